@@ -1,0 +1,124 @@
+"""Qiskit's operators as packed Pauli sums."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+
+from qiskit_avgdrift.pauli.pauli_sum import PauliSum, num_words, pack_bits
+from qiskit_avgdrift.support.checks import require_memory
+
+_Single: TypeAlias = PauliSum | SparsePauliOp | Pauli | SparseObservable
+OperatorLike: TypeAlias = _Single | Sequence[_Single]
+
+_BitTerm = SparseObservable.BitTerm
+# The documented layout of a BitTerm: two bits for the basis (Z, X), then two for a projector.
+_Z_BIT, _X_BIT, _PROJECTOR_BITS = 0b01, 0b10, 0b1100
+
+
+def as_pauli_sum(operator: OperatorLike) -> PauliSum:
+    """Pack an operator, or the sum of a list of operators.
+
+    Projectors are expanded into Pauli strings, repeated strings are added up and zeros dropped.
+
+    Raises:
+        TypeError: If the operator is of another type.
+        ValueError: If it is not Hermitian, or a coefficient is not a finite number.
+        MemoryError: If its projectors expand into more terms than fit.
+    """
+    if isinstance(operator, PauliSum):
+        return operator
+    parts = _parts(operator)
+    x, z, coeffs = (np.concatenate(arrays) for arrays in zip(*map(_pack, parts), strict=True))
+    constant = sum(part.constant for part in parts if isinstance(part, PauliSum))
+    return PauliSum.from_terms(parts[0].num_qubits, x, z, coeffs, constant)
+
+
+def split_controls(operator: OperatorLike) -> tuple[PauliSum, dict[int, int]]:
+    """Factor out the projectors onto 0 or 1 that all terms share, as ``gate.control`` adds them.
+
+    Returns:
+        The rest of the operator, at full width and idle on the controls, and a map from each
+        control qubit to the value that switches the evolution on.
+    """
+    parts = _parts(operator)
+    if not all(isinstance(part, SparseObservable) for part in parts):
+        return as_pauli_sum(operator), {}
+    whole = sum(parts[1:], start=parts[0])
+    letters, qubits = np.asarray(whole.bit_terms), np.asarray(whole.indices)
+    controls = {
+        int(qubit): value
+        for value, projector in enumerate((_BitTerm.ZERO, _BitTerm.ONE))
+        for qubit in np.flatnonzero(np.bincount(qubits[letters == projector]) == whole.num_terms)
+    }
+    keep = ~np.isin(qubits, list(controls))
+    boundaries = np.asarray(whole.boundaries).astype(np.int64)
+    boundaries -= len(controls) * np.arange(len(boundaries))
+    rest = SparseObservable.from_raw_parts(
+        whole.num_qubits,
+        np.asarray(whole.coeffs),
+        letters[keep],
+        qubits[keep],
+        boundaries.astype(np.uintp),
+    )
+    return as_pauli_sum(rest), dict(sorted(controls.items()))
+
+
+def _parts(operator: OperatorLike) -> list[_Single]:
+    parts = list(operator) if isinstance(operator, list | tuple) else [operator]
+    for part in parts:
+        if not isinstance(part, PauliSum | SparsePauliOp | Pauli | SparseObservable):
+            raise TypeError(
+                "a Hamiltonian must be a SparsePauliOp, Pauli, SparseObservable, PauliSum or a "
+                f"list of them, not {type(part).__name__}"
+            )
+    if not parts:
+        raise ValueError("the list of operators is empty")
+    widths = sorted({part.num_qubits for part in parts})  # type: ignore[union-attr]
+    if len(widths) > 1:
+        raise ValueError(f"the operators act on different numbers of qubits: {widths}")
+    return parts  # type: ignore[return-value]
+
+
+def _pack(operator: _Single) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if isinstance(operator, PauliSum):
+        return operator.x, operator.z, operator.coeffs
+    if isinstance(operator, SparseObservable):
+        return _pack_observable(operator)
+    if isinstance(operator, Pauli):
+        operator = SparsePauliOp(operator)
+    try:
+        coeffs = np.asarray(operator.coeffs, dtype=complex)
+    except (TypeError, RuntimeError) as error:
+        raise ValueError("the operator has unbound parameters in its coefficients") from error
+    x, z = pack_bits(operator.paulis.x), pack_bits(operator.paulis.z)
+    phases = operator.paulis.phase
+    if phases.any():
+        coeffs = coeffs * np.array([1, -1j, -1, 1j])[phases]
+    return x, z, coeffs
+
+
+def _pack_observable(operator: SparseObservable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    words = num_words(operator.num_qubits)
+    is_projector = np.asarray(operator.bit_terms) & _PROJECTOR_BITS != 0
+    if is_projector.any():
+        projectors = np.bincount(_term_of_letter(operator)[is_projector])
+        expanded = np.exp2(np.minimum(projectors, 500)).sum()
+        require_memory(
+            expanded * (5 * operator.num_qubits + 100),
+            f"expanding the operator's projectors into {expanded:.3g} Pauli terms",
+        )
+        operator = operator.as_paulis()
+    letters, qubits = np.asarray(operator.bit_terms), np.asarray(operator.indices)
+    cells = _term_of_letter(operator) * words + qubits // 64
+    bits = np.uint64(1) << (qubits % 64).astype(np.uint64)
+    x, z = np.zeros((2, operator.num_terms * words), np.uint64)
+    for packed, flag in ((x, _X_BIT), (z, _Z_BIT)):
+        np.add.at(packed, cells, bits * (letters & flag != 0))
+    return x.reshape(-1, words), z.reshape(-1, words), np.asarray(operator.coeffs)
+
+
+def _term_of_letter(operator: SparseObservable) -> np.ndarray:
+    lengths = np.diff(np.asarray(operator.boundaries).astype(np.int64))
+    return np.repeat(np.arange(operator.num_terms), lengths)

@@ -1,0 +1,1 @@
+"""Plumbing with no physics in it: checks, files, progress, optional imports."""

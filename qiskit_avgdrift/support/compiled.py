@@ -1,0 +1,51 @@
+"""The one place that sets how hot loops are compiled, and the bit instructions they use."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+# Numba turns a mix of uint64 and int64 into float64, so bit code needs unsigned constants.
+ZERO = np.uint64(0)
+ONE = np.uint64(1)
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Compile a function on first use, cached on disk and free of the interpreter lock.
+
+    Threads come from Python's pools and not from ``prange``, whose OpenMP runtime does not
+    survive the fork of a parallel ``transpile``.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder is writable, as in a read-only container.
+        return numba.njit(**options)(function)
+
+
+def subroutine(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Compile a function that only kernels call; with no Python wrapper it compiles faster."""
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    return numba.njit(no_cpython_wrapper=True, **options)(function)
+
+
+def _popcount(_context: Any, word: Any) -> Any:
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return numba.int64(numba.uint64), emit
+
+
+def _lowest_bit(_context: Any, word: Any) -> Any:
+    def emit(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], target.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.uint64), emit
+
+
+#: The number of set bits of a word. For compiled code only.
+popcount: Callable[[Any], int] = intrinsic(_popcount)
+#: The position of a word's lowest set bit, or 64 for zero. For compiled code only.
+lowest_bit: Callable[[Any], int] = intrinsic(_lowest_bit)
