@@ -69,9 +69,11 @@ def _parts(operator: OperatorLike) -> list[_Single]:
     parts = list(operator) if isinstance(operator, list | tuple) else [operator]
     for part in parts:
         if not isinstance(part, PauliSum | SparsePauliOp | Pauli | SparseObservable):
+            from_nature = type(part).__module__.startswith("qiskit_nature")
+            hint = ": map it with hamiltonians.from_qiskit_nature" if from_nature else ""
             raise TypeError(
                 "a Hamiltonian must be a SparsePauliOp, Pauli, SparseObservable, PauliSum or a "
-                f"list of them, not {type(part).__name__}"
+                f"list of them, not {type(part).__name__}{hint}"
             )
     if not parts:
         raise ValueError("the list of operators is empty")

@@ -15,6 +15,15 @@ from qiskit_avgdrift.support.compiled import kernel
 HERMITIAN_TOLERANCE = 1e-10
 #: Coefficients are squared and divided by probabilities, which must not overflow.
 MAX_COEFFICIENT = 1e100
+#: Stored gates number their qubits in 16 bits.
+MAX_QUBITS = 32767
+
+
+def check_width(num_qubits: int) -> int:
+    """Return a number of qubits, or raise ``ValueError`` if it is over the limit."""
+    if num_qubits > MAX_QUBITS:
+        raise ValueError(f"{num_qubits} qubits are over the limit of {MAX_QUBITS}")
+    return num_qubits
 
 
 def num_words(num_qubits: int) -> int:
@@ -59,7 +68,7 @@ class PauliSum:
     constant: float = 0.0
 
     def __post_init__(self) -> None:
-        shape = (len(self.coeffs), num_words(self.num_qubits))
+        shape = (len(self.coeffs), num_words(check_width(self.num_qubits)))
         if self.x.shape != shape or self.z.shape != shape:
             raise ValueError(f"x and z must have shape {shape}: {self.x.shape}, {self.z.shape}")
         if np.iscomplexobj(self.coeffs):
@@ -124,12 +133,28 @@ class PauliSum:
         coeffs = self.coeffs[rows] if coeffs is None else coeffs
         return PauliSum(self.num_qubits, self.x[rows], self.z[rows], coeffs)
 
+    def support(self) -> np.ndarray:
+        """Say, for each qubit, whether any term acts on it."""
+        used = np.bitwise_or.reduce(self.x | self.z, keepdims=True)
+        return unpack_bits(used, self.num_qubits)[0]
+
+    def label(self, row: int) -> str:
+        """Name one string by its letters and their qubits, as in ``X0 Z3``."""
+        x, z = (unpack_bits(bits[row : row + 1], self.num_qubits)[0] for bits in (self.x, self.z))
+        return " ".join(
+            f"{'IXZY'[x[qubit] + 2 * z[qubit]]}{qubit}" for qubit in np.flatnonzero(x | z)
+        )
+
     def fingerprint(self) -> bytes:
         """Return a digest that two sums share when they hold the same terms in the same order."""
         digest = hashlib.sha256(repr((self.num_qubits, float(self.constant))).encode())
         for array in (self.x, self.z, self.coeffs):
             digest.update(array.ravel().data)
         return digest.digest()
+
+    def export(self, packed: bool) -> SparsePauliOp | PauliSum:
+        """Return the sum itself if ``packed``, and otherwise Qiskit's form of it."""
+        return self if packed else self.to_sparse_pauli_op()
 
     def to_sparse_pauli_op(self) -> SparsePauliOp:
         """Return the same operator for Qiskit, with a non-zero constant as its first term.

@@ -39,6 +39,22 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def distinct_pairs(name: str, pairs: Any) -> np.ndarray:
+    """Return the edges of a graph, each once and ascending, or raise ``ValueError``."""
+    fault = ValueError(f"{name} must list pairs of different non-negative integers")
+    try:
+        array = np.array(list(pairs))
+    except (TypeError, ValueError) as error:
+        raise fault from error
+    if not array.size:
+        return np.empty((0, 2), np.int64)
+    if array.shape[1:] != (2,) or array.dtype.kind not in "iu":
+        raise fault
+    if array.min() < 0 or (array[:, 0] == array[:, 1]).any():
+        raise fault
+    return np.unique(np.sort(array.astype(np.int64), axis=1), axis=0)
+
+
 def generator(seed: Seed) -> np.random.Generator:
     """Return the random generator for a seed, or raise ``ValueError`` if it is no seed."""
     is_integer = isinstance(seed, numbers.Integral) and not isinstance(seed, bool)

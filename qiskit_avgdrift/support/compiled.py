@@ -11,24 +11,25 @@ from numba.extending import intrinsic
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
 
+# Without reference counting, compiled code builds and runs faster, but cannot allocate arrays.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
-def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function on first use, cached on disk and free of the interpreter lock.
 
     Threads come from Python's pools and not from ``prange``, whose OpenMP runtime does not
     survive the fork of a parallel ``transpile``.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder is writable, as in a read-only container.
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-def subroutine(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call; with no Python wrapper it compiles faster."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    return numba.njit(no_cpython_wrapper=True, **options)(function)
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def _popcount(_context: Any, word: Any) -> Any:

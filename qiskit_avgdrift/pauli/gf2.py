@@ -1,0 +1,68 @@
+"""Linear independence of packed bit vectors."""
+
+import numpy as np
+
+from qiskit_avgdrift.pauli.pauli_sum import PauliSum
+from qiskit_avgdrift.support.compiled import kernel, lowest_bit, popcount, subroutine
+
+
+@subroutine
+def extend_basis(basis: np.ndarray, pivots: np.ndarray, rank: int, vector: np.ndarray) -> bool:
+    """Store ``vector`` as row ``rank`` of an echelon basis, if it is independent of the others.
+
+    ``pivots[bit]`` is the row whose lowest set bit is ``bit``, or -1.
+    """
+    for word in range(len(vector)):
+        basis[rank, word] = vector[word]
+    for word in range(len(vector)):
+        while basis[rank, word]:
+            bit = 64 * word + lowest_bit(basis[rank, word])
+            row = pivots[bit]
+            if row < 0:
+                pivots[bit] = rank
+                return True
+            for later in range(word, len(vector)):
+                basis[rank, later] ^= basis[row, later]
+    return False
+
+
+@subroutine
+def _anticommute(x: np.ndarray, z: np.ndarray, first: int, second: int) -> int:
+    """Return 1 if the strings in two rows anticommute, and 0 if they commute."""
+    count = 0
+    for word in range(x.shape[1]):
+        count += popcount((x[first, word] & z[second, word]) ^ (z[first, word] & x[second, word]))
+    return count & 1
+
+
+def structure(terms: PauliSum) -> tuple[int, tuple[int, int] | None]:
+    """Return the GF(2) rank of the strings and None, or a pair of rows that anticommute.
+
+    The rank means nothing when there is such a pair.
+    """
+    vectors = np.hstack([terms.x, terms.z])
+    basis = np.empty((terms.num_qubits + 2, vectors.shape[1]), np.uint64)
+    pivots = np.full(64 * vectors.shape[1], -1, np.int64)
+    generators = np.empty(len(basis), np.int64)
+    rank, first, second = _structure(terms.x, terms.z, vectors, basis, pivots, generators)
+    return rank, (None if first < 0 else (first, second))
+
+
+@kernel
+def _structure(
+    x: np.ndarray,
+    z: np.ndarray,
+    vectors: np.ndarray,
+    basis: np.ndarray,
+    pivots: np.ndarray,
+    generators: np.ndarray,
+) -> tuple[int, int, int]:
+    rank = np.int64(0)
+    for row in range(len(x)):
+        if extend_basis(basis, pivots, rank, vectors[row]):
+            for earlier in range(rank):
+                if _anticommute(x, z, generators[earlier], row):
+                    return int(rank), generators[earlier], row
+            generators[rank] = row
+            rank += 1
+    return int(rank), -1, -1
