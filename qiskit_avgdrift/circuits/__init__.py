@@ -1,0 +1,1 @@
+"""A group's Clifford and Rz layer, plain and controlled, and steps joined into circuits."""

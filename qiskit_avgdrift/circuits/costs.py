@@ -1,0 +1,45 @@
+"""What a user pays for, as weights on a circuit's resources."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+from qiskit_avgdrift.support.checks import finite_number, one_of
+
+COSTS = ("rz_depth", "rz_count", "two_qubit", "t_count")
+#: The T gates that an Rz is taken to cost: 3 log2(1 / error) at an error of 1e-5.
+T_PER_ROTATION = 50
+
+
+class Cost(NamedTuple):
+    """The price of an Rz layer, of an Rz gate and of a two-qubit gate."""
+
+    rz_depth: float = 0.0
+    rz_count: float = 0.0
+    two_qubit: float = 0.0
+
+    def of(self, resources: tuple[Any, Any, Any]) -> Any:
+        """Price the three resources, which may be arrays."""
+        return sum(price * amount for price, amount in zip(self, resources, strict=True))
+
+
+CostLike: TypeAlias = str | Mapping[str, float] | Cost
+
+
+def as_cost(cost: CostLike) -> Cost:
+    """Read a cost's name, or a mapping from names to weights.
+
+    Raises:
+        ValueError: If a name is unknown, a weight is negative, or all weights are zero.
+    """
+    if isinstance(cost, Cost):
+        return cost
+    weights = cost if isinstance(cost, Mapping) else {one_of("cost", cost, COSTS): 1.0}
+    prices = dict.fromkeys(COSTS, 0.0)
+    for name, weight in weights.items():
+        prices[one_of("each key of cost", name, COSTS)] = finite_number(f"cost[{name!r}]", weight)
+    if min(prices.values()) < 0 or not any(prices.values()):
+        raise ValueError(f"the weights of a cost must be non-negative and not all zero: {cost}")
+    prices["rz_count"] += T_PER_ROTATION * prices.pop("t_count")
+    return Cost(**prices)

@@ -1,0 +1,63 @@
+"""A circuit of controlled Paulis and Pauli rotations, before any one-qubit Clifford is placed."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.support.compiled import kernel
+
+#: In place of an operation's second qubit, marks a rotation.
+ROTATION = -1
+X_AXIS, Y_AXIS, Z_AXIS = range(3)
+
+
+class Resources(NamedTuple):
+    """What a circuit costs. Expected values need not be whole numbers."""
+
+    rz_depth: float
+    rz_count: float
+    two_qubit: float
+
+
+class Program(NamedTuple):
+    """Operations in order of time.
+
+    Attributes:
+        ops: Rows ``(a, b, P, Q)``. Each is a gate of :mod:`qiskit_avgdrift.pauli.tableau` or,
+            when ``b`` is ``ROTATION``, the rotation ``exp(-i * time * rate * P_a)``.
+        rates: The rate of each operation; zero for gates.
+    """
+
+    ops: np.ndarray
+    rates: np.ndarray
+
+    @property
+    def is_rotation(self) -> np.ndarray:
+        """Which operations are rotations."""
+        return self.ops[:, 1] == ROTATION
+
+    def resources(self, num_qubits: int) -> Resources:
+        """Count the Rz layers, Rz gates and two-qubit gates of the finished circuit."""
+        rotations = int(np.count_nonzero(self.is_rotation))
+        depths = np.zeros(num_qubits, np.int64)
+        _trace_depths(self.ops, depths)
+        return Resources(int(depths.max(initial=0)), rotations, len(self.ops) - rotations)
+
+
+def concatenate(programs: Sequence[Program]) -> Program:
+    """Return the programs one after another."""
+    if not programs:
+        return Program(np.empty((0, 4), np.int32), np.empty(0))
+    ops, rates = zip(*programs, strict=True)
+    return Program(np.concatenate(ops), np.concatenate(rates))
+
+
+@kernel
+def _trace_depths(ops: np.ndarray, depths: np.ndarray) -> None:
+    for at in range(len(ops)):
+        a, b = ops[at, 0], ops[at, 1]
+        if b == ROTATION:
+            depths[a] += 1
+        else:
+            depths[a] = depths[b] = max(depths[a], depths[b])

@@ -1,0 +1,1 @@
+"""Strategies that cut a Pauli sum into blocks, one to a module."""

@@ -1,0 +1,115 @@
+"""What a grouping returns: index arrays that cut a Pauli sum into blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qiskit_avgdrift.pauli import PauliSum
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Blocks ``H_j`` that sum to a Hamiltonian without its constant. None is empty.
+
+    Attributes:
+        terms: The Hamiltonian.
+        members: Rows of ``terms``; block ``j`` holds ``members[offsets[j]:offsets[j + 1]]``.
+        offsets: Where each block starts in ``members``, then the end of the last.
+        shares: Each member's coefficient, where blocks overlap. None for a partition.
+        gates: Two-qubit Cliffords that the grouping found for its blocks, as in
+            :mod:`qiskit_avgdrift.pauli.tableau`. They save gates and never affect correctness.
+        gate_offsets: Where each block starts in ``gates``.
+        kind: What is known of every block's terms: that they commute and are ``"independent"``,
+            that they are ``"commuting"``, or nothing (``"any"``).
+    """
+
+    terms: PauliSum
+    members: np.ndarray
+    offsets: np.ndarray
+    shares: np.ndarray | None = None
+    gates: np.ndarray | None = None
+    gate_offsets: np.ndarray | None = None
+    kind: str = "independent"
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: int) -> PauliSum:
+        span = slice(self.offsets[index], self.offsets[index + 1])
+        shares = None if self.shares is None else self.shares[span]
+        return self.terms.take(self.members[span], shares)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of terms in each block."""
+        return np.diff(self.offsets)
+
+    @property
+    def coeffs(self) -> np.ndarray:
+        """The coefficient of each member."""
+        return self.terms.coeffs[self.members] if self.shares is None else self.shares
+
+    @cached_property
+    def hs_norms(self) -> np.ndarray:
+        """The normalized Hilbert-Schmidt norm of each block."""
+        # Scaled by each block's own size, since the squares of tiny coefficients would vanish.
+        magnitudes = np.abs(self.coeffs)
+        scales = self.sum_by_block(magnitudes)
+        magnitudes /= np.repeat(scales, self.sizes)
+        return scales * np.sqrt(self.sum_by_block(np.square(magnitudes, out=magnitudes)))
+
+    def block_of(self, places: np.ndarray) -> np.ndarray:
+        """Return the block that each place in ``members`` belongs to."""
+        return np.searchsorted(self.offsets, places, side="right") - 1
+
+    def sum_by_block(self, values: np.ndarray) -> np.ndarray:
+        """Add up one value for each member into one for each block."""
+        return np.add.reduceat(values, self.offsets[:-1])
+
+    def known_gates(self, index: int) -> np.ndarray | None:
+        """Return the gates that the grouping found for a block, if it looked for any."""
+        if self.gates is None or self.gate_offsets is None:
+            return None
+        return self.gates[self.gate_offsets[index] : self.gate_offsets[index + 1]]
+
+
+def offsets_of(sizes: np.ndarray) -> np.ndarray:
+    """Return where consecutive runs of the given sizes start, then the end of the last."""
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def heaviest_first(values: np.ndarray) -> np.ndarray:
+    """Return the order of decreasing magnitude, with ties in their given order.
+
+    Values that agree to six digits tie. Symmetry makes many coefficients equal, and the grouping
+    should not hang on their rounding errors.
+    """
+    keys = np.abs(values).view(np.uint64)
+    keys += np.uint64(1 << 31)
+    np.invert(keys, out=keys)
+    keys &= np.uint64(0xFFFFFFFF << 32)
+    keys |= np.arange(len(keys), dtype=np.uint64)
+    keys.sort()
+    keys &= np.uint64(0xFFFFFFFF)
+    return keys.view(np.int64)
+
+
+def window_sizes(magnitudes: np.ndarray, typical: float) -> np.ndarray:
+    """Return how many later terms each term may look through: more where the weight is."""
+    sizes = np.minimum(magnitudes / magnitudes.mean(), 100) ** 0.6
+    sizes *= min(typical, 2.0**25)
+    return sizes.astype(np.int32)
+
+
+def capped_proportions(magnitudes: np.ndarray, total: int) -> np.ndarray:
+    """Return ``min(1, a * magnitudes)`` for the ``a`` that makes the sum ``total``, if any does."""
+    capped = np.zeros(len(magnitudes), bool)
+    while (rest := magnitudes.sum(where=~capped)) > 0:
+        proportions = magnitudes * ((total - capped.sum()) / rest)
+        if not (proportions[~capped] > 1).any():
+            return np.where(capped, 1.0, proportions)
+        capped |= proportions > 1
+    return capped.astype(float)
