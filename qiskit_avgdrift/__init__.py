@@ -1,3 +1,86 @@
-"""Randomized Hamiltonian simulation by sampling groups of commuting Pauli terms."""
+"""Randomized Hamiltonian simulation by sampling groups of commuting Pauli terms.
+
+Names load on first use, because Qiskit imports this package in every ``transpile`` call.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "circuits.program": ("Resources",),
+    "decomposition": ("Decomposition", "clear_cache", "group_hamiltonian"),
+    "estimates.prediction": ("Prediction",),
+    "pauli": ("PauliSum", "as_pauli_sum"),
+    "planning": ("Candidate", "Plan", "plan"),
+    "sampling": ("Hybrid",),
+    "simulation.energy": ("EnergyEstimate", "estimate_energy"),
+    "simulation.estimators": ("ErrorEstimate", "estimate_errors"),
+    "simulation.hadamard": ("Signal", "estimate_signal", "hadamard_test"),
+    "simulation.states": ("hartree_fock_state",),
+    "transpiler.clifford_t": ("CliffordT", "clifford_t"),
+    "transpiler.ensembles": ("Average", "Ensemble", "average", "ensemble"),
+    "transpiler.passes": ("SynthesizeEvolutions",),
+    "transpiler.synthesis": ("AvgDrift",),
+}
+_SUBMODULES = ("hamiltonians", "visualization")
+
+if TYPE_CHECKING:
+    from qiskit_avgdrift.circuits.program import Resources
+    from qiskit_avgdrift.decomposition import Decomposition, clear_cache, group_hamiltonian
+    from qiskit_avgdrift.estimates.prediction import Prediction
+    from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
+    from qiskit_avgdrift.planning import Candidate, Plan, plan
+    from qiskit_avgdrift.sampling import Hybrid
+    from qiskit_avgdrift.simulation.energy import EnergyEstimate, estimate_energy
+    from qiskit_avgdrift.simulation.estimators import ErrorEstimate, estimate_errors
+    from qiskit_avgdrift.simulation.hadamard import Signal, estimate_signal, hadamard_test
+    from qiskit_avgdrift.simulation.states import hartree_fock_state
+    from qiskit_avgdrift.transpiler.clifford_t import CliffordT, clifford_t
+    from qiskit_avgdrift.transpiler.ensembles import Average, Ensemble, average, ensemble
+    from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions
+    from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+
+__all__ = [
+    "Average",
+    "AvgDrift",
+    "Candidate",
+    "CliffordT",
+    "Decomposition",
+    "EnergyEstimate",
+    "Ensemble",
+    "ErrorEstimate",
+    "Hybrid",
+    "PauliSum",
+    "Plan",
+    "Prediction",
+    "Resources",
+    "Signal",
+    "SynthesizeEvolutions",
+    "as_pauli_sum",
+    "average",
+    "clear_cache",
+    "clifford_t",
+    "ensemble",
+    "estimate_energy",
+    "estimate_errors",
+    "estimate_signal",
+    "group_hamiltonian",
+    "hadamard_test",
+    "hartree_fock_state",
+    "plan",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES, "__version__"]

@@ -1,0 +1,1 @@
+"""Errors predicted without a statevector: the proved variance bound, and estimates beyond it."""

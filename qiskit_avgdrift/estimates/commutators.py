@@ -1,0 +1,138 @@
+"""The Hilbert-Schmidt norm of a product formula's leading error, by Pauli algebra.
+
+The error is a weighted sum over chains of terms, ``[b, c]`` at first order and ``[a, [b, c]]`` at
+second, and each chain is a multiple of one Pauli string. With few terms every chain is summed.
+With many, strings are sampled, and the chains that add up on each are looked for by hash among
+the heavy terms that touch it.
+"""
+
+import itertools
+
+import numpy as np
+
+from qiskit_avgdrift.estimates.term_sample import TermSample
+from qiskit_avgdrift.grouping.blocks import capped_proportions, heaviest_first, offsets_of
+from qiskit_avgdrift.pauli.products import anticommute, linear_keys, product_power
+
+_MAX_EXACT_CHAINS = 10**6
+_SAMPLED_STRINGS = 256
+_HEAVY_MEMBERS = 4096
+# How many of the heavy members are tried in a string's chains, at first and at second order.
+_PARTNERS = {1: _HEAVY_MEMBERS, 2: 96}
+
+
+class CommutatorNorm:
+    """The leading error of a formula of one order, for any arrangement of the groups."""
+
+    def __init__(self, sample: TermSample, order: int) -> None:
+        self._sample, self._order, blocks = sample, order, sample.blocks
+        self._terms, self._members, self._coeffs = blocks.terms, blocks.members, blocks.coeffs
+        self._keys = linear_keys((self._terms.x, self._terms.z))[blocks.members]
+        if len(self._keys) ** (order + 1) <= _MAX_EXACT_CHAINS:
+            chains = np.indices((len(self._keys),) * (order + 1)).reshape(order + 1, -1).T
+            chains, self._values = self._evaluate(chains)
+            self._strings = np.unique(self._key_of(chains), return_inverse=True)[1]
+        else:
+            self._by_key = np.argsort(self._keys)
+            self._sorted_keys = self._keys[self._by_key]
+            self._heavy = heaviest_first(self._coeffs)[:_HEAVY_MEMBERS].copy()
+            found = [(np.empty((0, order + 1), int), np.empty(0)), *self._sample_new_strings()]
+            found += self._sample_own_strings() if order == 2 else []
+            chains, self._values = map(np.concatenate, zip(*found, strict=True))
+            self._strings = np.repeat(np.arange(len(found)), [len(part[1]) for part in found])
+        self._groups = blocks.block_of(chains)
+
+    def squared(self, positions: np.ndarray) -> float:
+        """Return ``|E|^2``, where a repetition of length s evolves under ``H + s ** order * E``.
+
+        Args:
+            positions: Each group's place in the formula, from the first, or outermost. Groups of
+                one place evolve together.
+        """
+        places = positions[self._groups].T
+        if self._order == 1:
+            weights = (places[0] < places[1]) / 2
+        else:
+            a, b, c = places
+            weights = ((a > c) & (b > c)) / 12 - ((a == b) & (b < c)) / 24
+        return float(np.square(np.bincount(self._strings, weights * self._values)).sum())
+
+    def _strings_at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._terms.x[self._members[places]], self._terms.z[self._members[places]]
+
+    def _key_of(self, chains: np.ndarray) -> np.ndarray:
+        return np.bitwise_xor.reduce(self._keys[chains], axis=-1)
+
+    def _evaluate(self, chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the chains that do not vanish and their coefficients, without a factor of i."""
+        *outer, b, c = (self._strings_at(column) for column in chains.T)
+        alive = anticommute(b, c)
+        for a in outer:
+            alive &= anticommute(a, b) != anticommute(a, c)
+        chains = chains[alive]
+        signs = 1 - (product_power([self._strings_at(column) for column in chains.T]) & 2)
+        return chains, 2**self._order * signs * self._coeffs[chains].prod(axis=1)
+
+    def _with_key(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each match of a key with a member: its index in ``keys``, and the member."""
+        starts = np.searchsorted(self._sorted_keys, keys)
+        hits = np.flatnonzero(self._sorted_keys.take(starts, mode="clip") == keys)
+        counts = np.searchsorted(self._sorted_keys, keys[hits], side="right") - starts[hits]
+        within = np.arange(counts.sum()) - np.repeat(offsets_of(counts)[:-1], counts)
+        hits = np.repeat(hits, counts)
+        return hits, self._by_key[starts[hits] + within]
+
+    def _chains_like(self, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Find and evaluate chains of distinct members with the same product as ``known``."""
+        x, z = (np.bitwise_xor.reduce(bits) for bits in self._strings_at(known))
+        touches = (np.bitwise_or(*self._strings_at(self._heavy)) & (x | z)).any(axis=1)
+        partners = self._heavy[np.argsort(~touches, kind="stable")[: _PARTNERS[self._order]]]
+        partners = np.union1d(partners, known)
+        partial = partners[:, None]
+        if self._order == 2:
+            partial = partners[np.column_stack(np.triu_indices(len(partners), 1))]
+        hits, last = self._with_key(self._key_of(partial) ^ self._key_of(known))
+        sets = np.unique(np.sort(np.column_stack([partial[hits], last]), axis=1), axis=0)
+        sets = sets[np.diff(sets, axis=1).all(axis=1)]
+        orders = list(itertools.permutations(range(self._order + 1)))
+        return self._evaluate(sets[:, orders].reshape(-1, self._order + 1))
+
+    def _sample_new_strings(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Sample strings by the squared size of their chains, with values scaled to suit."""
+        sample, rng = self._sample, np.random.default_rng(0)
+        masses = 4 * sample.clashes * np.outer(sample.squares, sample.squares)
+        if self._order == 2:
+            one_sided = (sample.clashes * sample.squares) @ (1 - sample.clashes)
+            masses *= 4 * (one_sided + one_sided.T)
+        total, found = masses.sum(), []
+        if not total:
+            return []
+        marks = (np.arange(_SAMPLED_STRINGS) + rng.random(_SAMPLED_STRINGS)) / _SAMPLED_STRINGS
+        for pair in np.searchsorted(np.cumsum(masses), marks * total * (1 - 1e-9)):
+            picks = list(divmod(pair, len(masses)))
+            if self._order == 2:
+                chances = sample.squares * (sample.clashes[picks[0]] != sample.clashes[picks[1]])
+                picks.append(rng.choice(len(chances), p=chances / chances.sum()))
+            known = sample.places[picks]
+            if self._order == 1 or not len(self._with_key(self._key_of(known[None]))[0]):
+                chains, values = self._chains_like(known)
+                found.append(
+                    (chains, values * np.sqrt(total / _SAMPLED_STRINGS / (values @ values)))
+                )
+        return found
+
+    def _sample_own_strings(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Sample the Hamiltonian's own strings, where all chains ``[a, [a, c]]`` add up on c."""
+        sample, found = self._sample, []
+        chances = capped_proportions(np.sqrt(sample.squares) * sample.rates, _SAMPLED_STRINGS)
+        for pick in np.flatnonzero(np.random.default_rng(0).random(len(chances)) < chances):
+            known, others = sample.places[[pick]], sample.clashes[pick] > 0
+            copies = self._with_key(self._keys[known])[1]
+            outer = np.tile(sample.places[others], len(copies))
+            repeated = np.column_stack([outer, outer, np.repeat(copies, others.sum())])
+            sums = 4 * np.outer(self._coeffs[copies], sample.squares[others]).ravel()
+            chains, values = self._chains_like(known)
+            share = abs(self._coeffs[known[0]]) / np.abs(self._coeffs[copies]).sum()
+            scale = np.sqrt(share * sample.counts[pick] / chances[pick])
+            found.append((np.vstack([repeated, chains]), scale * np.append(sums, values)))
+        return found

@@ -1,0 +1,118 @@
+"""The error of any sampling as a function of its steps, and the steps that meet a target."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.estimates.commutators import CommutatorNorm
+from qiskit_avgdrift.estimates.systematic import SystematicError
+from qiskit_avgdrift.estimates.term_sample import TermSample
+from qiskit_avgdrift.estimates.variance import partition_variance
+from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.sampling import Scheduler, Split
+from qiskit_avgdrift.support.checks import positive_number
+
+
+class Prediction(NamedTuple):
+    """Errors averaged over Haar-random inputs: proved bounds if ``is_bound``, else estimates."""
+
+    infidelity: float
+    signal_error: float
+    is_bound: bool
+
+
+class Target(NamedTuple):
+    """A field of :class:`Prediction` and the most that it may be."""
+
+    name: str
+    value: float
+
+    def ratio(self, prediction: Prediction) -> float:
+        """Return the predicted error as a multiple of the target."""
+        return float(getattr(prediction, self.name) / self.value)
+
+
+def as_target(infidelity: float | None, signal_error: float | None) -> Target:
+    """Return the one target that is given, or raise ``ValueError``."""
+    if (infidelity is None) == (signal_error is None):
+        raise ValueError("give one error target: either infidelity or signal_error")
+    name, value = (
+        ("infidelity", infidelity) if signal_error is None else ("signal_error", signal_error)
+    )
+    return Target(name, positive_number(name, value))
+
+
+class Predictor:
+    """Predicts errors for one decomposition, keeping what its samplings share."""
+
+    def __init__(self, blocks: Blocks, scheduler: Scheduler, variance: float) -> None:
+        self._blocks, self._scheduler, self._variance = blocks, scheduler, variance
+        self._commutators: dict[int, CommutatorNorm] = {}
+        self._systematic: dict[float, SystematicError] = {}
+
+    @cached_property
+    def _sample(self) -> TermSample:
+        return TermSample(self._blocks)
+
+    def curve(self, time: float, split: Split) -> Callable[[int], Prediction]:
+        """Return the predicted error as a function of the number of steps."""
+        if not self._variance or not time:
+            return lambda _steps: Prediction(0.0, 0.0, True)
+        is_bound = split.is_iid and not len(split.head)
+        formula, sampled = self._formula_error(time, split), self._sampling_error(time, split)
+
+        def predict(steps: int) -> Prediction:
+            distance, infidelity = formula / float(steps) ** split.order, sampled(steps)
+            # Random errors cancel at first order in the mean signal, and a formula's need not.
+            signal_error = distance + infidelity / (2 if split.is_iid else 1)
+            return Prediction(distance * distance + infidelity, signal_error, is_bound)
+
+        return predict
+
+    def steps_for(self, time: float, split: Split, target: Target) -> int:
+        """Return about the fewest steps whose prediction meets a target; exactly, for a bound."""
+        predict = self.curve(time, split)
+        low, high = 0, 1
+        while not (ratio := target.ratio(predict(high))) <= 1:
+            if not math.isfinite(ratio) or high > 1e100:
+                raise ValueError("the time is too long for the target: it needs over 1e100 steps")
+            low, high = high, max(2 * high, int(high * ratio**0.25))
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if target.ratio(predict(middle)) <= 1 else (middle, high)
+        return high
+
+    def _formula_error(self, time: float, split: Split) -> float:
+        """Return the distance from the exact evolution that one repetition is estimated to make."""
+        if not len(split.head):
+            return 0.0
+        if split.order not in self._commutators:
+            self._commutators[split.order] = CommutatorNorm(self._sample, split.order)
+        positions = np.full(len(self._blocks), len(split.head))
+        positions[split.head] = np.arange(len(split.head))
+        norm = math.sqrt(self._commutators[split.order].squared(positions))
+        return math.prod([norm] + [abs(time)] * (split.order + 1))
+
+    def _sampling_error(self, time: float, split: Split) -> Callable[[int], float]:
+        if len(split.tail) < 2:
+            return lambda _steps: 0.0
+        variance = self._variance
+        if len(split.head):
+            weights = self._scheduler.tail_probabilities(split)[0]
+            variance = partition_variance(self._blocks.hs_norms[split.tail], weights)
+
+        def independent(steps: int) -> float:
+            return time * time * variance / (steps * split.draws)
+
+        if split.is_iid:
+            return independent
+        if time not in self._systematic:
+            self._systematic = {time: SystematicError(self._sample, time)}
+        error, rates = self._systematic[time], np.zeros(len(self._blocks))
+        rates[split.tail] = split.draws * self._scheduler.tail_probabilities(split)[0]
+        return lambda steps: min(
+            independent(steps), error.infidelity(rates, steps, in_slots=bool(len(split.head)))
+        )

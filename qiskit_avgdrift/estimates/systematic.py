@@ -1,0 +1,81 @@
+"""A leading-order estimate of the infidelity under systematic sampling.
+
+The manual's page on theory derives it. In short, a group applied as n evenly spaced pulses differs
+from its continuous evolution only at frequencies that n pulses cannot follow, and two groups add a
+commutator when their pulses keep a fixed order.
+"""
+
+import numpy as np
+from scipy.special import erf
+
+from qiskit_avgdrift.estimates.term_sample import TermSample
+
+_PAIRED_GROUPS = 96
+# The part of a commutator taken as conserved, which no motion averages out. Set by simulation.
+_CONSERVED = 0.1
+
+
+class SystematicError:
+    """The estimate for one time, as a function of how often each group is drawn."""
+
+    def __init__(self, sample: TermSample, time: float) -> None:
+        self._sample, self._spreads = sample, abs(time) * np.sqrt(sample.rates)
+        self._weights = time**2 * sample.squares
+        groups, labels = np.unique(sample.groups, return_inverse=True)
+        heaviest = np.argsort(-np.bincount(labels, sample.squares))[:_PAIRED_GROUPS]
+        self._paired = groups[heaviest]
+        weights = (labels == heaviest[:, None]) * self._weights
+        surviving = _coherence(abs(time) * np.sqrt(sample.pair_rates))
+        surviving += _CONSERVED * (1 - surviving)
+        self._commutators = 4 * weights @ (sample.clashes * surviving) @ weights.T
+        np.fill_diagonal(self._commutators, 0)
+
+    def infidelity(self, rates: np.ndarray, steps: int, *, in_slots: bool) -> float:
+        """Estimate the infidelity.
+
+        Args:
+            rates: The mean draws of each group in a step; zero for those that are not sampled.
+            steps: The number of steps.
+            in_slots: Whether the draws wait for their turn in a product formula.
+        """
+        means = float(steps) * rates[self._sample.groups]
+        spreads, weights = self._spreads[means > 0], self._weights[means > 0]
+        means = means[means > 0]
+        errors = sum(
+            chance * _pulse_error(spreads, counts) for counts, chance in _floor_and_ceiling(means)
+        )
+        if in_slots:
+            errors += np.minimum(1, (spreads / float(steps)) ** 2 / 12) / np.maximum(means, 1)
+        errors = np.where(means < 1, 1 / means - _coherence(spreads), errors)
+
+        means = float(steps) * rates[self._paired]
+        outcomes = [(counts, chance * (means >= 1)) for counts, chance in _floor_and_ceiling(means)]
+        locking = sum(
+            np.outer(first_chance, second_chance) / np.lcm.outer(first, second).astype(float) ** 2
+            for first, first_chance in outcomes
+            for second, second_chance in outcomes
+        )
+        return float(weights @ errors + (self._commutators * locking).sum() / 24)
+
+
+def _floor_and_ceiling(means: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    # The cap keeps the least common multiple of two counts inside 64 bits.
+    floors = np.clip(means, 1, 2**31).astype(np.int64)
+    excess = np.clip(means - floors, 0, 1)
+    return [(floors, 1 - excess), (floors + 1, excess)]
+
+
+def _coherence(spreads: np.ndarray) -> np.ndarray:
+    """Return the squared time average of an operator with Gaussian frequencies of this spread."""
+    spreads = np.maximum(spreads, 1e-6)
+    area = np.sqrt(2 * np.pi) * erf(spreads / np.sqrt(2)) / spreads
+    return area + 2 * np.expm1(-(spreads**2) / 2) / spreads**2
+
+
+def _pulse_error(spreads: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the mean squared difference between that average and its sum over evenly set points."""
+    ends = -np.expm1(-(spreads**2) / 2) / (6.0 * counts * counts)
+    per_pulse = np.maximum(spreads / counts, 1)
+    comb = 1 + 2 * np.exp(-(np.outer(per_pulse, np.arange(1, 9)) ** 2) / 2).sum(axis=1)
+    aliased = np.where(per_pulse > 1, comb - np.sqrt(2 * np.pi) / per_pulse, 0) / counts
+    return np.minimum(ends + aliased, 1 / counts)
