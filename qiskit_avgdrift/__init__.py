@@ -19,6 +19,7 @@ _HOMES = {
     "simulation.estimators": ("ErrorEstimate", "estimate_errors"),
     "simulation.hadamard": ("Signal", "estimate_signal", "hadamard_test"),
     "simulation.states": ("hartree_fock_state",),
+    "simulation.sweeps": ("sweep",),
     "transpiler.clifford_t": ("CliffordT", "clifford_t"),
     "transpiler.ensembles": ("Average", "Ensemble", "average", "ensemble"),
     "transpiler.passes": ("SynthesizeEvolutions",),
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.simulation.estimators import ErrorEstimate, estimate_errors
     from qiskit_avgdrift.simulation.hadamard import Signal, estimate_signal, hadamard_test
     from qiskit_avgdrift.simulation.states import hartree_fock_state
+    from qiskit_avgdrift.simulation.sweeps import sweep
     from qiskit_avgdrift.transpiler.clifford_t import CliffordT, clifford_t
     from qiskit_avgdrift.transpiler.ensembles import Average, Ensemble, average, ensemble
     from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions
@@ -70,6 +72,7 @@ __all__ = [
     "hadamard_test",
     "hartree_fock_state",
     "plan",
+    "sweep",
 ]
 
 

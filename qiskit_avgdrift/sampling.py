@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qiskit_avgdrift.grouping.blocks import heaviest_first, offsets_of
+from qiskit_avgdrift.grouping.blocks import heaviest_first, ranks_within
 from qiskit_avgdrift.support.checks import one_of, positive_integer
 
 RANDOM_SAMPLINGS = ("iid", "systematic")
@@ -74,7 +74,7 @@ def as_sampling(sampling: SamplingLike) -> str | Hybrid:
 
 
 class Schedule(NamedTuple):
-    """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the whole time."""
+    """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the time."""
 
     groups: np.ndarray
     fractions: np.ndarray
@@ -168,7 +168,7 @@ def _systematic(
     ends = np.minimum(running * (count / running[-1]) + rng.random(), count).astype(np.int64)
     counts = np.diff(ends, prepend=0)
     order, counts = order[counts > 0], counts[counts > 0]
-    ranks = np.arange(count) - np.repeat(offsets_of(counts)[:-1], counts)
+    ranks = ranks_within(counts)
     times = (ranks + np.repeat(rng.random(len(counts)), counts)) / np.repeat(counts, counts)
     # A group that is sure to be drawn runs for exactly the whole time, not just on average.
     expected = count * probabilities[order]

@@ -1,10 +1,11 @@
 """From programs to a ``QuantumCircuit``."""
 
+import math
 from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
+from qiskit.circuit import Barrier, CircuitInstruction, ParameterExpression, QuantumCircuit, Qubit
 from qiskit.circuit.library import CXGate, HGate, RZGate, SdgGate, SGate
 
 from qiskit_avgdrift.circuits import lowering
@@ -12,6 +13,9 @@ from qiskit_avgdrift.circuits.control import controlled_constant
 from qiskit_avgdrift.circuits.program import Program
 
 Time: TypeAlias = float | ParameterExpression
+
+#: Qiskit's optimization levels 2 and 3 may take a smaller rotation for the identity.
+DROPPED_BELOW = 1e-4
 
 _GATES = {
     lowering.H: HGate(),
@@ -23,10 +27,13 @@ _GATES = {
 
 
 class CircuitBuilder:
-    """Appends programs to ``circuit``, with one instruction object for each distinct gate."""
+    """Appends programs to ``circuit``, with one instruction object for each distinct gate.
 
-    def __init__(self, num_qubits: int) -> None:
-        self.circuit = QuantumCircuit(num_qubits)
+    Rotations from ``protect_from`` up to ``DROPPED_BELOW`` are written so that they survive.
+    """
+
+    def __init__(self, num_qubits: int, protect_from: float = math.inf) -> None:
+        self.circuit, self._protect_from = QuantumCircuit(num_qubits), protect_from
         self._qubits = list(self.circuit.qubits)
         self._known: dict[int, CircuitInstruction] = {}
 
@@ -41,11 +48,19 @@ class CircuitBuilder:
             self._known[code] = CircuitInstruction(gate, qubits[: gate.num_qubits])
         instructions = list(map(self._known.__getitem__, codes))
         places = np.flatnonzero(gates[:, 0] == lowering.RZ).tolist()
-        for place, rate in zip(
-            places, (2 * program.rates[program.is_rotation]).tolist(), strict=True
-        ):
-            instructions[place] = instructions[place].replace(params=[rate * time])
+        rates = (2 * program.rates[program.is_rotation]).tolist()
+        for place, rate in zip(reversed(places), reversed(rates), strict=True):
+            instructions[place : place + 1] = self._rotation(
+                rate * time, instructions[place].qubits
+            )
         return instructions
+
+    def _rotation(self, angle: Time, qubits: tuple[Qubit]) -> list[CircuitInstruction]:
+        if not (isinstance(angle, float) and self._protect_from <= abs(angle) < DROPPED_BELOW):
+            return [CircuitInstruction(RZGate(angle), qubits)]
+        # A quarter turn, undone beyond a barrier, hides that this is nearly the identity.
+        turned = [Barrier(1), RZGate(angle + math.pi / 2), Barrier(1), SdgGate()]
+        return [CircuitInstruction(gate, qubits) for gate in turned]
 
     def block(self, instructions: list[CircuitInstruction]) -> QuantumCircuit:
         """Return instructions as a circuit of their own, which is quicker to add many times."""
@@ -62,14 +77,17 @@ class CircuitBuilder:
 
     def finish(self, constant: float, time: Time, controls: Mapping[int, int]) -> QuantumCircuit:
         """Add the identity term, as a global phase or a phase on the controls."""
-        if constant and not controls:
-            self.circuit.global_phase = -constant * time
-        elif constant:
+        if constant and controls:
             self.add(self.instructions(controlled_constant(constant, controls), time))
+        # Each protected rotation has two barriers, and lacks a phase of pi / 4.
+        self.circuit.global_phase = self.circuit.count_ops().get("barrier", 0) % 16 * math.pi / 8
+        if constant and not controls:
+            self.circuit.global_phase -= constant * time
+        elif constant:
             qubit, value = next(iter(controls.items()))
             phase = -constant / 2 ** (len(controls) - 1) * time
             self.circuit.p(phase if value else -phase, qubit)
-            self.circuit.global_phase = 0 if value else phase
+            self.circuit.global_phase += 0 if value else phase
         return self.circuit
 
 

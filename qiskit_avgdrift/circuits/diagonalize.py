@@ -100,7 +100,7 @@ def _diagonalize(
                     ready[num_ready, 0], ready[num_ready, 1] = row, qubit
                     num_ready += 1
 
-        lightest = np.int64(-1)
+        lightest = int(np.int64(-1))
         for word in range(len(pending)):
             # A row on held qubits alone depends on the rows there, and waits for the next layer.
             bits = ZERO

@@ -46,7 +46,7 @@ def _turn(bases: np.ndarray, qubit: int, basis: int, gates: np.ndarray, length: 
 
 @kernel
 def _lower(ops: np.ndarray, bases: np.ndarray, gates: np.ndarray) -> int:
-    length = np.int64(0)
+    length = int(np.int64(0))
     for at in range(len(ops)):
         a, b = np.int64(ops[at, 0]), np.int64(ops[at, 1])
         basis_a = _basis_for(ops[at, 2], bases[a])
@@ -68,4 +68,4 @@ def _lower(ops: np.ndarray, bases: np.ndarray, gates: np.ndarray) -> int:
         length += 1
     for qubit in range(len(bases)):
         length = _turn(bases, qubit, np.int64(0), gates, length)
-    return int(length)
+    return length

@@ -1,5 +1,6 @@
 """Joining the steps of a schedule: each group's program is found once, when it is first needed."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
@@ -85,10 +86,15 @@ class Steps:
         return max(self.blocks.terms.num_qubits, max(controls, default=-1) + 1)
 
     def circuit(
-        self, groups: np.ndarray, fractions: np.ndarray, time: Time, controls: Mapping[int, int]
+        self,
+        groups: np.ndarray,
+        fractions: np.ndarray,
+        time: Time,
+        controls: Mapping[int, int],
+        protect_from: float = math.inf,
     ) -> QuantumCircuit:
         """Return the circuit of :meth:`joined`, with the phase of the identity term."""
-        builder = CircuitBuilder(self.width(controls))
+        builder = CircuitBuilder(self.width(controls), protect_from)
         with progress("Building the circuit", len(groups)) as advance:
             if self.in_layers:
                 steps = list(zip(groups.tolist(), fractions.tolist(), strict=True))

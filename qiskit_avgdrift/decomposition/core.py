@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,15 @@ from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition import storage
 from qiskit_avgdrift.decomposition.probabilities import Weights, as_weights, probabilities_for
-from qiskit_avgdrift.decomposition.resources import expected_resources
+from qiskit_avgdrift.decomposition.protection import least_protected_angle
+from qiskit_avgdrift.decomposition.resources import expected_resources, require_fit
 from qiskit_avgdrift.estimates.operator_norms import block_norms, operator_norm
 from qiskit_avgdrift.estimates.prediction import Prediction, Predictor, as_target
 from qiskit_avgdrift.estimates.variance import least_variance, partition_variance, variance
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.grouping.given import given_groups
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
-from qiskit_avgdrift.sampling import SamplingLike, Scheduler, Split
+from qiskit_avgdrift.sampling import SamplingLike, Scheduler
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, positive_integer
 from qiskit_avgdrift.support.files import PathLike
 from qiskit_avgdrift.support.tables import Table
@@ -178,12 +179,7 @@ class Decomposition:
         Raises:
             ValueError: If not exactly one positive target is given, or the time is a parameter.
         """
-        target, time = as_target(infidelity, signal_error), _resolved(time)
-        if isinstance(time, ParameterExpression):
-            raise ValueError(
-                "an error target needs a numeric time, since the number of steps grows with it: "
-                f"bind {time} first, or give num_steps"
-            )
+        target, time = as_target(infidelity, signal_error), numeric_time(time)
         return self._predictor.steps_for(time, self.scheduler.split(sampling), target)
 
     def resources(
@@ -192,7 +188,14 @@ class Decomposition:
         """Estimate the Rz depth, Rz count and two-qubit count of a circuit without building it."""
         num_steps, split = positive_integer("num_steps", num_steps), self.scheduler.split(sampling)
         controls = {self.num_qubits: 1} if controlled else {}
-        return expected_resources(self.steps, self.scheduler, num_steps, split, controls)
+        return expected_resources(
+            self.steps,
+            self.scheduler,
+            num_steps,
+            split,
+            controls,
+            max(64, 30_000 // max(16, self.num_qubits)),
+        )
 
     def circuit(
         self,
@@ -203,6 +206,7 @@ class Decomposition:
         sampling: SamplingLike = "iid",
         controls: Mapping[int, int] | None = None,
         max_gates: int = MAX_GATES,
+        protect: bool = True,
     ) -> QuantumCircuit:
         """Draw one circuit for ``exp(-i * time * H)``, of H, S, Sdg, CX and Rz gates.
 
@@ -215,12 +219,14 @@ class Decomposition:
             controls: For a controlled evolution, the value that each control qubit must have.
                 Controls are qubits on which H does not act, or lie past its last.
             max_gates: The limit on the circuit's size.
+            protect: Put tiny rotations between barriers, if losing them to Qiskit's optimizer would
+                add more than 1% to the predicted infidelity.
 
         Raises:
             ValueError: If an argument is invalid, a group does not commute, or the circuit would
                 be over the limit.
         """
-        options: dict[str, Any] = {"sampling": sampling, "controls": controls}
+        options: dict[str, Any] = {"sampling": sampling, "controls": controls, "protect": protect}
         return self.circuits(time, num_steps, 1, seed, max_gates=max_gates, **options)[0]
 
     def circuits(
@@ -233,23 +239,26 @@ class Decomposition:
         sampling: SamplingLike = "iid",
         controls: Mapping[int, int] | None = None,
         max_gates: int = MAX_GATES,
+        protect: bool = True,
     ) -> list[QuantumCircuit]:
         """Draw ``count`` independent circuits as :meth:`circuit` does; the limit is on them all."""
         time, rng, split = _resolved(time), generator(seed), self.scheduler.split(sampling)
-        num_steps, count = (
-            positive_integer("num_steps", num_steps),
-            positive_integer("count", count),
-        )
-        controls, max_gates = (
-            self._checked(controls or {}),
-            positive_integer("max_gates", max_gates),
-        )
+        num_steps = positive_integer("num_steps", num_steps)
+        count, controls = positive_integer("count", count), self._checked(controls or {})
+        max_gates = positive_integer("max_gates", max_gates)
         self.steps.require_commuting()
         if isinstance(time, float) and not time:
             return [QuantumCircuit(self.steps.width(controls)) for _ in range(count)]
-        self._require_fit(num_steps, split, count, len(controls), max_gates)
-        schedules = (self.scheduler.draw(num_steps, split, rng).merged() for _ in range(count))
-        return [self.steps.circuit(*schedule, time, controls) for schedule in schedules]
+        require_fit(self.steps, self.scheduler, num_steps, split, count, len(controls), max_gates)
+        circuits, error = [], cache(lambda: self.predict(time, num_steps, sampling).infidelity)
+        for _ in range(count):
+            schedule, angle = self.scheduler.draw(num_steps, split, rng).merged(), math.inf
+            if protect and isinstance(time, float):
+                angle = least_protected_angle(
+                    self.steps.blocks, schedule, time, len(controls), error
+                )
+            circuits.append(self.steps.circuit(*schedule, time, controls, angle))
+        return circuits
 
     def _checked(self, controls: Mapping[int, int]) -> Mapping[int, int]:
         if len(controls) > _MAX_CONTROLS:
@@ -261,28 +270,6 @@ class Decomposition:
                 raise ValueError(f"qubit {qubit} cannot be a control: the Hamiltonian acts on it")
         return controls
 
-    def _require_fit(
-        self, num_steps: int, split: Split, count: int, num_controls: int, max_gates: int
-    ) -> None:
-        largest = int(self.steps.blocks.sizes.max(initial=0)) * (
-            8 * self.num_qubits + 2**num_controls
-        )
-        draws = num_steps * split.length if self.num_groups > 1 else 1
-        if count * draws * largest <= max_gates:
-            return
-        _, rotations, gates = expected_resources(
-            self.steps, self.scheduler, num_steps, split, {}, 64
-        )
-        # A two-qubit gate comes with one or two changes of basis, and a control with gates too.
-        each = 2.5 * gates + rotations * (2.5 * 2**num_controls if num_controls else 1)
-        needed = count * max(each, draws / 10)
-        if needed > max_gates:
-            circuits = f" in each of {count:,} circuits" if count > 1 else ""
-            raise ValueError(
-                f"{num_steps:,} steps{circuits} need about {needed:.2g} gates, over the limit of "
-                f"{max_gates:,}: raise max_gates, or ask for less time or a looser target"
-            )
-
     def summary(self) -> dict[str, Any]:
         """Return the main figures by name."""
         names = ("num_qubits", "num_terms", "num_groups", "grouping", "variance")
@@ -291,6 +278,9 @@ class Decomposition:
         figures["improvement_factor"] = self.improvement_factor
         figures["improvement_limit"] = self.improvement_limit
         return figures
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Decomposition, (self.steps, self.probabilities, self.grouping)
 
     def __repr__(self) -> str:
         return (
@@ -323,3 +313,14 @@ def _resolved(time: Time) -> Time:
             return time
         time = time.numeric()
     return finite_number("time", time)
+
+
+def numeric_time(time: Time) -> float:
+    """Return a time as a float, or raise ``ValueError`` with why an error target needs one."""
+    time = _resolved(time)
+    if isinstance(time, ParameterExpression):
+        raise ValueError(
+            "an error target needs a numeric time, since the number of steps grows with it: "
+            f"bind {time} first, or give num_steps"
+        )
+    return time

@@ -11,7 +11,7 @@ import itertools
 import numpy as np
 
 from qiskit_avgdrift.estimates.term_sample import TermSample
-from qiskit_avgdrift.grouping.blocks import capped_proportions, heaviest_first, offsets_of
+from qiskit_avgdrift.grouping.blocks import capped_proportions, heaviest_first, ranks_within
 from qiskit_avgdrift.pauli.products import anticommute, linear_keys, product_power
 
 _MAX_EXACT_CHAINS = 10**6
@@ -78,9 +78,8 @@ class CommutatorNorm:
         starts = np.searchsorted(self._sorted_keys, keys)
         hits = np.flatnonzero(self._sorted_keys.take(starts, mode="clip") == keys)
         counts = np.searchsorted(self._sorted_keys, keys[hits], side="right") - starts[hits]
-        within = np.arange(counts.sum()) - np.repeat(offsets_of(counts)[:-1], counts)
         hits = np.repeat(hits, counts)
-        return hits, self._by_key[starts[hits] + within]
+        return hits, self._by_key[starts[hits] + ranks_within(counts)]
 
     def _chains_like(self, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Find and evaluate chains of distinct members with the same product as ``known``."""

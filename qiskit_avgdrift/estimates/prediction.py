@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class Target(NamedTuple):
 
     name: str
     value: float
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The target as a keyword argument."""
+        return {self.name: self.value}
 
     def ratio(self, prediction: Prediction) -> float:
         """Return the predicted error as a multiple of the target."""

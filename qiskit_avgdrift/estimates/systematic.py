@@ -13,6 +13,8 @@ from qiskit_avgdrift.estimates.term_sample import TermSample
 _PAIRED_GROUPS = 96
 # The part of a commutator taken as conserved, which no motion averages out. Set by simulation.
 _CONSERVED = 0.1
+# Real spectra have heavier tails than a Gaussian; this covers most of what simulation shows.
+_MARGIN = 1.3
 
 
 class SystematicError:
@@ -46,7 +48,7 @@ class SystematicError:
         )
         if in_slots:
             errors += np.minimum(1, (spreads / float(steps)) ** 2 / 12) / np.maximum(means, 1)
-        errors = np.where(means < 1, 1 / means - _coherence(spreads), errors)
+        errors = np.where(means < 1, 1 / means - _coherence(spreads), _MARGIN * errors)
 
         means = float(steps) * rates[self._paired]
         outcomes = [(counts, chance * (means >= 1)) for counts, chance in _floor_and_ceiling(means)]
@@ -55,7 +57,7 @@ class SystematicError:
             for first, first_chance in outcomes
             for second, second_chance in outcomes
         )
-        return float(weights @ errors + (self._commutators * locking).sum() / 24)
+        return float(weights @ errors + _MARGIN * (self._commutators * locking).sum() / 24)
 
 
 def _floor_and_ceiling(means: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -73,7 +75,7 @@ def _coherence(spreads: np.ndarray) -> np.ndarray:
 
 
 def _pulse_error(spreads: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Return the mean squared difference between that average and its sum over evenly set points."""
+    """Return the mean squared difference between that average and one over evenly set points."""
     ends = -np.expm1(-(spreads**2) / 2) / (6.0 * counts * counts)
     per_pulse = np.maximum(spreads / counts, 1)
     comb = 1 + 2 * np.exp(-(np.outer(per_pulse, np.arange(1, 9)) ** 2) / 2).sum(axis=1)

@@ -81,6 +81,11 @@ def offsets_of(sizes: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 
+def ranks_within(sizes: np.ndarray) -> np.ndarray:
+    """Count 0, 1, ... along each of consecutive runs of the given sizes."""
+    return np.arange(sizes.sum()) - np.repeat(offsets_of(sizes)[:-1], sizes)
+
+
 def heaviest_first(values: np.ndarray) -> np.ndarray:
     """Return the order of decreasing magnitude, with ties in their given order.
 

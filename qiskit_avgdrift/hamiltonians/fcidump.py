@@ -124,7 +124,7 @@ class _Records:
             raise FormatError(self._source, number, cause)
         return " ".join(repr(parse_real(field, self._source, number)) for field in fields)
 
-    def _refuse(self, faulty: np.ndarray, cause: str) -> None:
+    def _refuse(self, faulty: np.ndarray | np.bool_, cause: str) -> None:
         if faulty.any():
             line = line_of_record(self._header.body, int(faulty.argmax()))
             raise FormatError(self._source, line, cause)

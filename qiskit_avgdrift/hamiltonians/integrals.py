@@ -67,8 +67,8 @@ class Integrals:
                 "a form packed as by PySCF, or three of these (aa, ab, bb)"
             )
         matrices = (one, one) if one.ndim == 2 else (one[0], one[1])
-        constant = _real("constant", constant).squeeze()[()]
-        return cls(matrices, (aa, ab, bb), finite_number("constant", constant))
+        number = _real("constant", constant).squeeze()[()]
+        return cls(matrices, (aa, ab, bb), finite_number("constant", number))
 
 
 def check_size(num_orbitals: int, num_tensors: int = 1) -> None:

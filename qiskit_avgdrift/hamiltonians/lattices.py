@@ -21,7 +21,8 @@ def grid(*sides: int, periodic: bool = False) -> list[tuple[int, int]]:
     """Return the edges of a chain or a rectangular lattice, with sites numbered row by row."""
     shape = [positive_integer("each side", side) for side in sides]
     check_width(int(np.prod(shape, dtype=object)))
-    sites, edges = np.arange(np.prod(shape, dtype=int)).reshape(shape), []
+    sites = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+    edges: list[tuple[int, int]] = []
     for axis, side in enumerate(shape):
         starts = np.arange(side if periodic and side > 2 else side - 1)
         ends = (sites.take(places % side, axis).ravel().tolist() for places in (starts, starts + 1))
@@ -105,7 +106,8 @@ def _spin_model(graph: Any, bonds: dict[str, float], fields: dict[str, float]) -
         for masks, values in ((sites[edges[:, 0]] | sites[edges[:, 1]], bonds), (sites, fields))
         for letter, value in values.items()
     ]
-    return PauliSum.from_terms(size, *map(np.concatenate, zip(*parts, strict=True)))
+    x, z, coeffs = map(np.concatenate, zip(*parts, strict=True))
+    return PauliSum.from_terms(size, x, z, coeffs)
 
 
 def _read_graph(graph: Any) -> tuple[int, np.ndarray]:

@@ -65,7 +65,8 @@ def load(source: PathLike, *, packed: bool = False, **options: Any) -> SparsePau
 
 def read_source(source: PathLike, **options: Any) -> Source:
     """Do what :func:`load` does, and keep the number of electrons."""
-    name, found = os.fspath(source), None
+    name = os.fspath(source)
+    found: Integrals | PauliSum | None = None
     is_name = isinstance(source, str) and not os.path.isfile(name)
     model = name.partition(":")[0].lower()
     if is_name and model in _MODELS:

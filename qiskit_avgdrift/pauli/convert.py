@@ -45,7 +45,9 @@ def split_controls(operator: OperatorLike) -> tuple[PauliSum, dict[int, int]]:
     parts = _parts(operator)
     if not all(isinstance(part, SparseObservable) for part in parts):
         return as_pauli_sum(operator), {}
-    whole = sum(parts[1:], start=parts[0])
+    whole: SparseObservable = parts[0]
+    for part in parts[1:]:
+        whole = whole + part
     letters, qubits = np.asarray(whole.bit_terms), np.asarray(whole.indices)
     controls = {
         int(qubit): value
@@ -80,7 +82,7 @@ def _parts(operator: OperatorLike) -> list[_Single]:
     widths = sorted({part.num_qubits for part in parts})  # type: ignore[union-attr]
     if len(widths) > 1:
         raise ValueError(f"the operators act on different numbers of qubits: {widths}")
-    return parts  # type: ignore[return-value]
+    return parts
 
 
 def _pack(operator: _Single) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -122,5 +124,5 @@ def _pack_observable(operator: SparseObservable) -> tuple[np.ndarray, np.ndarray
 
 
 def _term_of_letter(operator: SparseObservable) -> np.ndarray:
-    lengths = np.diff(np.asarray(operator.boundaries).astype(np.int64))
+    lengths = np.diff(np.asarray(operator.boundaries)).astype(np.int64)
     return np.repeat(np.arange(operator.num_terms), lengths)

@@ -1,12 +1,12 @@
 """Majorana operators under the Jordan-Wigner mapping, on packed bits.
 
-Majorana ``2j`` is ``X_j`` and Majorana ``2j + 1`` is ``Y_j``, each with Z on the qubits below ``j``.
+Majorana ``2j`` is ``X_j`` and Majorana ``2j + 1`` is ``Y_j``, each with Z on all lower qubits.
 """
 
 import numpy as np
 
 from qiskit_avgdrift.pauli.pauli_sum import num_words
-from qiskit_avgdrift.support.compiled import ONE, ZERO, kernel, popcount
+from qiskit_avgdrift.support.compiled import ONE, ZERO, kernel, plain_array, popcount
 
 
 def majorana_products(
@@ -19,7 +19,7 @@ def majorana_products(
     """
     x, z = np.zeros((2, len(indices), num_words(num_qubits)), np.uint64)
     powers = np.empty(len(indices), np.int8)
-    _multiply(np.require(indices, np.int32, "CW"), x, z, powers)
+    _multiply(plain_array(indices, np.int32), x, z, powers)
     return x, z, powers
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qiskit_avgdrift.support.checks import require_memory
-from qiskit_avgdrift.support.compiled import kernel
+from qiskit_avgdrift.support.compiled import kernel, plain_array
 
 #: Imaginary parts below this fraction of the largest coefficient count as rounding error.
 HERMITIAN_TOLERANCE = 1e-10
@@ -74,8 +74,7 @@ class PauliSum:
         if np.iscomplexobj(self.coeffs):
             raise ValueError("a PauliSum has real coefficients; from_terms takes complex ones")
         for name, dtype in (("x", np.uint64), ("z", np.uint64), ("coeffs", np.float64)):
-            # One memory layout means one compiled version of each kernel.
-            object.__setattr__(self, name, np.require(getattr(self, name), dtype, "CW"))
+            object.__setattr__(self, name, plain_array(getattr(self, name), dtype))
         _check_magnitude(self.coeffs)
         _check_magnitude(np.array([self.constant]))
 
@@ -102,7 +101,7 @@ class PauliSum:
         _check_magnitude(coeffs)
         first, labels = distinct_strings(x, z)
         real = np.bincount(labels, coeffs.real, len(first))
-        is_identity = ~(x.any(axis=1) | z.any(axis=1))[first]
+        is_identity = ~(x | z)[first].any(axis=1)
         imaginary = abs(constant.imag)
         if np.iscomplexobj(coeffs):
             imaginary = np.abs(np.bincount(labels, coeffs.imag)).max(initial=imaginary)
@@ -177,7 +176,7 @@ def distinct_strings(x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """Return the row where each distinct string first appears, and each row's number among them."""
     slots = np.full(1 << (2 * len(x)).bit_length(), -1, np.int64)
     first, labels = np.empty(len(x), np.int64), np.empty(len(x), np.int64)
-    x, z = np.require(x, np.uint64, "CW"), np.require(z, np.uint64, "CW")
+    x, z = plain_array(x, np.uint64), plain_array(z, np.uint64)
     return first[: _label_strings(x, z, slots, first, labels)], labels
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba import extending
 
 # Numba turns a mix of uint64 and int64 into float64, so bit code needs unsigned constants.
 ZERO = np.uint64(0)
@@ -29,7 +29,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call; with no Python wrapper it compiles faster."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function for compiled code from one that emits LLVM instructions."""
+    return extending.intrinsic(definition)
+
+
+def plain_array(array: np.ndarray, dtype: type) -> np.ndarray:
+    """Return an array as contiguous and writable; any other layout would compile a kernel anew."""
+    return np.require(array, dtype, ["C", "W"])
 
 
 def _popcount(_context: Any, word: Any) -> Any:

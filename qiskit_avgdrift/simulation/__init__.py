@@ -1,0 +1,1 @@
+"""Statevector engines, error estimators, Hadamard tests and sweeps."""

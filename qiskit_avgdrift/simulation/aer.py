@@ -1,0 +1,40 @@
+"""The Aer engine: the synthesized circuits themselves, on Aer's statevector simulator."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.support.extras import require
+
+
+class AerEngine:
+    """Runs each trajectory's circuit on one thread; callers run several at once."""
+
+    def __init__(self, steps: Steps) -> None:
+        require("qiskit_aer", "sim")
+        self._steps = steps
+
+    def overlaps(
+        self, state: np.ndarray, probe: np.ndarray, schedules: Sequence[Schedule], time: float
+    ) -> np.ndarray:
+        """Return what :meth:`NativeEngine.overlaps` does."""
+        aer = require("qiskit_aer", "sim")
+        simulator = aer.AerSimulator(method="statevector", max_parallel_threads=1)
+        overlaps = np.empty((len(schedules), 2), complex)
+        for row, schedule in enumerate(schedules):
+            evolution = self._steps.circuit(*schedule.merged(), time, {})
+            circuit = QuantumCircuit(evolution.num_qubits)
+            circuit.set_statevector(state)
+            circuit.compose(evolution, inplace=True, copy=False)
+            circuit.save_statevector()
+            # Setting the state would wipe out the global phase, so that is applied here.
+            phase = circuit.global_phase + time * self._steps.blocks.terms.constant
+            circuit.global_phase = 0
+            end = (
+                np.exp(1j * phase) * simulator.run(circuit, shots=1).result().get_statevector().data
+            )
+            overlaps[row] = np.vdot(state, end), np.vdot(probe, end)
+        return overlaps

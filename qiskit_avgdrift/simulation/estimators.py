@@ -1,0 +1,200 @@
+"""The paper's two error estimators, by statevector simulation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import psutil
+
+from qiskit_avgdrift.decomposition import Decomposition
+from qiskit_avgdrift.estimates.prediction import Prediction
+from qiskit_avgdrift.sampling import SamplingLike, Split
+from qiskit_avgdrift.simulation.aer import AerEngine
+from qiskit_avgdrift.simulation.executors import available_threads, run_tasks
+from qiskit_avgdrift.simulation.native import ExactEvolution, NativeEngine
+from qiskit_avgdrift.simulation.states import Electrons, Inputs
+from qiskit_avgdrift.support.checks import (
+    Seed,
+    finite_number,
+    generator,
+    one_of,
+    positive_integer,
+    require_memory,
+)
+from qiskit_avgdrift.support.progress import progress
+
+ENGINES = ("native", "aer")
+# A thread holds this many states at once, at 16 bytes an amplitude.
+_STATES_HELD = 8
+_BYTES_PER_STEP = 80
+_STEPS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class ErrorEstimate:
+    """Measured errors with their standard errors, which are NaN for a single random sample.
+
+    Attributes:
+        infidelity: The mean over inputs and trajectories of ``1 - |<exact|end>|^2``.
+        infidelity_stderr: Its standard error.
+        signal_error: The mean over inputs of ``|<input|exact> - mean of <input|end>|``.
+        signal_error_stderr: Its standard error.
+        exact_mean: Whether that inner mean is exact. If it is sampled, its noise biases the
+            signal error upwards, by about ``sqrt(infidelity / (2^n num_trajectories))`` for Haar
+            inputs and up to ``sqrt(infidelity / num_trajectories)`` for others.
+        prediction: What the decomposition predicts for Haar inputs.
+        bound_applies: Whether that is a proved bound on these errors, which takes independent
+            draws and Haar inputs.
+    """
+
+    infidelity: float
+    infidelity_stderr: float
+    signal_error: float
+    signal_error_stderr: float
+    exact_mean: bool
+    prediction: Prediction
+    bound_applies: bool
+
+
+def estimate_errors(
+    decomposition: Decomposition,
+    time: float,
+    num_steps: int,
+    num_states: int = 100,
+    num_trajectories: int = 1000,
+    sampling: SamplingLike = "iid",
+    engine: str = "native",
+    seed: Seed = None,
+    *,
+    states: Any = "haar",
+    electrons: Electrons | None = None,
+    spin_order: str = "interleaved",
+    mean_signal: str = "auto",
+    threads: int | None = None,
+    client: Any = None,
+) -> ErrorEstimate:
+    """Measure the infidelity and the signal error of the sampled evolution.
+
+    Calls with one integer seed share their input states, whatever the decomposition or sampling,
+    and draw the same trajectories on either engine and on any number of threads or workers.
+
+    Args:
+        decomposition: The groups, which must each commute.
+        time: The time.
+        num_steps: As in :meth:`Decomposition.circuit`, like ``sampling``.
+        num_states: The number of random inputs.
+        num_trajectories: The draws for each input.
+        sampling: How to draw.
+        engine: ``"native"`` applies the groups directly; ``"aer"`` runs their circuits.
+        seed: Fixes the inputs and the draws.
+        states: ``"haar"``; ``"hartree_fock"``; ``"fixed_number"``, for random states of one
+            particle number; or vectors, ``Statevector`` objects or circuits, one or a list. The
+            bounds cover only the first.
+        electrons: For the two named kinds that need it, as in :func:`hartree_fock_state`.
+        spin_order: As in :func:`hartree_fock_state`.
+        mean_signal: ``"exact"`` averages the one-step operator, which takes independent draws and
+            the native engine; ``"sampled"`` averages the trajectories; ``"auto"`` is exact where
+            that is possible and cheaper than the trajectories.
+        threads: The threads to use, by default one for each processor.
+        client: A Dask client or a scheduler's address, to run on instead.
+
+    Raises:
+        ValueError: If an argument is invalid, or a group does not commute.
+        MemoryError: At once, with the size needed, if the states would not fit.
+    """
+    time, num_steps = finite_number("time", time), positive_integer("num_steps", num_steps)
+    positive_integer("num_states", num_states)
+    positive_integer("num_trajectories", num_trajectories)
+    one_of("engine", engine, ENGINES)
+    one_of("mean_signal", mean_signal, ("auto", "exact", "sampled"))
+    split = decomposition.scheduler.split(sampling)
+    threads = available_threads() if threads is None else positive_integer("threads", threads)
+    length = num_steps * split.length if decomposition.num_groups > 1 else 1
+    threads = min(threads, require_room(decomposition.num_qubits, length))
+    decomposition.steps.require_commuting()
+    inputs = Inputs(states, decomposition.num_qubits, electrons, spin_order)
+    runner: Any = NativeEngine(decomposition.steps.blocks) if engine == "native" else None
+    exact_mean = runner is not None and split.is_iid and not len(split.head)
+    if mean_signal == "exact" and not exact_mean:
+        raise ValueError("mean_signal='exact' needs sampling='iid' and engine='native'")
+    if exact_mean and mean_signal != "exact":
+        passes = runner.pass_counts
+        is_cheaper = (passes + 1).sum() <= num_trajectories * (decomposition.probabilities @ passes)
+        exact_mean = mean_signal == "auto" and bool(is_cheaper)
+
+    is_random = len(split.tail) > 1
+    task = _Measurement(
+        decomposition,
+        runner or AerEngine(decomposition.steps),
+        ExactEvolution(decomposition.hamiltonian, time),
+        inputs,
+        (time, num_steps, split),
+        num_trajectories if is_random else 1,
+        exact_mean,
+        int(generator(seed).integers(2**63)),
+    )
+    rows = np.empty((len(inputs.given) or num_states, 4))
+    with progress("Simulating", len(rows)) as advance:
+        for index, row in run_tasks(task, range(len(rows)), client, threads):
+            rows[index] = row
+            advance(1)
+    # The spread between random inputs includes the noise of their trajectories.
+    noise = rows[:, 2:].mean(axis=0) if is_random else np.zeros(2)
+    variances = noise if inputs.given else _variance(rows[:, :2])
+    means, errors = rows[:, :2].mean(axis=0).tolist(), np.sqrt(variances / len(rows)).tolist()
+    prediction = decomposition.predict(time, num_steps, sampling)
+    applies = prediction.is_bound and isinstance(states, str) and states == "haar"
+    return ErrorEstimate(means[0], errors[0], means[1], errors[1], exact_mean, prediction, applies)
+
+
+def require_room(num_qubits: int, length: int = 0) -> int:
+    """Return how many threads have room to simulate, or raise ``MemoryError`` if not one has."""
+    each = _STATES_HELD * 16 * 2**num_qubits + _BYTES_PER_STEP * length
+    require_memory(
+        each, f"simulating {num_qubits} qubits" + f" for {length:,} steps" * (length > 0)
+    )
+    return max(1, psutil.virtual_memory().available // each)
+
+
+def _variance(samples: np.ndarray) -> np.ndarray:
+    return samples.var(axis=0, ddof=1) if len(samples) > 1 else np.full(samples.shape[1:], math.nan)
+
+
+@dataclass(frozen=True)
+class _Measurement:
+    decomposition: Decomposition
+    engine: Any
+    exact: ExactEvolution
+    inputs: Inputs
+    evolution: tuple[float, int, Split]
+    num_trajectories: int
+    exact_mean: bool
+    entropy: int
+
+    def __call__(self, index: int) -> tuple[float, float, float, float]:
+        """Return one input's infidelity and signal error, and the variance of each as a mean."""
+        (time, num_steps, split), scheduler = self.evolution, self.decomposition.scheduler
+        state_rng, draw_rng = np.random.default_rng([self.entropy, index]).spawn(2)
+        state = self.inputs.state(index, state_rng)
+        ideal, parts = self.exact(state), []
+        batch = max(1, _STEPS_AT_ONCE // max(1, num_steps * split.length))
+        for done in range(0, self.num_trajectories, batch):
+            count = min(batch, self.num_trajectories - done)
+            schedules = [scheduler.draw(num_steps, split, draw_rng) for _ in range(count)]
+            parts.append(self.engine.overlaps(state, ideal, schedules, time))
+        signals, fidelities = np.concatenate(parts).T
+        losses, signal = 1 - np.abs(fidelities) ** 2, signals.mean()
+        signal_variance = float(_variance(signals)) / len(signals)
+        if self.exact_mean:
+            mean = self.engine.mean_state(state, scheduler.probabilities, time, num_steps)
+            signal, signal_variance = np.vdot(state, mean), 0.0
+        error = abs(np.vdot(state, ideal) - signal)
+        return (
+            max(0.0, losses.mean()),
+            error,
+            float(_variance(losses)) / len(losses),
+            signal_variance,
+        )
