@@ -52,7 +52,7 @@ class AvgDrift(EvolutionSynthesis):
         signal_error: The target for the error of the mean signal of a Hadamard test.
         grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort`` and
             ``coupling_map``.
-        sampling: As in :meth:`Decomposition.circuit`, like ``max_gates``.
+        sampling: As in :meth:`Decomposition.circuit`, like ``max_gates`` and ``protect``.
         seed: Fixes the output of each ``transpile`` call, within which every gate and every
             circuit gets its own draws. Repeated calls of :meth:`synthesize` also draw anew.
 
@@ -63,7 +63,7 @@ class AvgDrift(EvolutionSynthesis):
     #: Read by Qiskit's default plugin.
     preserve_order = True
 
-    def __init__(  # noqa: D417
+    def __init__(
         self,
         num_steps: int | None = None,
         *,
@@ -77,6 +77,7 @@ class AvgDrift(EvolutionSynthesis):
         effort: float = 1.0,
         coupling_map: CouplingLike | None = None,
         max_gates: int = MAX_GATES,
+        protect: bool = True,
     ) -> None:
         given = sum(value is not None for value in (num_steps, infidelity, signal_error))
         if given > 1:
@@ -90,6 +91,7 @@ class AvgDrift(EvolutionSynthesis):
         self.effort = positive_number("effort", effort)
         self.coupling_map = None if coupling_map is None else pairs_of(coupling_map).tolist()
         self.max_gates = positive_integer("max_gates", max_gates)
+        self.protect = bool(protect)
         rng = generator(seed)
         if isinstance(seed, np.random.Generator):
             seed = int(rng.integers(2**63))
@@ -101,15 +103,16 @@ class AvgDrift(EvolutionSynthesis):
         """The arguments that make an equal object, as plain data."""
         is_hybrid = isinstance(self.sampling, Hybrid)
         return {
-            **({"num_steps": self.num_steps} if self.target is None else dict([self.target])),
+            **({"num_steps": self.num_steps} if self.target is None else self.target.keywords),
             "grouping": self.grouping,
             "weights": self.weights if isinstance(self.weights, str) else self.weights.tolist(),
             "sampling": dataclasses.asdict(self.sampling) if is_hybrid else self.sampling,  # type: ignore[arg-type]
             "seed": self.seed,
             "cost": {name: price for name, price in self.cost._asdict().items() if price},
             "effort": self.effort,
-            "coupling_map": self.coupling_map,
+            **({} if self.coupling_map is None else {"coupling_map": self.coupling_map}),
             "max_gates": self.max_gates,
+            "protect": self.protect,
         }
 
     def __repr__(self) -> str:
@@ -136,8 +139,8 @@ class AvgDrift(EvolutionSynthesis):
         placed.coupling_map = (pairs if is_connected else line(num_qubits)).tolist()
         return placed
 
-    def synthesize(self, evolution: PauliEvolutionGate) -> QuantumCircuit:
-        """Draw a circuit for the gate.
+    def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
+        """Draw a circuit for the gate, from ``seed`` if given and else from the object's own.
 
         Raises:
             ValueError: If the operator is not Hermitian and finite, the time is a parameter while
@@ -153,13 +156,16 @@ class AvgDrift(EvolutionSynthesis):
             coupling_map=None if controls else self.coupling_map,
         )
         num_steps = self.num_steps or decomposition.steps_for(
-            evolution.time, sampling=self.sampling, **dict([self.target] if self.target else [])
+            evolution.time, sampling=self.sampling, **(self.target.keywords if self.target else {})
         )
+        if seed is None and self.seed is not None:
+            seed = next_stream(self.seed, self.stream_counts)
         return decomposition.circuit(
             evolution.time,
             num_steps,
-            None if self.seed is None else next_stream(self.seed, self.stream_counts),
+            seed,
             sampling=self.sampling,
             controls=controls,
             max_gates=self.max_gates,
+            protect=self.protect,
         )

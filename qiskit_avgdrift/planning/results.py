@@ -1,0 +1,85 @@
+"""What the planner returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from qiskit_avgdrift.circuits.program import Resources
+from qiskit_avgdrift.decomposition import Decomposition
+from qiskit_avgdrift.estimates.prediction import Target
+from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One method, at the number of steps that meets the target.
+
+    Attributes:
+        name: Its grouping and sampling.
+        synthesis: The method, for a ``PauliEvolutionGate`` of the same Hamiltonian and time.
+        decomposition: Its groups.
+        num_steps: Its draws, or repetitions of a product formula.
+        resources: Its estimated Rz depth, Rz count and two-qubit count.
+        cost: Their price.
+        error: Its predicted error, of the kind that the target names.
+        basis: What that figure is: a proved ``"bound"``, an ``"estimate"`` from Pauli algebra, or
+            a ``"simulated estimate"``.
+    """
+
+    name: str
+    synthesis: AvgDrift
+    decomposition: Decomposition = field(repr=False)
+    num_steps: int
+    resources: Resources
+    cost: float
+    error: float
+    basis: str
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether ``error`` is a proved bound."""
+        return self.basis == "bound"
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name."""
+        head = {"method": self.name, "num_steps": self.num_steps, **self.resources._asdict()}
+        return head | {"cost": self.cost, "error": self.error, "basis": self.basis}
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """The methods that were compared, cheapest first.
+
+    Attributes:
+        candidates: The methods.
+        target: The name and value of the error that they meet.
+    """
+
+    candidates: tuple[Candidate, ...]
+    target: Target
+
+    @property
+    def best(self) -> Candidate:
+        """The cheapest method."""
+        return self.candidates[0]
+
+    @property
+    def synthesis(self) -> AvgDrift:
+        """The cheapest method, for a ``PauliEvolutionGate`` of the same Hamiltonian and time."""
+        return self.best.synthesis
+
+    def _table(self) -> Table:
+        header = ("method", "steps", "Rz depth", "Rz count", "two-qubit", self.target.name, "basis")
+        rows = [
+            (each.name, each.num_steps, *map(round, each.resources), each.error, each.basis)
+            for each in self.candidates
+        ]
+        return Table(header, rows)
+
+    def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table().html()

@@ -1,0 +1,131 @@
+"""Independent draws of a circuit, ready for a backend, and the average of their results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BitArray
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+from qiskit.transpiler import generate_preset_pass_manager
+
+from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
+from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions
+from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Circuits in a backend's own gates and on its qubits, each with its own draws."""
+
+    circuits: list[QuantumCircuit]
+
+    def sampler_pubs(self, shots: int | None = None, parameter_values: Any = None) -> list[tuple]:
+        """Return a PUB of each circuit for a ``SamplerV2``; the circuits must measure."""
+        return [(circuit, parameter_values, shots) for circuit in self.circuits]
+
+    def estimator_pubs(
+        self, observables: Any, parameter_values: Any = None, precision: float | None = None
+    ) -> list[tuple]:
+        """Return a PUB of each circuit for an ``EstimatorV2``.
+
+        The observables, one or nested lists of them, act on the original circuit's qubits, and are
+        moved to where each circuit's layout puts those.
+        """
+        return [
+            (circuit, _laid_out(observables, circuit.layout), parameter_values, precision)
+            for circuit in self.circuits
+        ]
+
+
+def _laid_out(observables: Any, layout: Any) -> Any:
+    if isinstance(observables, str | Pauli):
+        observables = SparsePauliOp(observables)
+    if isinstance(observables, SparsePauliOp | SparseObservable):
+        return observables.apply_layout(layout)
+    return [_laid_out(observable, layout) for observable in observables]
+
+
+def ensemble(
+    circuit: QuantumCircuit,
+    backend: Any,
+    count: int,
+    *,
+    synthesis: AvgDrift | None = None,
+    seed: Seed = None,
+    optimization_level: int = 2,
+    num_processes: int | None = None,
+    **options: Any,
+) -> Ensemble:
+    """Draw a circuit's evolutions ``count`` times, and transpile each draw for a backend.
+
+    All draws are made before any work is spread over processes, so they are independent, and the
+    same for any number of processes.
+
+    Args:
+        circuit: A circuit with ``PauliEvolutionGate`` objects.
+        backend: A backend, or None to describe one in ``options``.
+        count: The number of circuits.
+        synthesis: As in :class:`SynthesizeEvolutions`.
+        seed: Fixes the draws and the transpiler's choices, whatever the syntheses' own seeds.
+        optimization_level: Qiskit's.
+        num_processes: The most processes to transpile in.
+        **options: For ``generate_preset_pass_manager``, such as ``basis_gates``.
+
+    Raises:
+        ValueError: If the circuit has no evolution to draw.
+    """
+    count, rng = positive_integer("count", count), generator(seed)
+    options.setdefault("seed_transpiler", None if seed is None else int(rng.integers(2**31)))
+    manager = generate_preset_pass_manager(optimization_level, backend, **options)
+    target = options.get("target") or getattr(backend, "target", None)
+    coupling_map = options.get("coupling_map") or (target and target.build_coupling_map())
+    draw = SynthesizeEvolutions(synthesis, coupling_map, seed=rng)
+    if not draw.applies_to(circuit):
+        raise ValueError("no evolution carries an AvgDrift: give the gates one, or pass synthesis")
+    drawn = []
+    with progress("Drawing circuits", count) as advance:
+        for _ in range(count):
+            drawn.append(draw.rewrite(circuit))
+            advance(1)
+    return Ensemble(manager.run(drawn, num_processes=num_processes))
+
+
+@dataclass(frozen=True)
+class Average:
+    """A mean over an ensemble, with its standard error from draws and shots together.
+
+    For an estimator, each is a number or an array. For a sampler, each maps bitstrings to numbers.
+    """
+
+    mean: Any
+    stderr: Any
+
+
+def average(result: Any) -> Average:
+    """Average the result of running an ensemble's PUBs on a sampler or an estimator.
+
+    A sampler's classical registers are joined, the first rightmost, as in Qiskit's counts.
+
+    Raises:
+        ValueError: If there are fewer than two PUBs, or a sampler's have several parameter sets.
+    """
+    if len(result) < 2:
+        raise ValueError("an error bar needs the results of at least two circuits")
+    if not any(isinstance(field, BitArray) for field in result[0].data.values()):
+        values = np.array([pub.data.evs for pub in result])
+        return Average(*_mean_and_error(values))
+    if result[0].data.shape:
+        raise ValueError("cannot average a sampler's result over several sets of parameter values")
+    counts = [pub.join_data().get_counts() for pub in result]
+    outcomes = sorted(set().union(*counts))
+    table = np.array([[each.get(outcome, 0) for outcome in outcomes] for each in counts])
+    means, errors = _mean_and_error(table / table.sum(axis=1, keepdims=True))
+    return Average(*(dict(zip(outcomes, part.tolist(), strict=True)) for part in (means, errors)))
+
+
+def _mean_and_error(values: np.ndarray) -> tuple[Any, Any]:
+    return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
