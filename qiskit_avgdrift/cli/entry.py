@@ -1,0 +1,50 @@
+"""The entry point, where bad input becomes one line and exit status 2."""
+
+import warnings
+from collections.abc import Sequence
+
+import click
+from qiskit.exceptions import QiskitError
+
+from qiskit_avgdrift import __version__
+from qiskit_avgdrift.cli.analyze import analyze
+from qiskit_avgdrift.cli.compile import compile_command
+from qiskit_avgdrift.cli.plan import plan_command
+from qiskit_avgdrift.cli.reproduce import reproduce
+from qiskit_avgdrift.cli.simulate import simulate
+
+
+@click.group(
+    commands=[analyze, compile_command, plan_command, simulate, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(__version__)
+def avgdrift() -> None:
+    """Compile exp(-iHt) by sampling groups of commuting Pauli terms.
+
+    HAMILTONIAN is a molecule (H2, LiH, BeH2, H2O, NH3, CH4, N2, or a geometry such as "H 0 0 0; H 0
+    0 0.74"), femoco, a model (syk:10, heisenberg:8, ising:3x3, hubbard:2x2), or a file: FCIDUMP,
+    .xyz, HDF5, .npz, Pauli text or a saved decomposition.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            return avgdrift.main(arguments, "avgdrift", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+        except click.ClickException as error:
+            _say("error", error.format_message())
+        except click.Abort:
+            click.echo("avgdrift: interrupted", err=True)
+            return 130
+        except (ValueError, OSError, MemoryError, ImportError, RuntimeError, QiskitError) as error:
+            _say("error", str(error) or type(error).__name__)
+    return 2
+
+
+def _say(kind: str, message: object) -> None:
+    click.echo(f"avgdrift: {kind}: {' '.join(str(message).split())}", err=True)

@@ -1,0 +1,39 @@
+"""``avgdrift plan``."""
+
+from typing import Any
+
+import click
+
+from qiskit_avgdrift.cli import options
+from qiskit_avgdrift.cli.output import report
+from qiskit_avgdrift.planning import Plan, plan
+from qiskit_avgdrift.transpiler.synthesis import DEFAULT_INFIDELITY
+
+
+def make_plan(job: options.Job, **more: Any) -> Plan:
+    """Plan a job, at the default target if it names none."""
+    shaping = {key: job.options[key] for key in ("cost", "effort")}
+    return plan(
+        job.terms, job.time, **(job.length or {"infidelity": DEFAULT_INFIDELITY}), **shaping, **more
+    )
+
+
+@click.command("plan")
+@options.hamiltonian
+@options.target
+@click.option(
+    "--simulate/--no-simulate",
+    default=True,
+    help="Correct estimates by simulation, up to 14 qubits.",
+)
+@click.option("--bounds-only", is_flag=True, help="Consider only methods with a proved bound.")
+def plan_command(simulate: bool, bounds_only: bool, **given: Any) -> None:
+    """Compare qDRIFT, the groupings, hybrids and Trotter at one error (infidelity 0.01)."""
+    job = options.Job(given)
+    result = make_plan(job, simulate=simulate, bounds_only=bounds_only)
+    data = {"time": job.time, **result.target.keywords, "synthesis": result.synthesis.settings}
+    data["candidates"] = [candidate.summary() for candidate in result.candidates]
+    title = f"Cheapest first, for time {job.time:.4g}. Gate counts are estimates."
+    report(
+        given["as_json"], data, title, result, f"Use {result.synthesis!r}, or compile with --plan."
+    )

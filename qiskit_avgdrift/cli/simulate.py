@@ -1,0 +1,73 @@
+"""``avgdrift simulate``."""
+
+from typing import Any
+
+import click
+
+from qiskit_avgdrift.cli import options
+from qiskit_avgdrift.cli.output import BASELINE, basis, report
+from qiskit_avgdrift.decomposition import group_hamiltonian
+from qiskit_avgdrift.simulation.estimators import ENGINES, estimate_errors, require_room
+from qiskit_avgdrift.simulation.states import NAMED_STATES
+from qiskit_avgdrift.support.checks import generator
+from qiskit_avgdrift.support.tables import Table
+
+_ERRORS = ("infidelity", "signal_error")
+
+
+@click.command()
+@options.hamiltonian
+@options.method
+@click.option("--states", "num_states", type=options.COUNT, default=10, help="Random inputs.")
+@click.option("--trajectories", type=options.COUNT, default=100, help="Draws for each input.")
+@click.option("--inputs", type=click.Choice(NAMED_STATES), default="haar", help="Which inputs.")
+@click.option("--electrons", type=click.IntRange(min=0), help="Where the source does not say.")
+@click.option("--engine", type=click.Choice(ENGINES), default="native", help="The simulator.")
+@options.seed
+@options.scheduler
+def simulate(inputs: str, electrons: Any, seed: int | None, **given: Any) -> None:
+    """Measure the errors (at 100 steps), beside their bounds and term-by-term qDRIFT."""
+    job = options.Job(given)
+    require_room(job.terms.num_qubits)
+    if electrons is None and inputs != "haar":
+        electrons = job.electrons
+    if electrons is None and inputs != "haar":
+        raise click.UsageError(f"--inputs {inputs} needs --electrons for this Hamiltonian")
+    shared = {
+        "num_states": given["num_states"],
+        "num_trajectories": given["trajectories"],
+        "engine": given["engine"],
+        "seed": int(generator(None).integers(2**63)) if seed is None else seed,
+        "states": inputs,
+        "electrons": electrons,
+        "spin_order": given["spin_order"] or "interleaved",
+        "client": given["scheduler"],
+    }
+    decomposition = job.decomposition()
+    steps = job.steps(decomposition, num_steps=100)
+    layers = steps * max(1, decomposition.scheduler.split(job.sampling).length)
+    methods = [
+        (f"{decomposition.grouping}, {given['sampling']}", decomposition, steps, job.sampling),
+        (BASELINE, group_hamiltonian(job.terms, "single"), layers, "iid"),
+    ]
+    entries, rows = [], []
+    for name, groups, count, sampling in methods:
+        result = estimate_errors(groups, job.time, count, sampling=sampling, **shared)
+        kind = basis(result.prediction.is_bound)
+        entry = {"method": name, "num_steps": count, "bound_applies": result.bound_applies}
+        for error in _ERRORS:
+            figures = [getattr(result, key) for key in (error, f"{error}_stderr")]
+            figures.append(getattr(result.prediction, error))
+            entry |= dict(zip((error, f"{error}_stderr", f"{error}_{kind}"), figures, strict=True))
+            rows.append((name, count, error.replace("_", " "), *figures, kind))
+        entries.append(entry)
+    header = ("method", "steps", "error", "measured", "std. error", "predicted", "basis")
+    caveat = "Predictions are for Haar inputs, and do not cover these." * (inputs != "haar")
+    data = {
+        "num_qubits": job.terms.num_qubits,
+        "time": job.time,
+        **entries[0],
+        "qdrift": entries[1],
+    }
+    title = f"{job.terms.num_qubits} qubits, time {job.time:.4g}, {inputs} inputs"
+    report(given["as_json"], data, title, Table(header, rows), caveat)
