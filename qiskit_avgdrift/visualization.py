@@ -104,10 +104,10 @@ def _bars(axes: Any, factors: Mapping[str, Mapping[str, Any]]) -> dict[str, np.n
         places[method] = np.arange(len(factors)) + width * (index + 0.5) - 0.42
         color = "0.6" if method == "published" else f"C{index}"
         bars = axes.bar(places[method], values, width, color=color, label=method)
-        axes.bar_label(bars, fmt="%.3g", fontsize=6, padding=5)
+        axes.bar_label(bars, fmt="%.3g", fontsize=7, padding=6, rotation=90)
     axes.set_xticks(range(len(factors)), [name.replace("/", "\n") for name in factors])
     axes.set_ylabel("saving in steps over term-by-term qDRIFT")
-    axes.margins(y=0.08)
+    axes.margins(y=0.14)
     return places
 
 

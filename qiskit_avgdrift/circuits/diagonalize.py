@@ -18,7 +18,7 @@ from qiskit_avgdrift.pauli.tableau import (
     row_mask,
     set_priority,
 )
-from qiskit_avgdrift.support.compiled import ONE, ZERO, kernel, lowest_bit
+from qiskit_avgdrift.support.compiled import ONE, ZERO, integer, kernel, lowest_bit
 
 
 def evolve_commuting(
@@ -100,7 +100,7 @@ def _diagonalize(
                     ready[num_ready, 0], ready[num_ready, 1] = row, qubit
                     num_ready += 1
 
-        lightest = int(np.int64(-1))
+        lightest = integer(-1)
         for word in range(len(pending)):
             # A row on held qubits alone depends on the rows there, and waits for the next layer.
             bits = ZERO
@@ -127,8 +127,8 @@ def _diagonalize(
                 continue
 
         if num_gates < len(known):
-            a, b = np.int64(known[num_gates, 0]), np.int64(known[num_gates, 1])
-            p, q = np.int64(known[num_gates, 2]), np.int64(known[num_gates, 3])
+            a, b = integer(known[num_gates, 0]), integer(known[num_gates, 1])
+            p, q = integer(known[num_gates, 2]), integer(known[num_gates, 3])
         else:
             for word in range(len(pending)):
                 for plane in range(priorities.shape[1]):

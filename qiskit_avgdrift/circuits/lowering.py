@@ -7,7 +7,7 @@ only when an operation needs another. All are turned back at the end, so the pha
 import numpy as np
 
 from qiskit_avgdrift.circuits.program import ROTATION, Y_AXIS, Z_AXIS
-from qiskit_avgdrift.support.compiled import kernel, subroutine
+from qiskit_avgdrift.support.compiled import integer, kernel, subroutine
 
 H, S, SDG, CX, RZ = range(5)
 _AFTER_H, _AFTER_SDG = 1, 2
@@ -46,9 +46,9 @@ def _turn(bases: np.ndarray, qubit: int, basis: int, gates: np.ndarray, length: 
 
 @kernel
 def _lower(ops: np.ndarray, bases: np.ndarray, gates: np.ndarray) -> int:
-    length = int(np.int64(0))
+    length = integer(0)
     for at in range(len(ops)):
-        a, b = np.int64(ops[at, 0]), np.int64(ops[at, 1])
+        a, b = integer(ops[at, 0]), integer(ops[at, 1])
         basis_a = _basis_for(ops[at, 2], bases[a])
         if b == ROTATION:
             length = _turn(bases, a, basis_a, gates, length)
@@ -67,5 +67,5 @@ def _lower(ops: np.ndarray, bases: np.ndarray, gates: np.ndarray) -> int:
             gates[length, 0], gates[length, 1], gates[length, 2] = CX, a, b
         length += 1
     for qubit in range(len(bases)):
-        length = _turn(bases, qubit, np.int64(0), gates, length)
+        length = _turn(bases, qubit, integer(0), gates, length)
     return length

@@ -23,6 +23,8 @@ from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
 from qiskit_avgdrift.support.checks import one_of, positive_number
 
 GROUPINGS = ("sorted", "overlap", "packets", "single")
+_FEW_TERMS = 20_000
+_MEASURED_STEPS = 1000
 _CACHED_DECOMPOSITIONS = 32
 _CACHED_TERMS = 5_000_000
 
@@ -117,20 +119,40 @@ def _tree(coupling_map: CouplingLike, terms: PauliSum) -> np.ndarray | None:
 
 
 def _cheapest(terms: PauliSum, weights: str | np.ndarray, request: _Request) -> Decomposition:
-    """Return the candidate of least variance times mean cost of a step."""
-    scored = []
-    for steps in _candidates(terms, request):
-        costs = steps.costs(request.cost)
-        # An array of weights would fit only one of the candidates, so it takes no part in choosing.
-        rule = weights if isinstance(weights, str) else "hs"
-        result = Decomposition(
-            steps, probabilities_for(steps.blocks, rule, costs), request.grouping
-        )
-        scored.append((result.variance * (result.probabilities @ costs), result))
-    best = min(reversed(scored), key=lambda entry: entry[0])[1]
+    """Return the candidate of least variance times cost of a step."""
+    # An array of weights would fit only one of the candidates, so it takes no part in choosing.
+    rule, cost = weights if isinstance(weights, str) else "hs", request.cost
+    options = [
+        Decomposition(steps, probabilities_for(steps.blocks, rule, costs), request.grouping)
+        for steps in _candidates(terms, request)
+        for costs in _step_costs(steps, cost, request.grouping)
+    ]
+
+    def price(option: Decomposition) -> float:
+        if cost.rz_count or cost.two_qubit:
+            return option.variance * cost.of(option.resources(_MEASURED_STEPS))
+        return option.variance
+
+    best = options[0] if len(options) == 1 else min(reversed(options), key=price)
     if isinstance(weights, str):
         return best
     return Decomposition(best.steps, probabilities_for(best.steps.blocks, weights), best.grouping)
+
+
+def _step_costs(steps: Steps, cost: Cost, grouping: str) -> Iterator[np.ndarray]:
+    """Yield costs to set the probabilities by. A common group costs less, as its draws merge."""
+    costs = steps.costs(cost)
+    yield costs
+    if (
+        grouping != "single"
+        and len(costs) > 1
+        and (cost.rz_count or min(cost.rz_depth, cost.two_qubit))
+    ):
+        is_heaviest = np.arange(len(costs)) == steps.blocks.hs_norms.argmax()
+        for discount in (0.2, 0.03):
+            yield np.where(is_heaviest, discount * costs, costs)
+        if not steps.in_layers:
+            yield steps.costs(Cost(two_qubit=1.0))
 
 
 def _candidates(terms: PauliSum, request: _Request) -> Iterator[Steps]:
@@ -142,9 +164,14 @@ def _candidates(terms: PauliSum, request: _Request) -> Iterator[Steps]:
     if grouping == "packets":
         yield Steps(packet_groups(terms), in_layers, edges)
         return
+    prices = set()
     if cost.two_qubit:
-        rotation_cost = (cost.rz_count + cost.rz_depth / 2) / cost.two_qubit
-        step_cost = cost.rz_depth / 2 / cost.two_qubit
+        half_layer = cost.rz_depth / 2
+        prices.add(((cost.rz_count + half_layer) / cost.two_qubit, half_layer / cost.two_qubit))
+    # Groups grown for two-qubit gates alone also let many rotations merge across steps.
+    if (cost.two_qubit or cost.rz_count) and len(terms) <= _FEW_TERMS:
+        prices.add((0.0, 0.0))
+    for rotation_cost, step_cost in sorted(prices):
         blocks = network_groups(
             terms, edges, effort=effort, rotation_cost=rotation_cost, step_cost=step_cost
         )

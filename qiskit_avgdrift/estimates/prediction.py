@@ -72,7 +72,13 @@ class Predictor:
         def predict(steps: int) -> Prediction:
             distance, infidelity = formula / float(steps) ** split.order, sampled(steps)
             # Random errors cancel at first order in the mean signal, and a formula's need not.
-            signal_error = distance + infidelity / (2 if split.is_iid else 1)
+            signal_error = distance + infidelity / 2
+            if not split.is_iid:
+                # Evenly spread draws also drift coherently; a Haar state sees 2^(-n/2) of that.
+                drift = math.sqrt(infidelity * 0.5**self._blocks.terms.num_qubits)
+                signal_error += infidelity / 2 + drift
+                if not len(split.head):
+                    signal_error = min(signal_error, time * time * self._variance / (2 * steps))
             return Prediction(distance * distance + infidelity, signal_error, is_bound)
 
         return predict

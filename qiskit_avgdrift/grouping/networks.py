@@ -21,7 +21,7 @@ from qiskit_avgdrift.pauli.tableau import (
     row_mask,
     set_priority,
 )
-from qiskit_avgdrift.support.compiled import ONE, ZERO, kernel, lowest_bit, subroutine
+from qiskit_avgdrift.support.compiled import ONE, ZERO, integer, kernel, lowest_bit, subroutine
 from qiskit_avgdrift.support.progress import progress
 
 # Control returns to Python after this many terms, for the progress bar and for Ctrl-C.
@@ -193,7 +193,7 @@ def _open_groups(
         first_member, num_gates = ends[count, 0], ends[count, 1] - gates_before
         if num_gates + 2 * width * longest > len(found):
             return leader, count
-        words = np.int64(0)
+        words = integer(0)
         for word in range(leader >> 6, min(len(alive), ((leader + windows[leader]) >> 6) + 1)):
             if alive[word]:
                 live[words], origin[words] = alive[word], word
@@ -214,7 +214,7 @@ def _open_groups(
             price += prices[term]
             totals = (squares, cost + costs[1], price)
             _keep_commuting(frame, live, words, row)
-            _copy_row(frame, row, ahead, np.int64(0))
+            _copy_row(frame, row, ahead, integer(0))
             if size == 1:
                 # The terms worth sparing are those that differ little from the first.
                 _multiply_all(frame, words, ahead)
@@ -223,7 +223,7 @@ def _open_groups(
 
             for plane in range(priorities.shape[1]):
                 priorities[0, plane] = ZERO
-            place = np.int64(1)
+            place = integer(1)
             for entry in range(listed if needed else 0):
                 other = rows[entry]
                 if place < 64 and (live[other >> 6] >> np.uint64(other & 63)) & ONE:
@@ -231,8 +231,8 @@ def _open_groups(
                     set_priority(priorities, place, 62 // (3 + place))
                     place += 1
             for _ in range(needed):
-                a, b, p, q = choose_gate(ahead, np.int64(0), priorities, held, edges, scratch)
-                apply_gate(ahead, np.int64(0), a, b, p, q)
+                a, b, p, q = choose_gate(ahead, integer(0), priorities, held, edges, scratch)
+                apply_gate(ahead, integer(0), a, b, p, q)
                 for word in range(words):
                     if live[word]:
                         apply_gate(frame, word, a, b, p, q)

@@ -15,7 +15,7 @@ from qiskit_avgdrift.pauli.gf2 import extend_basis
 from qiskit_avgdrift.pauli.majorana import majorana_factors
 from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.pauli.tableau import row_mask
-from qiskit_avgdrift.support.compiled import ONE, ZERO, kernel, lowest_bit, subroutine
+from qiskit_avgdrift.support.compiled import ONE, ZERO, integer, kernel, lowest_bit, subroutine
 from qiskit_avgdrift.support.progress import progress
 
 _PAGE_WORDS = 64
@@ -174,7 +174,7 @@ def _open_groups(
             continue
         for bit in range(len(pivots)):
             pivots[bit] = -1
-        size = np.int64(0)
+        size = integer(0)
         horizon = min(leader + windows[leader], len(factors))
         for page in range(leader // _PAGE_TERMS, (horizon - 1) // _PAGE_TERMS + 1):
             for word in range(_PAGE_WORDS):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qiskit_avgdrift.pauli.pauli_sum import PauliSum
-from qiskit_avgdrift.support.compiled import kernel, lowest_bit, popcount, subroutine
+from qiskit_avgdrift.support.compiled import integer, kernel, lowest_bit, popcount, subroutine
 
 
 @subroutine
@@ -57,12 +57,12 @@ def _structure(
     pivots: np.ndarray,
     generators: np.ndarray,
 ) -> tuple[int, int, int]:
-    rank = np.int64(0)
+    rank = integer(0)
     for row in range(len(x)):
         if extend_basis(basis, pivots, rank, vectors[row]):
             for earlier in range(rank):
                 if _anticommute(x, z, generators[earlier], row):
-                    return int(rank), generators[earlier], row
+                    return rank, generators[earlier], row
             generators[rank] = row
             rank += 1
-    return int(rank), -1, -1
+    return rank, -1, -1

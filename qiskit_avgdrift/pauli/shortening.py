@@ -10,7 +10,7 @@ from qiskit_avgdrift.pauli.pauli_sum import PauliSum
 from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.pauli.tableau import PRIORITY_BITS, build_tableau, letter, row_mask
 from qiskit_avgdrift.pauli.trees import choose_on_tree, trace_subtrees
-from qiskit_avgdrift.support.compiled import ONE, kernel, lowest_bit, popcount, subroutine
+from qiskit_avgdrift.support.compiled import ONE, integer, kernel, lowest_bit, popcount, subroutine
 
 # On a long string, only qubits this close within its support are tried as a pair.
 _PAIR_REACH = 12
@@ -81,11 +81,11 @@ def choose_gate(
             size += 1
     best, best_change = (-1, -1, -1, -1), 1 << 62
     for kept in range(size):
-        a, on_a = np.int64(scratch[0, kept]), np.int64(scratch[1, kept])
+        a, on_a = integer(scratch[0, kept]), integer(scratch[1, kept])
         if held[a]:
             continue
         for cleared in range(max(0, kept - _PAIR_REACH), min(size, kept + _PAIR_REACH + 1)):
-            b, q = np.int64(scratch[0, cleared]), np.int64(scratch[1, cleared])
+            b, q = integer(scratch[0, cleared]), integer(scratch[1, cleared])
             for turn in range(1, 3 if cleared != kept else 0):
                 p, change = (on_a + turn) % 3, 0
                 for word in range(len(priorities)):
@@ -98,7 +98,7 @@ def choose_gate(
                         rows = priorities[word, plane]
                         change += (popcount(gained & rows) - popcount(lost & rows)) << plane
                 if change < best_change:
-                    best, best_change = (a, b, p, q), change  # type: ignore[assignment]
+                    best, best_change = (a, b, p, q), change
     return best
 
 

@@ -1,7 +1,7 @@
 """The one place that sets how hot loops are compiled, and the bit instructions they use."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -10,6 +10,8 @@ from numba import extending
 # Numba turns a mix of uint64 and int64 into float64, so bit code needs unsigned constants.
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
+#: Marks a plain integer. Given a literal, Numba would compile a subroutine again for that value.
+integer: Callable[[Any], int] = cast(Any, np.int64)
 
 # Without reference counting, compiled code builds and runs faster, but cannot allocate arrays.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -29,7 +31,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call; with no Python wrapper it compiles faster."""
-    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
+    return numba.njit(**options)(function)
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:

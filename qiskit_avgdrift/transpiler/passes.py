@@ -132,7 +132,7 @@ def _bodies(operation: Operation) -> tuple[QuantumCircuit, ...]:
     if isinstance(operation, ControlFlowOp):
         return operation.blocks
     # Library gates hold no user's evolution, and build their definition only on request, slowly.
-    is_library = type(operation).__module__.startswith("qiskit.circuit.library")
+    is_library = (type(operation).__module__ or "").startswith("qiskit.circuit.library")
     if not isinstance(operation, Instruction) or is_library:
         return ()
     return () if operation.definition is None else (operation.definition,)

@@ -24,9 +24,9 @@ def next_stream(entropy: int, own_counts: Counter[int]) -> np.random.Generator:
         module = frame.f_globals.get("__name__", "")
         if module.startswith("qiskit.passmanager."):
             run = frame
-        elif module == "concurrent.futures.process":
+        elif module == "concurrent.futures.process" and "call_item" in frame.f_locals:
             # Above this, a forked worker's stack is a stale copy of its parent's.
-            task = 1 + getattr(frame.f_locals.get("call_item"), "work_id", 0)
+            task = 1 + frame.f_locals["call_item"].work_id
             break
         frame = frame.f_back
     # Kept among the run's locals, the counts end when it does.

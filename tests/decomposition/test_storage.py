@@ -1,0 +1,73 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_avgdrift import Decomposition, group_hamiltonian
+from qiskit_avgdrift.decomposition.storage import HEADER
+from qiskit_avgdrift.hamiltonians import hubbard
+from tests.helpers import assert_same_operator, exact, infidelity, random_operator
+
+OPERATOR = random_operator(4, 30, seed=1)
+ON_A_LINE = {"cost": "two_qubit", "coupling_map": [(0, 1), (1, 2), (2, 3)]}
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: group_hamiltonian(OPERATOR),
+        lambda: group_hamiltonian(OPERATOR, "overlap"),
+        lambda: group_hamiltonian(OPERATOR, **ON_A_LINE),
+        lambda: group_hamiltonian(random_operator(64, 9, seed=1)),
+        lambda: group_hamiltonian(SparsePauliOp("II", 2)),
+        lambda: Decomposition.from_groups([SparsePauliOp(["XX", "ZZ"]), -SparsePauliOp("XX")]),
+    ],
+)
+def test_round_trip(tmp_path, make):
+    saved = make()
+    saved.save(tmp_path / "groups")
+    loaded = Decomposition.load(tmp_path / "groups")
+    assert loaded.summary() == saved.summary()
+    assert loaded.circuit(0.3, 20, seed=1) == saved.circuit(0.3, 20, seed=1)
+
+
+@pytest.mark.parametrize("name", ["overlap", "line"])
+def test_files_of_format_1_open(name):
+    loaded = Decomposition.load(Path(__file__).parents[1] / "data" / f"format1_{name}.npz")
+    assert_same_operator(sum(loaded.groups, SparsePauliOp("IIII", 2)), hubbard(2))
+    assert infidelity(loaded.circuit(0.3, 5, sampling="trotter2"), exact(hubbard(2), 0.3)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        (HEADER, lambda h: json.dumps(json.loads(str(h)) | {"version": 2}), "upgrade"),
+        ("members", lambda a: a + 1, "members"),
+        ("members", np.zeros_like, "shares"),
+        ("gates", lambda a: a + 9, "gates"),
+        ("edges", lambda a: a[::-1], "edges"),
+        ("x", lambda a: a << np.uint64(9), "strings"),
+        ("probabilities", lambda a: 2 * a, "probabilities"),
+    ],
+)
+def test_damage_is_found(tmp_path, name, change, cause):
+    path = tmp_path / "groups.npz"
+    group_hamiltonian(OPERATOR, **ON_A_LINE).save(path)
+    arrays = dict(np.load(path))
+    np.savez(path, **arrays | {name: change(arrays[name])})
+    with pytest.raises(ValueError, match=cause):
+        Decomposition.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def fail(file, **_arrays):
+        file.write(b"half")
+        raise OSError("disk full")
+
+    (tmp_path / "groups").write_text("old")
+    monkeypatch.setattr(np, "savez", fail)
+    with pytest.raises(OSError, match="disk full"):
+        group_hamiltonian(OPERATOR).save(tmp_path / "groups")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

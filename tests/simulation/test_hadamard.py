@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_aer.primitives import SamplerV2
+
+from qiskit_avgdrift import (
+    estimate_energy,
+    estimate_signal,
+    group_hamiltonian,
+    hadamard_test,
+    hartree_fock_state,
+)
+from tests.helpers import cached_molecule, exact, lowest_energy, random_operator, rz_depth
+
+H2, HARTREE_FOCK = cached_molecule("H2"), hartree_fock_state(4, 2)
+
+
+@pytest.mark.parametrize("part", ["real", "imag"])
+@pytest.mark.parametrize("sampling", ["iid", "systematic", "hybrid"])
+def test_the_ancilla_gives_the_drawn_circuits_signal(part, sampling):
+    decomposition, prepare = group_hamiltonian(random_operator(3, 12, seed=1)), QuantumCircuit(3)
+    prepare.ry(0.7, [0, 2])
+    state = Statevector(prepare)
+    signal = state.inner(state.evolve(decomposition.circuit(0.4, 6, seed=1, sampling=sampling)))
+    circuit = hadamard_test(decomposition, 0.4, 6, part, prepare, seed=1, sampling=sampling)
+    assert circuit.num_clbits == 1
+    assert rz_depth(circuit) <= 2 * 6 * decomposition.scheduler.split(sampling).length
+    zero, one = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities([3])
+    assert zero - one == pytest.approx(getattr(signal, part))
+
+
+def test_the_signal_with_and_without_noise():
+    times, decomposition = np.array([0, 0.5, 1.5]), group_hamiltonian(H2)
+    expected = np.array([exact(H2, time)[3, 3] for time in times])
+    options = {"state_prep": HARTREE_FOCK, "num_draws": 8, "seed": 1}
+    signal = estimate_signal(decomposition, times, SamplerV2(seed=1), **options)
+    assert (abs(signal.values.real - expected.real) < 4 * signal.real_stderr + 0.01).all()
+    assert (abs(signal.values.imag - expected.imag) < 4 * signal.imag_stderr + 0.01).all()
+    assert signal.shots == 3 * 2 * 8 * 256
+
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(2e-3, 2), "cx")
+    sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": noise}})
+    manager = generate_preset_pass_manager(1, basis_gates=noise.basis_gates)
+    noisy = estimate_signal(decomposition, [1.5], sampler, pass_manager=manager, **options)
+    assert 0.1 < abs(noisy.values[0]) < 0.7 * abs(expected[2])
+    assert abs(np.angle(noisy.values[0] / expected[2])) < 0.4
+
+
+def test_the_error_bar_covers_the_draws():
+    decomposition = group_hamiltonian(SparsePauliOp(["X", "Z"]))
+    signal = estimate_signal(
+        decomposition, [1.0] * 40, SamplerV2(seed=1), num_steps=3, num_draws=6, shots=2000, seed=1
+    )
+    assert signal.imag_stderr.mean() > 5 / np.sqrt(6 * 2000)
+    assert signal.values.imag.std() == pytest.approx(signal.imag_stderr.mean(), rel=0.35)
+
+
+@pytest.mark.parametrize(("name", "active_space"), [("H2", None), ("LiH", (2, 2))])
+def test_ground_energies_reach_chemical_accuracy(name, active_space):
+    operator = cached_molecule(name, active_space=active_space)
+    result = estimate_energy(
+        group_hamiltonian(operator),
+        SamplerV2(seed=1),
+        HARTREE_FOCK,
+        num_draws=6,
+        shots=2048,
+        seed=1,
+    )
+    assert abs(result.energy - lowest_energy(operator, 2)) < 1.6e-3
+    assert result.stderr < 1e-3
+
+
+def test_a_state_far_from_an_eigenvector_is_warned_of():
+    with pytest.warns(UserWarning, match="may be wrong"):
+        estimate_energy(group_hamiltonian(SparsePauliOp("X")), SamplerV2(seed=1), precision=0.01)
