@@ -103,7 +103,7 @@ class Steps:
                     if step not in parts:
                         program = controlled(self.program(step[0]), controls)
                         part = builder.instructions(program, step[1] * time)
-                        pays = uses[step] > 1 and len(part) > _BLOCK_OVERHEAD
+                        pays = uses[step] > 2 and len(part) > _BLOCK_OVERHEAD
                         parts[step] = builder.block(part) if pays else part
                     builder.add(parts[step] if uses[step] > 1 else parts.pop(step))
                     advance(1)

@@ -87,7 +87,8 @@ def choose_gate(
         for cleared in range(max(0, kept - _PAIR_REACH), min(size, kept + _PAIR_REACH + 1)):
             b, q = integer(scratch[0, cleared]), integer(scratch[1, cleared])
             for turn in range(1, 3 if cleared != kept else 0):
-                p, change = (on_a + turn) % 3, 0
+                p = (on_a + turn) % 3
+                change = p & 1  # A tie goes against Y, whose basis takes more one-qubit gates.
                 for word in range(len(priorities)):
                     hit_a, hit_b = tableau[word, a, p], tableau[word, b, q]
                     toggled_a, toggled_b = hit_b & ~hit_a, hit_a & ~hit_b
@@ -96,7 +97,7 @@ def choose_gate(
                     gained = (toggled_a | toggled_b) ^ lost
                     for plane in range(PRIORITY_BITS):
                         rows = priorities[word, plane]
-                        change += (popcount(gained & rows) - popcount(lost & rows)) << plane
+                        change += (popcount(gained & rows) - popcount(lost & rows)) << (plane + 1)
                 if change < best_change:
                     best, best_change = (a, b, p, q), change
     return best

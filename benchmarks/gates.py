@@ -1,0 +1,69 @@
+"""Two-qubit and T gates against Qiskit's QDrift at equal bound, transpiled alike."""
+
+import sys
+
+import numpy as np
+from common import gate, holding, show, system
+from qiskit import transpile
+from qiskit.synthesis import QDrift
+from qiskit.transpiler import CouplingMap
+from qiskit.transpiler.passes import HLSConfig
+from qiskit_ibm_runtime.fake_provider import FakeTorino
+
+from qiskit_avgdrift import clifford_t, group_hamiltonian
+
+BASIS = {"basis_gates": ["cx", "rz", "sx", "x"]}
+STEPS = 1000
+
+
+def counts(circuits, **options):
+    """Mean two-qubit count and depth."""
+    done = transpile(circuits, optimization_level=2, seed_transpiler=1, num_processes=1, **options)
+
+    def is_pair(instruction):
+        return len(instruction.qubits) == 2
+
+    return np.mean([(circuit.size(is_pair), circuit.depth(is_pair)) for circuit in done], axis=0)
+
+
+def compare(name, device, peers=("ladders", "default", "rustiq")):
+    terms = system(name)
+    time = 1 / terms.l1_norm
+    bound = group_hamiltonian(terms, "single").infidelity_bound(time, STEPS)
+    config = HLSConfig(
+        PauliEvolution=[("avgdrift", {"infidelity": bound, "cost": "two_qubit", "seed": 1})]
+    )
+    ours = counts([holding(gate(terms, time))] * 3, hls_config=config, **device)
+    row = [name, "{:,.0f} / {:,.0f}".format(*ours)]
+    for peer in peers:
+        evolution = gate(terms, time, QDrift(STEPS // 2, seed=1))
+        # Its own circuit has a CX ladder for each term; left as a gate, Qiskit picks a network.
+        circuit = evolution.definition if peer == "ladders" else holding(evolution)
+        config = HLSConfig(PauliEvolution=[("rustiq", {})]) if peer == "rustiq" else None
+        row.append("{:.2f} / {:.2f}".format(*counts([circuit], hls_config=config, **device) / ours))
+    print(row, file=sys.stderr)
+    return row
+
+
+def t_gates(label, **options):
+    terms = system("LiH")
+    result = clifford_t(group_hamiltonian(terms, **options), 3 / terms.l1_norm, 1e-2, seed=1)
+    return label, result.t_count, result.t_depth
+
+
+header = ("system", "ours: count / depth", "QDrift ladders", "QDrift default", "QDrift Rustiq")
+show(header, (compare(name, BASIS) for name in ("LiH", "H2O", "N2", "syk:20", "H2O/cc-pvdz")))
+for title, device in {
+    "line": {"coupling_map": CouplingMap.from_line(20), **BASIS},
+    "heavy-hex": {"backend": FakeTorino()},
+}.items():
+    rows = (compare(name, device, ("ladders", "default")) for name in ("H2O", "N2", "syk:10"))
+    show((title, *header[1:4]), rows)
+methods = {
+    "term-by-term qDRIFT": {"grouping": "single"},
+    "rz_depth": {},
+    "t_count": {"cost": "t_count"},
+}
+show(
+    ("LiH", "T count", "T depth"), (t_gates(label, **options) for label, options in methods.items())
+)
