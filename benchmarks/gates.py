@@ -1,7 +1,5 @@
 """Two-qubit and T gates against Qiskit's QDrift at equal bound, transpiled alike."""
 
-import sys
-
 import numpy as np
 from common import gate, holding, show, system
 from qiskit import transpile
@@ -26,12 +24,14 @@ def counts(circuits, **options):
     return np.mean([(circuit.size(is_pair), circuit.depth(is_pair)) for circuit in done], axis=0)
 
 
-def compare(name, device, peers=("ladders", "default", "rustiq")):
+def compare(name, device, peers=("ladders", "default", "rustiq"), effort=1):
     terms = system(name)
     time = 1 / terms.l1_norm
     bound = group_hamiltonian(terms, "single").infidelity_bound(time, STEPS)
     config = HLSConfig(
-        PauliEvolution=[("avgdrift", {"infidelity": bound, "cost": "two_qubit", "seed": 1})]
+        PauliEvolution=[
+            ("avgdrift", {"infidelity": bound, "cost": "two_qubit", "seed": 1, "effort": effort})
+        ]
     )
     ours = counts([holding(gate(terms, time))] * 3, hls_config=config, **device)
     row = [name, "{:,.0f} / {:,.0f}".format(*ours)]
@@ -41,7 +41,6 @@ def compare(name, device, peers=("ladders", "default", "rustiq")):
         circuit = evolution.definition if peer == "ladders" else holding(evolution)
         config = HLSConfig(PauliEvolution=[("rustiq", {})]) if peer == "rustiq" else None
         row.append("{:.2f} / {:.2f}".format(*counts([circuit], hls_config=config, **device) / ours))
-    print(row, file=sys.stderr)
     return row
 
 
@@ -51,19 +50,22 @@ def t_gates(label, **options):
     return label, result.t_count, result.t_depth
 
 
-header = ("system", "ours: count / depth", "QDrift ladders", "QDrift default", "QDrift Rustiq")
-show(header, (compare(name, BASIS) for name in ("LiH", "H2O", "N2", "syk:20", "H2O/cc-pvdz")))
-for title, device in {
-    "line": {"coupling_map": CouplingMap.from_line(20), **BASIS},
-    "heavy-hex": {"backend": FakeTorino()},
-}.items():
-    rows = (compare(name, device, ("ladders", "default")) for name in ("H2O", "N2", "syk:10"))
-    show((title, *header[1:4]), rows)
-methods = {
-    "term-by-term qDRIFT": {"grouping": "single"},
-    "rz_depth": {},
-    "t_count": {"cost": "t_count"},
-}
-show(
-    ("LiH", "T count", "T depth"), (t_gates(label, **options) for label, options in methods.items())
-)
+if __name__ == "__main__":
+    header = ("system", "ours: count / depth", "QDrift ladders", "QDrift default", "QDrift Rustiq")
+    show(header, (compare(name, BASIS) for name in ("LiH", "H2O", "N2", "syk:20", "H2O/cc-pvdz")))
+    show(("effort 3", *header[1:]), [compare("syk:20", BASIS, effort=3)])
+    for title, device in {
+        "line": {"coupling_map": CouplingMap.from_line(20), **BASIS},
+        "heavy-hex": {"backend": FakeTorino()},
+    }.items():
+        rows = (compare(name, device, ("ladders", "default")) for name in ("H2O", "N2", "syk:10"))
+        show((title, *header[1:4]), rows)
+    methods = {
+        "term-by-term qDRIFT": {"grouping": "single"},
+        "rz_depth": {},
+        "t_count": {"cost": "t_count"},
+    }
+    show(
+        ("LiH", "T count", "T depth"),
+        (t_gates(label, **options) for label, options in methods.items()),
+    )

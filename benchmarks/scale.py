@@ -57,8 +57,9 @@ def reading(peer, basis, measure):
     return f"H2O {basis}", peer, theirs, ours, theirs / ours
 
 
-sources = ["syk:3", "syk:16", "syk:28", "syk:50", "femoco"]
-show(("source", "terms", "I_M", "seconds", "peak GB"), map(analyze, sources))
-peers = [("qiskit-nature", "6-31g", with_nature), ("qiskit-fermions", "cc-pvdz", with_fermions)]
-for peer in peers[: len(sys.argv)]:
-    show(("FCIDUMP", "peer", "peer, s", "ours, s", "ratio"), [reading(*peer)])
+if __name__ == "__main__":
+    sources = ["syk:3", "syk:16", "syk:28", "syk:50", "femoco"]
+    show(("source", "terms", "I_M", "seconds", "peak GB"), map(analyze, sources))
+    peers = [("qiskit-nature", "6-31g", with_nature), ("qiskit-fermions", "cc-pvdz", with_fermions)]
+    for peer in peers[: len(sys.argv)]:
+        show(("FCIDUMP", "peer", "peer, s", "ours, s", "ratio"), [reading(*peer)])

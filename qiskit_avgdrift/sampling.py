@@ -73,6 +73,14 @@ def as_sampling(sampling: SamplingLike) -> str | Hybrid:
     return _NAMED.get(name, name)
 
 
+def sampling_settings(sampling: str | Hybrid) -> str | dict[str, Any]:
+    """Undo :func:`as_sampling`, into plain data."""
+    if isinstance(sampling, str):
+        return sampling
+    names = [name for name, named in _NAMED.items() if named == sampling]
+    return names[0] if names else dataclasses.asdict(sampling)
+
+
 class Schedule(NamedTuple):
     """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the time."""
 

@@ -128,7 +128,7 @@ def plot_signal(
 
 def plot_costs(plan: Plan) -> Figure:
     """Plot what each method of a plan costs, colored by the basis of its error."""
-    figure, axes = _figure(7.5, 1.2 + 0.3 * len(plan.candidates))
+    figure, axes = _figure(9, 1.2 + 0.3 * len(plan.candidates))
     for color, basis in enumerate(("bound", "estimate", "simulated estimate")):
         rows = [(row, each.cost) for row, each in enumerate(plan.candidates) if each.basis == basis]
         if rows:
@@ -137,9 +137,9 @@ def plot_costs(plan: Plan) -> Figure:
     axes.set_yticks(range(len(plan.candidates)), [each.name for each in plan.candidates])
     axes.invert_yaxis()
     axes.set_xscale("symlog", linthresh=1)
-    axes.set_xlim(0, 5 * max(1, plan.candidates[-1].cost))
+    axes.set_xlim(0, 30 * max(1, plan.candidates[-1].cost))
     axes.set_xlabel(f"cost at {plan.target.name.replace('_', ' ')} {plan.target.value:g}")
-    axes.legend(loc="upper right", fontsize="small")
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 

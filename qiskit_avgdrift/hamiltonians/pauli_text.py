@@ -29,6 +29,10 @@ _NOT_TERMS = re.compile(rf"^(?![ \t]*(?:{_TERM}[ \t]*(?:\+[ \t]*|$))*$).*", re.M
 def parse_pauli_text(text: str, source: PathLike) -> PauliSum:
     """Return the sum in a text, or raise ``ValueError`` with the line at fault."""
     text = without_comments(text).lower()
+    # Python brackets only complex numbers; a spreadsheet brackets negative ones.
+    if match := re.search(r"\([-+.,e0-9 ]+\)", text):
+        cause = f"{match[0][:40]} is ambiguous: write a real number with its sign, without brackets"
+        raise FormatError(source, text.count("\n", 0, match.start()) + 1, cause)
     if "[" in text:
         return _parse_openfermion(text, source)
     return _parse_labels(text.translate(_SEPARATORS), source)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import dataclasses
 from collections import Counter
 from typing import Any
 
@@ -25,7 +24,7 @@ from qiskit_avgdrift.decomposition import GROUPINGS, MAX_GATES, group_hamiltonia
 from qiskit_avgdrift.decomposition.probabilities import Weights, as_weights
 from qiskit_avgdrift.estimates.prediction import as_target
 from qiskit_avgdrift.pauli import split_controls
-from qiskit_avgdrift.sampling import Hybrid, SamplingLike, as_sampling
+from qiskit_avgdrift.sampling import SamplingLike, as_sampling, sampling_settings
 from qiskit_avgdrift.support.checks import (
     Seed,
     generator,
@@ -101,12 +100,11 @@ class AvgDrift(EvolutionSynthesis):
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that make an equal object, as plain data."""
-        is_hybrid = isinstance(self.sampling, Hybrid)
         return {
             **({"num_steps": self.num_steps} if self.target is None else self.target.keywords),
             "grouping": self.grouping,
             "weights": self.weights if isinstance(self.weights, str) else self.weights.tolist(),
-            "sampling": dataclasses.asdict(self.sampling) if is_hybrid else self.sampling,  # type: ignore[arg-type]
+            "sampling": sampling_settings(self.sampling),
             "seed": self.seed,
             "cost": {name: price for name, price in self.cost._asdict().items() if price},
             "effort": self.effort,

@@ -58,6 +58,7 @@ def test_openfermions_form_round_trips(operator):
         ("XX 0.5\nZZ", "line 2: expected"),
         ("XX;0,5", "decimal point"),
         ("XX 1\nZZ inf", "line 2: .*not a finite"),
+        ("XX 1\nZZ (0.5)", "line 2: .*ambiguous"),
         ("XX 1j", "not Hermitian"),
         ("label,coefficient\n", "no Pauli terms"),
         ("0.5 [X0] +\n0.5 [Z1] +\n", "line 2: .*cut off"),
