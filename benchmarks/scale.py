@@ -4,11 +4,13 @@ Give the Python of an environment that has qiskit-fermions, to compare with it t
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 
 from common import seconds, show
 from pyscf import gto, scf
@@ -17,7 +19,8 @@ from qiskit_nature.second_q.formats import fcidump_to_problem
 from qiskit_nature.second_q.formats.fcidump import FCIDump
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
-from qiskit_avgdrift.hamiltonians import from_fcidump
+from qiskit_avgdrift import clear_cache, group_hamiltonian
+from qiskit_avgdrift.hamiltonians import from_fcidump, syk
 from qiskit_avgdrift.hamiltonians.geometry import NAMED
 
 FERMIONS = """
@@ -41,6 +44,21 @@ def analyze(source):
     return source, data["num_terms"], data["improvement_factor"], elapsed, usage.ru_maxrss / 1e6
 
 
+def growth(qubits):
+    """Time and allocated memory for each term of an SYK model, from its couplings to its bounds."""
+
+    def run():
+        clear_cache()
+        return group_hamiltonian(syk(qubits, seed=1, packed=True)).variance
+
+    terms, elapsed = math.comb(2 * qubits, 4), seconds(run, 2 if qubits < 30 else 1)
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"syk:{qubits}", terms, 1e6 * elapsed / terms, peak / terms
+
+
 def with_nature(path):
     problem = fcidump_to_problem(FCIDump.from_file(path))
     return seconds(lambda: JordanWignerMapper().map(problem.hamiltonian.second_q_op()), 1)
@@ -58,8 +76,8 @@ def reading(peer, basis, measure):
 
 
 if __name__ == "__main__":
-    sources = ["syk:3", "syk:16", "syk:28", "syk:50", "femoco"]
-    show(("source", "terms", "I_M", "seconds", "peak GB"), map(analyze, sources))
+    show(("source", "terms", "microseconds a term", "bytes a term"), map(growth, (16, 28, 50)))
+    show(("source", "terms", "I_M", "seconds", "peak GB"), [analyze("femoco")])
     peers = [("qiskit-nature", "6-31g", with_nature), ("qiskit-fermions", "cc-pvdz", with_fermions)]
     for peer in peers[: len(sys.argv)]:
         show(("FCIDUMP", "peer", "peer, s", "ours, s", "ratio"), [reading(*peer)])

@@ -107,7 +107,7 @@ def _bars(axes: Any, factors: Mapping[str, Mapping[str, Any]]) -> dict[str, np.n
         axes.bar_label(bars, fmt="%.3g", fontsize=7, padding=6, rotation=90)
     axes.set_xticks(range(len(factors)), [name.replace("/", "\n") for name in factors])
     axes.set_ylabel("saving in steps over term-by-term qDRIFT")
-    axes.margins(y=0.14)
+    axes.margins(y=0.2)
     return places
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
-from qiskit.circuit import Barrier, CircuitInstruction, ParameterExpression, QuantumCircuit, Qubit
+from qiskit.circuit import Barrier, CircuitInstruction, ParameterExpression, QuantumCircuit
 from qiskit.circuit.library import CXGate, HGate, RZGate, SdgGate, SGate
 
 from qiskit_avgdrift.circuits import lowering
@@ -22,7 +22,6 @@ _GATES = {
     lowering.S: SGate(),
     lowering.SDG: SdgGate(),
     lowering.CX: CXGate(),
-    lowering.RZ: RZGate(0.0),
 }
 
 
@@ -34,7 +33,7 @@ class CircuitBuilder:
 
     def __init__(self, num_qubits: int, protect_from: float = math.inf) -> None:
         self.circuit, self._protect_from = QuantumCircuit(num_qubits), protect_from
-        self._qubits = list(self.circuit.qubits)
+        self._qubits, self._scratch = list(self.circuit.qubits), self.circuit.copy_empty_like()
         self._known: dict[int, CircuitInstruction] = {}
 
     def instructions(self, program: Program, time: Time) -> list[CircuitInstruction]:
@@ -43,24 +42,29 @@ class CircuitBuilder:
         gates = lowering.lower(program.ops, width)
         codes = (gates @ np.array([width**2, width, 1])).tolist()
         for code in set(codes).difference(self._known):
-            gate = _GATES[code // width**2]
-            qubits = [self._qubits[qubit] for qubit in divmod(code % width**2, width)]
-            self._known[code] = CircuitInstruction(gate, qubits[: gate.num_qubits])
+            self._known[code] = self._template(code // width**2, *divmod(code % width**2, width))
         instructions = list(map(self._known.__getitem__, codes))
         places = np.flatnonzero(gates[:, 0] == lowering.RZ).tolist()
         rates = (2 * program.rates[program.is_rotation]).tolist()
         for place, rate in zip(reversed(places), reversed(rates), strict=True):
-            instructions[place : place + 1] = self._rotation(
-                rate * time, instructions[place].qubits
-            )
+            angle, template = rate * time, instructions[place]
+            if isinstance(angle, float) and self._protect_from <= abs(angle) < DROPPED_BELOW:
+                # A quarter turn, undone beyond a barrier, hides that this is nearly the identity.
+                turned = [Barrier(1), RZGate(angle + math.pi / 2), Barrier(1), SdgGate()]
+                instructions[place : place + 1] = [
+                    CircuitInstruction(gate, template.qubits) for gate in turned
+                ]
+            else:
+                instructions[place] = template.replace(params=[angle])
         return instructions
 
-    def _rotation(self, angle: Time, qubits: tuple[Qubit]) -> list[CircuitInstruction]:
-        if not (isinstance(angle, float) and self._protect_from <= abs(angle) < DROPPED_BELOW):
-            return [CircuitInstruction(RZGate(angle), qubits)]
-        # A quarter turn, undone beyond a barrier, hides that this is nearly the identity.
-        turned = [Barrier(1), RZGate(angle + math.pi / 2), Barrier(1), SdgGate()]
-        return [CircuitInstruction(gate, qubits) for gate in turned]
+    def _template(self, kind: int, qubit: int, target: int) -> CircuitInstruction:
+        if kind != lowering.RZ:
+            qubits = [self._qubits[qubit], self._qubits[target]]
+            return CircuitInstruction(_GATES[kind], qubits[: _GATES[kind].num_qubits])
+        # Made by a circuit, it holds no gate object, whose old angle would outlive `replace`.
+        self._scratch.rz(0.0, qubit)
+        return self._scratch.data[-1]
 
     def block(self, instructions: list[CircuitInstruction]) -> QuantumCircuit:
         """Return instructions as a circuit of their own, which is quicker to add many times."""

@@ -144,3 +144,9 @@ def test_files_keep_the_unitary_with_its_phase(tmp_path):
     with (tmp_path / "out.qpy").open("rb") as file:
         assert qpy.load(file) == circuits
     assert_implements(qasm3.load(tmp_path / "out-1.qasm"), Operator(circuits[1]).data)
+
+
+def test_gate_objects_carry_their_own_angles():
+    circuit = group_hamiltonian(random_operator(3, 9, seed=1)).circuit(0.4, 50, seed=1)
+    rotations = [instruction for instruction in circuit.data if instruction.name == "rz"]
+    assert all(each.operation.params == each.params != [0] for each in rotations)
