@@ -26,7 +26,7 @@ def assert_valid(operator, grouping, cost="rz_depth"):
     for paulis in (group.paulis for group in groups):
         x, z = paulis.x.astype(int), paulis.z.astype(int)
         assert not ((x @ z.T + z @ x.T) % 2).any()
-        assert cost == "two_qubit" or is_independent(paulis)
+        assert cost != "rz_depth" or is_independent(paulis)
 
 
 METHODS = [(name, "rz_depth") for name in ("single", "packets", "sorted", "overlap")]
