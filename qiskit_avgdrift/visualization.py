@@ -74,7 +74,7 @@ def plot_errors(
     figure, axes = _figure()
     for color, (name, decomposition) in enumerate(decompositions.items()):
         predictions = [decomposition.predict(time, count, sampling) for count in steps]
-        kind, style = ("bound", "-") if predictions[0].is_bound else ("estimate", "--")
+        kind, style = predictions[0].basis, "-" if predictions[0].is_bound else "--"
         values = [getattr(prediction, error) for prediction in predictions]
         axes.loglog(steps, values, f"C{color}{style}", label=f"{name}: {kind}")
         if measured and name in measured:

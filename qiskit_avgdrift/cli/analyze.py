@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.cli import options
-from qiskit_avgdrift.cli.output import basis, report
+from qiskit_avgdrift.cli.output import report
 from qiskit_avgdrift.support.files import check_writable
 from qiskit_avgdrift.support.tables import Table
 
@@ -34,7 +34,7 @@ def analyze(save: str | None, **given: Any) -> None:
         decomposition.save(save)
     steps = job.steps(decomposition, num_steps=100)
     prediction = decomposition.predict(job.time, steps, job.sampling)
-    kind = basis(prediction.is_bound)
+    kind = prediction.basis
     data = decomposition.summary() | {"time": job.time, "num_steps": steps}
     data[f"infidelity_{kind}"], data[f"signal_error_{kind}"] = prediction[:2]
     rows = [(_LABELS.get(key, key.replace("_", " ")), value) for key, value in data.items()]

@@ -7,7 +7,7 @@ from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.cli.options import Job
-from qiskit_avgdrift.cli.output import BASELINE, basis
+from qiskit_avgdrift.cli.output import BASELINE
 from qiskit_avgdrift.decomposition import group_hamiltonian
 from qiskit_avgdrift.estimates.prediction import Prediction
 from qiskit_avgdrift.support.tables import Table
@@ -61,7 +61,7 @@ def device_figures(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
 
 def error_figures(prediction: Prediction, rotation_error: float) -> dict[str, Any]:
     """Name the predicted errors as bounds or estimates, with that of any approximate rotations."""
-    kind = basis(prediction.is_bound)
+    kind = prediction.basis
     return {
         f"infidelity_{kind}": combined_infidelity(prediction.infidelity, rotation_error),
         f"signal_error_{kind}": prediction.signal_error + rotation_error,

@@ -18,11 +18,6 @@ def report(as_json: bool, data: dict[str, Any], *paragraphs: object) -> None:
         click.echo("\n\n".join(str(paragraph) for paragraph in paragraphs if paragraph))
 
 
-def basis(is_bound: bool) -> str:
-    """Name the kind of a predicted error."""
-    return "bound" if is_bound else "estimate"
-
-
 def _finite(value: Any) -> Any:
     """Put None for NaN and infinity, which JSON lacks."""
     if isinstance(value, dict):

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.cli import options
-from qiskit_avgdrift.cli.output import BASELINE, basis, report
+from qiskit_avgdrift.cli.output import BASELINE, report
 from qiskit_avgdrift.decomposition import group_hamiltonian
 from qiskit_avgdrift.simulation.estimators import ENGINES, estimate_errors, require_room
 from qiskit_avgdrift.simulation.states import NAMED_STATES
@@ -53,7 +53,7 @@ def simulate(inputs: str, electrons: Any, seed: int | None, **given: Any) -> Non
     entries, rows = [], []
     for name, groups, count, sampling in methods:
         result = estimate_errors(groups, job.time, count, sampling=sampling, **shared)
-        kind = basis(result.prediction.is_bound)
+        kind = result.prediction.basis
         entry = {"method": name, "num_steps": count, "bound_applies": result.bound_applies}
         for error in _ERRORS:
             figures = [getattr(result, key) for key in (error, f"{error}_stderr")]

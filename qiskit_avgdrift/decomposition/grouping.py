@@ -56,8 +56,8 @@ def group_hamiltonian(
             follow the Hilbert-Schmidt norms; ``"op"`` for operator norms; or a number for each
             group.
         cost: What to spend least of at a given bound: ``"rz_depth"``, ``"rz_count"``,
-            ``"two_qubit"``, ``"t_count"``, or a mapping from those names to weights. With a weight
-            on two-qubit gates, a group may take several Rz layers.
+            ``"two_qubit"``, ``"t_count"``, or a mapping from those names to weights. With any
+            cost but Rz depth alone, a group may take several Rz layers.
         effort: Scales how far the grouping searches, and about its time.
         coupling_map: The pairs of the Hamiltonian's qubits that may interact. It is followed only
             where the cost counts two-qubit gates.

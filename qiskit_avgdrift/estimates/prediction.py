@@ -23,6 +23,11 @@ class Prediction(NamedTuple):
     signal_error: float
     is_bound: bool
 
+    @property
+    def basis(self) -> str:
+        """What to call the figures: ``"bound"`` or ``"estimate"``."""
+        return "bound" if self.is_bound else "estimate"
+
 
 class Target(NamedTuple):
     """A field of :class:`Prediction` and the most that it may be."""

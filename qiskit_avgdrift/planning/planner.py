@@ -31,7 +31,6 @@ _REMEMBERED_PLANS = 64
 class _Method(NamedTuple):
     name: str
     decomposition: Decomposition
-    grouping: str
     cost: Cost
     sampling: str | Hybrid
 
@@ -73,16 +72,15 @@ def plan(
     shared: dict[str, Any] = {**shaping, "seed": AvgDrift(seed=seed).seed, "max_gates": max_gates}
 
     def candidate(method: _Method, steps: int, simulated: float | None = None) -> Candidate:
-        name, decomposition, grouping, shaped_for, sampling = method
+        name, decomposition, shaped_for, sampling = method
         prediction = decomposition.predict(time, steps, sampling)
         resources = decomposition.resources(steps, sampling)
-        error, basis = (
-            getattr(prediction, target.name),
-            "bound" if prediction.is_bound else "estimate",
-        )
+        error, basis = getattr(prediction, target.name), prediction.basis
         if simulated is not None:
             error, basis = simulated, "simulated estimate"
-        synthesis = AvgDrift(steps, grouping=grouping, sampling=sampling, cost=shaped_for, **shared)
+        synthesis = AvgDrift(
+            steps, grouping=decomposition.grouping, sampling=sampling, cost=shaped_for, **shared
+        )
         price = float(cost.of(resources))
         return Candidate(name, synthesis, decomposition, steps, resources, price, error, basis)
 
@@ -143,7 +141,7 @@ def _methods(
                     if (grouping, name) == ("single", "iid")
                     else f"{label}, {name}"
                 )
-                yield _Method(label, decomposition, grouping, shaped_for, sampling)
+                yield _Method(label, decomposition, shaped_for, sampling)
 
 
 _chosen: dict[tuple[bytes, str], dict[str, Any]] = {}
