@@ -11,7 +11,7 @@ from qiskit.quantum_info import random_statevector
 
 from qiskit_avgdrift import group_hamiltonian
 from qiskit_avgdrift.simulation.aer import AerEngine
-from qiskit_avgdrift.simulation.native import NativeEngine
+from qiskit_avgdrift.statevectors.native import NativeEngine
 
 decomposition = group_hamiltonian(system("H2O"))
 scheduler, time = decomposition.scheduler, 1 / decomposition.hamiltonian.l1_norm

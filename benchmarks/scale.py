@@ -21,7 +21,7 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_avgdrift import clear_cache, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import from_fcidump, syk
-from qiskit_avgdrift.hamiltonians.geometry import NAMED
+from qiskit_avgdrift.hamiltonians.chemistry.geometry import NAMED
 
 FERMIONS = """
 import sys, time

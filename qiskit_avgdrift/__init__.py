@@ -11,15 +11,15 @@ __version__ = "0.1.0"
 _HOMES = {
     "circuits.program": ("Resources",),
     "decomposition": ("Decomposition", "clear_cache", "group_hamiltonian"),
-    "estimates.prediction": ("Prediction",),
+    "prediction.prediction": ("Prediction",),
     "pauli": ("PauliSum", "as_pauli_sum"),
     "planning": ("Candidate", "Plan", "plan"),
     "sampling": ("Hybrid",),
-    "simulation.energy": ("EnergyEstimate", "estimate_energy"),
-    "simulation.estimators": ("ErrorEstimate", "estimate_errors"),
-    "simulation.hadamard": ("Signal", "estimate_signal", "hadamard_test"),
-    "simulation.states": ("hartree_fock_state",),
-    "simulation.sweeps": ("sweep",),
+    "algorithms.energy": ("EnergyEstimate", "estimate_energy"),
+    "simulation.measured_errors": ("ErrorEstimate", "estimate_errors"),
+    "algorithms.hadamard": ("Signal", "estimate_signal", "hadamard_test"),
+    "simulation.inputs": ("hartree_fock_state",),
+    "experiments.sweeps": ("sweep",),
     "transpiler.clifford_t": ("CliffordT", "clifford_t"),
     "transpiler.ensembles": ("Average", "Ensemble", "average", "ensemble"),
     "transpiler.passes": ("SynthesizeEvolutions",),
@@ -28,17 +28,17 @@ _HOMES = {
 _SUBMODULES = ("hamiltonians", "visualization")
 
 if TYPE_CHECKING:
+    from qiskit_avgdrift.algorithms.energy import EnergyEstimate, estimate_energy
+    from qiskit_avgdrift.algorithms.hadamard import Signal, estimate_signal, hadamard_test
     from qiskit_avgdrift.circuits.program import Resources
     from qiskit_avgdrift.decomposition import Decomposition, clear_cache, group_hamiltonian
-    from qiskit_avgdrift.estimates.prediction import Prediction
+    from qiskit_avgdrift.experiments.sweeps import sweep
     from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
     from qiskit_avgdrift.planning import Candidate, Plan, plan
+    from qiskit_avgdrift.prediction.prediction import Prediction
     from qiskit_avgdrift.sampling import Hybrid
-    from qiskit_avgdrift.simulation.energy import EnergyEstimate, estimate_energy
-    from qiskit_avgdrift.simulation.estimators import ErrorEstimate, estimate_errors
-    from qiskit_avgdrift.simulation.hadamard import Signal, estimate_signal, hadamard_test
-    from qiskit_avgdrift.simulation.states import hartree_fock_state
-    from qiskit_avgdrift.simulation.sweeps import sweep
+    from qiskit_avgdrift.simulation.inputs import hartree_fock_state
+    from qiskit_avgdrift.simulation.measured_errors import ErrorEstimate, estimate_errors
     from qiskit_avgdrift.transpiler.clifford_t import CliffordT, clifford_t
     from qiskit_avgdrift.transpiler.ensembles import Average, Ensemble, average, ensemble
     from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions

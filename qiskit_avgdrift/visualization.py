@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qiskit_avgdrift.algorithms.hadamard import Signal
 from qiskit_avgdrift.decomposition import Decomposition
+from qiskit_avgdrift.experiments.paper import COMPARED, FACTORS
 from qiskit_avgdrift.planning import Plan
 from qiskit_avgdrift.sampling import SamplingLike
-from qiskit_avgdrift.simulation.estimators import ErrorEstimate
-from qiskit_avgdrift.simulation.hadamard import Signal
-from qiskit_avgdrift.simulation.paper import COMPARED, FACTORS
+from qiskit_avgdrift.simulation.measured_errors import ErrorEstimate
 from qiskit_avgdrift.support.checks import one_of
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.tables import format_cell

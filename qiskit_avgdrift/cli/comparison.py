@@ -9,7 +9,7 @@ from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.cli.options import Job
 from qiskit_avgdrift.cli.output import BASELINE
 from qiskit_avgdrift.decomposition import group_hamiltonian
-from qiskit_avgdrift.estimates.prediction import Prediction
+from qiskit_avgdrift.prediction.prediction import Prediction
 from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.transpiler.clifford_t import (
     combined_infidelity,

@@ -10,7 +10,7 @@ import click
 from qiskit_avgdrift.circuits.costs import COSTS, Cost, as_cost
 from qiskit_avgdrift.decomposition import GROUPINGS, Decomposition, group_hamiltonian
 from qiskit_avgdrift.decomposition.storage import is_decomposition
-from qiskit_avgdrift.hamiltonians.jordan_wigner import SPIN_ORDERS
+from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
 from qiskit_avgdrift.hamiltonians.sources import Source, read_source
 from qiskit_avgdrift.sampling import SAMPLINGS, Hybrid
 from qiskit_avgdrift.support.checks import finite_number, positive_number

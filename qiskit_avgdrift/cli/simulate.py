@@ -7,8 +7,8 @@ import click
 from qiskit_avgdrift.cli import options
 from qiskit_avgdrift.cli.output import BASELINE, report
 from qiskit_avgdrift.decomposition import group_hamiltonian
-from qiskit_avgdrift.simulation.estimators import ENGINES, estimate_errors, require_room
-from qiskit_avgdrift.simulation.states import NAMED_STATES
+from qiskit_avgdrift.simulation.inputs import NAMED_STATES
+from qiskit_avgdrift.simulation.measured_errors import ENGINES, estimate_errors, require_room
 from qiskit_avgdrift.support.checks import generator
 from qiskit_avgdrift.support.tables import Table
 

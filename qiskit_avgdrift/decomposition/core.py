@@ -18,12 +18,12 @@ from qiskit_avgdrift.decomposition import storage
 from qiskit_avgdrift.decomposition.probabilities import Weights, as_weights, probabilities_for
 from qiskit_avgdrift.decomposition.protection import least_protected_angle
 from qiskit_avgdrift.decomposition.resources import expected_resources, require_fit
-from qiskit_avgdrift.estimates.operator_norms import block_norms, operator_norm
-from qiskit_avgdrift.estimates.prediction import Prediction, Predictor, as_target
-from qiskit_avgdrift.estimates.variance import least_variance, partition_variance, variance
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.grouping.given import given_groups
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
+from qiskit_avgdrift.prediction.operator_norms import block_norms, operator_norm
+from qiskit_avgdrift.prediction.prediction import Prediction, Predictor, as_target
+from qiskit_avgdrift.prediction.variance import least_variance, partition_variance, variance
 from qiskit_avgdrift.sampling import SamplingLike, Scheduler
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, positive_integer
 from qiskit_avgdrift.support.files import PathLike

@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qiskit_avgdrift.estimates.operator_norms import block_norms
-from qiskit_avgdrift.estimates.variance import variance
 from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.prediction.operator_norms import block_norms
+from qiskit_avgdrift.prediction.variance import variance
 from qiskit_avgdrift.support.checks import one_of
 
 Weights: TypeAlias = str | Sequence[float] | np.ndarray

@@ -6,13 +6,13 @@ from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.hamiltonians.array_files import read_array_file
-from qiskit_avgdrift.hamiltonians.fcidump import parse_fcidump
-from qiskit_avgdrift.hamiltonians.hartree_fock import molecular_integrals
-from qiskit_avgdrift.hamiltonians.integrals import Integrals
-from qiskit_avgdrift.hamiltonians.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.fermions.integrals import Integrals
+from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.hamiltonians.chemistry.hartree_fock import molecular_integrals
+from qiskit_avgdrift.hamiltonians.files.arrays import read_array_file
+from qiskit_avgdrift.hamiltonians.files.fcidump import parse_fcidump
+from qiskit_avgdrift.hamiltonians.files.text import read_text
 from qiskit_avgdrift.hamiltonians.nature import map_nature
-from qiskit_avgdrift.hamiltonians.text import read_text
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.hamiltonians.integrals import Integrals
-from qiskit_avgdrift.hamiltonians.jordan_wigner import CUTOFF, jordan_wigner, spin_orbital_qubits
+from qiskit_avgdrift.fermions.integrals import Integrals
+from qiskit_avgdrift.fermions.jordan_wigner import CUTOFF, jordan_wigner, spin_orbital_qubits
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.majorana import majorana_products
 from qiskit_avgdrift.support.extras import require

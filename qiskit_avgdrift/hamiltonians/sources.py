@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.hamiltonians.array_files import HDF5_MAGIC, ZIP_MAGIC, read_array_file
+from qiskit_avgdrift.fermions.integrals import Integrals
+from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.hamiltonians.chemistry.geometry import NAMED, is_geometry, named_atoms
+from qiskit_avgdrift.hamiltonians.chemistry.hartree_fock import molecular_integrals
 from qiskit_avgdrift.hamiltonians.electronic import femoco_path
-from qiskit_avgdrift.hamiltonians.fcidump import is_fcidump, parse_fcidump
-from qiskit_avgdrift.hamiltonians.geometry import NAMED, is_geometry, named_atoms
-from qiskit_avgdrift.hamiltonians.hartree_fock import molecular_integrals
-from qiskit_avgdrift.hamiltonians.integrals import Integrals
-from qiskit_avgdrift.hamiltonians.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.hamiltonians.files.arrays import HDF5_MAGIC, ZIP_MAGIC, read_array_file
+from qiskit_avgdrift.hamiltonians.files.fcidump import is_fcidump, parse_fcidump
+from qiskit_avgdrift.hamiltonians.files.pauli_text import parse_pauli_text
+from qiskit_avgdrift.hamiltonians.files.text import read_text
 from qiskit_avgdrift.hamiltonians.lattices import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.hamiltonians.pauli_text import parse_pauli_text
 from qiskit_avgdrift.hamiltonians.random_models import syk
-from qiskit_avgdrift.hamiltonians.text import read_text
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 

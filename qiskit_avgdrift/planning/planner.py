@@ -12,11 +12,11 @@ from qiskit_avgdrift.circuits.costs import Cost, CostLike, as_cost
 from qiskit_avgdrift.circuits.coupling import CouplingLike
 from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition, group_hamiltonian
 from qiskit_avgdrift.decomposition.core import numeric_time
-from qiskit_avgdrift.estimates.prediction import Target, as_target
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum, split_controls
 from qiskit_avgdrift.planning.hybrids import best_hybrid
 from qiskit_avgdrift.planning.refinement import MAX_QUBITS, Simulator
 from qiskit_avgdrift.planning.results import Candidate, Plan
+from qiskit_avgdrift.prediction.prediction import Target, as_target
 from qiskit_avgdrift.sampling import Hybrid
 from qiskit_avgdrift.support.checks import Seed
 from qiskit_avgdrift.support.progress import progress

@@ -12,8 +12,8 @@ import numpy as np
 from qiskit_avgdrift.decomposition import Decomposition
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.sampling import Split
-from qiskit_avgdrift.simulation.native import ExactEvolution, NativeEngine
-from qiskit_avgdrift.simulation.states import Inputs
+from qiskit_avgdrift.simulation.inputs import Inputs
+from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
 
 MAX_QUBITS = 14
 # The amplitudes that one measurement may update: about two seconds' work.

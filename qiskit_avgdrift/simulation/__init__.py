@@ -1,1 +1,1 @@
-"""Statevector engines, error estimators, Hadamard tests and sweeps."""
+"""Errors measured by running the drawn evolutions, on the native engine or on Aer."""

@@ -22,8 +22,8 @@ from qiskit_avgdrift.circuits.coupling import (
 )
 from qiskit_avgdrift.decomposition import GROUPINGS, MAX_GATES, group_hamiltonian
 from qiskit_avgdrift.decomposition.probabilities import Weights, as_weights
-from qiskit_avgdrift.estimates.prediction import as_target
 from qiskit_avgdrift.pauli import split_controls
+from qiskit_avgdrift.prediction.prediction import as_target
 from qiskit_avgdrift.sampling import SamplingLike, as_sampling, sampling_settings
 from qiskit_avgdrift.support.checks import (
     Seed,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pyscf.tools import fcidump
 
 from qiskit_avgdrift.hamiltonians import from_fcidump, from_integrals, load
-from qiskit_avgdrift.hamiltonians.fcidump import parse_fcidump
+from qiskit_avgdrift.hamiltonians.files.fcidump import parse_fcidump
 from tests.helpers import assert_same_operator, random_integrals
 
 ONE, TWO = random_integrals(2, seed=2)

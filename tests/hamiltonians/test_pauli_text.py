@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.hamiltonians import from_pauli_text, load
-from qiskit_avgdrift.hamiltonians.pauli_text import parse_pauli_text
+from qiskit_avgdrift.hamiltonians.files.pauli_text import parse_pauli_text
 from tests.helpers import assert_same_operator, operators
 
 EXPECTED = SparsePauliOp(["IZX", "YII", "III"], [0.5, -1e-3, 2])

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from qiskit_avgdrift.hamiltonians.text import (
+from qiskit_avgdrift.hamiltonians.files.text import (
     FormatError,
     line_of_record,
     load_records,

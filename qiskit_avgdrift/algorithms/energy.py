@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_avgdrift.algorithms.hadamard import Signal, estimate_signal
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
-from qiskit_avgdrift.simulation.hadamard import Signal, estimate_signal
 from qiskit_avgdrift.support.checks import Seed, generator, positive_number
 
 # The phase that an error of `precision` makes at the longest time.

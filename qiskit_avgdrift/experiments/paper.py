@@ -7,10 +7,10 @@ import functools
 from typing import Any
 
 from qiskit_avgdrift.decomposition import clear_cache, group_hamiltonian
+from qiskit_avgdrift.experiments.sweeps import sweep
 from qiskit_avgdrift.hamiltonians.electronic import femoco_path
 from qiskit_avgdrift.hamiltonians.sources import read_source
-from qiskit_avgdrift.simulation.estimators import estimate_errors
-from qiskit_avgdrift.simulation.sweeps import sweep
+from qiskit_avgdrift.simulation.measured_errors import estimate_errors
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import PathLike
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from qiskit_avgdrift.hamiltonians.geometry import Atoms, read_atoms
-from qiskit_avgdrift.hamiltonians.integrals import Integrals, check_size
+from qiskit_avgdrift.fermions.integrals import Integrals, check_size
+from qiskit_avgdrift.hamiltonians.chemistry.geometry import Atoms, read_atoms
 from qiskit_avgdrift.support.checks import positive_integer
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import PathLike

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from qiskit_avgdrift.hamiltonians.jordan_wigner import spin_orbital_qubits
+from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.support.checks import one_of, positive_integer
 
 Electrons: TypeAlias = int | tuple[int, int]

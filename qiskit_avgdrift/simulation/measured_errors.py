@@ -10,12 +10,11 @@ import numpy as np
 import psutil
 
 from qiskit_avgdrift.decomposition import Decomposition
-from qiskit_avgdrift.estimates.prediction import Prediction
+from qiskit_avgdrift.prediction.prediction import Prediction
 from qiskit_avgdrift.sampling import SamplingLike, Split
 from qiskit_avgdrift.simulation.aer import AerEngine
-from qiskit_avgdrift.simulation.executors import available_threads, run_tasks
-from qiskit_avgdrift.simulation.native import ExactEvolution, NativeEngine
-from qiskit_avgdrift.simulation.states import Electrons, Inputs
+from qiskit_avgdrift.simulation.inputs import Electrons, Inputs
+from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
 from qiskit_avgdrift.support.checks import (
     Seed,
     finite_number,
@@ -24,6 +23,7 @@ from qiskit_avgdrift.support.checks import (
     positive_integer,
     require_memory,
 )
+from qiskit_avgdrift.support.executors import available_threads, run_tasks
 from qiskit_avgdrift.support.progress import progress
 
 ENGINES = ("native", "aer")

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from qiskit_avgdrift.hamiltonians.integrals import Integrals
+from qiskit_avgdrift.fermions.integrals import Integrals
 from qiskit_avgdrift.pauli import PauliSum, num_words
 from qiskit_avgdrift.pauli.majorana import majorana_products
 from qiskit_avgdrift.pauli.pauli_sum import check_width

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.hamiltonians.integrals import Integrals, check_size
+from qiskit_avgdrift.fermions.integrals import Integrals, check_size
 from qiskit_avgdrift.support.checks import require_memory
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import PathLike, read_npz

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from qiskit_avgdrift.simulation.executors import run_tasks
+from qiskit_avgdrift.support.executors import run_tasks
 from qiskit_avgdrift.support.files import PathLike, atomic_write, check_writable
 from qiskit_avgdrift.support.progress import progress
 

@@ -5,7 +5,7 @@ import os
 import re
 from typing import TypeAlias
 
-from qiskit_avgdrift.hamiltonians.text import FormatError, parse_real, read_text
+from qiskit_avgdrift.hamiltonians.files.text import FormatError, parse_real, read_text
 from qiskit_avgdrift.support.files import PathLike
 
 #: Element symbols with their positions in angstrom.

@@ -9,7 +9,7 @@ from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.simulation.passes import RUN, TABLE_SIZE, TABLE_TERMS, run_schedules
+from qiskit_avgdrift.statevectors.kernel import RUN, TABLE_SIZE, TABLE_TERMS, run_schedules
 from qiskit_avgdrift.support.compiled import plain_array
 from qiskit_avgdrift.support.lanes import LANES
 

@@ -10,9 +10,9 @@ import itertools
 
 import numpy as np
 
-from qiskit_avgdrift.estimates.term_sample import TermSample
 from qiskit_avgdrift.grouping.blocks import capped_proportions, heaviest_first, ranks_within
 from qiskit_avgdrift.pauli.products import anticommute, linear_keys, product_power
+from qiskit_avgdrift.prediction.term_sample import TermSample
 
 _MAX_EXACT_CHAINS = 10**6
 _SAMPLED_STRINGS = 256

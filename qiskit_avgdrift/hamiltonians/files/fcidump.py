@@ -10,8 +10,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from qiskit_avgdrift.hamiltonians.integrals import Integrals, check_size, pair_index, unfold
-from qiskit_avgdrift.hamiltonians.text import (
+from qiskit_avgdrift.fermions.integrals import Integrals, check_size, pair_index, unfold
+from qiskit_avgdrift.hamiltonians.files.text import (
     FormatError,
     line_of_record,
     load_records,

@@ -8,7 +8,7 @@ commutator when their pulses keep a fixed order.
 import numpy as np
 from scipy.special import erf
 
-from qiskit_avgdrift.estimates.term_sample import TermSample
+from qiskit_avgdrift.prediction.term_sample import TermSample
 
 _PAIRED_GROUPS = 96
 # The part of a commutator taken as conserved, which no motion averages out. Set by simulation.

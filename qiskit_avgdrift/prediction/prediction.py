@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.estimates.commutators import CommutatorNorm
-from qiskit_avgdrift.estimates.systematic import SystematicError
-from qiskit_avgdrift.estimates.term_sample import TermSample
-from qiskit_avgdrift.estimates.variance import partition_variance
 from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.prediction.commutators import CommutatorNorm
+from qiskit_avgdrift.prediction.systematic import SystematicError
+from qiskit_avgdrift.prediction.term_sample import TermSample
+from qiskit_avgdrift.prediction.variance import partition_variance
 from qiskit_avgdrift.sampling import Scheduler, Split
 from qiskit_avgdrift.support.checks import positive_number
 

@@ -1,0 +1,1 @@
+"""Algorithms on primitives: Hadamard tests, energies and their costs."""

@@ -1,0 +1,1 @@
+"""Electronic Hamiltonians as integrals: their mapping to qubits, shifts and rotations."""

@@ -1,0 +1,1 @@
+"""Molecules: geometries, and their integrals from PySCF."""

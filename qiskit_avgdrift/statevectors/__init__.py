@@ -1,0 +1,1 @@
+"""The native engine, which applies blocks straight to a statevector."""
