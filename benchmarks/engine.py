@@ -37,7 +37,7 @@ def run_qulacs(circuit):
 
 
 circuits = list(map(qulacs_circuit, schedules))
-native, aer = NativeEngine(decomposition.steps.blocks), AerEngine(decomposition.steps)
+native, aer = NativeEngine(decomposition.steps), AerEngine(decomposition.steps)
 runs = {
     "native": lambda: native.overlaps(state, state, schedules, time)[:, 0],
     "Qulacs": lambda: np.array(list(map(run_qulacs, circuits))),

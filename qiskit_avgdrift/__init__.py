@@ -11,14 +11,14 @@ __version__ = "0.1.0"
 _HOMES = {
     "circuits.program": ("Resources",),
     "decomposition": ("Decomposition", "clear_cache", "group_hamiltonian"),
-    "prediction.prediction": ("Prediction",),
+    "prediction.errors": ("Prediction",),
     "pauli": ("PauliSum", "as_pauli_sum"),
     "planning": ("Candidate", "Plan", "plan"),
     "sampling": ("Hybrid",),
     "algorithms.energy": ("EnergyEstimate", "estimate_energy"),
     "simulation.measured_errors": ("ErrorEstimate", "estimate_errors"),
     "algorithms.hadamard": ("Signal", "estimate_signal", "hadamard_test"),
-    "simulation.inputs": ("hartree_fock_state",),
+    "states.inputs": ("hartree_fock_state",),
     "experiments.sweeps": ("sweep",),
     "transpiler.clifford_t": ("CliffordT", "clifford_t"),
     "transpiler.ensembles": ("Average", "Ensemble", "average", "ensemble"),
@@ -35,10 +35,10 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.experiments.sweeps import sweep
     from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
     from qiskit_avgdrift.planning import Candidate, Plan, plan
-    from qiskit_avgdrift.prediction.prediction import Prediction
+    from qiskit_avgdrift.prediction.errors import Prediction
     from qiskit_avgdrift.sampling import Hybrid
-    from qiskit_avgdrift.simulation.inputs import hartree_fock_state
     from qiskit_avgdrift.simulation.measured_errors import ErrorEstimate, estimate_errors
+    from qiskit_avgdrift.states.inputs import hartree_fock_state
     from qiskit_avgdrift.transpiler.clifford_t import CliffordT, clifford_t
     from qiskit_avgdrift.transpiler.ensembles import Average, Ensemble, average, ensemble
     from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -81,6 +81,11 @@ def sampling_settings(sampling: str | Hybrid) -> str | dict[str, Any]:
     return names[0] if names else dataclasses.asdict(sampling)
 
 
+def is_formula(sampling: str | Hybrid) -> bool:
+    """Say whether a sampling applies blocks in a fixed order, all of them or the heaviest."""
+    return isinstance(sampling, Hybrid) and sampling.head != 0
+
+
 class Schedule(NamedTuple):
     """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the time."""
 
@@ -111,8 +116,10 @@ class Split(NamedTuple):
 class Scheduler:
     """Draws schedules in which each group evolves, on average, for the whole time."""
 
-    def __init__(self, probabilities: np.ndarray) -> None:
-        self.probabilities = probabilities
+    def __init__(
+        self, probabilities: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> None:
+        self.probabilities, self._arrange = probabilities, arrange
         self._tails: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     @cached_property
@@ -131,7 +138,8 @@ class Scheduler:
         draws = sampling.draws or 1
         if sampling.draws is None and len(head):
             draws = math.ceil(self.probabilities[tail].sum() / self.probabilities[head[-1]])
-        return Split(head, sampling.order, tail, draws if len(tail) else 0, sampling.tail == "iid")
+        head, draws = self._arrange(head), draws if len(tail) else 0
+        return Split(head, sampling.order, tail, draws, sampling.tail == "iid")
 
     def tail_probabilities(self, split: Split) -> tuple[np.ndarray, np.ndarray]:
         """Return the probabilities within a split's tail, and their running sum."""

@@ -1,7 +1,8 @@
 """From programs to a ``QuantumCircuit``."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -11,11 +12,16 @@ from qiskit.circuit.library import CXGate, HGate, RZGate, SdgGate, SGate
 from qiskit_avgdrift.circuits import lowering
 from qiskit_avgdrift.circuits.control import controlled_constant
 from qiskit_avgdrift.circuits.program import Program
+from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.support.progress import progress
 
 Time: TypeAlias = float | ParameterExpression
 
 #: Qiskit's optimization levels 2 and 3 may take a smaller rotation for the identity.
 DROPPED_BELOW = 1e-4
+# Composing a ready circuit costs as much as appending this many instructions.
+_BLOCK_OVERHEAD = 30
 
 _GATES = {
     lowering.H: HGate(),
@@ -25,38 +31,72 @@ _GATES = {
 }
 
 
-class CircuitBuilder:
-    """Appends programs to ``circuit``, with one instruction object for each distinct gate.
+def build_circuit(
+    steps: Steps,
+    schedule: Schedule,
+    time: Time,
+    controls: Mapping[int, int],
+    protect_from: float = math.inf,
+) -> QuantumCircuit:
+    """Return the circuit of a schedule, with the phase of the constant and of the centres.
 
     Rotations from ``protect_from`` up to ``DROPPED_BELOW`` are written so that they survive.
     """
+    builder = _Builder(steps.width(controls), time, protect_from)
+    with progress("Building the circuit", len(schedule.groups)) as advance:
+        for piece in steps.pieces(schedule, time if isinstance(time, float) else None, controls):
+            builder.add(piece.program, piece.key)
+            advance(piece.num_steps)
+    return builder.finish(steps.blocks.constant_of(*schedule), controls)
 
-    def __init__(self, num_qubits: int, protect_from: float = math.inf) -> None:
-        self.circuit, self._protect_from = QuantumCircuit(num_qubits), protect_from
-        self._qubits, self._scratch = list(self.circuit.qubits), self.circuit.copy_empty_like()
+
+class _Builder:
+    """Appends programs to a circuit, with one instruction object for each distinct gate."""
+
+    def __init__(self, num_qubits: int, time: Time, protect_from: float) -> None:
+        self._circuit, self._time = QuantumCircuit(num_qubits), time
+        self._protect_from, self._phase = protect_from, 0.0
+        self._qubits, self._scratch = list(self._circuit.qubits), self._circuit.copy_empty_like()
         self._known: dict[int, CircuitInstruction] = {}
+        self._uses: Counter[Hashable] = Counter()
+        self._parts: dict[Hashable, tuple[list[CircuitInstruction] | QuantumCircuit, float]] = {}
 
-    def instructions(self, program: Program, time: Time) -> list[CircuitInstruction]:
-        """Return the instructions that run a program for a time."""
-        width = len(self._qubits)
+    def add(self, program: Program, key: Hashable | None = None) -> None:
+        """Append a program. One whose key recurs is kept, in the end as a ready circuit."""
+        part, phase = self._parts.get(key) or self._instructions(program)
+        if key is not None:
+            self._uses[key] += 1
+            if self._uses[key] == 3 and len(part) > _BLOCK_OVERHEAD:
+                part = _extended(self._circuit.copy_empty_like(), part)
+            self._parts[key] = part, phase
+        self._phase += phase
+        if isinstance(part, QuantumCircuit):
+            self._circuit.compose(part, inplace=True, copy=False)
+        else:
+            _extended(self._circuit, part)
+
+    def _instructions(self, program: Program) -> tuple[list[CircuitInstruction], float]:
+        """Return the instructions that run a program, and the global phase that they lack."""
+        width, phase = len(self._qubits), program.phase
         gates = lowering.lower(program.ops, width)
         codes = (gates @ np.array([width**2, width, 1])).tolist()
         for code in set(codes).difference(self._known):
             self._known[code] = self._template(code // width**2, *divmod(code % width**2, width))
         instructions = list(map(self._known.__getitem__, codes))
-        places = np.flatnonzero(gates[:, 0] == lowering.RZ).tolist()
-        rates = (2 * program.rates[program.is_rotation]).tolist()
-        for place, rate in zip(reversed(places), reversed(rates), strict=True):
-            angle, template = rate * time, instructions[place]
+        places, rotations = np.flatnonzero(gates[:, 0] == lowering.RZ), program.is_rotation
+        columns = (places, 2 * program.rates[rotations], program.is_timed[rotations])
+        for place, rate, is_timed in zip(*(each[::-1].tolist() for each in columns), strict=True):
+            angle, template = rate * self._time if is_timed else rate, instructions[place]
             if isinstance(angle, float) and self._protect_from <= abs(angle) < DROPPED_BELOW:
                 # A quarter turn, undone beyond a barrier, hides that this is nearly the identity.
                 turned = [Barrier(1), RZGate(angle + math.pi / 2), Barrier(1), SdgGate()]
                 instructions[place : place + 1] = [
                     CircuitInstruction(gate, template.qubits) for gate in turned
                 ]
+                phase += math.pi / 4
             else:
                 instructions[place] = template.replace(params=[angle])
-        return instructions
+        return instructions, phase
 
     def _template(self, kind: int, qubit: int, target: int) -> CircuitInstruction:
         if kind != lowering.RZ:
@@ -66,37 +106,27 @@ class CircuitBuilder:
         self._scratch.rz(0.0, qubit)
         return self._scratch.data[-1]
 
-    def block(self, instructions: list[CircuitInstruction]) -> QuantumCircuit:
-        """Return instructions as a circuit of their own, which is quicker to add many times."""
-        block = self.circuit.copy_empty_like()
-        _extend(block, instructions)
-        return block
-
-    def add(self, part: list[CircuitInstruction] | QuantumCircuit) -> None:
-        """Append instructions or a block."""
-        if isinstance(part, QuantumCircuit):
-            self.circuit.compose(part, inplace=True, copy=False)
-        else:
-            _extend(self.circuit, part)
-
-    def finish(self, constant: float, time: Time, controls: Mapping[int, int]) -> QuantumCircuit:
+    def finish(self, constant: float, controls: Mapping[int, int]) -> QuantumCircuit:
         """Add the identity term, as a global phase or a phase on the controls."""
         if constant and controls:
-            self.add(self.instructions(controlled_constant(constant, controls), time))
-        # Each protected rotation has two barriers, and lacks a phase of pi / 4.
-        self.circuit.global_phase = self.circuit.count_ops().get("barrier", 0) % 16 * math.pi / 8
+            self.add(controlled_constant(constant, controls))
+        circuit = self._circuit
+        circuit.global_phase = self._phase
         if constant and not controls:
-            self.circuit.global_phase -= constant * time
+            circuit.global_phase -= constant * self._time
         elif constant:
             qubit, value = next(iter(controls.items()))
-            phase = -constant / 2 ** (len(controls) - 1) * time
-            self.circuit.p(phase if value else -phase, qubit)
-            self.circuit.global_phase += 0 if value else phase
-        return self.circuit
+            phase = -constant / 2 ** (len(controls) - 1) * self._time
+            circuit.p(phase if value else -phase, qubit)
+            circuit.global_phase += 0 if value else phase
+        return circuit
 
 
-def _extend(circuit: QuantumCircuit, instructions: list[CircuitInstruction]) -> None:
+def _extended(
+    circuit: QuantumCircuit, instructions: Iterable[CircuitInstruction]
+) -> QuantumCircuit:
     # Despite its underscore, Qiskit's API reference documents this as the fast path for callers.
     append = circuit._append
     for instruction in instructions:
         append(instruction)
+    return circuit

@@ -15,7 +15,7 @@ def controlled(program: Program, controls: Mapping[int, int]) -> Program:
     """
     if not controls:
         return program
-    is_rotation = program.is_rotation
+    is_rotation = program.is_timed
     opens_run = ~(is_rotation & np.concatenate([[False], is_rotation[:-1]]))
     runs = np.cumsum(opens_run)
     rotations, rates = program.ops[is_rotation], program.rates[is_rotation] / 2 ** len(controls)
@@ -31,7 +31,7 @@ def controlled(program: Program, controls: Mapping[int, int]) -> Program:
         rates = -rates if controls[qubit] else rates
     keys = np.concatenate([runs[~is_rotation], np.tile(runs[is_rotation], len(parts) - 1)])
     order, whole = np.argsort(keys, kind="stable"), concatenate(parts)
-    return Program(whole.ops[order], whole.rates[order])
+    return Program(whole.ops[order], whole.rates[order], program.phase)
 
 
 def controlled_constant(constant: float, controls: Mapping[int, int]) -> Program:

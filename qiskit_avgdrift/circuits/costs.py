@@ -19,6 +19,11 @@ class Cost(NamedTuple):
     rz_count: float = 0.0
     two_qubit: float = 0.0
 
+    @property
+    def counts_two_qubit_gates(self) -> bool:
+        """Whether two-qubit gates have a price, so that circuits are shaped to save them."""
+        return self.two_qubit > 0
+
     def of(self, resources: tuple[Any, Any, Any]) -> Any:
         """Price the three resources, which may be arrays."""
         return sum(price * amount for price, amount in zip(self, resources, strict=True))

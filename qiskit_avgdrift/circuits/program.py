@@ -9,6 +9,8 @@ from qiskit_avgdrift.support.compiled import kernel
 
 #: In place of an operation's second qubit, marks a rotation.
 ROTATION = -1
+#: In a rotation's last place, marks that its angle is its rate, whatever the time.
+FIXED = 1
 X_AXIS, Y_AXIS, Z_AXIS = range(3)
 
 
@@ -25,17 +27,30 @@ class Program(NamedTuple):
 
     Attributes:
         ops: Rows ``(a, b, P, Q)``. Each is a gate of :mod:`qiskit_avgdrift.pauli.tableau` or,
-            when ``b`` is ``ROTATION``, the rotation ``exp(-i * time * rate * P_a)``.
+            when ``b`` is ``ROTATION``, the rotation ``exp(-i * time * rate * P_a)``. Where
+            ``Q`` is ``FIXED`` too, it is ``exp(-i * rate * P_a)``: like a gate, such a rotation
+            changes the frame, is undone later, and needs no control.
         rates: The rate of each operation; zero for gates.
+        phase: The global phase that goes with the gates and fixed rotations.
     """
 
     ops: np.ndarray
     rates: np.ndarray
+    phase: float = 0.0
 
     @property
     def is_rotation(self) -> np.ndarray:
         """Which operations are rotations."""
         return self.ops[:, 1] == ROTATION
+
+    @property
+    def is_timed(self) -> np.ndarray:
+        """Which operations are rotations whose angle grows with the time."""
+        return self.is_rotation & (self.ops[:, 3] != FIXED)
+
+    def scaled(self, fractions: float | np.ndarray) -> "Program":
+        """Return the program that runs for a fraction of the time, or one for each operation."""
+        return self._replace(rates=np.where(self.is_timed, self.rates * fractions, self.rates))
 
     def resources(self, num_qubits: int) -> Resources:
         """Count the Rz layers, Rz gates and two-qubit gates of the finished circuit."""
@@ -49,8 +64,8 @@ def concatenate(programs: Sequence[Program]) -> Program:
     """Return the programs one after another."""
     if not programs:
         return Program(np.empty((0, 4), np.int32), np.empty(0))
-    ops, rates = zip(*programs, strict=True)
-    return Program(np.concatenate(ops), np.concatenate(rates))
+    ops, rates, phases = zip(*programs, strict=True)
+    return Program(np.concatenate(ops), np.concatenate(rates), sum(phases))
 
 
 @kernel

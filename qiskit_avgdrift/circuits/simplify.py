@@ -18,7 +18,7 @@ def simplify(program: Program, num_qubits: int) -> Program:
     ops, rates = program.ops, program.rates.copy()
     kept = np.ones(len(ops), bool)
     _cancel(ops, rates, kept, np.full(num_qubits, -1), np.empty((len(ops), 2), np.int64))
-    return Program(ops[kept], rates[kept])
+    return Program(ops[kept], rates[kept], program.phase)
 
 
 @subroutine

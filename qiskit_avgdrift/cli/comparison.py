@@ -9,14 +9,14 @@ from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.cli.options import Job
 from qiskit_avgdrift.cli.output import BASELINE
 from qiskit_avgdrift.decomposition import group_hamiltonian
-from qiskit_avgdrift.prediction.prediction import Prediction
+from qiskit_avgdrift.options import DEFAULT_INFIDELITY
+from qiskit_avgdrift.prediction.errors import Prediction
 from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.transpiler.clifford_t import (
     combined_infidelity,
     rotation_sequence,
     t_count_and_depth,
 )
-from qiskit_avgdrift.transpiler.synthesis import DEFAULT_INFIDELITY
 
 _LABELS = {
     "num_steps": "steps",

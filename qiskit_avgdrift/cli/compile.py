@@ -14,9 +14,10 @@ from qiskit_avgdrift.cli.output import report
 from qiskit_avgdrift.cli.plan import make_plan
 from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
 from qiskit_avgdrift.decomposition.resources import require_fit
-from qiskit_avgdrift.prediction.prediction import Prediction
+from qiskit_avgdrift.options import DEFAULT_INFIDELITY
+from qiskit_avgdrift.prediction.errors import Prediction
 from qiskit_avgdrift.transpiler.clifford_t import approximate_rotations, split_budget
-from qiskit_avgdrift.transpiler.synthesis import DEFAULT_INFIDELITY, AvgDrift
+from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
 _SYNTHESIZED_GATES = ["h", "s", "sdg", "cx", "rz"]
 # Larger Hamiltonians stay packed: a gate needs a SparsePauliOp, at eight times the size.

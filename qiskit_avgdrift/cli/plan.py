@@ -6,8 +6,8 @@ import click
 
 from qiskit_avgdrift.cli import options
 from qiskit_avgdrift.cli.output import report
+from qiskit_avgdrift.options import DEFAULT_INFIDELITY
 from qiskit_avgdrift.planning import Plan, plan
-from qiskit_avgdrift.transpiler.synthesis import DEFAULT_INFIDELITY
 
 
 def make_plan(job: options.Job, **more: Any) -> Plan:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.cli import options
-from qiskit_avgdrift.simulation import paper
+from qiskit_avgdrift.experiments import paper
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import atomic_write
 from qiskit_avgdrift.visualization import plot_reproduction

@@ -1,6 +1,14 @@
 """A Hamiltonian cut into groups with probabilities: its bounds, circuits and files."""
 
-from qiskit_avgdrift.decomposition.choice import GROUPINGS, clear_cache, group_hamiltonian
-from qiskit_avgdrift.decomposition.core import MAX_GATES, Decomposition
+from qiskit_avgdrift.decomposition.choice import clear_cache, decompose, group_hamiltonian
+from qiskit_avgdrift.decomposition.core import Decomposition
+from qiskit_avgdrift.options import GROUPINGS, MAX_GATES
 
-__all__ = ["GROUPINGS", "MAX_GATES", "Decomposition", "clear_cache", "group_hamiltonian"]
+__all__ = [
+    "GROUPINGS",
+    "MAX_GATES",
+    "Decomposition",
+    "clear_cache",
+    "decompose",
+    "group_hamiltonian",
+]

@@ -11,26 +11,28 @@ import numpy as np
 from qiskit.circuit import ParameterExpression, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.circuits.building import Time
+from qiskit_avgdrift.circuits.building import Time, build_circuit
+from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition import storage
-from qiskit_avgdrift.decomposition.probabilities import Weights, as_weights, probabilities_for
+from qiskit_avgdrift.decomposition.probabilities import Weights, probabilities_for
 from qiskit_avgdrift.decomposition.protection import least_protected_angle
 from qiskit_avgdrift.decomposition.resources import expected_resources, require_fit
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.grouping.given import given_groups
+from qiskit_avgdrift.options import MAX_GATES, as_weights
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
+from qiskit_avgdrift.prediction.errors import Prediction, as_target
 from qiskit_avgdrift.prediction.operator_norms import block_norms, operator_norm
-from qiskit_avgdrift.prediction.prediction import Prediction, Predictor, as_target
+from qiskit_avgdrift.prediction.predictor import Predictor
 from qiskit_avgdrift.prediction.variance import least_variance, partition_variance, variance
 from qiskit_avgdrift.sampling import SamplingLike, Scheduler
+from qiskit_avgdrift.states.inputs import Inputs
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, positive_integer
 from qiskit_avgdrift.support.files import PathLike
 from qiskit_avgdrift.support.tables import Table
 
-#: The default limit on the gates of one request. Qiskit holds so many in about 4 GB.
-MAX_GATES = 50_000_000
 _MAX_CONTROLS = 20
 
 
@@ -45,11 +47,14 @@ class Decomposition:
         grouping: The name of the strategy, or ``"given"`` for a user's groups.
     """
 
-    def __init__(self, steps: Steps, probabilities: np.ndarray, grouping: str) -> None:
+    def __init__(
+        self, steps: Steps, probabilities: np.ndarray, grouping: str, inputs: Inputs | None = None
+    ) -> None:
         self.steps, self.probabilities, self.grouping = steps, probabilities, grouping
         # Decompositions are cached and shared, so no caller may change one.
         self.probabilities.flags.writeable = False
-        self.scheduler = Scheduler(probabilities)
+        self.scheduler = Scheduler(probabilities, steps.arrange)
+        self.inputs = inputs or Inputs(self.num_qubits)
 
     @classmethod
     def from_groups(cls, groups: Sequence[OperatorLike], weights: Weights = "hs") -> Decomposition:
@@ -65,7 +70,7 @@ class Decomposition:
         blocks = given_groups(parts)
         if not isinstance(weights, str) and len(weights) == len(parts):
             weights = weights[[len(part) > 0 for part in parts]]
-        return cls(Steps(blocks), probabilities_for(blocks, weights), "given")
+        return cls(PauliSteps(blocks), probabilities_for(blocks, weights), "given")
 
     @classmethod
     def load(cls, path: PathLike) -> Decomposition:
@@ -83,7 +88,7 @@ class Decomposition:
     @property
     def hamiltonian(self) -> PauliSum:
         """The whole Hamiltonian, with its constant."""
-        return self.steps.blocks.terms
+        return self.steps.blocks.hamiltonian
 
     @property
     def num_qubits(self) -> int:
@@ -154,7 +159,7 @@ class Decomposition:
 
     @cached_property
     def _predictor(self) -> Predictor:
-        return Predictor(self.steps.blocks, self.scheduler, self.variance)
+        return Predictor(self.steps, self.scheduler, self.variance)
 
     def error_curve(
         self, time: float, sampling: SamplingLike = "iid"
@@ -246,7 +251,7 @@ class Decomposition:
         num_steps = positive_integer("num_steps", num_steps)
         count, controls = positive_integer("count", count), self._checked(controls or {})
         max_gates = positive_integer("max_gates", max_gates)
-        self.steps.require_commuting()
+        self.steps.require_exact()
         if isinstance(time, float) and not time:
             return [QuantumCircuit(self.steps.width(controls)) for _ in range(count)]
         require_fit(self.steps, self.scheduler, num_steps, split, count, len(controls), max_gates)
@@ -257,7 +262,7 @@ class Decomposition:
                 angle = least_protected_angle(
                     self.steps.blocks, schedule, time, len(controls), error
                 )
-            circuits.append(self.steps.circuit(*schedule, time, controls, angle))
+            circuits.append(build_circuit(self.steps, schedule, time, controls, angle))
         return circuits
 
     def _checked(self, controls: Mapping[int, int]) -> Mapping[int, int]:
@@ -280,7 +285,7 @@ class Decomposition:
         return figures
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Decomposition, (self.steps, self.probabilities, self.grouping)
+        return Decomposition, (self.steps, self.probabilities, self.grouping, self.inputs)
 
     def __repr__(self) -> str:
         return (

@@ -8,21 +8,8 @@ import numpy as np
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.prediction.operator_norms import block_norms
 from qiskit_avgdrift.prediction.variance import variance
-from qiskit_avgdrift.support.checks import one_of
 
 Weights: TypeAlias = str | Sequence[float] | np.ndarray
-
-
-def as_weights(weights: Weights) -> str | np.ndarray:
-    """Return ``"hs"``, ``"op"`` or an array of positive numbers, or raise ``ValueError``."""
-    if isinstance(weights, str):
-        return one_of("weights", weights, ("hs", "op"))
-    array = np.array(weights)
-    if array.ndim != 1 or array.dtype.kind not in "iuf":
-        raise ValueError("weights must be 'hs', 'op' or one real number for each group")
-    if not (np.isfinite(array) & (array > 0)).all():
-        raise ValueError("weights must be positive and finite: every group must be drawn at times")
-    return array.astype(float)
 
 
 def probabilities_for(

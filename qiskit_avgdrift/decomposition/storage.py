@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 
-from qiskit_avgdrift.circuits.coupling import pairs_of, spanning_tree
+from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.pauli import PauliSum
@@ -21,16 +21,17 @@ _BLOCK_ARRAYS = ("members", "offsets", "shares", "gates", "gate_offsets")
 def write(path: PathLike, steps: Steps, probabilities: np.ndarray, grouping: str) -> None:
     """Write the file, whole or not at all."""
     blocks, terms = steps.blocks, steps.blocks.terms
+    settings, arrays = steps.saved()
     header = {
         "version": FORMAT_VERSION,
         "num_qubits": int(terms.num_qubits),
         "constant": float(terms.constant),
         "grouping": grouping,
         "kind": blocks.kind,
-        "in_layers": bool(steps.in_layers),
+        **settings,
     }
-    arrays = {name: getattr(blocks, name) for name in _BLOCK_ARRAYS}
-    arrays.update(x=terms.x, z=terms.z, coeffs=terms.coeffs, edges=steps.edges)
+    arrays |= {name: getattr(blocks, name) for name in _BLOCK_ARRAYS}
+    arrays.update(x=terms.x, z=terms.z, coeffs=terms.coeffs)
     arrays.update({"probabilities": probabilities, HEADER: np.array(json.dumps(header))})
     with atomic_write(path) as file:
         np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
@@ -65,7 +66,7 @@ def read(path: PathLike) -> tuple[Steps, np.ndarray, str]:
                 arrays.get("gate_offsets"),
                 header["kind"],
             )
-            steps = Steps(blocks, header["in_layers"], arrays.get("edges"))
+            steps = PauliSteps.restored(blocks, header, arrays)
             _check(steps, arrays["probabilities"])
             return steps, arrays["probabilities"], header["grouping"]
     except (KeyError, TypeError, ValueError, IndexError) as error:
@@ -100,7 +101,3 @@ def _check(steps: Steps, probabilities: np.ndarray) -> None:
     if (gates := blocks.gates) is not None:
         require(gates.shape[1] == 4 and (gates[:, 0] != gates[:, 1]).all(), "gates")
         require(within(gates[:, :2], width) and within(gates[:, 2:], 3), "gates")
-    if steps.edges is not None:
-        require(steps.edges.shape == (width - 1, 2) and within(steps.edges, width), "edges")
-        tree = spanning_tree(pairs_of(steps.edges), width)
-        require(tree is not None and np.array_equal(tree, steps.edges), "edges")

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qiskit_avgdrift.fermions.bases import OrbitalBases
 from qiskit_avgdrift.pauli import PauliSum
 
 
@@ -15,7 +16,7 @@ class Blocks:
     """Blocks ``H_j`` that sum to a Hamiltonian without its constant. None is empty.
 
     Attributes:
-        terms: The Hamiltonian.
+        terms: The terms of all blocks, and the constant.
         members: Rows of ``terms``; block ``j`` holds ``members[offsets[j]:offsets[j + 1]]``.
         offsets: Where each block starts in ``members``, then the end of the last.
         shares: Each member's coefficient, where blocks overlap. None for a partition.
@@ -24,6 +25,9 @@ class Blocks:
         gate_offsets: Where each block starts in ``gates``.
         kind: What is known of every block's terms: that they commute and are ``"independent"``,
             that they are ``"commuting"``, or nothing (``"any"``).
+        centres: A number to take from each block, which a step then owes as a phase.
+        bases: The orbitals that each block's terms are written in, if not the user's.
+        original: The user's Hamiltonian, where ``terms`` are shifted or in other orbitals.
     """
 
     terms: PauliSum
@@ -33,6 +37,9 @@ class Blocks:
     gates: np.ndarray | None = None
     gate_offsets: np.ndarray | None = None
     kind: str = "independent"
+    centres: np.ndarray | None = None
+    bases: OrbitalBases | None = None
+    original: PauliSum | None = None
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -41,6 +48,17 @@ class Blocks:
         span = slice(self.offsets[index], self.offsets[index + 1])
         shares = None if self.shares is None else self.shares[span]
         return self.terms.take(self.members[span], shares)
+
+    @property
+    def hamiltonian(self) -> PauliSum:
+        """The user's Hamiltonian, which the blocks add up to on the promised inputs."""
+        return self.terms if self.original is None else self.original
+
+    def constant_of(self, groups: np.ndarray, fractions: np.ndarray) -> float:
+        """Return the energy that goes into the phase, when blocks run for fractions of the time."""
+        if self.centres is None:
+            return self.terms.constant
+        return float(self.terms.constant + self.centres.sum() - fractions @ self.centres[groups])
 
     @property
     def sizes(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.decomposition import Decomposition
-from qiskit_avgdrift.prediction.prediction import Target
+from qiskit_avgdrift.prediction.errors import Target
 from qiskit_avgdrift.sampling import Hybrid
 
 _HEADS_TRIED = 8

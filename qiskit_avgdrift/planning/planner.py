@@ -16,7 +16,7 @@ from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum, split_co
 from qiskit_avgdrift.planning.hybrids import best_hybrid
 from qiskit_avgdrift.planning.refinement import MAX_QUBITS, Simulator
 from qiskit_avgdrift.planning.results import Candidate, Plan
-from qiskit_avgdrift.prediction.prediction import Target, as_target
+from qiskit_avgdrift.prediction.errors import Target, as_target
 from qiskit_avgdrift.sampling import Hybrid
 from qiskit_avgdrift.support.checks import Seed
 from qiskit_avgdrift.support.progress import progress

@@ -56,7 +56,7 @@ class Simulator:
         Returns None if the estimate should stand: simulation costs too much, or shows that more
         steps are needed than are ``worthwhile``, as the estimate already says.
         """
-        engine, best, failed = NativeEngine(decomposition.steps.blocks), None, 0
+        engine, best, failed = NativeEngine(decomposition.steps), None, 0
         steps = max(1, int(min(estimate, worthwhile)))
         power = 4 if split.order == 2 and len(split.head) and not split.draws else 2
         for attempt in range(1, 10 * _MAX_MEASUREMENTS):
@@ -82,10 +82,9 @@ class Simulator:
     ) -> tuple[float, float] | None:
         """Return the mean infidelity and that plus its standard error; None if over the budget."""
         scheduler, is_random = decomposition.scheduler, len(split.tail) > 1
-        passes = split.order * engine.pass_counts[split.head].sum()
-        if split.draws:
-            chances = scheduler.tail_probabilities(split)[0]
-            passes = passes + split.draws * (chances @ engine.pass_counts[split.tail])
+        sample = min(steps, 1 + 1000 // split.length)
+        schedule = scheduler.draw(sample, split, np.random.default_rng(0))
+        passes = max(1, engine.pass_count(schedule)) / sample
         affordable = int(_BUDGET / (float(steps) * passes * self._size))
         needed = max(_MIN_DRAWS, self._num_states) if is_random else self._num_states
         if affordable < min(needed, _MIN_DRAWS) or steps * split.length > _MAX_STEPS:

@@ -7,7 +7,7 @@ from typing import Any
 
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.decomposition import Decomposition
-from qiskit_avgdrift.prediction.prediction import Target
+from qiskit_avgdrift.prediction.errors import Target
 from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_avgdrift.circuits.building import build_circuit
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.support.extras import require
@@ -25,13 +26,13 @@ class AerEngine:
         simulator = aer.AerSimulator(method="statevector", max_parallel_threads=1)
         overlaps = np.empty((len(schedules), 2), complex)
         for row, schedule in enumerate(schedules):
-            evolution = self._steps.circuit(*schedule.merged(), time, {})
+            evolution = build_circuit(self._steps, schedule.merged(), time, {})
             circuit = QuantumCircuit(evolution.num_qubits)
             circuit.set_statevector(state)
             circuit.compose(evolution, inplace=True, copy=False)
             circuit.save_statevector()
             # Setting the state would wipe out the global phase, so that is applied here.
-            phase = circuit.global_phase + time * self._steps.blocks.terms.constant
+            phase = circuit.global_phase + time * self._steps.blocks.hamiltonian.constant
             circuit.global_phase = 0
             end = (
                 np.exp(1j * phase) * simulator.run(circuit, shots=1).result().get_statevector().data

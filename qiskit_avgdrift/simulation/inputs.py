@@ -9,33 +9,11 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
-from qiskit_avgdrift.support.checks import one_of, positive_integer
+from qiskit_avgdrift.states.inputs import hartree_fock_state
+from qiskit_avgdrift.support.checks import one_of
 
 Electrons: TypeAlias = int | tuple[int, int]
 NAMED_STATES = ("haar", "hartree_fock", "fixed_number")
-
-
-def hartree_fock_state(
-    num_qubits: int, electrons: Electrons, *, spin_order: str = "interleaved"
-) -> QuantumCircuit:
-    """Return the circuit that fills the lowest orbitals, under the Jordan-Wigner mapping.
-
-    Args:
-        num_qubits: The number of spin orbitals.
-        electrons: Their total number, with alpha taking an odd one; or alpha and beta apart.
-        spin_order: As in :func:`~qiskit_avgdrift.hamiltonians.from_integrals`.
-
-    Raises:
-        ValueError: If the electrons do not fit.
-    """
-    if positive_integer("num_qubits", num_qubits) % 2:
-        raise ValueError(f"{num_qubits} qubits are not two spins of each orbital")
-    circuit, counts = QuantumCircuit(num_qubits), _by_spin(electrons, num_qubits)
-    for qubits, count in zip(spin_orbital_qubits(num_qubits // 2, spin_order), counts, strict=True):
-        for qubit in qubits[:count].tolist():
-            circuit.x(qubit)
-    return circuit
 
 
 def _by_spin(electrons: Any, num_qubits: int) -> tuple[int, int]:

@@ -10,8 +10,8 @@ import numpy as np
 import psutil
 
 from qiskit_avgdrift.decomposition import Decomposition
-from qiskit_avgdrift.prediction.prediction import Prediction
-from qiskit_avgdrift.sampling import SamplingLike, Split
+from qiskit_avgdrift.prediction.errors import Prediction
+from qiskit_avgdrift.sampling import SamplingLike, Schedule, Split
 from qiskit_avgdrift.simulation.aer import AerEngine
 from qiskit_avgdrift.simulation.inputs import Electrons, Inputs
 from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
@@ -114,14 +114,15 @@ def estimate_errors(
     threads = available_threads() if threads is None else positive_integer("threads", threads)
     length = num_steps * split.length if decomposition.num_groups > 1 else 1
     threads = min(threads, require_room(decomposition.num_qubits, length))
-    decomposition.steps.require_commuting()
+    decomposition.steps.require_exact()
     inputs = Inputs(states, decomposition.num_qubits, electrons, spin_order)
-    runner: Any = NativeEngine(decomposition.steps.blocks) if engine == "native" else None
+    runner: Any = NativeEngine(decomposition.steps) if engine == "native" else None
     exact_mean = runner is not None and split.is_iid and not len(split.head)
     if mean_signal == "exact" and not exact_mean:
         raise ValueError("mean_signal='exact' needs sampling='iid' and engine='native'")
     if exact_mean and mean_signal != "exact":
-        passes = runner.pass_counts
+        groups = np.arange(decomposition.num_groups)[:, None]
+        passes = np.array([runner.pass_count(Schedule(each, np.ones(1))) for each in groups])
         is_cheaper = (passes + 1).sum() <= num_trajectories * (decomposition.probabilities @ passes)
         exact_mean = mean_signal == "auto" and bool(is_cheaper)
 

@@ -148,7 +148,7 @@ def run_schedules(
             group, time = groups[row, step], time + times[row, step]
             if step + 1 < groups.shape[1] and groups[row, step + 1] == group:
                 continue
-            for each in range(first_pass[group], first_pass[group + 1]):
+            for each in range(first_pass[group], first_pass[group + 1] if time else 0):
                 span = slice(first_term[each], first_term[each + 1])
                 _apply_pass(
                     source, target, x[each], z[span], rates[span], time, is_linear, tables, entries
@@ -160,6 +160,7 @@ def run_schedules(
             value = complex(work[real], work[real + LANES])
             with_start += complex(start[real], -start[real + LANES]) * value
             with_probe += complex(probe[real], -probe[real + LANES]) * value
-            total[real] += weights[row] * value.real
-            total[real + LANES] += weights[row] * value.imag
+            value *= weights[row]
+            total[real] += value.real
+            total[real + LANES] += value.imag
         overlaps[row, 0], overlaps[row, 1] = with_start, with_probe

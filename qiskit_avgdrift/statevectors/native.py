@@ -1,10 +1,14 @@
-"""The native engine: groups applied straight to a statevector. It leaves out the constant."""
+"""The native engine: blocks applied straight to a statevector.
+
+It leaves out the constant of the user's Hamiltonian, and nothing else of the phase.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import jv
 
+from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.products import count_bits
@@ -15,10 +19,63 @@ from qiskit_avgdrift.support.lanes import LANES
 
 
 class NativeEngine:
-    """Evolves states under commuting blocks. Threads may share one engine.
+    """Evolves states under schedules of any kind of block. Threads may share one engine."""
+
+    def __init__(self, steps: Steps) -> None:
+        self._steps, self._passes = steps, _Passes(steps.generators)
+
+    def pass_count(self, schedule: Schedule) -> int:
+        """Return the passes over the state that a schedule takes."""
+        return int(self._passes.counts[self._steps.pulses(schedule, 1.0).generators].sum())
+
+    def evolve(self, state: np.ndarray, schedule: Schedule, time: float) -> np.ndarray:
+        """Return the end state of one schedule."""
+        start = _to_blocks(state)
+        end, (groups, times, phases) = _zeros(len(start)), self._pulses([schedule], time)
+        self._passes.run(groups, times, start, end, weights=phases)
+        return _from_blocks(end, len(state))
+
+    def overlaps(
+        self, state: np.ndarray, probe: np.ndarray, schedules: Sequence[Schedule], time: float
+    ) -> np.ndarray:
+        """Return, for each schedule, its end state's overlaps with ``state`` and with ``probe``."""
+        start, (groups, times, phases) = _to_blocks(state), self._pulses(schedules, time)
+        overlaps = self._passes.run(groups, times, start, _zeros(len(start)), _to_blocks(probe))
+        return overlaps * phases[:, None]
+
+    def mean_state(
+        self, state: np.ndarray, probabilities: np.ndarray, time: float, num_steps: int
+    ) -> np.ndarray:
+        """Return the exact mean, over independent draws, of the end state."""
+        draws = [Schedule(np.array([j]), np.array([1 / p])) for j, p in enumerate(probabilities)]
+        # With no group at all, the one outcome is the empty schedule.
+        chances = probabilities if draws else np.ones(1)
+        draws = draws or [Schedule(np.empty(0, int), np.empty(0))]
+        current, (groups, times, phases) = _to_blocks(state), self._pulses(draws, time / num_steps)
+        for _ in range(num_steps):
+            previous, current = current, _zeros(len(current))
+            self._passes.run(groups, times, previous, current, weights=chances * phases)
+        return _from_blocks(current, len(state))
+
+    def _pulses(
+        self, schedules: Sequence[Schedule], time: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a row of generators, a row of times and a phase factor for each schedule."""
+        blocks, rows = self._steps.blocks, [self._steps.pulses(each, time) for each in schedules]
+        shape = (len(rows), max(len(row.times) for row in rows))
+        groups, times, phases = np.zeros(shape, np.int64), np.zeros(shape), np.empty(len(rows))
+        for at, (row, schedule) in enumerate(zip(rows, schedules, strict=True)):
+            groups[at, : len(row.times)], times[at, : len(row.times)] = row.generators, row.times
+            energy = blocks.constant_of(*schedule) - blocks.hamiltonian.constant
+            phases[at] = row.phase - time * energy
+        return groups, times, np.exp(1j * phases)
+
+
+class _Passes:
+    """Groups of commuting terms, sorted into the kernel's passes.
 
     Attributes:
-        pass_counts: The passes over the state that a step of each block takes.
+        counts: The passes over the state that each group takes.
     """
 
     def __init__(self, blocks: Blocks) -> None:
@@ -36,33 +93,14 @@ class NativeEngine:
         )
         self._rates = (blocks.coeffs * (1 - (num_y & 2)))[order]
         self._num_tables = -(-np.diff(first_term).max(initial=1) // TABLE_TERMS)
-        self.pass_counts = np.diff(first_pass)
-
-    def overlaps(
-        self, state: np.ndarray, probe: np.ndarray, schedules: Sequence[Schedule], time: float
-    ) -> np.ndarray:
-        """Return, for each schedule, its end state's overlaps with ``state`` and with ``probe``."""
-        groups, fractions = map(np.array, zip(*schedules, strict=True))
-        start = _to_blocks(state)
-        return self._run(groups, time * fractions, start, _zeros(len(start)), _to_blocks(probe))
-
-    def mean_state(
-        self, state: np.ndarray, probabilities: np.ndarray, time: float, num_steps: int
-    ) -> np.ndarray:
-        """Return the exact mean, over independent draws, of the end state."""
-        groups, times = np.arange(len(probabilities))[:, None], time / num_steps / probabilities
-        current = _to_blocks(state)
-        for _ in range(num_steps if len(groups) else 0):
-            previous, current = current, _zeros(len(current))
-            self._run(groups, times[:, None], previous, current, weights=probabilities)
-        return _from_blocks(current, len(state))
+        self.counts = np.diff(first_pass)
 
     def add_derivative(self, start: np.ndarray, time: float, total: np.ndarray) -> None:
         """Add ``-i * time * H`` times a state to another, both in the kernel's layout."""
-        groups = np.arange(len(self.pass_counts))[None]
-        self._run(groups, np.full(groups.shape, time), start, total, is_linear=True)
+        groups = np.arange(len(self.counts))[None]
+        self.run(groups, np.full(groups.shape, time), start, total, is_linear=True)
 
-    def _run(
+    def run(
         self,
         groups: np.ndarray,
         times: np.ndarray,
@@ -72,13 +110,14 @@ class NativeEngine:
         weights: np.ndarray | None = None,
         is_linear: bool = False,
     ) -> np.ndarray:
+        """Call :func:`run_schedules`, and return the overlaps."""
         overlaps = np.empty((len(groups), 2), complex)
         run_schedules(
             self._passes,
             self._rates,
             plain_array(groups, np.int64),
             plain_array(times, float),
-            np.zeros(len(groups)) if weights is None else weights.copy(),
+            np.zeros(len(groups), complex) if weights is None else weights,
             is_linear,
             start,
             start if probe is None else probe,
@@ -96,7 +135,7 @@ class ExactEvolution:
 
     def __init__(self, terms: PauliSum, time: float) -> None:
         ends = np.unique([0, len(terms)])
-        self._engine = NativeEngine(Blocks(terms, np.arange(len(terms)), ends, kind="any"))
+        self._passes = _Passes(Blocks(terms, np.arange(len(terms)), ends, kind="any"))
         self._scale, reach = terms.l1_norm, time * terms.l1_norm
         series = jv(np.arange(int(abs(reach) + 12 * abs(reach) ** (1 / 3)) + 20), reach)
         self._series = series[: np.flatnonzero(np.abs(series) > 1e-17)[-1] + 1]
@@ -106,7 +145,7 @@ class ExactEvolution:
         current = _to_blocks(state)
         previous, result = _zeros(len(current)), self._series[0] * current
         for degree, coefficient in enumerate(self._series[1:], 1):
-            self._engine.add_derivative(current, min(degree, 2) / self._scale, previous)
+            self._passes.add_derivative(current, min(degree, 2) / self._scale, previous)
             previous, current = current, previous
             result += 2 * coefficient * current
         return _from_blocks(result, len(state))

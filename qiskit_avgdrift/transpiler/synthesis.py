@@ -6,12 +6,10 @@ import copy
 from collections import Counter
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import EvolutionSynthesis
 
-from qiskit_avgdrift.circuits.costs import CostLike, as_cost
 from qiskit_avgdrift.circuits.coupling import (
     CouplingLike,
     is_complete,
@@ -20,22 +18,13 @@ from qiskit_avgdrift.circuits.coupling import (
     pairs_of,
     spanning_tree,
 )
-from qiskit_avgdrift.decomposition import GROUPINGS, MAX_GATES, group_hamiltonian
-from qiskit_avgdrift.decomposition.probabilities import Weights, as_weights
+from qiskit_avgdrift.decomposition import decompose
+from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import split_controls
-from qiskit_avgdrift.prediction.prediction import as_target
-from qiskit_avgdrift.sampling import SamplingLike, as_sampling, sampling_settings
 from qiskit_avgdrift.support.checks import (
     Seed,
-    generator,
-    one_of,
-    positive_integer,
-    positive_number,
 )
 from qiskit_avgdrift.transpiler.streams import next_stream
-
-#: The target when neither steps nor a target are given.
-DEFAULT_INFIDELITY = 1e-2
 
 
 class AvgDrift(EvolutionSynthesis):
@@ -62,56 +51,36 @@ class AvgDrift(EvolutionSynthesis):
     #: Read by Qiskit's default plugin.
     preserve_order = True
 
-    def __init__(
-        self,
-        num_steps: int | None = None,
-        *,
-        infidelity: float | None = None,
-        signal_error: float | None = None,
-        grouping: str = "sorted",
-        weights: Weights = "hs",
-        sampling: SamplingLike = "iid",
-        seed: Seed = None,
-        cost: CostLike = "rz_depth",
-        effort: float = 1.0,
-        coupling_map: CouplingLike | None = None,
-        max_gates: int = MAX_GATES,
-        protect: bool = True,
-    ) -> None:
-        given = sum(value is not None for value in (num_steps, infidelity, signal_error))
-        if given > 1:
-            raise ValueError("give only one of num_steps, infidelity and signal_error")
-        self.num_steps = None if num_steps is None else positive_integer("num_steps", num_steps)
-        self.target = None
-        if num_steps is None:
-            self.target = as_target(infidelity if given else DEFAULT_INFIDELITY, signal_error)
-        self.grouping, self.weights = one_of("grouping", grouping, GROUPINGS), as_weights(weights)
-        self.sampling, self.cost = as_sampling(sampling), as_cost(cost)
-        self.effort = positive_number("effort", effort)
-        self.coupling_map = None if coupling_map is None else pairs_of(coupling_map).tolist()
-        self.max_gates = positive_integer("max_gates", max_gates)
-        self.protect = bool(protect)
-        rng = generator(seed)
-        if isinstance(seed, np.random.Generator):
-            seed = int(rng.integers(2**63))
-        self.seed = None if seed is None else int(seed)
+    @lists_options(option_names())
+    def __init__(self, num_steps: int | None = None, **options: Any) -> None:
+        self.options = Options.of({"num_steps": num_steps, **options})
         self.stream_counts: Counter[int] = Counter()
+
+    @classmethod
+    def from_options(cls, options: Options) -> AvgDrift:
+        """Return the synthesis for a record of options."""
+        return cls(**{name: getattr(options, name) for name in option_names()})
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (*option_names(), "target"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        value = getattr(self.options, name)
+        return value.tolist() if name == "coupling_map" and value is not None else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "target":
+            changes = {} if value is None else value.keywords
+        elif name in option_names():
+            changes = {name: value}
+        else:
+            super().__setattr__(name, value)
+            return
+        self.options = self.options.replace(**changes)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that make an equal object, as plain data."""
-        return {
-            **({"num_steps": self.num_steps} if self.target is None else self.target.keywords),
-            "grouping": self.grouping,
-            "weights": self.weights if isinstance(self.weights, str) else self.weights.tolist(),
-            "sampling": sampling_settings(self.sampling),
-            "seed": self.seed,
-            "cost": {name: price for name, price in self.cost._asdict().items() if price},
-            "effort": self.effort,
-            **({} if self.coupling_map is None else {"coupling_map": self.coupling_map}),
-            "max_gates": self.max_gates,
-            "protect": self.protect,
-        }
+        return self.options.settings
 
     def __repr__(self) -> str:
         defaults = AvgDrift(1).settings | {"num_steps": None}
@@ -134,7 +103,9 @@ class AvgDrift(EvolutionSynthesis):
         pairs = line(num_qubits) if qubits is None else pairs_among(pairs, qubits)
         placed = copy.copy(self)
         is_connected = spanning_tree(pairs, num_qubits) is not None
-        placed.coupling_map = (pairs if is_connected else line(num_qubits)).tolist()
+        placed.options = self.options.replace(
+            coupling_map=pairs if is_connected else line(num_qubits)
+        )
         return placed
 
     def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
@@ -145,14 +116,8 @@ class AvgDrift(EvolutionSynthesis):
                 steps must be found from a target, or the circuit would be over ``max_gates``.
         """
         terms, controls = split_controls(evolution.operator)
-        decomposition = group_hamiltonian(
-            terms,
-            self.grouping,
-            self.weights,
-            cost=self.cost,
-            effort=self.effort,
-            coupling_map=None if controls else self.coupling_map,
-        )
+        options = self.options.replace(coupling_map=None) if controls else self.options
+        decomposition = decompose(terms, options)
         num_steps = self.num_steps or decomposition.steps_for(
             evolution.time, sampling=self.sampling, **(self.target.keywords if self.target else {})
         )

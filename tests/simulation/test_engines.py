@@ -20,9 +20,7 @@ def test_exact_evolution_and_the_mean_match_dense_matrices(operator):
     np.testing.assert_allclose(ExactEvolution(terms, -2)(state), expected, atol=1e-11)
     pairs = zip(decomposition.probabilities, decomposition.groups, strict=True)
     step = sum(p * exact(group, 0.1 / p) for p, group in pairs) if len(terms) else np.eye(size)
-    mean = NativeEngine(decomposition.steps.blocks).mean_state(
-        state, decomposition.probabilities, 0.2, 2
-    )
+    mean = NativeEngine(decomposition.steps).mean_state(state, decomposition.probabilities, 0.2, 2)
     np.testing.assert_allclose(mean, step @ step @ state, atol=1e-11)
 
 

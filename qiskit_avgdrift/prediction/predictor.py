@@ -3,63 +3,23 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.prediction.commutators import CommutatorNorm
+from qiskit_avgdrift.prediction.errors import Prediction, Target
 from qiskit_avgdrift.prediction.systematic import SystematicError
 from qiskit_avgdrift.prediction.term_sample import TermSample
 from qiskit_avgdrift.prediction.variance import partition_variance
 from qiskit_avgdrift.sampling import Scheduler, Split
-from qiskit_avgdrift.support.checks import positive_number
-
-
-class Prediction(NamedTuple):
-    """Errors averaged over Haar-random inputs: proved bounds if ``is_bound``, else estimates."""
-
-    infidelity: float
-    signal_error: float
-    is_bound: bool
-
-    @property
-    def basis(self) -> str:
-        """What to call the figures: ``"bound"`` or ``"estimate"``."""
-        return "bound" if self.is_bound else "estimate"
-
-
-class Target(NamedTuple):
-    """A field of :class:`Prediction` and the most that it may be."""
-
-    name: str
-    value: float
-
-    @property
-    def keywords(self) -> dict[str, Any]:
-        """The target as a keyword argument."""
-        return {self.name: self.value}
-
-    def ratio(self, prediction: Prediction) -> float:
-        """Return the predicted error as a multiple of the target."""
-        return float(getattr(prediction, self.name) / self.value)
-
-
-def as_target(infidelity: float | None, signal_error: float | None) -> Target:
-    """Return the one target that is given, or raise ``ValueError``."""
-    if (infidelity is None) == (signal_error is None):
-        raise ValueError("give one error target: either infidelity or signal_error")
-    name, value = (
-        ("infidelity", infidelity) if signal_error is None else ("signal_error", signal_error)
-    )
-    return Target(name, positive_number(name, value))
 
 
 class Predictor:
     """Predicts errors for one decomposition, keeping what its samplings share."""
 
-    def __init__(self, blocks: Blocks, scheduler: Scheduler, variance: float) -> None:
-        self._blocks, self._scheduler, self._variance = blocks, scheduler, variance
+    def __init__(self, steps: Steps, scheduler: Scheduler, variance: float) -> None:
+        self._blocks, self._scheduler, self._variance = steps.blocks, scheduler, variance
         self._commutators: dict[int, CommutatorNorm] = {}
         self._systematic: dict[float, SystematicError] = {}
 

@@ -1,0 +1,182 @@
+"""The one record of options, shared by ``AvgDrift``, the plugin, the planner and the command."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qiskit_avgdrift.circuits.costs import Cost, as_cost
+from qiskit_avgdrift.circuits.coupling import pairs_of
+from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
+from qiskit_avgdrift.fermions.sectors import Electrons, as_electrons
+from qiskit_avgdrift.prediction.errors import Target, as_target
+from qiskit_avgdrift.sampling import Hybrid, as_sampling, sampling_settings
+from qiskit_avgdrift.states.given import GivenState, as_state
+from qiskit_avgdrift.states.inputs import Inputs
+from qiskit_avgdrift.support.checks import generator, one_of, positive_integer, positive_number
+
+GROUPINGS = ("sorted", "overlap", "packets", "single", "factorized")
+ORBITALS = ("given", "optimized")
+#: The target when neither steps nor a target are given.
+DEFAULT_INFIDELITY = 1e-2
+#: The default limit on the gates of one request. Qiskit holds so many in about 4 GB.
+MAX_GATES = 50_000_000
+
+_Check = Callable[[str, Any], Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def as_weights(weights: Any) -> str | np.ndarray:
+    """Return ``"hs"``, ``"op"`` or an array of positive numbers, or raise ``ValueError``."""
+    if isinstance(weights, str):
+        return one_of("weights", weights, ("hs", "op"))
+    array = np.array(weights)
+    if array.ndim != 1 or array.dtype.kind not in "iuf":
+        raise ValueError("weights must be 'hs', 'op' or one real number for each group")
+    if not (np.isfinite(array) & (array > 0)).all():
+        raise ValueError("weights must be positive and finite: every group must be drawn at times")
+    return array.astype(float)
+
+
+def _as_seed(seed: Any) -> int:
+    rng = generator(seed)
+    return int(rng.integers(2**63) if isinstance(seed, np.random.Generator) else seed)
+
+
+def _among(choices: Collection[str]) -> _Check:
+    return lambda name, value: one_of(name, value, choices)
+
+
+def _read_by(reader: Callable[[Any], Any]) -> _Check:
+    return lambda _name, value: reader(value)
+
+
+def _option(default: Any, check: _Check, *roles: str) -> Any:
+    """Declare an option.
+
+    Its roles say where it counts: it sets the circuit's ``"length"``; it ``"shapes"`` the
+    decomposition; the planner has it ``"chosen"``; it is ``"always"`` listed in the settings.
+    """
+    return dataclasses.field(default=default, metadata={"check": check, "roles": roles})
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """How to compile an evolution. :class:`AvgDrift` and :func:`group_hamiltonian` explain each.
+
+    Raises:
+        ValueError: If an option is invalid, or more than one sets the number of steps.
+    """
+
+    num_steps: int | None = _option(None, positive_integer, "length", "chosen")
+    infidelity: float | None = _option(None, positive_number, "length")
+    signal_error: float | None = _option(None, positive_number, "length")
+    grouping: str = _option("sorted", _among(GROUPINGS), "shapes", "chosen", "always")
+    weights: str | np.ndarray = _option("hs", _read_by(as_weights), "shapes", "chosen", "always")
+    sampling: str | Hybrid = _option("iid", _read_by(as_sampling), "shapes", "chosen", "always")
+    seed: int | None = _option(None, _read_by(_as_seed), "always")
+    cost: Cost = _option("rz_depth", _read_by(as_cost), "shapes", "always")
+    effort: float = _option(1.0, positive_number, "shapes", "always")
+    coupling_map: np.ndarray | None = _option(None, _read_by(pairs_of), "shapes")
+    max_gates: int = _option(MAX_GATES, positive_integer, "always")
+    protect: bool = _option(True, _read_by(bool), "always")
+    state: str | GivenState = _option("haar", _read_by(as_state), "shapes")
+    electrons: Electrons | None = _option(None, _read_by(as_electrons), "shapes")
+    spin_order: str = _option("interleaved", _among(SPIN_ORDERS), "shapes")
+    shift: bool = _option(True, _read_by(bool), "shapes", "chosen")
+    orbitals: str = _option("given", _among(ORBITALS), "shapes", "chosen")
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+        if sum(getattr(self, name) is not None for name in option_names("length")) > 1:
+            raise ValueError("give only one of num_steps, infidelity and signal_error")
+        if self.state == "hartree_fock" and self.electrons is None:
+            raise ValueError("state='hartree_fock' needs the number of electrons: give electrons")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], allowed: Collection[str] | None = None) -> Options:
+        """Make the record from a user's keywords; raise ``TypeError`` if one is not allowed."""
+        allowed = option_names() if allowed is None else allowed
+        if unknown := sorted(set(given).difference(allowed)):
+            raise TypeError(f"unknown option {unknown[0]!r}; known: {', '.join(allowed)}")
+        return cls(**given)
+
+    def replace(self, **changes: Any) -> Options:
+        """Return a changed copy. A new number of steps or target takes the place of the old."""
+        lengths = option_names("length")
+        cleared = dict.fromkeys(lengths) if set(lengths) & set(changes) else {}
+        return dataclasses.replace(self, **cleared | changes)
+
+    @property
+    def target(self) -> Target | None:
+        """The error to meet; None where the number of steps is given."""
+        if self.num_steps is not None:
+            return None
+        is_given = self.infidelity or self.signal_error
+        return as_target(self.infidelity if is_given else DEFAULT_INFIDELITY, self.signal_error)
+
+    def inputs(self, num_qubits: int) -> Inputs:
+        """Return the inputs on which the target must hold."""
+        return Inputs.of(num_qubits, self.state, self.electrons, self.spin_order)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords that make an equal record, as data that JSON can hold."""
+        settings = self.target.keywords if self.target else {}
+        for field in dataclasses.fields(self):
+            value = _plain(getattr(self, field.name))
+            if "always" in field.metadata["roles"] or value != field.default:
+                settings[field.name] = value
+        return settings
+
+    def key(self, names: Collection[str]) -> tuple:
+        """Return a hashable value that two records share when they agree on these options."""
+        values = (getattr(self, name) for name in names)
+        values = (each.amplitudes if isinstance(each, GivenState) else each for each in values)
+        return tuple(
+            (each.shape, hashlib.sha256(each.tobytes()).digest())
+            if isinstance(each, np.ndarray)
+            else each
+            for each in values
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Cost):
+        return {name: price for name, price in value._asdict().items() if price}
+    if isinstance(value, Hybrid):
+        return sampling_settings(value)
+    if isinstance(value, GivenState):
+        return value.settings()
+    return np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple) else value
+
+
+def option_names(role: str | None = None) -> list[str]:
+    """Return the names of all options, or of those with one of the roles of :func:`_option`."""
+    fields = dataclasses.fields(Options)
+    return [field.name for field in fields if role is None or role in field.metadata["roles"]]
+
+
+def lists_options(names: Collection[str]) -> Callable[[_Function], _Function]:
+    """Show options by name, in place of ``**options``, to ``help`` and to notebooks."""
+
+    def decorate(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        listed = [
+            inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+            for field in dataclasses.fields(Options)
+            if field.name in names and field.name not in signature.parameters
+        ]
+        function.__dict__["__signature__"] = signature.replace(parameters=[*own, *listed])
+        return function
+
+    return decorate

@@ -1,0 +1,1 @@
+"""The inputs on which an error target must hold, and the moments of blocks in them."""
