@@ -1,8 +1,11 @@
-"""Running independent tasks in this process or on a Dask cluster."""
+"""Running independent tasks on threads or on a Dask cluster."""
 
+import multiprocessing
 import operator
 import os
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
@@ -13,9 +16,69 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
+# Marks the threads that are running a `thread_map`, so that work inside it starts no more.
+_this_thread = threading.local()
+
+
 def available_threads() -> int:
-    """Return the number of processors that this process may use."""
+    """Return the number of threads that a piece of work should use.
+
+    That is ``NUMBA_NUM_THREADS`` if it is set, and otherwise the number of processors that this
+    process may use. A worker of a process pool, such as that of a parallel ``transpile``, gets one
+    by default, and a task of :func:`thread_map` always does: their siblings use the other
+    processors.
+    """
+    if getattr(_this_thread, "is_mapping", False):
+        return 1
+    requested = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    if requested.isdecimal() and int(requested) > 0:
+        return int(requested)
+    if multiprocessing.parent_process() is not None:
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """Return ``[function(item) for item in items]``, computed on the available threads.
+
+    Items are started in order. No thread outlives the call, so the process may fork afterwards.
+    If tasks fail, no more are started, and the error of the earliest item is raised.
+
+    Examples:
+        >>> thread_map(abs, [-1, 2, -3])
+        [1, 2, 3]
+    """
+    waiting = deque(enumerate(items))
+    threads = min(available_threads(), len(waiting))
+    if threads <= 1:
+        return [function(item) for _, item in waiting]
+    results: list[Any] = [None] * len(waiting)
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        _this_thread.is_mapping = True
+        while not errors:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = function(item)
+            except BaseException as error:
+                errors[index] = error
+
+    # As daemons, the threads do not hold up a program that is interrupted.
+    workers = [threading.Thread(target=work, daemon=True) for _ in range(threads)]
+    try:
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            worker.join()
+    finally:
+        waiting.clear()
+    if errors:
+        raise errors[min(errors)]
+    return results
 
 
 def run_tasks(
