@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -16,20 +17,37 @@ from qiskit_avgdrift.support.checks import one_of, positive_integer
 RANDOM_SAMPLINGS = ("iid", "systematic")
 _EVERY_GROUP = 2**62
 
+# Blanes and Moan's six-stage formula (J. Comput. Appl. Math. 142, 313, 2002) gives the outer and
+# the inner of two blocks these times in turn. Each is the sum of two neighbouring sweeps' times.
+_STAGES = (0.0792036964311957, 0.209515106613362, 0.353172906049774, -0.143851773179818,
+           -0.0420650803577195)  # fmt: skip
+_FIRST_FIVE = tuple(itertools.accumulate(_STAGES, lambda sweep, stage: stage - sweep))
+_FIRST_HALF = (*_FIRST_FIVE, 0.5 - sum(_FIRST_FIVE))
+#: For each order, each sweep's share of a repetition. Every second sweep runs in reverse.
+SWEEPS = {1: (1.0,), 2: (0.5, 0.5), 4: (*_FIRST_HALF, *_FIRST_HALF[::-1])}
+#: For each order, the share of a repetition's draws that comes after so many of its sweeps. At
+#: fourth order this is Simpson's rule, which cancels the error of first order in the drawn groups.
+DRAW_PLACES = {1: {1: 1.0}, 2: {1: 1.0}, 4: {0: 1 / 6, 6: 2 / 3, 12: 1 / 6}}
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Hybrid:
     """Partial randomization: a product formula for the heaviest groups, draws for the others.
 
     With this sampling, ``num_steps`` counts the repetitions of the formula. The draws of each
-    repetition stand in its middle (order 2) or at its end (order 1).
+    repetition stand in its middle (order 2) or at its end (order 1). At order 4, two thirds stand
+    in the middle and the others at the two ends, so no draw runs backwards in time.
 
     Attributes:
         head: How many groups the formula applies; None for those of more than average probability.
-        order: The order of the formula, 1 or 2.
+        order: The order of the formula: 1, 2 or 4, which take 1, 2 and 12 sweeps a repetition.
         draws: The draws in each repetition; None for as many as would draw the lightest group of
             the head once.
         tail: How to draw: ``"systematic"`` or ``"iid"``.
+
+    Examples:
+        >>> Hybrid(head=20, order=4)
+        Hybrid(head=20, order=4, draws=None, tail='systematic')
     """
 
     head: int | None = None
@@ -45,8 +63,8 @@ class Hybrid:
                 object.__setattr__(
                     self, name, 0 if is_empty_head else positive_integer(name, value)
                 )
-        if self.order not in (1, 2):
-            raise ValueError(f"order must be 1 or 2, not {self.order}")
+        if self.order not in SWEEPS:
+            raise ValueError(f"order must be 1, 2 or 4, not {self.order}")
         one_of("tail", self.tail, RANDOM_SAMPLINGS)
 
 
@@ -54,6 +72,7 @@ _NAMED = {
     "hybrid": Hybrid(),
     "trotter1": Hybrid(head=_EVERY_GROUP, order=1),
     "trotter2": Hybrid(head=_EVERY_GROUP, order=2),
+    "trotter4": Hybrid(head=_EVERY_GROUP, order=4),
 }
 SAMPLINGS = (*RANDOM_SAMPLINGS, *_NAMED)
 SamplingLike: TypeAlias = str | Hybrid | Mapping[str, Any]
@@ -87,7 +106,10 @@ def is_formula(sampling: str | Hybrid) -> bool:
 
 
 class Schedule(NamedTuple):
-    """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the time."""
+    """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the time.
+
+    A fraction is negative where a formula of fourth order steps back.
+    """
 
     groups: np.ndarray
     fractions: np.ndarray
@@ -108,9 +130,14 @@ class Split(NamedTuple):
     is_iid: bool
 
     @property
+    def sweeps(self) -> int:
+        """How many times one repetition runs through the head."""
+        return len(SWEEPS[self.order])
+
+    @property
     def length(self) -> int:
         """The number of steps in one repetition."""
-        return self.order * len(self.head) + self.draws
+        return self.sweeps * len(self.head) + self.draws
 
 
 class Scheduler:
@@ -165,13 +192,26 @@ class Scheduler:
             drawn = Schedule(split.tail[picks], fractions)
         if not len(split.head):
             return drawn
-        head = np.broadcast_to(split.head, (num_steps, len(split.head)))
-        fixed = Schedule(head, np.full(head.shape, 1 / (num_steps * split.order)))
-        columns = [
-            np.hstack([outer, inner.reshape(num_steps, -1), outer[:, ::-1]][: split.order + 1])
-            for outer, inner in zip(fixed, drawn, strict=True)
-        ]
-        return Schedule(columns[0].ravel(), columns[1].ravel())
+        return _interleaved(num_steps, split, drawn, rng)
+
+
+def _interleaved(
+    num_steps: int, split: Split, drawn: Schedule, rng: np.random.Generator
+) -> Schedule:
+    """Return the sweeps of all repetitions, with the draws in their places among them."""
+    size, places = len(split.head), DRAW_PLACES[split.order]
+    sweeps = [split.head[:: -1 if k % 2 else 1] for k in range(split.sweeps)]
+    groups = np.tile(np.concatenate(sweeps), num_steps)
+    fractions = np.tile(np.repeat(SWEEPS[split.order], size) / num_steps, num_steps)
+    if not split.draws:
+        return Schedule(groups, fractions)
+    # With a random offset, each place gets its exact share on average, however few the draws.
+    offsets = rng.random((num_steps, 1)) if len(places) > 1 else 0.5
+    ends = np.cumsum(list(places.values()))[:-1]
+    chosen = np.searchsorted(ends, (np.arange(split.draws) + offsets) / split.draws)
+    after = np.array(list(places))[chosen] + split.sweeps * np.arange(num_steps)[:, None]
+    at = size * after.ravel()
+    return Schedule(np.insert(groups, at, drawn.groups), np.insert(fractions, at, drawn.fractions))
 
 
 def _systematic(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import expm
 
 from qiskit_avgdrift import Hybrid
 from qiskit_avgdrift.sampling import Scheduler, as_sampling
@@ -15,7 +16,8 @@ def draw(sampling, steps, seed=0, probabilities=PROBABILITIES):
 
 
 @pytest.mark.parametrize(
-    "sampling", ["iid", "systematic", "hybrid", Hybrid(head=1, order=1, tail="iid")]
+    "sampling",
+    ["iid", "systematic", "hybrid", Hybrid(head=1, order=1, tail="iid"), Hybrid(order=4)],
 )
 def test_each_group_runs_for_the_whole_time_on_average(sampling):
     totals = np.array([np.bincount(*draw(sampling, 12, seed), 5) for seed in range(1500)])
@@ -55,3 +57,43 @@ def test_product_formulas():
 def test_bad_samplings(sampling):
     with pytest.raises(ValueError, match="must be"):
         as_sampling(sampling)
+
+
+def evolve(blocks, schedule, time):
+    product = np.eye(len(blocks[0]))
+    for group, fraction in zip(*schedule, strict=True):
+        product = expm(-1j * time * fraction * blocks[group]) @ product
+    return product
+
+
+def random_blocks(count):
+    blocks = np.random.default_rng(1).normal(size=(count, 4, 4))
+    return blocks + blocks.swapaxes(1, 2)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_a_formula_has_its_order_for_many_blocks(order):
+    blocks = random_blocks(5)
+    errors = [
+        np.linalg.norm(
+            evolve(blocks, draw(f"trotter{order}", steps), 0.2) - expm(-0.2j * blocks.sum(axis=0))
+        )
+        for steps in (4, 8)
+    ]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.05)
+
+
+def test_draws_at_fourth_order_leave_almost_no_error_of_first_order_in_the_tail():
+    blocks, probabilities = random_blocks(3), np.array([0.6, 0.39, 0.01])
+    light = blocks * np.array([1, 1, 1e-4])[:, None, None]
+    absent = blocks * np.array([1, 1, 0])[:, None, None]
+
+    def added_error(schedule):
+        errors = [evolve(b, schedule, 0.1) - expm(-0.1j * b.sum(axis=0)) for b in (light, absent)]
+        return np.linalg.norm(errors[0] - errors[1])
+
+    schedule = draw(Hybrid(head=2, order=4, draws=6), 1, probabilities=probabilities)
+    head = schedule.groups[schedule.groups != 2], schedule.fractions[schedule.groups != 2]
+    in_the_middle = np.insert(head[0], 12, 2), np.insert(head[1], 12, 1.0)
+    assert (schedule.fractions[schedule.groups == 2] > 0).all()
+    assert added_error(schedule) < 0.05 * added_error(in_the_middle)

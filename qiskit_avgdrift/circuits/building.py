@@ -108,18 +108,17 @@ class _Builder:
 
     def finish(self, constant: float, controls: Mapping[int, int]) -> QuantumCircuit:
         """Add the identity term, as a global phase or a phase on the controls."""
+        program, constant = controlled_constant(constant, controls)
         if constant and controls:
-            self.add(controlled_constant(constant, controls))
-        circuit = self._circuit
-        circuit.global_phase = self._phase
-        if constant and not controls:
-            circuit.global_phase -= constant * self._time
-        elif constant:
-            qubit, value = next(iter(controls.items()))
-            phase = -constant / 2 ** (len(controls) - 1) * self._time
-            circuit.p(phase if value else -phase, qubit)
-            circuit.global_phase += 0 if value else phase
-        return circuit
+            # The last rotation is on the first control alone. With a phase, it makes a P gate.
+            rate = float(program.rates[-1])
+            self.add(Program(program.ops[:-1], program.rates[:-1]))
+            self._circuit.p(2 * rate * self._time, next(iter(controls)))
+            constant += rate
+        elif controls:
+            self.add(program)
+        self._circuit.global_phase = self._phase - (constant * self._time if constant else 0)
+        return self._circuit
 
 
 def _extended(

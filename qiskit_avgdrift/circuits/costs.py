@@ -5,28 +5,31 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.support.checks import finite_number, one_of
 
-COSTS = ("rz_depth", "rz_count", "two_qubit", "t_count")
+COSTS = ("rz_depth", "rz_count", "two_qubit", "two_qubit_depth", "t_count")
 #: The T gates that an Rz is taken to cost: 3 log2(1 / error) at an error of 1e-5.
 T_PER_ROTATION = 50
 
 
 class Cost(NamedTuple):
-    """The price of an Rz layer, of an Rz gate and of a two-qubit gate."""
+    """The price of an Rz layer, of an Rz gate, of a two-qubit gate and of a layer of those."""
 
     rz_depth: float = 0.0
     rz_count: float = 0.0
     two_qubit: float = 0.0
+    two_qubit_depth: float = 0.0
 
     @property
     def counts_two_qubit_gates(self) -> bool:
         """Whether two-qubit gates have a price, so that circuits are shaped to save them."""
-        return self.two_qubit > 0
+        return self.two_qubit > 0 or self.two_qubit_depth > 0
 
-    def of(self, resources: tuple[Any, Any, Any]) -> Any:
-        """Price the three resources, which may be arrays."""
-        return sum(price * amount for price, amount in zip(self, resources, strict=True))
+    def of(self, resources: tuple[Any, ...]) -> Any:
+        """Price :class:`Resources`, or the three or four values that make one. Arrays will do."""
+        whole = resources if isinstance(resources, Resources) else Resources(*resources)
+        return sum(price * getattr(whole, name) for name, price in self._asdict().items())
 
 
 CostLike: TypeAlias = str | Mapping[str, float] | Cost

@@ -114,7 +114,7 @@ class PauliSteps(Steps):
         """Estimate what one step of each group costs."""
         sizes = self.blocks.sizes
         depths = np.ones(len(sizes)) if self.in_layers else np.ceil(sizes / 2)
-        return cost.of((depths, sizes, self._two_qubit_gates if cost.two_qubit else 0))
+        return cost.of((depths, sizes, self._two_qubit_gates if cost.counts_two_qubit_gates else 0))
 
     @cached_property
     def _two_qubit_gates(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A circuit of controlled Paulis and Pauli rotations, before any one-qubit Clifford is placed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +14,50 @@ FIXED = 1
 X_AXIS, Y_AXIS, Z_AXIS = range(3)
 
 
-class Resources(NamedTuple):
-    """What a circuit costs. Expected values need not be whole numbers."""
-
+class _Counts(NamedTuple):
     rz_depth: float
     rz_count: float
     two_qubit: float
+
+
+class Resources(_Counts):
+    """What a circuit costs. Expected values need not be whole numbers.
+
+    It is a named tuple of ``rz_depth``, ``rz_count`` and ``two_qubit``, with one more attribute.
+
+    Attributes:
+        two_qubit_depth: The layers of two-qubit gates; where not given, the number of such gates.
+
+    Examples:
+        >>> resources = Resources(3, 8, 12, two_qubit_depth=5)
+        >>> tuple(resources), resources.two_qubit_depth
+        ((3, 8, 12), 5)
+    """
+
+    two_qubit_depth: float
+
+    def __new__(
+        cls,
+        rz_depth: float,
+        rz_count: float,
+        two_qubit: float,
+        two_qubit_depth: float | None = None,
+    ) -> "Resources":
+        """Make the record."""
+        made = super().__new__(cls, rz_depth, rz_count, two_qubit)
+        made.two_qubit_depth = two_qubit if two_qubit_depth is None else two_qubit_depth
+        return made
+
+    @classmethod
+    def _make(cls, iterable: Iterable[float]) -> "Resources":  # type: ignore[override]
+        return cls(*iterable)
+
+    def _replace(self, **changes: float) -> "Resources":  # type: ignore[override]
+        return Resources(**self.by_name() | changes)
+
+    def by_name(self) -> dict[str, float]:
+        """Return all four figures."""
+        return {**self._asdict(), "two_qubit_depth": self.two_qubit_depth}
 
 
 class Program(NamedTuple):
@@ -53,11 +91,12 @@ class Program(NamedTuple):
         return self._replace(rates=np.where(self.is_timed, self.rates * fractions, self.rates))
 
     def resources(self, num_qubits: int) -> Resources:
-        """Count the Rz layers, Rz gates and two-qubit gates of the finished circuit."""
+        """Count the Rz layers, Rz gates, two-qubit gates and their layers in the circuit."""
         rotations = int(np.count_nonzero(self.is_rotation))
-        depths = np.zeros(num_qubits, np.int64)
+        depths = np.zeros((2, num_qubits), np.int64)
         _trace_depths(self.ops, depths)
-        return Resources(int(depths.max(initial=0)), rotations, len(self.ops) - rotations)
+        rz_depth, two_qubit_depth = depths.max(axis=1, initial=0).tolist()
+        return Resources(rz_depth, rotations, len(self.ops) - rotations, two_qubit_depth)
 
 
 def concatenate(programs: Sequence[Program]) -> Program:
@@ -73,6 +112,7 @@ def _trace_depths(ops: np.ndarray, depths: np.ndarray) -> None:
     for at in range(len(ops)):
         a, b = ops[at, 0], ops[at, 1]
         if b == ROTATION:
-            depths[a] += 1
+            depths[0, a] += 1
         else:
-            depths[a] = depths[b] = max(depths[a], depths[b])
+            depths[0, a] = depths[0, b] = max(depths[0, a], depths[0, b])
+            depths[1, a] = depths[1, b] = max(depths[1, a], depths[1, b]) + 1

@@ -23,6 +23,8 @@ _FEW_TERMS = 20_000
 def candidate_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:
     """Yield the ways to cut a Pauli sum that are worth comparing under these options."""
     grouping, cost, effort = options.grouping, options.cost, options.effort
+    # Groups are formed by the number of their gates, of which a layer holds about two.
+    cost = Cost(cost.rz_depth, cost.rz_count, cost.two_qubit + cost.two_qubit_depth / 2)
     pairs = options.coupling_map
     edges = None if pairs is None or not cost.two_qubit else _tree(pairs, terms)
     in_layers = not cost.two_qubit or (cost.rz_depth > 0 and edges is None)
@@ -68,7 +70,7 @@ def step_costs(steps: Steps, cost: Cost, grouping: str) -> Iterator[np.ndarray]:
     if (
         grouping != "single"
         and len(costs) > 1
-        and (cost.rz_count or min(cost.rz_depth, cost.two_qubit))
+        and (cost.rz_count or (cost.rz_depth and cost.counts_two_qubit_gates))
     ):
         is_heaviest = np.arange(len(costs)) == steps.blocks.hs_norms.argmax()
         for discount in (0.2, 0.03):

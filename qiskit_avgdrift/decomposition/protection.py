@@ -23,7 +23,7 @@ def least_protected_angle(
     """Return the angle below which all rotations of a schedule can be lost without harm."""
     groups, labels = np.unique(schedule.groups, return_inverse=True)
     shortest = np.full(len(groups), np.inf)
-    np.minimum.at(shortest, labels, schedule.fractions)
+    np.minimum.at(shortest, labels, np.abs(schedule.fractions))
     sizes = blocks.offsets[groups + 1] - blocks.offsets[groups]
     places = np.repeat(blocks.offsets[groups], sizes) + ranks_within(sizes)
     rows = blocks.members[places]
@@ -32,7 +32,8 @@ def least_protected_angle(
     )
     angles = 2 * reaches * np.repeat(shortest, sizes) / 2**num_controls
     # A term is lost in every step alike, so its rotations add up before they are squared.
-    lost = reaches * np.repeat(np.bincount(labels, schedule.fractions), sizes)
+    # Where some steps run backwards, those that are lost can add up to more than the whole time.
+    lost = reaches * np.repeat(np.bincount(labels, np.maximum(schedule.fractions, 0)), sizes)
     at_risk = np.flatnonzero(angles < DROPPED_BELOW)
     at_risk = at_risk[np.argsort(angles[at_risk])]
     terms = np.unique(rows[at_risk], return_inverse=True)[1]

@@ -31,9 +31,8 @@ def expected_resources(
         size = max_measured // _RUNS
         starts = ((np.arange(_RUNS) + 0.5) * length / _RUNS - size / 2).astype(int)
         runs = [Schedule(*(part[start : start + size] for part in schedule)) for start in starts]
-    totals = np.sum(
-        [steps.joined(run, controls).resources(steps.width(controls)) for run in runs], axis=0
-    )
+    counted = [steps.joined(run, controls).resources(steps.width(controls)) for run in runs]
+    totals = np.sum([list(each.by_name().values()) for each in counted], axis=0)
     scale = num_steps / drawn * length / max(1, sum(len(run.groups) for run in runs))
     return Resources(*(totals * scale).tolist())
 
