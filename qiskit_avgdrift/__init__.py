@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "circuits.control": ("BOTH_WAYS",),
     "circuits.program": ("Resources",),
     "decomposition": ("Decomposition", "clear_cache", "group_hamiltonian"),
     "prediction.errors": ("Prediction",),
@@ -30,6 +31,7 @@ _SUBMODULES = ("hamiltonians", "visualization")
 if TYPE_CHECKING:
     from qiskit_avgdrift.algorithms.energy import EnergyEstimate, estimate_energy
     from qiskit_avgdrift.algorithms.hadamard import Signal, estimate_signal, hadamard_test
+    from qiskit_avgdrift.circuits.control import BOTH_WAYS
     from qiskit_avgdrift.circuits.program import Resources
     from qiskit_avgdrift.decomposition import Decomposition, clear_cache, group_hamiltonian
     from qiskit_avgdrift.experiments.sweeps import sweep
@@ -45,6 +47,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
 __all__ = [
+    "BOTH_WAYS",
     "Average",
     "AvgDrift",
     "Candidate",

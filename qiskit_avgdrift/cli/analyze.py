@@ -29,7 +29,7 @@ def analyze(save: str | None, **given: Any) -> None:
     if save is not None:
         check_writable(save)
     job = options.Job(given)
-    decomposition = job.decomposition()
+    decomposition = job.decomposition(num_steps=100)
     if save is not None:
         decomposition.save(save)
     steps = job.steps(decomposition, num_steps=100)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 from qiskit_avgdrift.circuits.costs import COSTS, Cost, as_cost
-from qiskit_avgdrift.decomposition import GROUPINGS, Decomposition, group_hamiltonian
+from qiskit_avgdrift.decomposition import GROUPINGS, Decomposition, decompose
 from qiskit_avgdrift.decomposition.storage import is_decomposition
 from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
+from qiskit_avgdrift.fermions.sectors import Electrons, as_electrons
 from qiskit_avgdrift.hamiltonians.sources import Source, read_source
+from qiskit_avgdrift.options import ORBITALS, Options, option_names
 from qiskit_avgdrift.sampling import SAMPLINGS, Hybrid
+from qiskit_avgdrift.states.given import as_state
 from qiskit_avgdrift.support.checks import finite_number, positive_number
 
 COUNT = click.IntRange(min=1)
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-_SOURCE_KEYS = (
+SOURCE_KEYS = (
     "basis",
     "charge",
     "spin",
@@ -25,7 +29,6 @@ _SOURCE_KEYS = (
     "active_space",
     "align_orbitals",
     "max_cycles",
-    "spin_order",
 )
 
 
@@ -51,6 +54,15 @@ def _read_cost(_context: Any, _option: Any, text: str) -> Cost:
     except ValueError as error:
         raise click.BadParameter("write weights as rz_depth=1,two_qubit=0.1") from error
     return as_cost(weights)
+
+
+def _read_electrons(_context: Any, _option: Any, text: str | None) -> Electrons | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)?", text):
+        raise click.BadParameter("write a number, or alpha and beta as 5,4")
+    counts = [int(count) for count in text.split(",")]
+    return as_electrons(counts if len(counts) > 1 else counts[0])
 
 
 hamiltonian = _together(
@@ -86,6 +98,22 @@ hamiltonian = _together(
         default=1.0,
         callback=_checked(positive_number),
         help="Scales the grouping's search.",
+    ),
+    click.option(
+        "--state",
+        default="haar",
+        help="The input that the error is for: haar, hartree_fock, or a label such as 0011.",
+    ),
+    click.option(
+        "--electrons",
+        callback=_read_electrons,
+        help="The input's electrons, as 10 or 5,5. The circuit is right only in that sector.",
+    ),
+    click.option(
+        "--shift/--no-shift", default=True, help="With electrons known, apply the symmetry shift."
+    ),
+    click.option(
+        "--orbitals", type=click.Choice(ORBITALS), default="given", help="The orbitals to work in."
     ),
     click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table."),
 )
@@ -124,7 +152,7 @@ method = _together(
     ),
     click.option("--sampling", type=click.Choice(SAMPLINGS), default="iid", help="How to draw."),
     click.option("--head", type=click.IntRange(min=0), help="Hybrid: the groups in the formula."),
-    click.option("--order", type=click.IntRange(1, 2), help="Hybrid: the formula's order."),
+    click.option("--order", type=COUNT, help="Hybrid: the formula's order, 1, 2 or 4."),
     click.option("--draws", type=COUNT, help="Hybrid: the draws in each repetition."),
 )
 seed = click.option("--seed", type=click.IntRange(min=0), help="Fixes the draws.")
@@ -142,9 +170,13 @@ class Job:
     """The Hamiltonian, time and method that the shared options ask for.
 
     Attributes:
-        saved: The decomposition, where the source is a saved one.
-        sampling: How to draw.
+        options: The values of the command's flags.
+        settings: The record of those that say how to compile.
         length: The steps or the target, as a keyword of ``AvgDrift``; empty if neither was given.
+        saved: The decomposition, where the source is a saved one.
+        terms: The Hamiltonian.
+        electrons: Its numbers of electrons, where the source gives them.
+        time: The time.
     """
 
     def __init__(self, options: dict[str, Any]) -> None:
@@ -153,35 +185,40 @@ class Job:
         self.length = {key: options[name] for name, key in keys.items() if options.get(name)}
         if len(self.length) > 1:
             raise click.UsageError(f"give only one of {' and '.join(given(*keys))}")
-        self.sampling: str | Hybrid = options.get("sampling", "iid")
-        split = {k: options[k] for k in ("head", "order", "draws") if options.get(k) is not None}
-        if split and self.sampling != "hybrid":
-            raise click.UsageError(f"--{next(iter(split))} needs --sampling hybrid")
-        if split:
-            self.sampling = Hybrid(**split)
+        settings = {name: options[name] for name in option_names() if options.get(name) is not None}
+        # A device's coupling map is text here, and is read with the rest of the device.
+        settings.pop("coupling_map", None)
+        settings |= self.length | {"sampling": _sampling(options)}
+        as_state(settings["state"])
 
         name, self.saved = options["hamiltonian"], None
         if is_decomposition(name):
-            if flags := given(
-                *_SOURCE_KEYS,
-                *(["grouping", "weights", "cost", "effort"] * ("grouping" in options)),
-            ):
-                raise click.UsageError(f"{flags[0]} cannot change the saved decomposition {name}")
-            self.saved = Decomposition.load(name)
-            source = Source(self.saved.hamiltonian)
+            self.saved = _saved(name, options)
+            self.terms, inputs = self.saved.hamiltonian, self.saved.inputs
+            self.electrons = inputs.sector and inputs.sector.electrons
+            if not given("state"):
+                settings["state"] = inputs.state or "haar"
+            if inputs.sector is not None:
+                settings |= {"electrons": self.electrons, "spin_order": inputs.sector.spin_order}
         else:
-            source = read_source(
-                name, **{k: options[k] for k in _SOURCE_KEYS if options[k] is not None}
-            )
-        self.terms, self.electrons = source
+            self.terms, self.electrons = _read(name, options)
+        if settings["state"] == "hartree_fock" and "electrons" not in settings:
+            if self.electrons is None:
+                raise click.UsageError(f"--state hartree_fock needs --electrons for {name}")
+            settings["electrons"] = self.electrons
+        self.settings = Options(**settings)
+        self.sampling = self.settings.sampling
+        if self.saved is not None:
+            state = self.settings.inputs(self.terms.num_qubits).state
+            self.saved = self.saved.for_state(state or "haar")
         self.time: float = options["time"]
         if self.time is None:
             self.time = 1 / (self.terms.l1_norm or 1.0)
 
-    def decomposition(self, coupling_map: Any = None) -> Decomposition:
-        """Return the saved decomposition, or group the Hamiltonian."""
-        shaping = {key: self.options[key] for key in ("grouping", "weights", "cost", "effort")}
-        return self.saved or group_hamiltonian(self.terms, coupling_map=coupling_map, **shaping)
+    def decomposition(self, coupling_map: Any = None, **default: Any) -> Decomposition:
+        """Return the saved decomposition, or group the Hamiltonian; ``default`` as for steps."""
+        settings = self.settings.replace(coupling_map=coupling_map, **self.length or default)
+        return self.saved or decompose(self.terms, settings)
 
     def steps(self, decomposition: Decomposition, **default: Any) -> int:
         """Return the steps that were given or that the target needs; ``default`` if neither was."""
@@ -189,3 +226,28 @@ class Job:
         return length.get("num_steps") or decomposition.steps_for(
             self.time, sampling=self.sampling, **length
         )
+
+
+def _sampling(options: dict[str, Any]) -> str | Hybrid:
+    sampling = options.get("sampling", "iid")
+    split = {k: options[k] for k in ("head", "order", "draws") if options.get(k) is not None}
+    if split and sampling != "hybrid":
+        raise click.UsageError(f"--{next(iter(split))} needs --sampling hybrid")
+    return Hybrid(**split) if split else sampling
+
+
+def _saved(name: str, options: dict[str, Any]) -> Decomposition:
+    """Load a decomposition. A command that would use its groups as they are cannot reshape them."""
+    shaping = ["grouping", "weights", "cost", "effort", "shift", "orbitals", "spin_order"]
+    if flags := given(*SOURCE_KEYS, *shaping * ("grouping" in options)):
+        raise click.UsageError(f"{flags[0]} cannot change the saved decomposition {name}")
+    saved = Decomposition.load(name)
+    sector, electrons = saved.inputs.sector, options.get("electrons")
+    if sector is not None and electrons not in (None, sector.electrons):
+        raise click.UsageError(f"--electrons cannot change the saved decomposition {name}")
+    return saved
+
+
+def _read(name: str, options: dict[str, Any]) -> Source:
+    chosen = {key: options[key] for key in (*SOURCE_KEYS, "spin_order") if options[key] is not None}
+    return read_source(name, **chosen)

@@ -6,7 +6,8 @@ import click
 
 from qiskit_avgdrift.cli import options
 from qiskit_avgdrift.cli.output import BASELINE, report
-from qiskit_avgdrift.decomposition import group_hamiltonian
+from qiskit_avgdrift.decomposition import decompose
+from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.simulation.inputs import NAMED_STATES
 from qiskit_avgdrift.simulation.measured_errors import ENGINES, estimate_errors, require_room
 from qiskit_avgdrift.support.checks import generator
@@ -20,19 +21,24 @@ _ERRORS = ("infidelity", "signal_error")
 @options.method
 @click.option("--states", "num_states", type=options.COUNT, default=10, help="Random inputs.")
 @click.option("--trajectories", type=options.COUNT, default=100, help="Draws for each input.")
-@click.option("--inputs", type=click.Choice(NAMED_STATES), default="haar", help="Which inputs.")
-@click.option("--electrons", type=click.IntRange(min=0), help="Where the source does not say.")
+@click.option(
+    "--inputs", type=click.Choice(NAMED_STATES), help="Measure on these, whatever --state says."
+)
 @click.option("--engine", type=click.Choice(ENGINES), default="native", help="The simulator.")
 @options.seed
 @options.scheduler
-def simulate(inputs: str, electrons: Any, seed: int | None, **given: Any) -> None:
+def simulate(inputs: str | None, seed: int | None, **given: Any) -> None:
     """Measure the errors (at 100 steps), beside their bounds and term-by-term qDRIFT."""
+    electrons, needs_electrons = None, inputs in NAMED_STATES[1:]
+    if needs_electrons and not options.given("state"):
+        # The electrons then describe only what is measured, and promise nothing.
+        electrons = given.pop("electrons")
     job = options.Job(given)
     require_room(job.terms.num_qubits)
-    if electrons is None and inputs != "haar":
+    if needs_electrons and electrons is None and job.settings.electrons is None:
         electrons = job.electrons
-    if electrons is None and inputs != "haar":
-        raise click.UsageError(f"--inputs {inputs} needs --electrons for this Hamiltonian")
+        if electrons is None:
+            raise click.UsageError(f"--inputs {inputs} needs --electrons for this Hamiltonian")
     shared = {
         "num_states": given["num_states"],
         "num_trajectories": given["trajectories"],
@@ -40,15 +46,18 @@ def simulate(inputs: str, electrons: Any, seed: int | None, **given: Any) -> Non
         "seed": int(generator(None).integers(2**63)) if seed is None else seed,
         "states": inputs,
         "electrons": electrons,
-        "spin_order": given["spin_order"] or "interleaved",
+        "spin_order": job.settings.spin_order,
         "client": given["scheduler"],
     }
-    decomposition = job.decomposition()
+    decomposition = job.decomposition(num_steps=100)
     steps = job.steps(decomposition, num_steps=100)
     layers = steps * max(1, decomposition.scheduler.split(job.sampling).length)
+    single = Options(num_steps=layers, grouping="single", shift=False).replace(
+        **{name: getattr(job.settings, name) for name in ("state", "electrons", "spin_order")}
+    )
     methods = [
         (f"{decomposition.grouping}, {given['sampling']}", decomposition, steps, job.sampling),
-        (BASELINE, group_hamiltonian(job.terms, "single"), layers, "iid"),
+        (BASELINE, decompose(job.terms, single), layers, "iid"),
     ]
     entries, rows = [], []
     for name, groups, count, sampling in methods:
@@ -62,12 +71,15 @@ def simulate(inputs: str, electrons: Any, seed: int | None, **given: Any) -> Non
             rows.append((name, count, error.replace("_", " "), *figures, kind))
         entries.append(entry)
     header = ("method", "steps", "error", "measured", "std. error", "predicted", "basis")
-    caveat = "Predictions are for Haar inputs, and do not cover these." * (inputs != "haar")
+    caveat = ""
+    if inputs not in (None, given["state"]):
+        caveat = f"Predictions are for {decomposition.inputs} inputs, and do not cover these."
     data = {
         "num_qubits": job.terms.num_qubits,
         "time": job.time,
         **entries[0],
         "qdrift": entries[1],
     }
-    title = f"{job.terms.num_qubits} qubits, time {job.time:.4g}, {inputs} inputs"
+    measured = inputs or decomposition.inputs
+    title = f"{job.terms.num_qubits} qubits, time {job.time:.4g}, inputs: {measured}"
     report(given["as_json"], data, title, Table(header, rows), caveat)

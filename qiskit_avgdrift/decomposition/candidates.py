@@ -9,6 +9,7 @@ from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.coupling import CouplingLike, is_complete, pairs_among, spanning_tree
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.grouping.networks import network_groups
 from qiskit_avgdrift.grouping.overlap import overlap_groups
 from qiskit_avgdrift.grouping.packets import packet_groups
@@ -51,6 +52,17 @@ def candidate_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:
         yield PauliSteps(blocks, in_layers, edges)
         if grouping == "overlap":
             yield PauliSteps(overlap_groups(blocks, effort=effort), in_layers, edges)
+
+
+def commuting_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:
+    """Yield the ways to evolve terms that all commute as one block."""
+    blocks, pairs = Blocks.of_all(terms, "commuting"), options.coupling_map
+    edges = (
+        None if pairs is None or not options.cost.counts_two_qubit_gates else _tree(pairs, terms)
+    )
+    yield PauliSteps(blocks, False, edges)
+    if options.cost.rz_depth and edges is None:
+        yield PauliSteps(blocks)
 
 
 def _min_ratio(cost: Cost, num_qubits: int) -> float:

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-import threading
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-from qiskit_avgdrift.decomposition.candidates import candidate_steps, step_costs
+import numpy as np
+
+from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.decomposition.cache import Cache
+from qiskit_avgdrift.decomposition.candidates import candidate_steps, commuting_steps, step_costs
 from qiskit_avgdrift.decomposition.core import Decomposition
 from qiskit_avgdrift.decomposition.probabilities import Weights, probabilities_for
+from qiskit_avgdrift.decomposition.problem import Problem
 from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
+from qiskit_avgdrift.pauli.gf2 import structure
+from qiskit_avgdrift.prediction.moments import Moments
 from qiskit_avgdrift.sampling import is_formula
 
 _MEASURED_STEPS = 1000
-_CACHED_DECOMPOSITIONS = 32
-_CACHED_TERMS = 5_000_000
+_recent: Cache[Decomposition] = Cache(32)
 
 
 @lists_options(option_names("shapes"))
@@ -27,84 +33,123 @@ def group_hamiltonian(
         hamiltonian: A ``SparsePauliOp``, ``Pauli``, ``SparseObservable``, :class:`PauliSum`, or a
             list of them to add up.
         grouping: ``"sorted"`` joins terms of similar size; ``"overlap"`` improves on that by
-            letting groups share terms; ``"packets"`` is the paper's; ``"single"`` is plain qDRIFT.
-        weights: ``"hs"`` for the probabilities that are best for the cost, which for Rz depth
-            follow the Hilbert-Schmidt norms; ``"op"`` for operator norms; or a number for each
-            group.
-        cost: What to spend least of at a given bound: ``"rz_depth"``, ``"rz_count"``,
-            ``"two_qubit"``, ``"t_count"``, or a mapping from those names to weights. With any
-            cost but Rz depth alone, a group may take several Rz layers.
+            letting groups share terms; ``"packets"`` is the paper's; ``"single"`` is plain qDRIFT;
+            ``"factorized"`` cuts a molecule into blocks that are diagonal in their own orbitals.
+        weights: ``"hs"`` for the probabilities that are best for the cost and the inputs, which by
+            default follow the Hilbert-Schmidt norms; ``"op"`` for operator norms; or a number for
+            each group.
+        cost: What to spend least of at a given error: ``"rz_depth"``, ``"rz_count"``,
+            ``"two_qubit"``, ``"two_qubit_depth"``, ``"t_count"``, or a mapping from those names to
+            weights. With any cost but Rz depth alone, a group may take several Rz layers.
         effort: Scales how far the grouping searches, and about its time.
         coupling_map: The pairs of the Hamiltonian's qubits that may interact. It is followed only
             where the cost counts two-qubit gates.
+        sampling: How the groups will be applied. Under a two-qubit cost, a product formula gets
+            groups of its own.
+        state: The input on which errors are judged: ``"haar"`` for the average over all,
+            ``"hartree_fock"``, a ``Statevector`` or its label with qubit 0 rightmost, or a circuit
+            that prepares it. The circuit approximates the evolution of other inputs too, but may
+            miss the target there.
+        electrons: A promise that the input has so many electrons, in all or as (alpha, beta).
+            **The circuit is right only in that sector.** With ``state="haar"``, errors are
+            averaged over it.
+        spin_order: ``"interleaved"``, or ``"blocked"`` as in Qiskit Nature.
+        shift: With ``electrons``, subtract an operator that vanishes on the sector and lowers the
+            variance.
+        orbitals: ``"optimized"`` works in orbitals of lower variance. The circuit rotates into
+            them and back, so it still acts in the ``"given"`` ones.
 
     Raises:
-        TypeError: If the Hamiltonian is of another type.
-        ValueError: If it is not Hermitian and finite, an option is invalid, or the coupling map
-            does not connect the qubits.
+        TypeError: If the Hamiltonian is of another type, or an option is unknown.
+        ValueError: If it is not Hermitian and finite, an option is invalid, the coupling map does
+            not connect the qubits, or an option needs a number of electrons that is conserved, or
+            an electronic Hamiltonian, and this is not one.
+
+    Examples:
+        >>> from qiskit_avgdrift.hamiltonians import hubbard
+        >>> anywhere = group_hamiltonian(hubbard(3))
+        >>> known = group_hamiltonian(hubbard(3), state="001001", electrons=2)
+        >>> known.steps_for(1, infidelity=0.01) < anywhere.steps_for(1, infidelity=0.01)
+        True
     """
     given = {"grouping": grouping, "weights": weights, **options}
-    return decompose(as_pauli_sum(hamiltonian), Options.of(given, option_names("shapes")))
+    terms, record = read_request(hamiltonian, given, option_names("shapes"))
+    return decompose(terms, record.replace(num_steps=1))
+
+
+def read_request(
+    hamiltonian: Any, given: Mapping[str, Any], allowed: Collection[str]
+) -> tuple[PauliSum, Options]:
+    """Return the packed Hamiltonian and the record of options, from a user's arguments."""
+    return as_pauli_sum(hamiltonian), Options.of(given, allowed)
 
 
 def decompose(terms: PauliSum, options: Options) -> Decomposition:
-    """Do what :func:`group_hamiltonian` does, for a packed sum and a record of options."""
+    """Do what :func:`group_hamiltonian` does, for a packed sum and a record of options.
+
+    If the record has a target and not a number of steps, terms that all commute become one group,
+    which meets any target exactly.
+    """
     if not terms.coeffs.all():
         terms = PauliSum.from_terms(
             terms.num_qubits, terms.x, terms.z, terms.coeffs, terms.constant
         )
+    is_exact = options.target is not None and all_commute(terms)
     # The sampling shapes the groups only where a formula can share two-qubit gates among them.
     is_swept = is_formula(options.sampling) and options.cost.counts_two_qubit_gates
     options = options.replace(sampling="trotter2" if is_swept else "iid")
-    key = (terms.fingerprint(), options.key(option_names("shapes")))
-    return _cache.get(key) or _cache.put(key, _cheapest(terms, options))
+    if is_exact:
+        options = options.replace(weights="hs")
+    fingerprint = terms.fingerprint()
+
+    def make() -> Decomposition:
+        problem = Problem.of(terms, fingerprint, options)
+        found = commuting_steps(terms, options) if is_exact else _candidates(problem, options)
+        return _cheapest(found, problem, options)
+
+    key = (fingerprint, is_exact, options.key(option_names("shapes")))
+    return _recent.get(key, len(terms), make)
 
 
 def clear_cache() -> None:
     """Forget the recent decompositions, which are kept so that a Hamiltonian is grouped once."""
-    _cache.entries = {}
+    _recent.clear()
+    Problem.forget()
 
 
-class _Cache:
-    """The newest decomposition, and as many before it as fit the limits."""
-
-    def __init__(self) -> None:
-        self.entries: dict[tuple, Decomposition] = {}
-        self._lock = threading.Lock()
-
-    def get(self, key: tuple) -> Decomposition | None:
-        return self.entries.get(key)
-
-    def put(self, key: tuple, decomposition: Decomposition) -> Decomposition:
-        with self._lock:
-            older = list(self.entries.items())[1 - _CACHED_DECOMPOSITIONS :]
-            while sum(entry.num_terms for _, entry in older) > _CACHED_TERMS:
-                del older[0]
-            self.entries = dict([*older, (key, decomposition)])
-        return decomposition
+def all_commute(terms: PauliSum) -> bool:
+    """Say whether every two terms commute."""
+    # The first few terms nearly always settle it, without a copy of them all.
+    first = terms.take(np.arange(min(len(terms), 4096)))
+    return all(structure(each)[1] is None for each in (first, terms))
 
 
-_cache = _Cache()
+def _candidates(problem: Problem, options: Options) -> Iterator[Steps]:
+    yield from candidate_steps(problem.hamiltonian, options)
 
 
-def _cheapest(terms: PauliSum, options: Options) -> Decomposition:
+def _cheapest(candidates: Iterable[Steps], problem: Problem, options: Options) -> Decomposition:
     """Return the candidate of least variance times cost of a step."""
-    weights, cost, inputs = options.weights, options.cost, options.inputs(terms.num_qubits)
+    weights, cost, found = options.weights, options.cost, []
     # An array of weights would fit only one of the candidates, so it takes no part in choosing.
     rule = weights if isinstance(weights, str) else "hs"
-    found = [
-        Decomposition(steps, probabilities_for(steps.blocks, rule, costs), options.grouping, inputs)
-        for steps in candidate_steps(terms, options)
-        for costs in step_costs(steps, cost, options.grouping)
-    ]
+    for steps in candidates:
+        moments = Moments(steps.blocks, problem)
+        for costs in step_costs(steps, cost, options.grouping):
+            probabilities = probabilities_for(moments, rule, costs)
+            found.append(Decomposition(steps, probabilities, options.grouping, moments))
 
-    def price(option: Decomposition) -> float:
+    def price(option: Decomposition) -> tuple[float, ...]:
+        variance = option.moments.typical_variance(option.probabilities)
+        if not variance:
+            resources = option.resources(1)
+            return 0.0, cost.of(resources), sum(resources)
         if any(cost._replace(rz_depth=0.0)):
-            return option.variance * cost.of(option.resources(_MEASURED_STEPS))
-        return option.variance
+            return (variance * cost.of(option.resources(_MEASURED_STEPS)),)
+        return (variance,)
 
     best = found[0] if len(found) == 1 else min(reversed(found), key=price)
     if isinstance(weights, str):
         return best
-    probabilities = probabilities_for(best.steps.blocks, weights)
-    return Decomposition(best.steps, probabilities, best.grouping, inputs)
+    probabilities = probabilities_for(best.moments, weights)
+    return Decomposition(best.steps, probabilities, best.grouping, best.moments)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,11 +13,12 @@ from qiskit.circuit import ParameterExpression, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.circuits.building import Time, build_circuit
+from qiskit_avgdrift.circuits.control import CONTROL_VALUES
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition import storage
-from qiskit_avgdrift.decomposition.probabilities import Weights, probabilities_for
+from qiskit_avgdrift.decomposition.probabilities import Weights, normalized, probabilities_for
 from qiskit_avgdrift.decomposition.protection import least_protected_angle
 from qiskit_avgdrift.decomposition.resources import expected_resources, require_fit
 from qiskit_avgdrift.grouping.blocks import Blocks
@@ -24,10 +26,12 @@ from qiskit_avgdrift.grouping.given import given_groups
 from qiskit_avgdrift.options import MAX_GATES, as_weights
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
 from qiskit_avgdrift.prediction.errors import Prediction, as_target
+from qiskit_avgdrift.prediction.moments import Evolving, Moments
 from qiskit_avgdrift.prediction.operator_norms import block_norms, operator_norm
 from qiskit_avgdrift.prediction.predictor import Predictor
-from qiskit_avgdrift.prediction.variance import least_variance, partition_variance, variance
+from qiskit_avgdrift.prediction.variance import least_variance, partition_variance
 from qiskit_avgdrift.sampling import SamplingLike, Scheduler
+from qiskit_avgdrift.states.given import StateLike
 from qiskit_avgdrift.states.inputs import Inputs
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, positive_integer
 from qiskit_avgdrift.support.files import PathLike
@@ -41,20 +45,33 @@ class Decomposition:
 
     Make one with :func:`group_hamiltonian`, :meth:`from_groups` or :meth:`load`. Norms are
     normalized, :math:`\|A\|^2 = \mathrm{tr}(A^\dagger A) / 2^n`, and leave out the constant.
+    Errors are those of the state or sector that it was made for, and else of Haar-random inputs.
 
     Attributes:
         probabilities: The probability of each group.
         grouping: The name of the strategy, or ``"given"`` for a user's groups.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> groups = Decomposition.from_groups([SparsePauliOp("ZZ", 3), SparsePauliOp("XI")])
+        >>> groups.probabilities.tolist(), groups.variance
+        ([0.75, 0.25], 6.0)
+        >>> groups.steps_for(0.5, infidelity=0.01)
+        150
     """
 
     def __init__(
-        self, steps: Steps, probabilities: np.ndarray, grouping: str, inputs: Inputs | None = None
+        self, steps: Steps, probabilities: np.ndarray, grouping: str, moments: Moments | None = None
     ) -> None:
+        blocks = steps.blocks
+        self.moments = moments or _moments(blocks, Inputs(blocks.terms.num_qubits))
+        self.inputs = self.moments.inputs
+        if not self.inputs.is_haar and blocks.centres is None:
+            steps = steps.with_blocks(replace(blocks, centres=self.moments.start.means))
         self.steps, self.probabilities, self.grouping = steps, probabilities, grouping
         # Decompositions are cached and shared, so no caller may change one.
         self.probabilities.flags.writeable = False
         self.scheduler = Scheduler(probabilities, steps.arrange)
-        self.inputs = inputs or Inputs(self.num_qubits)
 
     @classmethod
     def from_groups(cls, groups: Sequence[OperatorLike], weights: Weights = "hs") -> Decomposition:
@@ -70,7 +87,8 @@ class Decomposition:
         blocks = given_groups(parts)
         if not isinstance(weights, str) and len(weights) == len(parts):
             weights = weights[[len(part) > 0 for part in parts]]
-        return cls(PauliSteps(blocks), probabilities_for(blocks, weights), "given")
+        moments = _moments(blocks, Inputs(blocks.terms.num_qubits))
+        return cls(PauliSteps(blocks), probabilities_for(moments, weights), "given", moments)
 
     @classmethod
     def load(cls, path: PathLike) -> Decomposition:
@@ -79,11 +97,39 @@ class Decomposition:
         Raises:
             ValueError: If the file is of another kind, damaged, or from a later release.
         """
-        return cls(*storage.read(path))
+        return cls._from_contents(*storage.read(path))
 
     def save(self, path: PathLike) -> None:
         """Write the decomposition to an ``.npz`` archive at exactly this path, atomically."""
-        storage.write(path, self.steps, self.probabilities, self.grouping)
+        storage.write(path, self._contents())
+
+    def _contents(self) -> storage.Contents:
+        return storage.Contents(self.steps, self.probabilities, self.grouping, self.inputs)
+
+    @classmethod
+    def _from_contents(
+        cls, steps: Steps, probabilities: np.ndarray, grouping: str, inputs: Inputs
+    ) -> Decomposition:
+        return cls(steps, probabilities, grouping, _moments(steps.blocks, inputs))
+
+    def for_state(self, state: StateLike) -> Decomposition:
+        """Return the same groups, centred on a state and with probabilities that suit it.
+
+        Args:
+            state: As in :func:`group_hamiltonian`.
+
+        Raises:
+            ValueError: If the state has another width, or lies outside a promised sector.
+        """
+        sector = self.inputs.sector
+        promise = () if sector is None else (sector.electrons, sector.spin_order)
+        inputs = Inputs.of(self.num_qubits, state, *promise)
+        if inputs.is_like(self.inputs):
+            return self
+        steps = self.steps.with_blocks(replace(self.steps.blocks, centres=None))
+        moments = _moments(steps.blocks, inputs)
+        weights = self.probabilities / self.moments.weights * moments.weights
+        return Decomposition(steps, normalized(weights), self.grouping, moments)
 
     @property
     def hamiltonian(self) -> PauliSum:
@@ -107,39 +153,54 @@ class Decomposition:
 
     @property
     def groups(self) -> Sequence[SparsePauliOp]:
-        """The groups, each made when asked for. They sum to H without its identity term."""
+        """The groups, each made when asked for. They sum to H without its identity term.
+
+        For a state or sector each is centred, so that there they sum to H less its mean.
+        """
         return _Groups(self.steps.blocks)
 
     @cached_property
     def variance(self) -> float:
-        r""":math:`V = \sum_j \|H_j\|^2 / p_j - \|H\|^2`."""
-        return variance(self.steps.blocks, self.probabilities)
+        r""":math:`V = \sum_j \|H_j\|^2 / p_j - \|H\|^2`.
+
+        For a state or sector, each squared norm is the variance there at time zero.
+        """
+        return self.moments.variance(self.probabilities)
 
     @cached_property
     def improvement_factor(self) -> float:
         """:math:`I_M`: the variance of term-by-term qDRIFT over this one, the saving in steps."""
-        return self._improvement(self.variance)
+        terms, moments = self.hamiltonian, self.moments
+        single = partition_variance(np.abs(terms.coeffs[terms.coeffs != 0]))
+        if not self.inputs.is_haar:
+            energy = moments.blocks.terms.constant + moments.start.means.sum() - terms.constant
+            square = energy**2 + (moments.evolving.energy_variance or 0.0)
+            single = max(0.0, float(terms.l1_norm**2 - square))
+        return _ratio(single, self.variance)
 
     @cached_property
     def improvement_limit(self) -> float:
         """The :math:`I_M` that no partition into groups of Rz depth one can pass.
 
-        Where groups share terms, it is the limit for such groups.
+        Where groups share terms, it is the limit for such groups. It speaks of Haar-random inputs
+        and the user's orbitals: a state, a sector or other orbitals can do better.
         """
-        overlap = self.steps.blocks.shares is not None
-        return self._improvement(least_variance(self.hamiltonian, overlap=overlap))
-
-    def _improvement(self, reached: float) -> float:
-        coeffs = self.hamiltonian.coeffs
+        overlap, coeffs = self.steps.blocks.shares is not None, self.hamiltonian.coeffs
         single = partition_variance(np.abs(coeffs[coeffs != 0]))
-        return single / reached if reached else math.inf if single else 1.0
+        return _ratio(single, least_variance(self.hamiltonian, overlap=overlap))
 
     def infidelity_bound(self, time: float, num_steps: int) -> float:
-        """Return :math:`t^2 V / N`, which bounds the Haar-averaged infidelity of iid draws."""
+        """Return :math:`t^2 V / N`, which bounds the Haar-averaged infidelity of iid draws.
+
+        For a state or sector it is the figure of :meth:`predict`, which says if that is a bound.
+        """
         return self.predict(time, num_steps).infidelity
 
     def signal_error_bound(self, time: float, num_steps: int) -> float:
-        """Return :math:`t^2 V / 2N`, which bounds the Haar-averaged signal error of iid draws."""
+        """Return :math:`t^2 V / 2N`, which bounds the Haar-averaged signal error of iid draws.
+
+        For a state or sector it is the figure of :meth:`predict`, which says if that is a bound.
+        """
         return self.predict(time, num_steps).signal_error
 
     def diamond_bound(self, time: float, num_steps: int) -> float:
@@ -154,12 +215,14 @@ class Decomposition:
     @cached_property
     def _worst_case_moment(self) -> float:
         norms = block_norms(self.steps.blocks)
-        whole = min(operator_norm(self.hamiltonian), norms.sum())
+        whole = norms.sum()
+        if self.steps.blocks.bases is None:
+            whole = min(operator_norm(self.steps.blocks.terms), whole)
         return float(norms @ (norms / self.probabilities) + whole**2)
 
     @cached_property
     def _predictor(self) -> Predictor:
-        return Predictor(self.steps, self.scheduler, self.variance)
+        return Predictor(self.steps, self.scheduler, self.moments)
 
     def error_curve(
         self, time: float, sampling: SamplingLike = "iid"
@@ -168,7 +231,7 @@ class Decomposition:
         return self._predictor.curve(finite_number("time", time), self.scheduler.split(sampling))
 
     def predict(self, time: float, num_steps: int, sampling: SamplingLike = "iid") -> Prediction:
-        """Return the Haar-averaged errors: bounds for ``"iid"``, estimates for other samplings."""
+        """Return the errors: for ``"iid"`` bounds, unless a given state moves; else estimates."""
         return self.error_curve(time, sampling)(positive_integer("num_steps", num_steps))
 
     def steps_for(
@@ -182,17 +245,23 @@ class Decomposition:
         """Return the number of steps at which :meth:`predict` meets one of the two targets.
 
         Raises:
-            ValueError: If not exactly one positive target is given, or the time is a parameter.
+            ValueError: If not exactly one positive target is given, or the time is a parameter
+                and there is more than one group.
         """
-        target, time = as_target(infidelity, signal_error), numeric_time(time)
-        return self._predictor.steps_for(time, self.scheduler.split(sampling), target)
+        target, split = as_target(infidelity, signal_error), self.scheduler.split(sampling)
+        if self.num_groups < 2 and isinstance(time, ParameterExpression):
+            return 1
+        return self._predictor.steps_for(numeric_time(time), split, target)
 
     def resources(
-        self, num_steps: int, sampling: SamplingLike = "iid", *, controlled: bool = False
+        self, num_steps: int, sampling: SamplingLike = "iid", *, controlled: bool | int = False
     ) -> Resources:
-        """Estimate the Rz depth, Rz count and two-qubit count of a circuit without building it."""
+        """Estimate the Rz depth, Rz count and two-qubit count of a circuit without building it.
+
+        With ``controlled`` True or ``BOTH_WAYS``, it has one control of that kind.
+        """
         num_steps, split = positive_integer("num_steps", num_steps), self.scheduler.split(sampling)
-        controls = {self.num_qubits: 1} if controlled else {}
+        controls = self._checked({self.num_qubits: int(controlled)} if controlled else {})
         return expected_resources(
             self.steps,
             self.scheduler,
@@ -219,9 +288,10 @@ class Decomposition:
             time: The time, a number or a parameter.
             num_steps: The number of draws, or of repetitions where a product formula takes part.
             seed: Fixes the draws.
-            sampling: ``"iid"``, ``"systematic"``, ``"hybrid"``, ``"trotter1"``, ``"trotter2"`` or
-                a :class:`Hybrid`.
-            controls: For a controlled evolution, the value that each control qubit must have.
+            sampling: ``"iid"``, ``"systematic"``, ``"hybrid"``, ``"trotter1"``, ``"trotter2"``,
+                ``"trotter4"`` or a :class:`Hybrid`.
+            controls: For a controlled evolution, the value that each control qubit must have;
+                or ``BOTH_WAYS``, to evolve forward where it is 0 and backward where it is 1.
                 Controls are qubits on which H does not act, or lie past its last.
             max_gates: The limit on the circuit's size.
             protect: Put tiny rotations between barriers, if losing them to Qiskit's optimizer would
@@ -269,8 +339,10 @@ class Decomposition:
         if len(controls) > _MAX_CONTROLS:
             raise ValueError(f"at most {_MAX_CONTROLS} controls: each one doubles the rotations")
         for qubit, value in controls.items():
-            if not isinstance(qubit, int | np.integer) or qubit < 0 or value not in (0, 1):
-                raise ValueError(f"controls must map qubit numbers to 0 or 1, not {controls!r}")
+            if not isinstance(qubit, int | np.integer) or qubit < 0 or value not in CONTROL_VALUES:
+                raise ValueError(
+                    f"controls must map qubit numbers to 0, 1 or BOTH_WAYS, not {controls!r}"
+                )
             if qubit < self.num_qubits and self.hamiltonian.support()[qubit]:
                 raise ValueError(f"qubit {qubit} cannot be a control: the Hamiltonian acts on it")
         return controls
@@ -281,11 +353,14 @@ class Decomposition:
         figures = {name: getattr(self, name) for name in names}
         figures["l1_norm"] = self.hamiltonian.l1_norm
         figures["improvement_factor"] = self.improvement_factor
-        figures["improvement_limit"] = self.improvement_limit
+        if self.inputs.is_haar and self.steps.blocks.bases is None:
+            figures["improvement_limit"] = self.improvement_limit
+        else:
+            figures["inputs"] = str(self.inputs)
         return figures
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Decomposition, (self.steps, self.probabilities, self.grouping, self.inputs)
+        return Decomposition._from_contents, tuple(self._contents())
 
     def __repr__(self) -> str:
         return (
@@ -308,7 +383,18 @@ class _Groups(Sequence[SparsePauliOp]):
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
             return [self[each] for each in chosen]
-        return self._blocks[chosen].to_sparse_pauli_op()
+        terms, centres = self._blocks[chosen], self._blocks.centres
+        if centres is not None:
+            terms = replace(terms, constant=terms.constant - float(centres[chosen]))
+        return terms.to_sparse_pauli_op()
+
+
+def _moments(blocks: Blocks, inputs: Inputs) -> Moments:
+    return Moments(blocks, Evolving(blocks.hamiltonian, inputs))
+
+
+def _ratio(theirs: float, ours: float) -> float:
+    return theirs / ours if ours else math.inf if theirs else 1.0
 
 
 def _resolved(time: Time) -> Time:

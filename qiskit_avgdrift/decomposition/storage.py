@@ -1,40 +1,76 @@
-"""The file of a decomposition: a NumPy ``.npz`` archive with a version and no pickled objects."""
+"""The file of a decomposition: a NumPy ``.npz`` archive with a version and no pickled objects.
 
+Version 2 adds to version 1 the kind of steps, the inputs, centres, orbital bases, the user's
+Hamiltonian where the blocks hold another, and a digest of the arrays.
+"""
+
+import hashlib
 import json
 import zipfile
 import zlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.decomposition.validation import check_blocks, check_probabilities, require
+from qiskit_avgdrift.fermions.bases import OrbitalBases
+from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.states.given import GivenState
+from qiskit_avgdrift.states.inputs import Inputs
+from qiskit_avgdrift.support.checks import finite_number
 from qiskit_avgdrift.support.files import PathLike, atomic_write, read_npz
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: The entry that marks an archive as a decomposition.
 HEADER = "avgdrift_decomposition"
-_BLOCK_ARRAYS = ("members", "offsets", "shares", "gates", "gate_offsets")
+_BLOCK_ARRAYS = ("members", "offsets", "shares", "gates", "gate_offsets", "centres")
+_TERM_ARRAYS = ("x", "z", "coeffs")
+_KINDS_OF_STEPS: dict[str, type[Steps]] = {each.kind: each for each in (PauliSteps,)}
 
 
-def write(path: PathLike, steps: Steps, probabilities: np.ndarray, grouping: str) -> None:
+class Contents(NamedTuple):
+    """What a file holds: the arguments of :class:`Decomposition`."""
+
+    steps: Steps
+    probabilities: np.ndarray
+    grouping: str
+    inputs: Inputs
+
+
+def write(path: PathLike, contents: Contents) -> None:
     """Write the file, whole or not at all."""
-    blocks, terms = steps.blocks, steps.blocks.terms
-    settings, arrays = steps.saved()
+    steps, probabilities, grouping, inputs = contents
+    blocks, (settings, arrays) = steps.blocks, steps.saved()
     header = {
+        **settings,
         "version": FORMAT_VERSION,
-        "num_qubits": int(terms.num_qubits),
-        "constant": float(terms.constant),
+        "num_qubits": int(blocks.terms.num_qubits),
         "grouping": grouping,
         "kind": blocks.kind,
-        **settings,
+        "steps": steps.kind,
     }
+    arrays = {**arrays, "probabilities": probabilities}
     arrays |= {name: getattr(blocks, name) for name in _BLOCK_ARRAYS}
-    arrays.update(x=terms.x, z=terms.z, coeffs=terms.coeffs)
-    arrays.update({"probabilities": probabilities, HEADER: np.array(json.dumps(header))})
+    for prefix, terms in (("", blocks.terms), ("original_", blocks.original)):
+        if terms is not None:
+            header[f"{prefix}constant"] = float(terms.constant)
+            arrays |= {prefix + name: getattr(terms, name) for name in _TERM_ARRAYS}
+    if blocks.bases is not None:
+        header["bases_spin_order"] = blocks.bases.spin_order
+        arrays |= {"rotations": blocks.bases.rotations, "basis_labels": blocks.bases.labels}
+    if inputs.sector is not None:
+        header |= {"electrons": inputs.sector.electrons, "spin_order": inputs.sector.spin_order}
+    if inputs.state is not None:
+        arrays["state"] = inputs.state.amplitudes
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    arrays[HEADER] = np.array(json.dumps(header | {"digest": _digest(header, arrays)}))
     with atomic_write(path) as file:
-        np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
+        np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
 def is_decomposition(path: PathLike) -> bool:
@@ -46,29 +82,15 @@ def is_decomposition(path: PathLike) -> bool:
         return False
 
 
-def read(path: PathLike) -> tuple[Steps, np.ndarray, str]:
+def read(path: PathLike) -> Contents:
     """Return what :func:`write` was given, or raise ``ValueError``."""
     arrays = read_npz(path)
     if HEADER not in arrays:
         raise ValueError(f"{path} is not a saved decomposition")
     try:
-        header = json.loads(str(arrays[HEADER]))
-        if header["version"] == FORMAT_VERSION:
-            terms = PauliSum(
-                header["num_qubits"], arrays["x"], arrays["z"], arrays["coeffs"], header["constant"]
-            )
-            blocks = Blocks(
-                terms,
-                arrays["members"],
-                arrays["offsets"],
-                arrays.get("shares"),
-                arrays.get("gates"),
-                arrays.get("gate_offsets"),
-                header["kind"],
-            )
-            steps = PauliSteps.restored(blocks, header, arrays)
-            _check(steps, arrays["probabilities"])
-            return steps, arrays["probabilities"], header["grouping"]
+        header = json.loads(str(arrays.pop(HEADER)))
+        if header["version"] in range(1, FORMAT_VERSION + 1):
+            return _contents(header, arrays)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise ValueError(f"{path} is a damaged decomposition ({error})") from error
     raise ValueError(
@@ -77,27 +99,40 @@ def read(path: PathLike) -> tuple[Steps, np.ndarray, str]:
     )
 
 
-def _check(steps: Steps, probabilities: np.ndarray) -> None:
-    """Refuse what would give a wrong sum, or send compiled code outside its arrays."""
-    blocks, terms, width = steps.blocks, steps.blocks.terms, steps.blocks.terms.num_qubits
+def _contents(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Contents:
+    width, digest = header["num_qubits"], header.pop("digest", None)
+    require(type(width) is int and width >= 0 and isinstance(header["grouping"], str), "settings")
 
-    def require(condition: bool | np.bool_, subject: str) -> None:
-        if not condition:
-            raise ValueError(f"its {subject} are not valid")
+    def terms(prefix: str) -> PauliSum:
+        x, z, coeffs = (arrays[prefix + name] for name in _TERM_ARRAYS)
+        require(x.dtype == z.dtype == np.uint64 and coeffs.ndim == 1, "strings")
+        return PauliSum(width, x, z, coeffs, finite_number("constant", header[f"{prefix}constant"]))
 
-    def within(array: np.ndarray, stop: int) -> bool:
-        return array.dtype.kind == "i" and bool(((array >= 0) & (array < stop)).all())
+    bases = sector = None
+    if "rotations" in arrays:
+        parts = arrays["rotations"], arrays["basis_labels"], header["bases_spin_order"]
+        bases = OrbitalBases(*parts)
+    if "electrons" in header:
+        sector = Sector(width, header["electrons"], header["spin_order"])
+    blocks = Blocks(
+        terms(""),
+        **{name: arrays[name] for name in _BLOCK_ARRAYS if name in arrays},  # type: ignore[arg-type]
+        kind=header["kind"],
+        bases=bases,
+        original=terms("original_") if "original_x" in arrays else None,
+    )
+    check_blocks(blocks)
+    check_probabilities(arrays["probabilities"], len(blocks))
+    steps = _KINDS_OF_STEPS[header.get("steps", PauliSteps.kind)].restored(blocks, header, arrays)
+    inputs = Inputs(width, GivenState(arrays["state"]) if "state" in arrays else None, sector)
+    if header["version"] > 1 and digest != _digest(header, arrays):
+        raise ValueError("it was changed after it was saved")
+    return Contents(steps, arrays["probabilities"], header["grouping"], inputs)
 
-    used = terms.x | terms.z
-    spare = np.uint64(2**64 - 2 ** (width - 64 * (used.shape[1] - 1)))
-    require(used.any(axis=1).all() and not (used[:, -1] & spare).any(), "strings")
-    require(within(blocks.members, len(terms)), "members")
-    require(blocks.offsets[[0, -1]].tolist() == [0, len(blocks.members)], "offsets")
-    require((blocks.sizes > 0).all(), "offsets")
-    totals = np.bincount(blocks.members, blocks.coeffs, len(terms))
-    require(np.allclose(totals, terms.coeffs, rtol=1e-9, atol=0), "shares")
-    require(probabilities.shape == (len(blocks),) and (probabilities > 0).all(), "probabilities")
-    require(not len(blocks) or abs(probabilities.sum() - 1) < 1e-9, "probabilities")
-    if (gates := blocks.gates) is not None:
-        require(gates.shape[1] == 4 and (gates[:, 0] != gates[:, 1]).all(), "gates")
-        require(within(gates[:, :2], width) and within(gates[:, 2:], 3), "gates")
+
+def _digest(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> str:
+    """Sum up a file, since no quick check shows that shifted or rotated blocks add up to H."""
+    digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
+    for name in sorted(arrays):
+        digest.update(np.ascontiguousarray(arrays[name]).ravel().view(np.uint8).data)
+    return digest.hexdigest()

@@ -41,6 +41,18 @@ class Blocks:
     bases: OrbitalBases | None = None
     original: PauliSum | None = None
 
+    @classmethod
+    def of_all(cls, terms: PauliSum, kind: str = "any") -> Blocks:
+        """Return one block of all the terms, or none if there are none."""
+        return cls(terms, np.arange(len(terms)), np.unique([0, len(terms)]), kind=kind)
+
+    def subset(self, indices: np.ndarray) -> Blocks:
+        """Return the terms of some blocks, without gates, centres or bases."""
+        sizes = self.sizes[indices]
+        places = np.repeat(self.offsets[indices], sizes) + ranks_within(sizes)
+        shares = None if self.shares is None else self.shares[places]
+        return Blocks(self.terms, self.members[places], offsets_of(sizes), shares, kind=self.kind)
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

@@ -12,7 +12,7 @@ import numpy as np
 from qiskit_avgdrift.decomposition import Decomposition
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.sampling import Split
-from qiskit_avgdrift.simulation.inputs import Inputs
+from qiskit_avgdrift.states.inputs import Inputs
 from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
 
 MAX_QUBITS = 14
@@ -43,9 +43,9 @@ class Simulator:
 
     @cached_property
     def _pairs(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        inputs, rng = Inputs("haar", self._terms.num_qubits), np.random.default_rng(0)
+        inputs, rng = Inputs(self._terms.num_qubits), np.random.default_rng(0)
         exact = ExactEvolution(self._terms, self._time)
-        states = [inputs.state(index, rng) for index in range(self._num_states)]
+        states = [inputs.draw(rng) for _ in range(self._num_states)]
         return [(state, exact(state)) for state in states]
 
     def fewest_steps(

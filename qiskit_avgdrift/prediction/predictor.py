@@ -9,6 +9,7 @@ import numpy as np
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.prediction.commutators import CommutatorNorm
 from qiskit_avgdrift.prediction.errors import Prediction, Target
+from qiskit_avgdrift.prediction.moments import Moments
 from qiskit_avgdrift.prediction.systematic import SystematicError
 from qiskit_avgdrift.prediction.term_sample import TermSample
 from qiskit_avgdrift.prediction.variance import partition_variance
@@ -18,8 +19,9 @@ from qiskit_avgdrift.sampling import Scheduler, Split
 class Predictor:
     """Predicts errors for one decomposition, keeping what its samplings share."""
 
-    def __init__(self, steps: Steps, scheduler: Scheduler, variance: float) -> None:
-        self._blocks, self._scheduler, self._variance = steps.blocks, scheduler, variance
+    def __init__(self, steps: Steps, scheduler: Scheduler, moments: Moments) -> None:
+        self._blocks, self._scheduler, self._moments = steps.blocks, scheduler, moments
+        self._variance = moments.variance(scheduler.probabilities)
         self._commutators: dict[int, CommutatorNorm] = {}
         self._systematic: dict[float, SystematicError] = {}
 
@@ -29,9 +31,12 @@ class Predictor:
 
     def curve(self, time: float, split: Split) -> Callable[[int], Prediction]:
         """Return the predicted error as a function of the number of steps."""
-        if not self._variance or not time:
+        if len(self._blocks) < 2 or not time:
             return lambda _steps: Prediction(0.0, 0.0, True)
-        is_bound = split.is_iid and not len(split.head)
+        if split.is_iid and not len(split.head):
+            chances = self._scheduler.probabilities
+            independent = self._moments.independent(time, np.arange(len(chances)), chances)
+            return lambda steps: independent(steps * split.draws)
         formula, sampled = self._formula_error(time, split), self._sampling_error(time, split)
 
         def predict(steps: int) -> Prediction:
@@ -44,7 +49,7 @@ class Predictor:
                 signal_error += infidelity / 2 + drift
                 if not len(split.head):
                     signal_error = min(signal_error, time * time * self._variance / (2 * steps))
-            return Prediction(distance * distance + infidelity, signal_error, is_bound)
+            return Prediction(distance * distance + infidelity, signal_error, False)
 
         return predict
 

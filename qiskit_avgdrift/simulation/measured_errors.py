@@ -10,10 +10,12 @@ import numpy as np
 import psutil
 
 from qiskit_avgdrift.decomposition import Decomposition
+from qiskit_avgdrift.fermions.sectors import Electrons
 from qiskit_avgdrift.prediction.errors import Prediction
 from qiskit_avgdrift.sampling import SamplingLike, Schedule, Split
 from qiskit_avgdrift.simulation.aer import AerEngine
-from qiskit_avgdrift.simulation.inputs import Electrons, Inputs
+from qiskit_avgdrift.simulation.inputs import inputs_to_measure
+from qiskit_avgdrift.states.inputs import Inputs
 from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
 from qiskit_avgdrift.support.checks import (
     Seed,
@@ -45,9 +47,8 @@ class ErrorEstimate:
         exact_mean: Whether that inner mean is exact. If it is sampled, its noise biases the
             signal error upwards, by about ``sqrt(infidelity / (2^n num_trajectories))`` for Haar
             inputs and up to ``sqrt(infidelity / num_trajectories)`` for others.
-        prediction: What the decomposition predicts for Haar inputs.
-        bound_applies: Whether that is a proved bound on these errors, which takes independent
-            draws and Haar inputs.
+        prediction: What the decomposition predicts for the inputs that it was made for.
+        bound_applies: Whether that is a proved bound, and on the inputs that were measured.
     """
 
     infidelity: float
@@ -69,9 +70,9 @@ def estimate_errors(
     engine: str = "native",
     seed: Seed = None,
     *,
-    states: Any = "haar",
+    states: Any = None,
     electrons: Electrons | None = None,
-    spin_order: str = "interleaved",
+    spin_order: str | None = None,
     mean_signal: str = "auto",
     threads: int | None = None,
     client: Any = None,
@@ -90,11 +91,13 @@ def estimate_errors(
         sampling: How to draw.
         engine: ``"native"`` applies the groups directly; ``"aer"`` runs their circuits.
         seed: Fixes the inputs and the draws.
-        states: ``"haar"``; ``"hartree_fock"``; ``"fixed_number"``, for random states of one
-            particle number; or vectors, ``Statevector`` objects or circuits, one or a list. The
-            bounds cover only the first.
-        electrons: For the two named kinds that need it, as in :func:`hartree_fock_state`.
-        spin_order: As in :func:`hartree_fock_state`.
+        states: By default, the inputs that the decomposition was made for. Or ``"haar"``;
+            ``"hartree_fock"``; ``"fixed_number"``, for random states of one particle number; or
+            labels, vectors, ``Statevector`` objects or circuits, one or a list. All must lie in
+            the decomposition's sector, if it has one, and random ones are drawn there.
+        electrons: For the two named kinds that need it, as in :func:`hartree_fock_state`; by
+            default the decomposition's.
+        spin_order: As in :func:`hartree_fock_state`; by default the decomposition's.
         mean_signal: ``"exact"`` averages the one-step operator, which takes independent draws and
             the native engine; ``"sampled"`` averages the trajectories; ``"auto"`` is exact where
             that is possible and cheaper than the trajectories.
@@ -104,6 +107,13 @@ def estimate_errors(
     Raises:
         ValueError: If an argument is invalid, or a group does not commute.
         MemoryError: At once, with the size needed, if the states would not fit.
+
+    Examples:
+        >>> from qiskit_avgdrift import group_hamiltonian
+        >>> from qiskit_avgdrift.hamiltonians import ising
+        >>> errors = estimate_errors(group_hamiltonian(ising(4)), 0.3, 100, 4, 50, seed=1)
+        >>> errors.bound_applies, bool(errors.infidelity < errors.prediction.infidelity)
+        (True, True)
     """
     time, num_steps = finite_number("time", time), positive_integer("num_steps", num_steps)
     positive_integer("num_states", num_states)
@@ -115,7 +125,7 @@ def estimate_errors(
     length = num_steps * split.length if decomposition.num_groups > 1 else 1
     threads = min(threads, require_room(decomposition.num_qubits, length))
     decomposition.steps.require_exact()
-    inputs = Inputs(states, decomposition.num_qubits, electrons, spin_order)
+    inputs = inputs_to_measure(decomposition.inputs, states, electrons, spin_order)
     runner: Any = NativeEngine(decomposition.steps) if engine == "native" else None
     exact_mean = runner is not None and split.is_iid and not len(split.head)
     if mean_signal == "exact" and not exact_mean:
@@ -137,17 +147,17 @@ def estimate_errors(
         exact_mean,
         int(generator(seed).integers(2**63)),
     )
-    rows = np.empty((len(inputs.given) or num_states, 4))
+    rows = np.empty((num_states if inputs[0].is_random else len(inputs), 4))
     with progress("Simulating", len(rows)) as advance:
         for index, row in run_tasks(task, range(len(rows)), client, threads):
             rows[index] = row
             advance(1)
     # The spread between random inputs includes the noise of their trajectories.
     noise = rows[:, 2:].mean(axis=0) if is_random else np.zeros(2)
-    variances = noise if inputs.given else _variance(rows[:, :2])
+    variances = _variance(rows[:, :2]) if inputs[0].is_random else noise
     means, errors = rows[:, :2].mean(axis=0).tolist(), np.sqrt(variances / len(rows)).tolist()
     prediction = decomposition.predict(time, num_steps, sampling)
-    applies = prediction.is_bound and isinstance(states, str) and states == "haar"
+    applies = prediction.is_bound and all(map(decomposition.inputs.is_like, inputs))
     return ErrorEstimate(means[0], errors[0], means[1], errors[1], exact_mean, prediction, applies)
 
 
@@ -169,7 +179,7 @@ class _Measurement:
     decomposition: Decomposition
     engine: Any
     exact: ExactEvolution
-    inputs: Inputs
+    inputs: list[Inputs]
     evolution: tuple[float, int, Split]
     num_trajectories: int
     exact_mean: bool
@@ -179,7 +189,7 @@ class _Measurement:
         """Return one input's infidelity and signal error, and the variance of each as a mean."""
         (time, num_steps, split), scheduler = self.evolution, self.decomposition.scheduler
         state_rng, draw_rng = np.random.default_rng([self.entropy, index]).spawn(2)
-        state = self.inputs.state(index, state_rng)
+        state = self.inputs[index % len(self.inputs)].draw(state_rng)
         ideal, parts = self.exact(state), []
         batch = max(1, _STEPS_AT_ONCE // max(1, num_steps * split.length))
         for done in range(0, self.num_trajectories, batch):

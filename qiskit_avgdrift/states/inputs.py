@@ -97,6 +97,17 @@ class Inputs:
         """Whether errors are averages over inputs."""
         return self.state is None
 
+    def is_like(self, other: Inputs) -> bool:
+        """Say whether two records describe the same inputs."""
+        ours, theirs = (each.state.amplitudes if each.state else [] for each in (self, other))
+        return self.sector == other.sector and np.array_equal(ours, theirs)
+
+    def __str__(self) -> str:
+        label = self.state and self.state.is_product and self.state.settings()
+        name = "Haar-random" if self.state is None else "a given state"
+        name = label if isinstance(label, str) else name
+        return name if self.sector is None else f"{name}, {self.sector.electrons} electrons"
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return the state's vector, or that of a random input."""
         if self.state is not None:

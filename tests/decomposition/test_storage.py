@@ -43,7 +43,7 @@ def test_files_of_format_1_open(name):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        (HEADER, lambda h: json.dumps(json.loads(str(h)) | {"version": 2}), "upgrade"),
+        (HEADER, lambda h: json.dumps(json.loads(str(h)) | {"version": 3}), "upgrade"),
         ("members", lambda a: a + 1, "members"),
         ("members", np.zeros_like, "shares"),
         ("gates", lambda a: a + 9, "gates"),

@@ -130,7 +130,7 @@ def test_a_parameter_as_time(compiled):
     bound_late = compiled(OPERATOR, time, num_steps=90, seed=1).assign_parameters([0.3])
     assert bound_late == compiled(OPERATOR, 0.3, num_steps=90, seed=1)
     with pytest.raises(ValueError, match="needs a numeric time"):
-        compiled(operator, time, infidelity=0.1)
+        compiled(OPERATOR, time, infidelity=0.1)
 
 
 def test_the_seed_fixes_the_output_and_gates_draw_independently(compiled):

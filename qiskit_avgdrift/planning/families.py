@@ -1,0 +1,44 @@
+"""The groupings and samplings that the planner compares."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from qiskit_avgdrift.circuits.costs import Cost
+from qiskit_avgdrift.options import Options
+from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.sampling import SAMPLINGS
+
+BASELINE = "term-by-term qDRIFT"
+_DEPTH = Cost(rz_depth=1.0)
+_FORMULAS = tuple(name for name in SAMPLINGS if name.startswith("trotter"))
+# Past this many terms, only the groupings that can win are worth their time.
+_MANY_TERMS = 500_000
+
+
+class Family(NamedTuple):
+    """A way to cut the Hamiltonian, with the names of the samplings to try on it."""
+
+    label: str
+    options: Options
+    samplings: tuple[str, ...]
+
+
+def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> Iterator[Family]:
+    """Yield what is worth trying, without changing the options that the user has ``fixed``."""
+    # With a number of steps and no target, each is decomposed as its synthesis will be.
+    base = options.replace(num_steps=1)
+    plain = base.replace(grouping="single", cost=_DEPTH, shift=False, orbitals="given")
+    yield Family(BASELINE, plain, ("iid",))
+    yield Family("sorted", base, ("iid", "systematic", "hybrid", *_FORMULAS))
+    if len(terms) > _MANY_TERMS:
+        return
+    yield Family("single", base.replace(grouping="single"), ("systematic", *_FORMULAS))
+    yield Family("packets", base.replace(grouping="packets"), ("iid",))
+    yield Family("overlap", base.replace(grouping="overlap"), ("iid", "systematic"))
+    if options.cost != _DEPTH:
+        # The largest groups suit a formula whatever the cost, since its outermost steps merge.
+        samplings = ("systematic", "hybrid", *_FORMULAS)
+        yield Family("depth-one sorted", base.replace(cost=_DEPTH), samplings)
+    if options.electrons is not None and "shift" not in fixed:
+        # The shift is chosen for draws. It can add terms, which a formula pays for in full.
+        yield Family("unshifted sorted", base.replace(shift=False), ("hybrid", *_FORMULAS))

@@ -1,0 +1,160 @@
+"""How the moments of blocks change as a state evolves: followed where it fits, else modelled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.pauli import PauliSum, pack_bits, unpack_bits
+from qiskit_avgdrift.states.evaluation import (
+    by_flip,
+    moments_in_product,
+    moments_in_vectors,
+    sparse,
+)
+from qiskit_avgdrift.states.given import GivenState
+from qiskit_avgdrift.states.pairs import BlockMoments, Expectations, letters_of, pair_moments
+from qiskit_avgdrift.states.vectors import SparseStates, reachable_matrix
+
+#: A state is followed exactly up to so many qubits, reached basis states and matrix elements.
+MAX_QUBITS, MAX_STATES, MAX_ENTRIES = 24, 2**18, 20_000_000
+# The terms times basis states that one average over time may take: about two seconds' work.
+_BUDGET = 6e8
+_FEWEST_TIMES, _MOST_TIMES = 4, 48
+_KRYLOV_AMPLITUDES, _FEWEST_VECTORS, _MOST_VECTORS = 2**23, 64, 200
+_GOLDEN = (5**0.5 - 1) / 2
+# The model fills qubits independently, where real excitations flip several at once.
+_CORRELATION = 3.0
+# How far a settled state's variance may pass that of a random state.
+_THERMAL = 1.5
+_ROWS_AT_ONCE = 1 << 16
+
+
+class Drift(NamedTuple):
+    """Averages over time for each block: of its variance, and of its squared change of mean."""
+
+    variances: np.ndarray
+    shifts: np.ndarray
+
+
+class Trajectory:
+    """A state's evolution in a Krylov space.
+
+    It is exact at short times. At long ones it has the right spread of energies, and so gives good
+    averages over time.
+    """
+
+    def __init__(self, indices: np.ndarray, matrix: np.ndarray, start: np.ndarray) -> None:
+        self._indices, self._is_real = indices, not (np.iscomplexobj(matrix) or start.imag.any())
+        size = int(np.clip(_KRYLOV_AMPLITUDES // len(indices), _FEWEST_VECTORS, _MOST_VECTORS))
+        basis = np.zeros((size + 1, len(indices)), float if self._is_real else complex)
+        basis[0, : len(start)] = start.real if self._is_real else start
+        diagonal, beside = [], []
+        for step in range(min(size, len(indices))):
+            image = matrix @ basis[step]
+            scale = np.linalg.norm(image)
+            diagonal.append(np.vdot(basis[step], image).real)
+            for earlier in (basis[max(0, step - 1) : step + 1], basis[: step + 1]):
+                image -= (earlier @ image.conj()).conj() @ earlier
+            beside.append(np.linalg.norm(image))
+            if beside[-1] <= 1e-10 * scale:
+                break
+            basis[step + 1] = image / beside[-1]
+        self._basis = basis[: len(diagonal)]
+        self._energies, self._vectors = eigh_tridiagonal(diagonal, beside[:-1])
+        self._settling_time = 10 / beside[0] if len(beside) > 1 else 0.0
+
+    @classmethod
+    def of(cls, terms: PauliSum, state: GivenState) -> Trajectory | None:
+        """Return the trajectory, or None if the state reaches too many basis states."""
+        if terms.num_qubits > MAX_QUBITS:
+            return None
+        start, most = sparse(state), min(MAX_STATES, int(_BUDGET / _FEWEST_TIMES / len(terms)))
+        found = reachable_matrix(terms, start.indices, most, MAX_ENTRIES)
+        return None if found is None else cls(*found, start.amplitudes[0])
+
+    def drift(self, blocks: Blocks, start: BlockMoments, time: float) -> Drift | None:
+        """Average up to a time, which may be infinite; None if the blocks have too many terms."""
+        # Rotated orbitals have no point-group symmetry to keep the support small.
+        work = len(blocks.members) * len(self._indices) * (1 if blocks.bases is None else 4)
+        count = min(_MOST_TIMES, int(_BUDGET / work), _KRYLOV_AMPLITUDES // len(self._indices))
+        if count < _FEWEST_TIMES:
+            return None
+        # Unevenly spaced, so that no frequency of the state goes unseen.
+        times = (np.arange(count) + (0.5 + _GOLDEN * np.arange(count)) % 1) / count
+        times *= self._settling_time if math.isinf(time) else time
+        forward = self._average(blocks, start, times)
+        if self._is_real:
+            return forward
+        # A signal also depends on the state run backwards, which a real state mirrors.
+        return Drift(*np.maximum(forward, self._average(blocks, start, -times)))
+
+    def _average(self, blocks: Blocks, start: BlockMoments, times: np.ndarray) -> Drift:
+        weights = np.exp(-1j * np.outer(times, self._energies)) * self._vectors[0] @ self._vectors.T
+        amplitudes = weights.real @ self._basis + 1j * (weights.imag @ self._basis)
+        found = np.array(moments_in_vectors(blocks, SparseStates(self._indices, amplitudes)))
+        return Drift(found[:, 1].mean(axis=0), np.square(found[:, 0] - start.means).mean(axis=0))
+
+
+class Relaxation:
+    """A model of a state too wide to follow, meant to err on the safe side.
+
+    Each qubit loses part of its polarization: in a basis state as much as second-order perturbation
+    theory says, and in any other state all of it.
+    """
+
+    def __init__(self, terms: PauliSum, state: GivenState) -> None:
+        self._terms, self._state = terms, state
+
+    def drift(self, blocks: Blocks, start: BlockMoments) -> Drift:
+        """Return the averages over a long time."""
+        settled, random = moments_in_product(blocks, self._settled[0]), blocks.hs_norms**2
+        grown = start.variances + _CORRELATION * np.maximum(settled.variances - start.variances, 0)
+        variances = np.minimum(grown, _THERMAL * np.maximum(random, start.variances))
+        # Energy is conserved, so what the polarization loses goes to the blocks that move it.
+        lost = settled.means - start.means
+        shares = start.variances / (start.variances.sum() or 1.0)
+        return Drift(variances, np.square(np.abs(lost) + abs(lost.sum()) * shares))
+
+    def progress(self, time: float) -> float:
+        """Return how far the averages up to a time have come towards those of :meth:`drift`."""
+        return 1.0 if math.isinf(time) else min(1.0, abs(time) * self._settled[1] / 2)
+
+    @cached_property
+    def _settled(self) -> tuple[np.ndarray, float]:
+        """Each qubit's expectations in the end, and the frequency at which they are approached."""
+        terms, bits = self._terms, self._state.bits
+        if bits is None:
+            touching = _sum_by_qubit(terms.x | terms.z, np.abs(terms.coeffs), terms.num_qubits)
+            return np.tile([1.0, 0, 0, 0], (terms.num_qubits, 1)), 2 * float(touching.max())
+        letters, cells = letters_of(self._state.amplitudes), by_flip(terms)
+        couplings = pair_moments(cells, Expectations.of_product(letters)).variances
+        flips = terms.x[cells.members[cells.offsets[:-1]]]
+        diagonal = terms.take(np.flatnonzero(~terms.x.any(axis=1)))
+        parities = np.bitwise_count(diagonal.z & pack_bits(bits[None])).sum(axis=1) & 1
+        energies = np.where(parities, -diagonal.coeffs, diagonal.coeffs)
+        flip_costs = -2 * _sum_by_qubit(diagonal.z, energies, len(bits))
+        gaps = np.concatenate([chunk @ flip_costs for _, chunk in _chunks(flips, len(bits))])
+        # Each excitation is taken as a two-level system; the gap is halved for what flips share.
+        squared_frequencies = gaps**2 / 4 + 4 * couplings + np.finfo(float).tiny
+        flipped = _sum_by_qubit(flips, 2 * couplings / squared_frequencies, len(bits))
+        letters[:, 2] *= np.maximum(1 - 2 * flipped, 0)
+        mean_square = couplings @ (gaps**2 + 4 * couplings) / (couplings.sum() or 1.0)
+        return letters, math.sqrt(mean_square)
+
+
+def _chunks(words: np.ndarray, width: int) -> Iterator[tuple[slice, np.ndarray]]:
+    for start in range(0, len(words), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        yield rows, unpack_bits(words[rows], width)
+
+
+def _sum_by_qubit(words: np.ndarray, values: np.ndarray, width: int) -> np.ndarray:
+    """Add each row's value to the qubits that the row has set."""
+    return sum((values[rows] @ chunk for rows, chunk in _chunks(words, width)), np.zeros(width))
