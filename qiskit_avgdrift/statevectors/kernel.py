@@ -2,14 +2,16 @@
 
 Commuting strings with X pattern x mix only amplitudes i and i ^ x, by an angle that is a signed sum
 of their coefficients. The signs are parities of i, which index small tables of cosines and sines.
-A state is stored in blocks of four real parts and then four imaginary parts.
+Where a state keeps to few basis states, the pairs that a pass mixes are listed instead. A state is
+stored in blocks of four real parts and then four imaginary parts.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.statevectors.passes import Pairs, Passes
 from qiskit_avgdrift.support.compiled import kernel, lowest_bit, popcount, subroutine
 from qiskit_avgdrift.support.lanes import LANES, exchange, load, store
 
@@ -18,6 +20,44 @@ TABLE_TERMS = 6
 TABLE_SIZE = 2 * LANES << TABLE_TERMS
 #: Parities are looked up for this many blocks in a row, and computed between such runs.
 RUN = 64
+
+
+class Batch(NamedTuple):
+    """Evolutions from one state.
+
+    Attributes:
+        generators: For each evolution, a row of the groups to apply.
+        times: How long each of those acts.
+        weights: Each end state's weight in the total.
+        is_linear: Whether to add ``-i time H_j`` times the state to the total, and evolve nothing.
+    """
+
+    generators: np.ndarray
+    times: np.ndarray
+    weights: np.ndarray
+    is_linear: bool
+
+
+class Workspace(NamedTuple):
+    """The arrays of one call.
+
+    Attributes:
+        start: The state to evolve.
+        probe: A second state to take overlaps with.
+        total: Receives the weighted sum of the end states.
+        overlaps: Receives each end state's overlaps with ``start`` and ``probe``.
+        current: Room for the moving state.
+        tables: Room for the cosines and sines of one pass.
+        entries: Room for the places in those tables.
+    """
+
+    start: np.ndarray
+    probe: np.ndarray
+    total: np.ndarray
+    overlaps: np.ndarray
+    current: np.ndarray
+    tables: np.ndarray
+    entries: np.ndarray
 
 
 @subroutine
@@ -50,18 +90,12 @@ def _entry(z: np.ndarray, block: int) -> int:
 
 
 @subroutine
-def _apply_pass(
-    source: np.ndarray,
-    target: np.ndarray,
-    x: int,
-    z: np.ndarray,
-    rates: np.ndarray,
-    time: float,
-    is_linear: bool,
-    tables: np.ndarray,
-    entries: np.ndarray,
-) -> None:
-    """Rotate ``target``, which is ``source``; or, if ``is_linear``, add ``-i time H source``."""
+def _apply_pass(passes: Passes, each: int, time: float, is_linear: bool, room: Workspace) -> None:
+    """Rotate the moving state; or, if ``is_linear``, add ``-i time H start`` to the total."""
+    source, target = (room.start, room.total) if is_linear else (room.current, room.current)
+    terms = slice(passes.first_term[each], passes.first_term[each + 1])
+    tables, entries = room.tables, room.entries
+    x, z, rates = passes.x[each], passes.z[terms], passes.rates[terms]
     blocks, flip, num_tables = len(source) // (2 * LANES), x // LANES, -(-len(z) // TABLE_TERMS)
     # Count through the blocks whose highest flipped bit is clear, and visit each with its partner.
     top = flip
@@ -117,50 +151,56 @@ def _apply_pass(
             store(target, j + LANES, exchange(b_im, x))
 
 
-@kernel
-def run_schedules(
-    passes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    rates: np.ndarray,
-    groups: np.ndarray,
-    times: np.ndarray,
-    weights: np.ndarray,
-    is_linear: bool,
-    start: np.ndarray,
-    probe: np.ndarray,
-    total: np.ndarray,
-    overlaps: np.ndarray,
-    work: np.ndarray,
-    tables: np.ndarray,
-    entries: np.ndarray,
-) -> None:
-    """Run each row of ``groups`` and ``times`` from ``start``.
+@subroutine
+def _apply_listed(pairs: Pairs, each: int, time: float, is_linear: bool, room: Workspace) -> None:
+    """Do what :func:`_apply_pass` does, on the listed pairs alone."""
+    source, target = (room.start, room.total) if is_linear else (room.current, room.current)
+    is_odd, lanes = pairs.is_odd[each], np.uint32(LANES)
+    for run in range(pairs.first_run[each], pairs.first_run[each + 1]):
+        angle = time * pairs.rates[run]
+        cos, sin = (1.0, angle) if is_linear else (math.cos(angle), math.sin(angle))
+        for pair in range(pairs.first_pair[run], pairs.first_pair[run + 1]):
+            i, j = pairs.places[np.uint64(pair), 0], pairs.places[np.uint64(pair), 1]
+            a_re, a_im, b_re, b_im = source[i], source[i + lanes], source[j], source[j + lanes]
+            old = (cos * a_re, cos * a_im, cos * b_re, cos * b_im)
+            if is_linear:
+                old = (target[i], target[i + lanes], target[j], target[j + lanes])
+            if is_odd:
+                target[i], target[i + lanes] = old[0] - sin * b_re, old[1] - sin * b_im
+                target[j], target[j + lanes] = old[2] + sin * a_re, old[3] + sin * a_im
+            else:
+                target[i], target[i + lanes] = old[0] + sin * b_im, old[1] - sin * b_re
+                target[j], target[j + lanes] = old[2] + sin * a_im, old[3] - sin * a_re
 
-    Adds each end state, times its weight, to ``total``, and writes its overlaps with ``start`` and
-    ``probe``. If ``is_linear``, only adds ``-i time H_j start`` to ``total`` for each step.
-    """
-    first_pass, first_term, x, z = passes
-    source, target = (start, total) if is_linear else (work, work)
+
+@kernel
+def run_batch(passes: Passes, pairs: Pairs, batch: Batch, room: Workspace) -> None:
+    """Run each evolution of a batch; on the listed pairs, if any passes are listed."""
+    groups, times, weights, is_linear = batch
+    start, probe, total, current = room.start, room.probe, room.total, room.current
     for row in range(len(groups)):
         for at in range(0, 0 if is_linear else len(start), LANES):
-            store(work, at, load(start, at))
+            store(current, at, load(start, at))
         time = 0.0
         for step in range(groups.shape[1]):
             group, time = groups[row, step], time + times[row, step]
             if step + 1 < groups.shape[1] and groups[row, step + 1] == group:
                 continue
-            for each in range(first_pass[group], first_pass[group + 1] if time else 0):
-                span = slice(first_term[each], first_term[each + 1])
-                _apply_pass(
-                    source, target, x[each], z[span], rates[span], time, is_linear, tables, entries
-                )
+            for each in range(
+                passes.first_pass[group], passes.first_pass[group + 1] if time else 0
+            ):
+                if len(pairs.is_odd):
+                    _apply_listed(pairs, each, time, is_linear, room)
+                else:
+                    _apply_pass(passes, each, time, is_linear, room)
             time = 0.0
         with_start, with_probe = 0j, 0j
         for half in range(0 if is_linear else len(start) // 2):
             real = half + (half & -LANES)
-            value = complex(work[real], work[real + LANES])
+            value = complex(current[real], current[real + LANES])
             with_start += complex(start[real], -start[real + LANES]) * value
             with_probe += complex(probe[real], -probe[real + LANES]) * value
             value *= weights[row]
             total[real] += value.real
             total[real + LANES] += value.imag
-        overlaps[row, 0], overlaps[row, 1] = with_start, with_probe
+        room.overlaps[row, 0], room.overlaps[row, 1] = with_start, with_probe
