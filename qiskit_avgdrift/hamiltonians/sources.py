@@ -3,7 +3,7 @@
 import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from qiskit.quantum_info import SparsePauliOp
@@ -18,8 +18,9 @@ from qiskit_avgdrift.hamiltonians.files.fcidump import is_fcidump, parse_fcidump
 from qiskit_avgdrift.hamiltonians.files.pauli_text import parse_pauli_text
 from qiskit_avgdrift.hamiltonians.files.text import read_text
 from qiskit_avgdrift.hamiltonians.lattices import grid, heisenberg, hubbard, ising
+from qiskit_avgdrift.hamiltonians.objects import object_integrals
 from qiskit_avgdrift.hamiltonians.random_models import syk
-from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
 from qiskit_avgdrift.support.files import PathLike
 
 _MODELS: dict[str, Callable[..., Any]] = {
@@ -63,8 +64,19 @@ def load(source: PathLike, *, packed: bool = False, **options: Any) -> SparsePau
     return read_source(source, **options).terms.export(packed)
 
 
-def read_source(source: PathLike, **options: Any) -> Source:
+def as_source(source: Any, spin_order: str = "interleaved") -> Source:
+    """Pack an operator, or map another library's electronic Hamiltonian to qubits."""
+    integrals = object_integrals(source)
+    if integrals is None:
+        return Source(as_pauli_sum(source))
+    return Source(jordan_wigner(integrals, spin_order), integrals.electrons)
+
+
+def read_source(
+    source: PathLike, *, if_applicable: Mapping[str, Any] | None = None, **options: Any
+) -> Source:
     """Do what :func:`load` does, and keep the number of electrons."""
+    required, options = set(options), {**(if_applicable or {}), **options}
     name = os.fspath(source)
     found: Integrals | PauliSum | None = None
     is_name = isinstance(source, str) and not os.path.isfile(name)
@@ -80,7 +92,7 @@ def read_source(source: PathLike, **options: Any) -> Source:
         found = molecular_integrals(source, **options)
         options = {"spin_order": spin_order}
     unused = set(options) - ({"spin_order"} if isinstance(found, Integrals) else set())
-    if unused:
+    if unused := unused & required:
         raise ValueError(f"{', '.join(sorted(unused))} cannot apply to {name}")
     if isinstance(found, Integrals):
         return Source(jordan_wigner(found, **options), found.electrons)
