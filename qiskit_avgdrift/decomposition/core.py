@@ -221,14 +221,15 @@ class Decomposition:
         return float(norms @ (norms / self.probabilities) + whole**2)
 
     @cached_property
-    def _predictor(self) -> Predictor:
+    def predictor(self) -> Predictor:
+        """What lies behind :meth:`predict`, for the planner."""
         return Predictor(self.steps, self.scheduler, self.moments)
 
     def error_curve(
         self, time: float, sampling: SamplingLike = "iid"
     ) -> Callable[[int], Prediction]:
         """Return :meth:`predict` as a function of the number of steps alone."""
-        return self._predictor.curve(finite_number("time", time), self.scheduler.split(sampling))
+        return self.predictor.curve(finite_number("time", time), self.scheduler.split(sampling))
 
     def predict(self, time: float, num_steps: int, sampling: SamplingLike = "iid") -> Prediction:
         """Return the errors: for ``"iid"`` bounds, unless a given state moves; else estimates."""
@@ -251,7 +252,7 @@ class Decomposition:
         target, split = as_target(infidelity, signal_error), self.scheduler.split(sampling)
         if self.num_groups < 2 and isinstance(time, ParameterExpression):
             return 1
-        return self._predictor.steps_for(numeric_time(time), split, target)
+        return self.predictor.steps_for(numeric_time(time), split, target)
 
     def resources(
         self, num_steps: int, sampling: SamplingLike = "iid", *, controlled: bool | int = False

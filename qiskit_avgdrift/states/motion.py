@@ -26,13 +26,15 @@ from qiskit_avgdrift.states.vectors import SparseStates, reachable_matrix
 MAX_QUBITS, MAX_STATES, MAX_ENTRIES = 24, 2**18, 20_000_000
 # The terms times basis states that one average over time may take: about two seconds' work.
 _BUDGET = 6e8
-_FEWEST_TIMES, _MOST_TIMES = 4, 48
+_FEWEST_TIMES, _MOST_TIMES, _SETTLED_TIMES = 4, 32, 8
 _KRYLOV_AMPLITUDES, _FEWEST_VECTORS, _MOST_VECTORS = 2**23, 64, 200
 _GOLDEN = (5**0.5 - 1) / 2
 # The model fills qubits independently, where real excitations flip several at once.
-_CORRELATION = 3.0
+_CORRELATION = 1.5
 # How far a settled state's variance may pass that of a random state.
 _THERMAL = 1.5
+# Once any qubit is flipped this often, perturbation theory has failed and the change may spread.
+_MELTING = 0.2
 _ROWS_AT_ONCE = 1 << 16
 
 
@@ -83,7 +85,8 @@ class Trajectory:
         """Average up to a time, which may be infinite; None if the blocks have too many terms."""
         # Rotated orbitals have no point-group symmetry to keep the support small.
         work = len(blocks.members) * len(self._indices) * (1 if blocks.bases is None else 4)
-        count = min(_MOST_TIMES, int(_BUDGET / work), _KRYLOV_AMPLITUDES // len(self._indices))
+        most = _SETTLED_TIMES if math.isinf(time) else _MOST_TIMES
+        count = min(most, int(_BUDGET / work), _KRYLOV_AMPLITUDES // len(self._indices))
         if count < _FEWEST_TIMES:
             return None
         # Unevenly spaced, so that no frequency of the state goes unseen.
@@ -106,7 +109,7 @@ class Relaxation:
     """A model of a state too wide to follow, meant to err on the safe side.
 
     Each qubit loses part of its polarization: in a basis state as much as second-order perturbation
-    theory says, and in any other state all of it.
+    theory says, and all of it where that theory fails or the state is of another kind.
     """
 
     def __init__(self, terms: PauliSum, state: GivenState) -> None:
@@ -116,7 +119,9 @@ class Relaxation:
         """Return the averages over a long time."""
         settled, random = moments_in_product(blocks, self._settled[0]), blocks.hs_norms**2
         grown = start.variances + _CORRELATION * np.maximum(settled.variances - start.variances, 0)
-        variances = np.minimum(grown, _THERMAL * np.maximum(random, start.variances))
+        variances = _THERMAL * np.maximum(random, start.variances)
+        if self._settled[0][:, 1:].any():
+            variances = np.minimum(grown, variances)
         # Energy is conserved, so what the polarization loses goes to the blocks that move it.
         lost = settled.means - start.means
         shares = start.variances / (start.variances.sum() or 1.0)
@@ -144,7 +149,7 @@ class Relaxation:
         # Each excitation is taken as a two-level system; the gap is halved for what flips share.
         squared_frequencies = gaps**2 / 4 + 4 * couplings + np.finfo(float).tiny
         flipped = _sum_by_qubit(flips, 2 * couplings / squared_frequencies, len(bits))
-        letters[:, 2] *= np.maximum(1 - 2 * flipped, 0)
+        letters[:, 2] *= 1 - 2 * flipped if flipped.max() < _MELTING else 0
         mean_square = couplings @ (gaps**2 + 4 * couplings) / (couplings.sum() or 1.0)
         return letters, math.sqrt(mean_square)
 

@@ -51,12 +51,42 @@ class _Flips(NamedTuple):
         return cls(*runs, keys[order[starts], 0], z[order, 0].astype(np.int64), rates[order])
 
 
+class _Images(NamedTuple):
+    """Where a block takes some states: a row for each basis state reached, the support first.
+
+    Attributes:
+        places: One more than the row of each basis state; zero for those not reached.
+        indices: The basis state of each row.
+        rows: The real parts of all states' amplitudes, and then the imaginary parts.
+        elements: Room for one run's matrix elements.
+        sums: Room for a number for each column of ``rows``.
+    """
+
+    places: np.ndarray
+    indices: np.ndarray
+    rows: np.ndarray
+    elements: np.ndarray
+    sums: np.ndarray
+
+
 def vector_moments(blocks: Blocks, states: SparseStates) -> list[BlockMoments]:
     """Return the moments of the blocks in each state."""
-    flips, image = _Flips.of(blocks), np.zeros(2**blocks.terms.num_qubits, complex)
-    found = [BlockMoments(*np.zeros((2, len(blocks)))) for _ in states.amplitudes]
-    for amplitudes, moments in zip(states.amplitudes, found, strict=True):
-        _apply_blocks(flips, states.indices, plain_array(amplitudes, complex), image, moments)
+    flips, size, found = _Flips.of(blocks), len(states.indices), []
+    places = np.zeros(2**blocks.terms.num_qubits, np.int32)
+    places[states.indices] = 1 + np.arange(size)
+    reach = min(len(places), size * (1 + int(np.diff(flips.first_run).max(initial=0))))
+    indices, batch = np.empty(reach, np.int64), max(1, _ENTRIES_AT_ONCE // reach)
+    indices[:size] = states.indices
+    for start in range(0, len(states.amplitudes), batch):
+        part = states.amplitudes[start : start + batch].T
+        columns = plain_array(np.hstack([part.real, part.imag]), float)
+        width = columns.shape[1]
+        images = _Images(
+            places, indices, np.zeros((reach, width)), np.empty((2, size)), np.empty(width)
+        )
+        means, variances = np.zeros((2, len(blocks), width // 2))
+        _apply_blocks(flips, columns, images, means, variances)
+        found += map(BlockMoments, means.T, variances.T)
     return found
 
 
@@ -77,9 +107,9 @@ def reachable_matrix(
         if len(indices) > max_states or sum(map(len, rows)) > max_entries:
             return None
         sources = indices[done : done + batch]
-        elements = np.empty((len(sources), len(flips.x)), complex)
-        _tabulate(flips, sources, elements)
-        elements = elements.real if is_real else elements
+        table = np.empty((len(flips.x), 2, len(sources)))
+        _tabulate(flips, sources, table)
+        elements = (table[:, 0] if is_real else table[:, 0] + 1j * table[:, 1]).T
         kept = np.abs(elements) > least
         targets = (sources[:, None] ^ flips.x)[kept]
         new = np.unique(targets[places[targets] == 0])
@@ -125,39 +155,66 @@ def _blocking_signs(indices: np.ndarray, spins: np.ndarray) -> np.ndarray:
 
 
 @subroutine
-def _element(flips: _Flips, run: int, index: int) -> complex:
-    total = 0j
+def _fill_elements(flips: _Flips, run: int, indices: np.ndarray, elements: np.ndarray) -> None:
+    """Write the real and the imaginary parts of what a run multiplies each basis state by."""
+    for at in range(elements.shape[1]):
+        elements[0, at] = elements[1, at] = 0.0
     for term in range(flips.first_term[run], flips.first_term[run + 1]):
-        sign = 1.0 - 2 * (popcount(np.uint64(flips.z[term] & index)) & 1)
-        total += complex(sign * flips.rates[term].real, sign * flips.rates[term].imag)
-    return total
+        z, rate = flips.z[term], flips.rates[term]
+        part, value = (elements[1], rate.imag) if rate.imag else (elements[0], rate.real)
+        for at in range(len(part)):
+            part[at] += -value if popcount(np.uint64(z & indices[at])) & 1 else value
 
 
 @kernel
-def _tabulate(flips: _Flips, indices: np.ndarray, elements: np.ndarray) -> None:
-    for at in range(len(indices)):
-        for run in range(len(flips.x)):
-            elements[at, run] = _element(flips, run, indices[at])
+def _tabulate(flips: _Flips, indices: np.ndarray, table: np.ndarray) -> None:
+    for run in range(len(flips.x)):
+        _fill_elements(flips, run, indices, table[run])
 
 
 @kernel
 def _apply_blocks(
-    flips: _Flips, indices: np.ndarray, state: np.ndarray, image: np.ndarray, moments: BlockMoments
+    flips: _Flips, states: np.ndarray, images: _Images, means: np.ndarray, variances: np.ndarray
 ) -> None:
-    """Apply each block into ``image``, which is zero before and after."""
-    for block in range(len(moments.means)):
-        first, stop = flips.first_run[block], flips.first_run[block + 1]
-        for run in range(first, stop):
-            for at in range(len(indices)):
-                image[indices[at] ^ flips.x[run]] += _element(flips, run, indices[at]) * state[at]
-        mean = variance = 0.0
-        for at in range(len(indices)):
-            mean += (state[at].conjugate() * image[indices[at]]).real
-        for run in range(first - 1, stop):
-            # The first round takes the mean away, so that the variance is a sum of squares.
-            flip, taken = (0, mean) if run < first else (flips.x[run], 0.0)
-            for at in range(len(indices)):
-                value = image[indices[at] ^ flip] - taken * state[at]
-                variance += value.real**2 + value.imag**2
-                image[indices[at] ^ flip] = 0
-        moments.means[block], moments.variances[block] = mean, variance
+    places, indices, rows, elements, sums = images
+    size, count = len(states), means.shape[1]
+    for block in range(len(means)):
+        reached = size
+        for run in range(flips.first_run[block], flips.first_run[block + 1]):
+            _fill_elements(flips, run, indices, elements)
+            for at in range(size):
+                real, imaginary, target = (
+                    elements[0, at],
+                    elements[1, at],
+                    indices[at] ^ flips.x[run],
+                )
+                if not (real or imaginary):
+                    continue
+                if not places[target]:
+                    indices[reached], places[target] = target, reached + 1
+                    reached += 1
+                row, state = rows[places[target] - 1], states[at]
+                for k in range(len(row)):
+                    row[k] += real * state[k]
+                for k in range(count if imaginary else 0):
+                    row[k] -= imaginary * state[count + k]
+                    row[count + k] += imaginary * state[k]
+        for at in range(size):
+            for k in range(count):
+                means[block, k] += states[at, k] * rows[at, k]
+                means[block, k] += states[at, count + k] * rows[at, count + k]
+        # With the mean taken away first, the variance is a sum of squares.
+        for k in range(count):
+            sums[k] = sums[count + k] = 0.0
+            for at in range(size):
+                rows[at, k] -= means[block, k] * states[at, k]
+                rows[at, count + k] -= means[block, k] * states[at, count + k]
+        for at in range(reached):
+            row = rows[at]
+            for k in range(len(row)):
+                sums[k] += row[k] * row[k]
+                row[k] = 0.0
+        for k in range(count):
+            variances[block, k] = sums[k] + sums[count + k]
+        for at in range(size, reached):
+            places[indices[at]] = 0
