@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.circuits.costs import COSTS, Cost, as_cost
+from qiskit_avgdrift.cli.sources import SOURCE_KEYS, source_options
 from qiskit_avgdrift.decomposition import GROUPINGS, Decomposition, decompose
 from qiskit_avgdrift.decomposition.storage import is_decomposition
 from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
@@ -21,15 +22,6 @@ from qiskit_avgdrift.support.checks import finite_number, positive_number
 
 COUNT = click.IntRange(min=1)
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-SOURCE_KEYS = (
-    "basis",
-    "charge",
-    "spin",
-    "frozen_core",
-    "active_space",
-    "align_orbitals",
-    "max_cycles",
-)
 
 
 def _together(*decorators: _Decorator) -> _Decorator:
@@ -66,19 +58,7 @@ def _read_electrons(_context: Any, _option: Any, text: str | None) -> Electrons 
 
 
 hamiltonian = _together(
-    click.argument("hamiltonian"),
-    click.option("--basis", help="A molecule's basis set; sto-3g if not given."),
-    click.option("--charge", type=int, help="A molecule's net charge."),
-    click.option("--spin", type=int, help="A molecule's unpaired electrons."),
-    click.option("--frozen-core", is_flag=True, default=None, help="Freeze the noble-gas cores."),
-    click.option("--active-space", type=(int, int), help="Active electrons and orbitals."),
-    click.option(
-        "--align-orbitals",
-        is_flag=True,
-        default=None,
-        help="Align degenerate orbitals with the axes.",
-    ),
-    click.option("--max-cycles", type=COUNT, help="The limit on SCF iterations."),
+    source_options,
     click.option("--spin-order", type=click.Choice(SPIN_ORDERS), help="Interleaved if not given."),
     click.option(
         "-t",
@@ -249,5 +229,9 @@ def _saved(name: str, options: dict[str, Any]) -> Decomposition:
 
 
 def _read(name: str, options: dict[str, Any]) -> Source:
-    chosen = {key: options[key] for key in (*SOURCE_KEYS, "spin_order") if options[key] is not None}
-    return read_source(name, **chosen)
+    chosen = {key: options[key] for key in SOURCE_KEYS if options[key] is not None}
+    order = {"spin_order": options["spin_order"]} if options["spin_order"] else {}
+    # These flags use the order of spins even where the source is already on qubits.
+    if given("electrons", "orbitals") or options.get("grouping") == "factorized":
+        return read_source(name, if_applicable=order, **chosen)
+    return read_source(name, **chosen, **order)

@@ -13,8 +13,9 @@ from qiskit_avgdrift.decomposition.candidates import candidate_steps, commuting_
 from qiskit_avgdrift.decomposition.core import Decomposition
 from qiskit_avgdrift.decomposition.probabilities import Weights, probabilities_for
 from qiskit_avgdrift.decomposition.problem import Problem
+from qiskit_avgdrift.hamiltonians.sources import as_source
 from qiskit_avgdrift.options import Options, lists_options, option_names
-from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
+from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.pauli.gf2 import structure
 from qiskit_avgdrift.prediction.moments import Moments
 from qiskit_avgdrift.sampling import is_formula
@@ -25,13 +26,17 @@ _recent: Cache[Decomposition] = Cache(32)
 
 @lists_options(option_names("shapes"))
 def group_hamiltonian(
-    hamiltonian: OperatorLike, grouping: str = "sorted", weights: Weights = "hs", **options: Any
+    hamiltonian: OperatorLike | Any,
+    grouping: str = "sorted",
+    weights: Weights = "hs",
+    **options: Any,
 ) -> Decomposition:
     """Cut a Hamiltonian into groups of commuting terms, and give each a probability.
 
     Args:
         hamiltonian: A ``SparsePauliOp``, ``Pauli``, ``SparseObservable``, :class:`PauliSum`, or a
-            list of them to add up.
+            list of them to add up. Or a molecule as ffsim's ``MolecularHamiltonian``, or a PySCF
+            mean-field or CASCI object, which also tells ``"hartree_fock"`` its electrons.
         grouping: ``"sorted"`` joins terms of similar size; ``"overlap"`` improves on that by
             letting groups share terms; ``"packets"`` is the paper's; ``"single"`` is plain qDRIFT;
             ``"factorized"`` cuts a molecule into blocks that are diagonal in their own orbitals.
@@ -81,7 +86,12 @@ def read_request(
     hamiltonian: Any, given: Mapping[str, Any], allowed: Collection[str]
 ) -> tuple[PauliSum, Options]:
     """Return the packed Hamiltonian and the record of options, from a user's arguments."""
-    return as_pauli_sum(hamiltonian), Options.of(given, allowed)
+    order = Options(spin_order=given.get("spin_order", "interleaved")).spin_order
+    terms, electrons = as_source(hamiltonian, order)
+    state = given.get("state")
+    if isinstance(state, str) and state == "hartree_fock" and given.get("electrons") is None:
+        given = {**given, "electrons": electrons}
+    return terms, Options.of(given, allowed)
 
 
 def decompose(terms: PauliSum, options: Options) -> Decomposition:
