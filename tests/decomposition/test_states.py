@@ -73,9 +73,10 @@ def test_the_bound_holds_on_an_eigenstate(time, steps):
 @pytest.mark.parametrize("electrons", [2, (1, 1), 3])
 @pytest.mark.parametrize(("time", "steps"), [(0.01, 1), (0.1, 100), (1, 50_000)])
 def test_the_bound_holds_on_a_sector(electrons, time, steps):
-    groups, rng = group_hamiltonian(ELECTRONIC, electrons=electrons), np.random.default_rng(0)
+    groups = group_hamiltonian(ELECTRONIC, electrons=electrons)
     *bounds, is_bound = groups.predict(time, steps)
-    vectors = [groups.inputs.draw(rng) for _ in range(6)]
+    # The proof needs only that the inputs average to the sector's mixture, as its basis does.
+    vectors = np.eye(16)[groups.inputs.sector.holds(np.arange(16))]
     errors = np.mean([mean_errors(groups, ELECTRONIC, v, time, steps) for v in vectors], axis=0)
     assert is_bound
     assert (errors <= bounds).all()
@@ -134,7 +135,9 @@ def test_knowing_the_state_saves_steps(name, electrons, released, gain):
     ],
 )
 def test_the_model_for_wide_states_errs_on_the_safe_side(operator, about):
-    followed = group_hamiltonian(cached_molecule(operator) if operator == "LiH" else operator, **about)
+    followed = group_hamiltonian(
+        cached_molecule(operator) if operator == "LiH" else operator, **about
+    )
     evolving = Evolving(followed.hamiltonian, followed.inputs)
     evolving.trajectory = None
     modelled = Moments(followed.moments.blocks, evolving)
