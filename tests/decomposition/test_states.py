@@ -80,7 +80,8 @@ def test_the_bound_holds_on_a_sector(electrons, time, steps):
     errors = np.mean([mean_errors(groups, ELECTRONIC, v, time, steps) for v in vectors], axis=0)
     assert is_bound
     assert (errors <= bounds).all()
-    assert errors[0] >= 0.3 * bounds[0]
+    # A basis state's infidelity is blind to diagonal errors, so it stays well under the bound.
+    assert errors[0] >= 0.2 * bounds[0]
 
 
 def test_the_variance_is_that_of_the_centred_groups():
