@@ -74,7 +74,7 @@ def _gate(control: int, target: int) -> tuple[int, int, int, int]:
 
 
 def _handed_on(qubits: list[int]) -> _Rows:
-    """One CX a pair: wire a holds ``x[a - 1] ^ x[a]``, and turns ``x[a - 1] ^ x[b]`` into the next."""
+    """One CX a pair: adding ``x[a-1] ^ x[a]`` to ``x[a-1] ^ x[b]`` makes ``x[a] ^ x[b]``."""
     rows: _Rows = []
     for a, b in itertools.combinations(qubits, 2):
         rows += [_gate(a, b), (b, ROTATION, a, b)]

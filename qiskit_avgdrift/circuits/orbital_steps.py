@@ -101,7 +101,10 @@ class OrbitalSteps(Steps):
             is_open, key = True, (move, is_reversed)
             if key not in made:
                 program, reverses = self._program(move, time or 0.0, controls, is_reversed)
-                made[key] = Piece(program, len(move.steps), key if uses[move] > 1 else None), reverses
+                made[key] = (
+                    Piece(program, len(move.steps), key if uses[move] > 1 else None),
+                    reverses,
+                )
             piece, reverses = made[key] if uses[move] > 1 else made.pop(key)
             is_reversed ^= reverses
             yield piece
@@ -121,7 +124,9 @@ class OrbitalSteps(Steps):
     def costs(self, cost: Cost) -> np.ndarray:
         """Estimate a diagonal block at one turn and its phases, or its phases if it is one-body."""
         size, diagonal = self._size, self._diagonal
-        orbitals = np.array([k for layer in range(size) for k in range(layer % 2, size - 1, 2)], int)
+        orbitals = np.array(
+            [k for layer in range(size) for k in range(layer % 2, size - 1, 2)], int
+        )
         dense = Network(orbitals, np.zeros(len(orbitals), bool), np.ones(len(orbitals)))
         turn, known, prices = self.wiring.rotation([dense, dense]), {}, []
         for block in range(self._num_pauli, len(self.blocks)):

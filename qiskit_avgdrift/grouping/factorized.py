@@ -10,7 +10,7 @@ from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.pauli_sum import pack_bits, unpack_bits
 
 
-def with_diagonal_blocks(pauli: Blocks, couplings: list[np.ndarray], spin_order: str) -> Blocks:
+def with_diagonal_blocks(pauli: Blocks, couplings: np.ndarray, spin_order: str) -> Blocks:
     r"""Append a block :math:`\sum_a C_{aa} Z_a + \sum_{a<b} C_{ab} Z_a Z_b` for each matrix C.
 
     The matrices run over all alpha and then all beta orbitals, and none may vanish. The new blocks
@@ -18,7 +18,7 @@ def with_diagonal_blocks(pauli: Blocks, couplings: list[np.ndarray], spin_order:
     """
     terms, width = pauli.terms, pauli.terms.num_qubits
     upper = np.triu_indices(width)
-    values = np.array([matrix[upper] for matrix in couplings]).reshape(-1, len(upper[0]))
+    values = couplings[:, upper[0], upper[1]]
     is_used = values.any(axis=0)
     values = values[:, is_used]
     qubits = spin_orbital_qubits(width // 2, spin_order).ravel()

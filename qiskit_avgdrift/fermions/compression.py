@@ -1,0 +1,163 @@
+r"""A few blocks with full Coulomb matrices, fitted to the two-body integrals.
+
+This is the compressed double factorization of Cohn, Motta and Parrish (arXiv:2104.08957), in a
+metric that weighs each pair of orbitals, and with a small penalty on the norm of each block, which
+keeps blocks from growing large only to cancel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from qiskit_avgdrift.fermions.pair_space import PairSpace
+from qiskit_avgdrift.support.progress import progress
+
+# The weight of the blocks' squared norms beside the squared residual.
+_PENALTY = 1e-3
+# The variables are scaled anew this many times, as the curvature changes.
+_ROUNDS = 3
+# Iterations get this many floating-point operations in all, within these limits.
+_WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 1e11, 120, 1500
+# The first guess is turned by about this angle, since symmetric orbitals are often a saddle point.
+_NUDGE = 0.02
+
+
+class Metric:
+    """Weighs each pair of orbitals, and ignores the directions of the fixed numbers."""
+
+    def __init__(self, space: PairSpace, weights: np.ndarray) -> None:
+        self.space, self.weights = space, weights
+        ignored = space.identities * weights
+        self._ignored = ignored / np.linalg.norm(ignored, axis=1, keepdims=True)
+
+    def vectors(self, vectors: np.ndarray) -> np.ndarray:
+        """Return vectors, along the last axis, whose plain inner product is the metric's."""
+        weighted = vectors * self.weights
+        return weighted - weighted @ self._ignored.T @ self._ignored
+
+    def matrix(self, matrix: np.ndarray) -> np.ndarray:
+        """Do the same on both sides of a symmetric matrix."""
+        return self.vectors(self.vectors(matrix).T)
+
+    def numbers(self, rotations: np.ndarray) -> np.ndarray:
+        """Do the same for the number operators of some bases."""
+        return self.vectors(self.space.numbers(rotations))
+
+
+class Fit(NamedTuple):
+    """Orbitals (blocks, species, size, size), and Coulomb matrices over all species' orbitals."""
+
+    rotations: np.ndarray
+    couplings: np.ndarray
+
+
+def compress(metric: Metric, two_body: np.ndarray, count: int, effort: float = 1.0) -> Fit:
+    """Fit at most ``count`` blocks to the matrix G. The first keeps the given orbitals."""
+    target = metric.matrix(two_body)
+    scale = float(np.linalg.norm(target)) or 1.0
+    fit, is_exact = _first_guess(metric, target / scale, count)
+    if not is_exact and count > 1:
+        work = 4 * fit.couplings[..., 0].size * target.size
+        iterations = effort * np.clip(_WORK / work, _FEWEST_ITERATIONS, _MOST_ITERATIONS)
+        nudges = np.random.default_rng(0).normal(0, _NUDGE, fit.rotations.shape)
+        nudges[0] = 0
+        fit = Fit(_turned(fit.rotations, nudges)[0], fit.couplings)
+        with progress("Compressing the factorization", _ROUNDS) as advance:
+            for _ in range(_ROUNDS):
+                fit = _Objective(metric, target / scale, fit).least(1 + int(iterations / _ROUNDS))
+                advance(1)
+    return Fit(fit.rotations, scale * fit.couplings)
+
+
+def _first_guess(metric: Metric, residual: np.ndarray, count: int) -> tuple[Fit, bool]:
+    """Take each block along the leading eigenvector of what is left; say if nothing is left."""
+    space, rotations, couplings = metric.space, [], []
+    rotation = np.stack([np.eye(space.size)] * space.species)
+    for _ in range(count):
+        numbers = metric.numbers(rotation[None])[0]
+        duals = np.linalg.pinv(numbers @ numbers.T, 1e-10, hermitian=True) @ numbers
+        rotations.append(rotation)
+        couplings.append(duals @ residual @ duals.T)
+        residual = residual - numbers.T @ couplings[-1] @ numbers
+        if is_exact := bool(np.linalg.norm(residual) < 1e-13):
+            break
+        leading = residual[np.linalg.norm(residual, axis=1).argmax()]
+        for _ in range(50):
+            leading = residual @ (leading / np.linalg.norm(leading))
+        rotation = np.linalg.eigh(space.unpack(leading / metric.weights))[1]
+    return Fit(np.array(rotations), np.array(couplings)), is_exact
+
+
+def _turned(rotations: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Turn orbitals by the Cayley transform of K = angles - angles.T; return (1 - K)^-1 too."""
+    inverse = np.linalg.inv(np.eye(angles.shape[-1]) - angles + angles.swapaxes(2, 3))
+    return 2 * rotations @ inverse - rotations, inverse
+
+
+class _Objective:
+    """The misfit near some blocks, in variables along which it curves about equally."""
+
+    def __init__(self, metric: Metric, target: np.ndarray, start: Fit) -> None:
+        self._metric, self._target, self._start = metric, target, start
+        space, numbers = metric.space, metric.numbers(start.rotations)
+        overlaps = numbers @ numbers.swapaxes(1, 2)
+        values, vectors = np.linalg.eigh(overlaps)
+        roots = (values > 1e-9) / np.sqrt(np.maximum(values, 1e-9))
+        self._whitening = vectors * roots[:, None] @ vectors.swapaxes(1, 2)
+
+        # Mixing two orbitals matters as much as their rows of the Coulomb matrix differ.
+        rows = (start.couplings @ overlaps @ start.couplings).reshape(
+            -1, *[space.species, space.size] * 2
+        )
+        rows = np.einsum("lsasb->lsab", rows)
+        own = np.einsum("lsaa->lsa", rows)
+        squares = start.rotations**2
+        weights = squares.swapaxes(2, 3) @ space.unpack(metric.weights**2) @ squares
+        curvature = 32 * (own[..., None] + own[..., None, :] - 2 * rows) * weights
+        curvature += 0.05 * curvature.mean(axis=(1, 2, 3), keepdims=True) + 1e-12
+        self._angles = 1 / np.sqrt(curvature)
+        self._angles[0] = 0
+        # The first block is large in any case, and mostly commutes with the one-body block.
+        self._penalties = np.full((len(numbers), 1, 1), _PENALTY)
+        self._penalties[0] /= 100
+
+    def least(self, iterations: int) -> Fit:
+        """Return the blocks that L-BFGS reaches."""
+        origin = np.zeros(self._angles.size + self._whitening.size)
+        unit = np.sqrt(self._misfit(origin)[0])
+
+        def scaled(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self._misfit(unit * point)
+            return value / unit**2, gradient / unit
+
+        options = {"maxiter": iterations, "maxcor": 20, "ftol": 1e-12, "gtol": 1e-9}
+        found = minimize(scaled, origin, jac=True, method="L-BFGS-B", options=options)
+        return self._blocks_at(unit * found.x)[0]
+
+    def _blocks_at(self, point: np.ndarray) -> tuple[Fit, np.ndarray]:
+        angles = point[: self._angles.size].reshape(self._angles.shape) * self._angles
+        change = point[self._angles.size :].reshape(self._whitening.shape)
+        change = self._whitening @ (change + change.swapaxes(1, 2)) @ self._whitening / 2
+        rotations, inverse = _turned(self._start.rotations, angles)
+        return Fit(rotations, self._start.couplings + change), inverse
+
+    def _misfit(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return half of the squared residual and penalty, and its gradient."""
+        (rotations, couplings), inverse = self._blocks_at(point)
+        space, numbers = self._metric.space, self._metric.numbers(rotations)
+        flat, fields = numbers.reshape(-1, numbers.shape[2]), couplings @ numbers
+        residual = flat.T @ fields.reshape(flat.shape) - self._target
+        overlaps = numbers @ numbers.swapaxes(1, 2)
+        penalty = self._penalties * overlaps @ fields
+        value = (np.vdot(residual, residual) + np.vdot(penalty, fields)) / 2
+
+        pull = (flat @ residual).reshape(numbers.shape) + penalty
+        by_couplings = self._whitening @ pull @ numbers.swapaxes(1, 2) @ self._whitening
+        by_numbers = space.unpack(couplings @ pull * self._metric.weights)
+        by_numbers = by_numbers.reshape(-1, *[space.species, space.size] * 2, space.size)
+        by_rotations = 4 * np.einsum("lsaspq,lsqa->lspa", by_numbers, rotations)
+        inverse = inverse.swapaxes(2, 3)
+        by_angles = 2 * inverse @ self._start.rotations.swapaxes(2, 3) @ by_rotations @ inverse
+        by_angles = (by_angles - by_angles.swapaxes(2, 3)) * self._angles
+        return float(value), np.concatenate([by_angles.ravel(), by_couplings.ravel()])
