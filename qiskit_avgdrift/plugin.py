@@ -6,26 +6,21 @@ package only when it runs.
 
 from __future__ import annotations
 
-import inspect
+import functools
+import itertools
+import warnings
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.converters import circuit_to_dag
+from qiskit.quantum_info import Pauli
+from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
 
-# Qiskit adds these to the user's options.
-_FROM_QISKIT = frozenset(
-    {
-        "hls_data",
-        "input_qubits",
-        "num_clean_ancillas",
-        "num_dirty_ancillas",
-        "optimization_level",
-        "optimization_metric",
-        "qubit_tracker",
-    }
-)
+_PLANNED = frozenset({"num_steps", "grouping", "weights", "sampling"})
 
 
 class AvgDriftPlugin(HighLevelSynthesisPlugin):
@@ -53,29 +48,50 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
         """
         if not isinstance(high_level_object, PauliEvolutionGate):
             return None
+        from qiskit_avgdrift.options import option_names
         from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
-        options = {
-            name: value
-            for name, value in options.items()
-            if name not in _FROM_QISKIT and not name.startswith("_")
-        }
-        known = [*inspect.signature(AvgDrift).parameters, "plan"]
-        if unknown := sorted(set(options).difference(known)):
-            raise TypeError(f"unknown avgdrift option {unknown[0]!r}; known: {', '.join(known)}")
+        options = _users_options(options, [*option_names(), "plan"])
+        wants_plan = options.pop("plan", False)
+        if wants_plan and (chosen := _PLANNED.intersection(options)):
+            raise ValueError(f"plan=True chooses {', '.join(sorted(chosen))} itself")
         if coupling_map is None and target is not None:
             coupling_map = target.build_coupling_map()
-        wants_plan = options.pop("plan", False)
-        if wants_plan and (
-            chosen := {"num_steps", "grouping", "weights", "sampling"} & set(options)
-        ):
-            raise ValueError(f"plan=True chooses {', '.join(sorted(chosen))} itself")
-        synthesis = AvgDrift(**options).on_device(
-            coupling_map, high_level_object.num_qubits, qubits
-        )
+        synthesis = AvgDrift(**options).for_gate(high_level_object, coupling_map, qubits)
         if wants_plan:
             from qiskit_avgdrift.planning import planned
+            from qiskit_avgdrift.transpiler.systems import uncontrolled
 
-            synthesis = planned(synthesis, high_level_object)
+            synthesis = planned(synthesis, uncontrolled(high_level_object))
         synthesis.stream_counts = self._counts
         return synthesis.synthesize(high_level_object)
+
+
+def _users_options(options: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Tell the user's options from those that Qiskit, of whichever version, appends to them."""
+    qiskits = _qiskits_options()
+    unknown = [n for n in options if n not in known and n not in qiskits and n[:1] != "_"]
+    typed = list(itertools.takewhile(lambda name: name not in qiskits, options))
+    for name in unknown:
+        message = f"unknown avgdrift option {name!r}; known: {', '.join(known)}"
+        # Only what stands before Qiskit's own options has surely come from a user's HLSConfig.
+        if name in typed and len(typed) < len(options):
+            raise TypeError(message)
+        warnings.warn(f"ignoring the {message}", stacklevel=3)
+    return {name: value for name, value in options.items() if name in known}
+
+
+@functools.cache
+def _qiskits_options() -> frozenset[str]:
+    """Ask Qiskit which options it adds, by running a plugin that is given none."""
+    names: set[str] = set()
+
+    class Listener(HighLevelSynthesisPlugin):
+        def run(self, high_level_object: Any, **options: Any) -> QuantumCircuit:
+            names.update(options)
+            return QuantumCircuit(1)
+
+    circuit = QuantumCircuit(1)
+    circuit.append(PauliEvolutionGate(Pauli("Z")), [0])
+    HighLevelSynthesis(HLSConfig(PauliEvolution=[Listener()])).run(circuit_to_dag(circuit))
+    return frozenset(names)

@@ -1,5 +1,7 @@
 """Writing circuits to OpenQASM 3 and QPY files."""
 
+import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,9 +36,44 @@ def write_circuits(circuits: Sequence[QuantumCircuit], paths: Sequence[Path]) ->
             qpy.dump(list(circuits), file)
         return
     for circuit, path in zip(circuits, paths, strict=True):
-        text = qasm3.dumps(circuit, disable_constants=True)
-        # Qiskit leaves out the global phase, which holds the constant energy.
-        if circuit.global_phase and "\ngphase(" not in text:
-            text += f"gphase({float(circuit.global_phase)!r});\n"
         with atomic_write(path) as file:
-            file.write(text.encode())
+            file.write(to_qasm(circuit).encode())
+
+
+def to_qasm(circuit: QuantumCircuit) -> str:
+    """Write OpenQASM 3 that reads back with the right phase, and with any layout in comments."""
+    text = qasm3.dumps(circuit, disable_constants=True)
+    # Qiskit leaves out every global phase: the circuit's, which holds the constant energy, and
+    # those in the definitions that it writes for gates such as ECR.
+    if "gphase(" not in text:
+        defined = set(re.findall(r"^gate (\w+)", text, re.MULTILINE))
+        if phase := _phase_within(circuit, defined) % math.tau:
+            text += f"gphase({phase!r});\n"
+    if circuit.layout is not None:
+        text += "// The device's qubit for each of the Hamiltonian's, before and after.\n"
+        text += "".join(f"// {name}: {qubits}\n" for name, qubits in layouts_of(circuit).items())
+    return text
+
+
+def _phase_within(circuit: QuantumCircuit, defined: set[str]) -> float:
+    """Add up the global phases of a circuit and of the definitions of the named gates in it."""
+    total, known = float(circuit.global_phase), {}
+    for each in circuit.data if defined else ():
+        if each.name in defined:
+            key = (each.name, *each.params)
+            if key not in known:
+                known[key] = _phase_within(each.operation.definition, defined)
+            total = (total + known[key]) % math.tau
+    return total
+
+
+def layouts_of(circuit: QuantumCircuit) -> dict[str, list[int]]:
+    """Return where each qubit of the original circuit starts and ends in a transpiled one."""
+    layout = circuit.layout
+    if layout is None:
+        unmoved = list(range(circuit.num_qubits))
+        return {"initial_layout": unmoved, "final_layout": unmoved}
+    return {
+        "initial_layout": layout.initial_index_layout(filter_ancillas=True),
+        "final_layout": layout.final_index_layout(),
+    }

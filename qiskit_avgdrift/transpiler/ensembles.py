@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BitArray
-from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+from qiskit.primitives import BitArray, ObservablesArray, PrimitiveResult, SamplerPub
 from qiskit.transpiler import generate_preset_pass_manager
 
+from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 from qiskit_avgdrift.support.progress import progress
-from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions
+from qiskit_avgdrift.transpiler.jobs import split_into_jobs
+from qiskit_avgdrift.transpiler.rewriting import Rewriter
+from qiskit_avgdrift.transpiler.streams import Streams
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
 
@@ -32,21 +35,28 @@ class Ensemble:
     ) -> list[tuple]:
         """Return a PUB of each circuit for an ``EstimatorV2``.
 
-        The observables, one or nested lists of them, act on the original circuit's qubits, and are
-        moved to where each circuit's layout puts those.
+        The observables are whatever an estimator takes, and keep their shape. They act on the
+        original circuit's qubits, and are moved to where each circuit's layout puts those.
         """
+        given = list(observables) if isinstance(observables, Iterator) else observables
+        array = ObservablesArray.coerce(given)
         return [
-            (circuit, _laid_out(observables, circuit.layout), parameter_values, precision)
+            (circuit, array.apply_layout(circuit.layout), parameter_values, precision)
             for circuit in self.circuits
         ]
 
+    def sampler_jobs(self, shots: int, parameter_values: Any = None) -> list[list[tuple]]:
+        """Return :meth:`sampler_pubs` in lists that each fit one job on IBM Runtime."""
+        sets = SamplerPub.coerce((self.circuits[0], parameter_values)).size
+        jobs = split_into_jobs(self.circuits, max(1, sets) * positive_integer("shots", shots))
+        return [Ensemble(job).sampler_pubs(shots, parameter_values) for job in jobs]
 
-def _laid_out(observables: Any, layout: Any) -> Any:
-    if isinstance(observables, str | Pauli):
-        observables = SparsePauliOp(observables)
-    if isinstance(observables, SparsePauliOp | SparseObservable):
-        return observables.apply_layout(layout)
-    return [_laid_out(observable, layout) for observable in observables]
+    def estimator_jobs(
+        self, observables: Any, parameter_values: Any = None, precision: float | None = None
+    ) -> list[list[tuple]]:
+        """Return :meth:`estimator_pubs` in lists that each fit one job on IBM Runtime."""
+        pubs = iter(self.estimator_pubs(observables, parameter_values, precision))
+        return [[next(pubs) for _ in job] for job in split_into_jobs(self.circuits)]
 
 
 def ensemble(
@@ -58,6 +68,7 @@ def ensemble(
     seed: Seed = None,
     optimization_level: int = 2,
     num_processes: int | None = None,
+    max_gates: int | None = None,
     **options: Any,
 ) -> Ensemble:
     """Draw a circuit's evolutions ``count`` times, and transpile each draw for a backend.
@@ -73,23 +84,43 @@ def ensemble(
         seed: Fixes the draws and the transpiler's choices, whatever the syntheses' own seeds.
         optimization_level: Qiskit's.
         num_processes: The most processes to transpile in.
+        max_gates: The limit on the drawn gates of all circuits together; by default the
+            syntheses' own.
         **options: For ``generate_preset_pass_manager``, such as ``basis_gates``.
 
     Raises:
-        ValueError: If the circuit has no evolution to draw.
+        ValueError: If the circuit has no evolution to draw, or the draws are over the limit.
+
+    Examples:
+        >>> from qiskit.circuit.library import PauliEvolutionGate
+        >>> from qiskit.primitives import StatevectorEstimator
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.append(PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 0.2), [0])
+        >>> drawn = ensemble(circuit, None, 8, synthesis=AvgDrift(infidelity=1e-4), seed=1)
+        >>> result = StatevectorEstimator().run(drawn.estimator_pubs({"Z": 2.0})).result()
+        >>> f"{average(result).mean:.1f}"
+        '1.8'
     """
-    count, rng = positive_integer("count", count), generator(seed)
-    options.setdefault("seed_transpiler", None if seed is None else int(rng.integers(2**31)))
+    count, seed = positive_integer("count", count), Options.of({"seed": seed}).seed
+    limit = None if max_gates is None else positive_integer("max_gates", max_gates)
+    if seed is not None:
+        options.setdefault("seed_transpiler", int(generator(seed).integers(2**31)))
     manager = generate_preset_pass_manager(optimization_level, backend, **options)
     target = options.get("target") or getattr(backend, "target", None)
     coupling_map = options.get("coupling_map") or (target and target.build_coupling_map())
-    draw = SynthesizeEvolutions(synthesis, coupling_map, seed=rng)
-    if not draw.applies_to(circuit):
-        raise ValueError("no evolution carries an AvgDrift: give the gates one, or pass synthesis")
+    rewriter = Rewriter(synthesis, coupling_map, seed, limit)
+    if not rewriter.applies_to(circuit):
+        raise ValueError(
+            "no evolution carries an AvgDrift: give the gates one, or pass synthesis"
+            if synthesis is None
+            else "the circuit has no evolution; a power of a wrapped gate is a plain matrix, "
+            "unless it is taken with annotated=True or of a circuit"
+        )
     drawn = []
     with progress("Drawing circuits", count) as advance:
-        for _ in range(count):
-            drawn.append(draw.rewrite(circuit))
+        for place in rewriter.repeats(range(count)):
+            drawn.append(rewriter.draw(circuit, Streams(place)))
             advance(1)
     return Ensemble(manager.run(drawn, num_processes=num_processes))
 
@@ -108,11 +139,15 @@ class Average:
 def average(result: Any) -> Average:
     """Average the result of running an ensemble's PUBs on a sampler or an estimator.
 
-    A sampler's classical registers are joined, the first rightmost, as in Qiskit's counts.
+    It takes one job's result, or a list of them. A sampler's classical registers are joined, the
+    first rightmost, as in Qiskit's counts.
 
     Raises:
         ValueError: If there are fewer than two PUBs, or a sampler's have several parameter sets.
     """
+    result = [
+        pub for each in result for pub in (each if isinstance(each, PrimitiveResult) else [each])
+    ]
     if len(result) < 2:
         raise ValueError("an error bar needs the results of at least two circuits")
     if not any(isinstance(field, BitArray) for field in result[0].data.values()):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import copy
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import EvolutionSynthesis
@@ -20,32 +22,43 @@ from qiskit_avgdrift.circuits.coupling import (
 )
 from qiskit_avgdrift.decomposition import decompose
 from qiskit_avgdrift.options import Options, lists_options, option_names
-from qiskit_avgdrift.pauli import split_controls
-from qiskit_avgdrift.support.checks import (
-    Seed,
-)
-from qiskit_avgdrift.transpiler.streams import next_stream
+from qiskit_avgdrift.support.checks import Seed
+from qiskit_avgdrift.transpiler.callers import find_caller
+from qiskit_avgdrift.transpiler.nesting import Selector, warn_of_repeats
+from qiskit_avgdrift.transpiler.streams import Streams, streams_of
+from qiskit_avgdrift.transpiler.systems import system_of
 
 
 class AvgDrift(EvolutionSynthesis):
     """Synthesizes a ``PauliEvolutionGate`` by sampling groups of commuting terms.
 
     Give at most one of ``num_steps``, ``infidelity`` and ``signal_error``. With none, the target
-    is an infidelity of 0.01. A target holds for each gate, averaged over Haar-random inputs and
-    over draws. It is a proved bound with ``sampling="iid"``, and an estimate otherwise.
+    is an infidelity of 0.01. A target holds for each gate, averaged over draws and, unless
+    ``state`` names the input, over Haar-random inputs. :meth:`Decomposition.predict` says whether
+    it is a proved bound, as it is by default. Each option can be read and set as an attribute.
 
     Args:
         num_steps: The number of draws, or of repetitions where a product formula takes part.
         infidelity: The target for the state's infidelity.
         signal_error: The target for the error of the mean signal of a Hadamard test.
-        grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort`` and
-            ``coupling_map``.
+        grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort``,
+            ``coupling_map``, ``shift`` and ``orbitals``.
+        state: As in :func:`group_hamiltonian`, like ``electrons`` and ``spin_order``. They
+            describe the gate's input, on its qubits without any controls. The input of a second
+            or repeated evolution is another state.
         sampling: As in :meth:`Decomposition.circuit`, like ``max_gates`` and ``protect``.
         seed: Fixes the output of each ``transpile`` call, within which every gate and every
             circuit gets its own draws. Repeated calls of :meth:`synthesize` also draw anew.
 
     Raises:
+        TypeError: If an option is unknown.
         ValueError: If an option is invalid, or more than one sets the number of steps.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> gate = PauliEvolutionGate(SparsePauliOp(["XX", "ZI"], [1, 0.5]), time=0.3)
+        >>> sorted(AvgDrift(infidelity=1e-3, seed=1).synthesize(gate).count_ops())
+        ['cx', 'h', 'rz']
     """
 
     #: Read by Qiskit's default plugin.
@@ -54,12 +67,15 @@ class AvgDrift(EvolutionSynthesis):
     @lists_options(option_names())
     def __init__(self, num_steps: int | None = None, **options: Any) -> None:
         self.options = Options.of({"num_steps": num_steps, **options})
+        #: The draws made outside of any call of Qiskit's.
         self.stream_counts: Counter[int] = Counter()
 
     @classmethod
     def from_options(cls, options: Options) -> AvgDrift:
         """Return the synthesis for a record of options."""
-        return cls(**{name: getattr(options, name) for name in option_names()})
+        synthesis = cls()
+        synthesis.options = options
+        return synthesis
 
     def __getattr__(self, name: str) -> Any:
         if name not in (*option_names(), "target"):
@@ -71,11 +87,21 @@ class AvgDrift(EvolutionSynthesis):
         if name == "target":
             changes = {} if value is None else value.keywords
         elif name in option_names():
-            changes = {name: value}
+            # Clearing one way to set the length must leave another that was just set.
+            changes = {} if value is None and getattr(self, name) is None else {name: value}
         else:
             super().__setattr__(name, value)
             return
         self.options = self.options.replace(**changes)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *option_names(), "target"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1 pickled each option as an attribute, which sets it here.
+        self.options = state.get("options") or Options()
+        for name, value in state.items():
+            setattr(self, name, value)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -87,48 +113,91 @@ class AvgDrift(EvolutionSynthesis):
         changed = (f"{k}={v!r}" for k, v in self.settings.items() if v != defaults.get(k))
         return f"AvgDrift({', '.join(changed)})"
 
-    def on_device(
-        self, coupling_map: CouplingLike | None, num_qubits: int, qubits: list[int] | None = None
-    ) -> AvgDrift:
-        """Return this synthesis for a gate on a device, sharing its draws.
+    def replace(self, **changes: Any) -> AvgDrift:
+        """Return a copy with other options, which shares this one's draws."""
+        changed = copy.copy(self)
+        changed.options = self.options.replace(**changes)
+        return changed
 
-        Before a layout is chosen, or where the gate's qubits are not connected among themselves,
-        gates follow a line, which layout can then place on most devices without any swap.
+    def on_device(
+        self,
+        coupling_map: CouplingLike | None,
+        num_qubits: int,
+        qubits: Sequence[int] | None = None,
+    ) -> AvgDrift:
+        """Return this synthesis for a system on a device, sharing its draws.
+
+        Before a layout is chosen, or where the qubits are not connected among themselves, gates
+        follow a line, which layout can then place on most devices without any swap.
         """
-        if coupling_map is None or self.coupling_map is not None or not self.cost.two_qubit:
+        if coupling_map is None or not self._follows_device:
             return self
         pairs = pairs_of(coupling_map)
         if is_complete(pairs, pairs.max(initial=0) + 1):
             return self
-        pairs = line(num_qubits) if qubits is None else pairs_among(pairs, qubits)
-        placed = copy.copy(self)
-        is_connected = spanning_tree(pairs, num_qubits) is not None
-        placed.options = self.options.replace(
-            coupling_map=pairs if is_connected else line(num_qubits)
-        )
-        return placed
+        pairs = line(num_qubits) if qubits is None else _joining(pairs, qubits)
+        return self.replace(coupling_map=pairs)
+
+    def for_gate(
+        self,
+        evolution: PauliEvolutionGate,
+        coupling_map: CouplingLike | None,
+        qubits: Sequence[int] | None = None,
+    ) -> AvgDrift:
+        """Do what :meth:`on_device` does for a gate's system, given where the whole gate lies."""
+        if coupling_map is None or not self._follows_device:
+            return self
+        system = system_of(evolution).qubits
+        places = None if qubits is None else [qubits[qubit] for qubit in system]
+        return self.on_device(coupling_map, len(system), places)
+
+    @property
+    def _follows_device(self) -> bool:
+        return self.options.coupling_map is None and self.options.cost.counts_two_qubit_gates
 
     def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
         """Draw a circuit for the gate, from ``seed`` if given and else from the object's own.
 
         Raises:
+            TypeError: If ``evolution`` is no ``PauliEvolutionGate``.
             ValueError: If the operator is not Hermitian and finite, the time is a parameter while
                 steps must be found from a target, or the circuit would be over ``max_gates``.
         """
-        terms, controls = split_controls(evolution.operator)
-        options = self.options.replace(coupling_map=None) if controls else self.options
-        decomposition = decompose(terms, options)
-        num_steps = self.num_steps or decomposition.steps_for(
-            evolution.time, sampling=self.sampling, **(self.target.keywords if self.target else {})
+        system, options, caller = system_of(evolution), self.options, find_caller()
+        pairs = options.coupling_map
+        if system.controls and pairs is not None and pairs.max(initial=0) >= len(system.qubits):
+            options = options.replace(coupling_map=_joining(pairs, system.qubits))
+        decomposition = decompose(system.terms, options)
+        length = options.target.keywords if options.target else {}
+        num_steps = options.num_steps or decomposition.steps_for(
+            evolution.time, sampling=options.sampling, **length
         )
-        if seed is None and self.seed is not None:
-            seed = next_stream(self.seed, self.stream_counts)
-        return decomposition.circuit(
+        if seed is None:
+            streams = streams_of(caller) or Streams(counts=self.stream_counts)
+            streams.claim_input(options)
+            if isinstance(caller.circuit, QuantumCircuit) and not streams.is_checked:
+                streams.is_checked = True
+                is_carried = getattr(evolution, "synthesis", None) is self
+                warn_of_repeats(caller.circuit, selector(not is_carried), caller.is_export)
+            seed = streams.next(options.seed)
+        circuit = decomposition.circuit(
             evolution.time,
             num_steps,
             seed,
-            sampling=self.sampling,
-            controls=controls,
-            max_gates=self.max_gates,
-            protect=self.protect,
+            sampling=options.sampling,
+            controls=system.controls,
+            max_gates=options.max_gates,
+            protect=options.protect and not caller.adds_controls,
         )
+        return system.on_gate(circuit)
+
+
+def selector(takes_all: bool) -> Selector:
+    """Return the test for every evolution, or for those that carry an :class:`AvgDrift`."""
+    return lambda gate: takes_all or isinstance(gate.synthesis, AvgDrift)
+
+
+def _joining(pairs: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
+    """Return the pairs among some qubits, or a line where they leave gaps."""
+    among = pairs_among(pairs, qubits)
+    return line(len(qubits)) if spanning_tree(among, len(qubits)) is None else among

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -44,6 +45,32 @@ def test_a_state_of_format_1_resumes(tmp_path):
     (tmp_path / "rows.csv.state.json").write_text(json.dumps(state))
     sweep(square, ["1", "2"], tmp_path / "rows.csv")
     assert read(tmp_path / "rows.csv") == [1, -1]
+
+
+def test_awkward_settings_and_results_resume(tmp_path):
+    path = tmp_path / "rows.csv"
+    settings = {"file": path, "cut": [np.nan], "tasks": 3, "z": np.complex64(1j), "set": {"a", 1}}
+    row = {"signal": 1 - 2j, "small": np.complex64(0.5j), "many": np.array([1j, 2])}
+    first = sweep(lambda _: row, ["a"], path, settings=settings)
+    assert first == [{"signal": 1 - 2j, "small": 0.5j, "many": [1j, 2]}]
+    assert sweep(lambda _: 1 / 0, ["a"], path, settings=settings) == first
+    assert complex(next(csv.DictReader(path.read_text().splitlines()))["signal"]) == 1 - 2j
+    for change in ({"tasks": 4}, {"cut": [0.0]}, {"file": tmp_path}):
+        with pytest.raises(ValueError, match=f"other settings .{next(iter(change))}"):
+            sweep(square, ["a"], path, settings=settings | change)
+    with pytest.raises(TypeError, match="cannot store the settings: a function"):
+        sweep(square, ["a"], path, settings={"f": square})
+
+
+def test_text_stays_text(tmp_path):
+    texts = ["=1+1", "@SUM(A1)", "-XZ", "007", 'a,"b"\nc', "", "é"]
+    rows = sweep(lambda task: {"=name": task, "number": -1.5}, texts, tmp_path / "rows.csv")
+    assert [row["=name"] for row in rows] == texts
+    with (tmp_path / "rows.csv").open(newline="", encoding="utf-8") as file:
+        names, numbers = zip(*csv.reader(file), strict=True)
+    assert names == ("'=name", "'=1+1", "'@SUM(A1)", "'-XZ", *texts[3:])
+    assert set(numbers[1:]) == {"-1.5"}
+    assert b'"007",-1.5' in (tmp_path / "rows.csv").read_bytes()
 
 
 def test_someone_elses_file_is_not_overwritten(tmp_path):

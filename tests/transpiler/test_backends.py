@@ -2,8 +2,17 @@ import numpy as np
 import pytest
 import qiskit.synthesis
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
+from qiskit.primitives import ObservablesArray, StatevectorEstimator
+from qiskit.quantum_info import (
+    Operator,
+    Pauli,
+    PauliList,
+    SparseObservable,
+    SparsePauliOp,
+    Statevector,
+)
 from qiskit.synthesis import QDrift
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
@@ -14,7 +23,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 from qiskit_avgdrift import AvgDrift, average, clifford_t, ensemble, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import ising, syk
-from tests.helpers import cached_molecule, evolution_circuit, exact, infidelity
+from tests.helpers import cached_molecule, evolution_circuit, exact, infidelity, random_operator
 
 BASIS = ["cx", "rz", "sx", "x"]
 
@@ -89,6 +98,33 @@ def test_a_sampler_on_a_noisy_backend(quench):
     assert abs(ideal.mean["000"] - state.probabilities()[0]) < 4 * ideal.stderr["000"] + 0.02
     assert 0.3 < noisy.mean["000"] < ideal.mean["000"] - 2 * noisy.stderr["000"]
     assert sum(noisy.mean.values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "observables",
+    [
+        {"ZZI": -5.0},
+        {"ZZI": 2.0, Pauli("-IXI"): 0.5},
+        "YIZ",
+        PauliList(["IIZ", "XII"]),
+        [[{"IIZ": 3}], [SparseObservable("XIZ")]],
+        ObservablesArray([["IIZ", "IZI", "ZII"], ["XII", "IYI", {"ZZZ": -2}]]),
+    ],
+)
+def test_observables_are_whatever_an_estimator_takes(observables):
+    circuit = evolution_circuit(random_operator(3, 6, seed=1), 0.4)
+    options = {"synthesis": AvgDrift(infidelity=1e-7, sampling="trotter2"), "seed": 1}
+    drawn = ensemble(circuit, FakeManilaV2(), 2, initial_layout=[4, 2, 3], **options)
+    estimator = StatevectorEstimator()
+    results = [estimator.run(job).result() for job in drawn.estimator_jobs(observables)]
+    expected = estimator.run([(circuit, observables)]).result()[0].data.evs
+    np.testing.assert_allclose(average(results).mean, expected, atol=5e-3, strict=True)
+
+
+def test_sampler_jobs_count_shots_and_parameter_sets():
+    circuit = evolution_circuit(ising(2), Parameter("t"), AvgDrift(2))
+    drawn = ensemble(circuit, None, 5, optimization_level=0)
+    assert [len(job) for job in drawn.sampler_jobs(10**6, np.ones((4, 1)))] == [2, 2, 1]
 
 
 def test_an_ensemble_needs_something_to_draw():

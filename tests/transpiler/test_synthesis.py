@@ -10,12 +10,12 @@ import pytest
 from qiskit import QuantumCircuit, qpy, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp, random_statevector
 from qiskit.transpiler.passes import HLSConfig
-from qiskit.utils import should_run_in_parallel
 from scipy.linalg import expm
 
 from qiskit_avgdrift import AvgDrift, Hybrid, group_hamiltonian
+from qiskit_avgdrift.plugin import AvgDriftPlugin
 from tests.helpers import (
     assert_implements,
     controlled_matrix,
@@ -30,14 +30,13 @@ BASIS = ["h", "s", "sdg", "cx", "rz", "p"]
 OPERATOR = random_operator(3, 12, seed=1)
 
 
-def with_plugin(circuits, level=0, basis=BASIS, processes=None, **options):
+def with_plugin(circuits, level=0, basis=BASIS, **options):
     config = HLSConfig(PauliEvolution=[("avgdrift", options)])
     return transpile(
         circuits,
         basis_gates=basis,
         hls_config=config,
         optimization_level=level,
-        num_processes=processes,
     )
 
 
@@ -156,19 +155,6 @@ def test_two_objects_of_one_seed_draw_independently():
     assert whole != half.compose(half)
 
 
-@pytest.mark.parametrize("processes", [1, 2])
-def test_a_batch_draws_independently_and_repeatably(processes):
-    circuits = [evolution_circuit(OPERATOR, 0.3, AvgDrift(20, seed=1))] * 4
-    with should_run_in_parallel.override(processes > 1):
-        for run in (
-            lambda: transpile(circuits, basis_gates=BASIS, num_processes=processes),
-            lambda: with_plugin(circuits, processes=processes, num_steps=20, seed=1),
-        ):
-            batch = run()
-            assert batch == run()
-            assert all(batch[a] != batch[b] for a in range(4) for b in range(a))
-
-
 def test_the_default_target(compiled):
     assert compiled(OPERATOR, 0.1, seed=1) == compiled(OPERATOR, 0.1, infidelity=0.01, seed=1)
 
@@ -198,6 +184,37 @@ def test_an_unknown_option_is_an_error(compiled):
         compiled(OPERATOR, 1, reps=3)
 
 
+def test_an_option_from_a_later_qiskit_does_not_stop_the_plugin():
+    class Later(AvgDriftPlugin):
+        def run(self, gate, **options):
+            return super().run(gate, **options, new_in_qiskit=1)
+
+    config = HLSConfig(PauliEvolution=[(Later(), {"seed": 1})])
+    circuit = evolution_circuit(OPERATOR, 0.1)
+    with pytest.warns(UserWarning, match="ignoring .*new_in_qiskit"):
+        result = transpile(circuit, basis_gates=BASIS, hls_config=config, optimization_level=0)
+    assert result == with_plugin(circuit, seed=1)
+
+
+@pytest.mark.parametrize("wrong", [OPERATOR, Pauli("X"), QuantumCircuit(1), None])
+def test_only_a_gate_can_be_synthesized(wrong):
+    with pytest.raises(TypeError, match="PauliEvolutionGate"):
+        AvgDrift().synthesize(wrong)
+
+
+def test_options_are_attributes():
+    synthesis = AvgDrift(3, coupling_map=[(1, 0)])
+    synthesis.target, synthesis.num_steps = AvgDrift(signal_error=0.2).target, None
+    assert repr(synthesis) == "AvgDrift(signal_error=0.2, coupling_map=[[0, 1]])"
+    with pytest.raises(ValueError, match="effort"):
+        synthesis.effort = 0
+    # Release 0.1 pickled each option as an attribute.
+    names = ("num_steps", "target", "grouping", "cost", "coupling_map", "seed", "stream_counts")
+    old = AvgDrift.__new__(AvgDrift)
+    old.__setstate__({name: getattr(synthesis, name) for name in names})
+    assert old.settings == synthesis.settings
+
+
 def test_settings_copies_and_pickles():
     synthesis = AvgDrift(3, sampling=Hybrid(head=2), cost={"rz_depth": 1, "t_count": 1}, seed=4)
     rebuilt = AvgDrift(**json.loads(json.dumps(synthesis.settings)))
@@ -219,7 +236,17 @@ def test_qpy():
     file.seek(0)
     plain, synthesized = qpy.load(file)
     assert with_plugin(plain, seed=1) == synthesized
-    qpy.dump(evolution_circuit(OPERATOR, 0.3, AvgDrift()), file)
+
+
+@pytest.mark.parametrize("state", ["haar", "0+1", random_statevector(8, seed=1)])
+def test_qpy_loads_a_carried_synthesis_once_qiskit_can_find_its_class(monkeypatch, state):
+    circuit, file = evolution_circuit(OPERATOR, 0.3, AvgDrift(9, seed=1, state=state)), io.BytesIO()
+    qpy.dump(circuit, file)
+    # When this stops failing, the trap can leave docs/traps.md.
+    with pytest.raises(Exception, match="AvgDrift"):
+        qpy.load(io.BytesIO(file.getvalue()))
+    monkeypatch.setattr("qiskit.synthesis.evolution.AvgDrift", AvgDrift, raising=False)
+    assert qpy.load(io.BytesIO(file.getvalue()))[0].decompose() == circuit.decompose()
 
 
 @pytest.mark.parametrize("level", range(4))

@@ -1,0 +1,57 @@
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
+
+from qiskit_avgdrift.transpiler import jobs
+
+
+def flips(count):
+    circuit = QuantumCircuit(2, 1)
+    for _ in range(count):
+        circuit.x(0)
+        circuit.sx(1)
+    circuit.measure(0, 0)
+    return circuit
+
+
+def sizes(*arguments, **options):
+    return [len(job) for job in jobs.split_into_jobs(*arguments, **options)]
+
+
+def test_each_limit_closes_a_job(monkeypatch):
+    circuits = [flips(10)] * 5
+    assert sizes(circuits) == [5]
+    assert sizes(circuits, 5_000_000) == [2, 2, 1]
+    assert sizes(circuits, job_gates=63) == [3, 2]
+    assert sizes(circuits, job_gates=1) == [1] * 5
+    monkeypatch.setattr(jobs, "MAX_INSTRUCTIONS", 200)
+    assert sizes(circuits) == [2, 2, 1]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_circuit_that_no_job_can_hold(monkeypatch):
+    monkeypatch.setattr(jobs, "MAX_INSTRUCTIONS", 80)
+    assert sizes([flips(10)]) == [1]
+    with pytest.warns(UserWarning, match="82 instructions on one qubit"):
+        assert sizes([flips(11)]) == [1]
+
+
+def test_circuits_are_made_as_they_are_needed():
+    source = (flips(1) for _ in range(10))
+    next(jobs.split_into_jobs(source, job_gates=6))
+    assert len(list(source)) == 7
+
+
+@pytest.mark.parametrize(("shots", "sent"), [(40, [80, 40]), (250, [100, 100, 50] * 3)])
+def test_sampling_keeps_order_and_shots(monkeypatch, shots, sent):
+    monkeypatch.setattr(jobs, "MAX_EXECUTIONS", 100)
+    executions = []
+
+    class Counting(StatevectorSampler):
+        def run(self, pubs, *, shots):
+            executions.append(len(pubs) * shots)
+            return super().run(pubs, shots=shots)
+
+    results = jobs.sample_in_jobs(Counting(), map(flips, (1, 2, 3)), shots)
+    assert [bits.get_counts() for bits in results] == [{bit: shots} for bit in "101"]
+    assert executions == sent
