@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BitArray, ObservablesArray, PrimitiveResult, SamplerPub
+from qiskit.primitives import BitArray, PrimitiveResult
+from qiskit.primitives.containers.observables_array import ObservablesArray
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.transpiler import generate_preset_pass_manager
 
 from qiskit_avgdrift.options import Options
