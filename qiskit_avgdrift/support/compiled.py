@@ -7,6 +7,9 @@ import numba
 import numpy as np
 from numba import extending
 
+from qiskit_avgdrift.support.first_use import watch
+from qiskit_avgdrift.support.kernel_cache import check_cache_of
+
 # Numba turns a mix of uint64 and int64 into float64, so bit code needs unsigned constants.
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
@@ -24,9 +27,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     survive the fork of a parallel ``transpile``.
     """
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder is writable, as in a read-only container.
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    check_cache_of(compiled)
+    watch(compiled)
+    return compiled
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
