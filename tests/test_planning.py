@@ -37,7 +37,7 @@ def test_the_plan_meets_its_target_and_nothing_is_much_cheaper(operator, time, c
 def test_sampling_wins_on_a_small_budget_and_trotter_on_a_large_one():
     operator = syk(4, seed=1)
     assert plan(operator, 0.05, 1e-2).synthesis.sampling in ("iid", "systematic")
-    assert "trotter2" in plan(operator, 1, 1e-7, simulate=False).best.name
+    assert "trotter4" in plan(operator, 1, 1e-7, simulate=False).best.name
     assert plan(operator, 1, 1e-7, bounds_only=True).best.is_bound
 
 

@@ -12,10 +12,12 @@ from qiskit_avgdrift.planning import Plan, plan
 
 def make_plan(job: options.Job, **more: Any) -> Plan:
     """Plan a job, at the default target if it names none."""
-    shaping = {key: job.options[key] for key in ("cost", "effort")}
-    return plan(
-        job.terms, job.time, **(job.length or {"infidelity": DEFAULT_INFIDELITY}), **shaping, **more
-    )
+    # The planner chooses the shift and the orbitals, unless a flag fixes them.
+    names = ["cost", "effort", "state", "electrons", "spin_order"]
+    names += [name for name in ("shift", "orbitals") if options.given(name)]
+    given = {name: getattr(job.settings, name) for name in names}
+    target = job.length or {"infidelity": DEFAULT_INFIDELITY}
+    return plan(job.terms, job.time, **given | target | more)
 
 
 @click.command("plan")
@@ -24,7 +26,7 @@ def make_plan(job: options.Job, **more: Any) -> Plan:
 @click.option(
     "--simulate/--no-simulate",
     default=True,
-    help="Correct estimates by simulation, up to 14 qubits.",
+    help="Correct estimates by simulating the system, or pieces of it.",
 )
 @click.option("--bounds-only", is_flag=True, help="Consider only methods with a proved bound.")
 def plan_command(simulate: bool, bounds_only: bool, **given: Any) -> None:

@@ -2,39 +2,36 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator
+from typing import Any
 
 from qiskit.circuit.library import PauliEvolutionGate
 
-from qiskit_avgdrift.circuits.costs import Cost, CostLike, as_cost
-from qiskit_avgdrift.circuits.coupling import CouplingLike
-from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition, group_hamiltonian
+from qiskit_avgdrift.circuits.costs import CostLike
+from qiskit_avgdrift.decomposition.cache import Cache
+from qiskit_avgdrift.decomposition.choice import all_commute, decompose, read_request
 from qiskit_avgdrift.decomposition.core import numeric_time
-from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum, split_controls
-from qiskit_avgdrift.planning.hybrids import best_hybrid
-from qiskit_avgdrift.planning.refinement import MAX_QUBITS, Simulator
-from qiskit_avgdrift.planning.results import Candidate, Plan
-from qiskit_avgdrift.prediction.errors import Target, as_target
-from qiskit_avgdrift.sampling import Hybrid
-from qiskit_avgdrift.support.checks import Seed
+from qiskit_avgdrift.options import Options, lists_options, option_names
+from qiskit_avgdrift.pauli import OperatorLike, PauliSum, split_controls
+from qiskit_avgdrift.planning.contest import Entry, refine
+from qiskit_avgdrift.planning.families import families
+from qiskit_avgdrift.planning.methods import Goal, Method
+from qiskit_avgdrift.planning.results import Plan
+from qiskit_avgdrift.prediction.errors import as_target
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
-_DEPTH = Cost(rz_depth=1.0)
-# Past this many terms, only the groupings that can win are worth their time.
-_MANY_TERMS = 500_000
-_REMEMBERED_PLANS = 64
+# The planner chooses these, unless the user does.
+_MAY_BE_FIXED = ("shift", "orbitals")
+_OPTIONS = [
+    name for name in option_names() if name in _MAY_BE_FIXED or name not in option_names("chosen")
+]
+# These reach the synthesis, and have no part in the choice.
+_PASSED_ON = ("seed", "max_gates", "protect")
+_chosen: Cache[Options] = Cache(64)
 
 
-class _Method(NamedTuple):
-    name: str
-    decomposition: Decomposition
-    cost: Cost
-    sampling: str | Hybrid
-
-
+@lists_options(_OPTIONS)
 def plan(
     hamiltonian: OperatorLike,
     time: float,
@@ -44,120 +41,108 @@ def plan(
     signal_error: float | None = None,
     simulate: bool = True,
     bounds_only: bool = False,
-    effort: float = 1.0,
-    coupling_map: CouplingLike | None = None,
-    seed: Seed = None,
-    max_gates: int = MAX_GATES,
+    **options: Any,
 ) -> Plan:
-    """Compare qDRIFT, the groupings and samplings, hybrids and Trotter at one error.
+    """Compare qDRIFT, the groupings and samplings, hybrids and product formulas at one error.
+
+    The plan is the same on every run and machine: simulations are seeded, and are limited by a
+    count of their work and not by a clock.
 
     Args:
-        hamiltonian: As in :func:`group_hamiltonian`.
+        hamiltonian: As in :func:`group_hamiltonian`, like ``effort``, ``coupling_map``, ``state``,
+            ``electrons`` and ``spin_order``.
         time: The time.
-        infidelity: The target, averaged over Haar-random inputs.
+        infidelity: The target, on the given state or sector, and else over Haar-random inputs.
         cost: What to spend least of, as in :func:`group_hamiltonian`.
         signal_error: A target for the signal, in place of ``infidelity``.
-        simulate: Up to 14 qubits, correct the estimates of infidelity by short simulations.
+        simulate: Correct the estimates of the methods that could win, by simulating the system or,
+            where that costs too much, pieces of it.
         bounds_only: Consider only methods whose error is a proved bound.
-        effort: As in :func:`group_hamiltonian`.
-        coupling_map: As in :func:`group_hamiltonian`.
-        seed: For the syntheses that are returned; the plan does not depend on it.
-        max_gates: For those syntheses too.
+        shift: If given, the planner keeps to it and does not choose. So too for ``orbitals``.
+        seed: For the syntheses that are returned, like ``max_gates`` and ``protect``. The plan does
+            not depend on them.
 
     Raises:
-        ValueError: If not exactly one target is given, or an argument is invalid.
+        TypeError: If an option is unknown, or is one that the planner chooses.
+        ValueError: If not exactly one target is given, an argument is invalid, or no method has a
+            bound and ``bounds_only`` is set, as for a state that moves.
+
+    Examples:
+        >>> from qiskit_avgdrift.hamiltonians import ising
+        >>> best = plan(ising(4), 2.0, infidelity=1e-6, state="0000").best
+        >>> best.name, best.error <= 1e-6, best.basis
+        ('sorted, trotter4', True, 'simulated estimate')
     """
-    target, time, cost = as_target(infidelity, signal_error), numeric_time(time), as_cost(cost)
-    terms, shaping = as_pauli_sum(hamiltonian), {"effort": effort, "coupling_map": coupling_map}
-    shared: dict[str, Any] = {**shaping, "seed": AvgDrift(seed=seed).seed, "max_gates": max_gates}
-
-    def candidate(method: _Method, steps: int, simulated: float | None = None) -> Candidate:
-        name, decomposition, shaped_for, sampling = method
-        prediction = decomposition.predict(time, steps, sampling)
-        resources = decomposition.resources(steps, sampling)
-        error, basis = getattr(prediction, target.name), prediction.basis
-        if simulated is not None:
-            error, basis = simulated, "simulated estimate"
-        synthesis = AvgDrift(
-            steps, grouping=decomposition.grouping, sampling=sampling, cost=shaped_for, **shared
-        )
-        price = float(cost.of(resources))
-        return Candidate(name, synthesis, decomposition, steps, resources, price, error, basis)
-
-    found = []
-    for method in _methods(terms, time, target, cost, shaping, bounds_only):
-        steps = method.decomposition.steps_for(time, sampling=method.sampling, **target.keywords)
-        found.append((candidate(method, steps), method))
-    found.sort(key=lambda entry: entry[0].cost)
-    candidates = [each for each, _ in found]
-
-    if simulate and target.name == "infidelity" and terms.num_qubits <= MAX_QUBITS:
-        simulator, least = Simulator(terms, time, target.value), math.inf
-        with progress("Checking by simulation", len(found)) as advance:
-            for place, (each, method) in enumerate(found if simulator.is_affordable else []):
-                worthwhile = each.num_steps * least / each.cost if each.cost else 0
-                if not each.is_bound and worthwhile >= 1:
-                    split = method.decomposition.scheduler.split(method.sampling)
-                    refined = simulator.fewest_steps(
-                        method.decomposition, split, each.num_steps, worthwhile
-                    )
-                    candidates[place] = candidate(method, *refined) if refined else each
-                least = min(least, candidates[place].cost)
-                advance(1)
-    candidates.sort(key=lambda each: (each.cost, not each.is_bound, sum(each.resources)))
-    return Plan(tuple(candidates), target)
+    target, time = as_target(infidelity, signal_error), numeric_time(time)
+    terms, record = read_request(
+        hamiltonian, {**target.keywords, "cost": cost, **options}, _OPTIONS
+    )
+    fixed = [name for name in _MAY_BE_FIXED if name in options]
+    return _plan(terms, time, record, fixed, simulate, bounds_only)
 
 
-def _methods(
+def _plan(
     terms: PauliSum,
     time: float,
-    target: Target,
-    cost: Cost,
-    shaping: dict[str, Any],
-    bounds_only: bool,
-) -> Iterator[_Method]:
-    is_small, formulas = len(terms) <= _MANY_TERMS, ["trotter1", "trotter2"]
-    families = [
-        ("single", _DEPTH, ["iid"]),
-        ("single", cost, ["systematic", *formulas] * is_small),
-        ("packets", cost, ["iid"] * is_small),
-        ("sorted", cost, ["iid", "systematic", "hybrid", *formulas]),
-        ("overlap", cost, ["iid", "systematic"] * is_small),
-        # The largest groups suit a formula whatever the cost, since its outermost steps merge.
-        ("sorted", _DEPTH, ["systematic", "hybrid", *formulas] * (is_small and cost != _DEPTH)),
-    ]
-    for grouping, shaped_for, samplings in families:
-        for name in samplings:
-            if bounds_only and name != "iid":
+    options: Options,
+    fixed: Collection[str],
+    simulate: bool = True,
+    bounds_only: bool = False,
+) -> Plan:
+    assert options.target is not None
+    goal = Goal(time, options.target, options.cost)
+    entries = list(_entries(terms, options, fixed, goal, bounds_only))
+    if bounds_only and not (entries := [each for each in entries if each.candidate.is_bound]):
+        raise ValueError(
+            "bounds_only leaves no method: errors on a state that moves are estimates. "
+            "Leave the state out, and the bounds hold over its sector or over all inputs"
+        )
+    if simulate:
+        with progress("Checking by simulation", 1.0) as advance:
+            refine(entries, advance)
+    # Of equal prices, the figure that is surest comes first.
+    entries.sort(
+        key=lambda each: (
+            each.candidate.cost,
+            not each.candidate.is_bound,
+            simulate and not each.is_final,
+            sum(each.candidate.resources),
+        )
+    )
+    return Plan(tuple(each.candidate for each in entries), goal.target)
+
+
+def _entries(
+    terms: PauliSum, options: Options, fixed: Collection[str], goal: Goal, bounds_only: bool
+) -> Iterator[Entry]:
+    if all_commute(terms):
+        method = Method("one exact step", options, decompose(terms, options), goal)
+        yield Entry.by_algebra(method, is_hybrid=False)
+    seen = set()
+    for label, shared, samplings in families(terms, options, fixed):
+        for sampling in samplings:
+            if bounds_only and sampling != "iid":
                 continue
-            decomposition = group_hamiltonian(terms, grouping, cost=shaped_for, **shaping)
-            sampling = best_hybrid(decomposition, time, target, cost) if name == "hybrid" else name
-            label = "depth-one sorted" if grouping == "sorted" and shaped_for != cost else grouping
-            if isinstance(sampling, Hybrid):
-                name += f" (order {sampling.order}, head {sampling.head}, {sampling.draws} draws)"
-            if sampling is not None:
-                label = (
-                    "term-by-term qDRIFT"
-                    if (grouping, name) == ("single", "iid")
-                    else f"{label}, {name}"
-                )
-                yield _Method(label, decomposition, shaped_for, sampling)
-
-
-_chosen: dict[tuple[bytes, str], dict[str, Any]] = {}
+            own = shared.replace(sampling=sampling)
+            method = Method(label, own, decompose(terms, own), goal)
+            # Two families can come to the same groups, as where the user fixed their difference.
+            key = (method.decomposition, sampling)
+            if key not in seen and (sampling != "hybrid" or method.decomposition.num_groups > 2):
+                seen.add(key)
+                yield Entry.by_algebra(method, is_hybrid=sampling == "hybrid")
 
 
 def planned(synthesis: AvgDrift, evolution: PauliEvolutionGate) -> AvgDrift:
-    """Return the cheapest synthesis of a gate for the target, cost and seed of a given one."""
-    terms, controls = split_controls(evolution.operator)
-    options = synthesis.settings
-    passed_on = {name: options.pop(name) for name in ("seed", "max_gates", "protect")}
-    for name in ("grouping", "weights", "sampling", *(["coupling_map"] if controls else [])):
-        options.pop(name, None)
-    key = (terms.fingerprint(), repr((evolution.time, options)))
-    settings = _chosen.get(key)
-    if settings is None:
-        if len(_chosen) >= _REMEMBERED_PLANS:
-            _chosen.clear()
-        settings = _chosen[key] = plan(terms, evolution.time, **options).synthesis.settings
-    return AvgDrift(**settings | passed_on)
+    """Return the cheapest synthesis of a gate for the target, inputs and cost of a given one.
+
+    The shift and the orbitals are chosen too, unless they differ from their defaults.
+    """
+    (terms, controls), time = split_controls(evolution.operator), numeric_time(evolution.time)
+    given, defaults = synthesis.options, Options()
+    options = given.replace(coupling_map=None) if controls else given
+    fixed = [name for name in _MAY_BE_FIXED if getattr(given, name) != getattr(defaults, name)]
+    key = (terms.fingerprint(), time, options.key([n for n in _OPTIONS if n not in _PASSED_ON]))
+    best = _chosen.get(key, 0, lambda: _plan(terms, time, options, fixed).synthesis.options)
+    return AvgDrift.from_options(
+        best.replace(**{name: getattr(given, name) for name in _PASSED_ON})
+    )

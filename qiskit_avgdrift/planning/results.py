@@ -21,11 +21,11 @@ class Candidate:
         synthesis: The method, for a ``PauliEvolutionGate`` of the same Hamiltonian and time.
         decomposition: Its groups.
         num_steps: Its draws, or repetitions of a product formula.
-        resources: Its estimated Rz depth, Rz count and two-qubit count.
+        resources: Its estimated depths and counts of Rz and two-qubit gates.
         cost: Their price.
         error: Its predicted error, of the kind that the target names.
-        basis: What that figure is: a proved ``"bound"``, an ``"estimate"`` from Pauli algebra, or
-            a ``"simulated estimate"``.
+        basis: What that figure is: a proved ``"bound"``; a ``"simulated estimate"``, from these
+            very circuits; or an ``"estimate"``, from algebra or a smaller simulation.
     """
 
     name: str
@@ -44,7 +44,7 @@ class Candidate:
 
     def summary(self) -> dict[str, Any]:
         """Return the figures by name."""
-        head = {"method": self.name, "num_steps": self.num_steps, **self.resources._asdict()}
+        head = {"method": self.name, "num_steps": self.num_steps, **self.resources.by_name()}
         return head | {"cost": self.cost, "error": self.error, "basis": self.basis}
 
 
@@ -71,9 +71,16 @@ class Plan:
         return self.best.synthesis
 
     def _table(self) -> Table:
-        header = ("method", "steps", "Rz depth", "Rz count", "two-qubit", self.target.name, "basis")
+        resources = ("Rz depth", "Rz count", "two-qubit", "two-qubit depth")
+        header = ("method", "steps", *resources, self.target.name, "basis")
         rows = [
-            (each.name, each.num_steps, *map(round, each.resources), each.error, each.basis)
+            (
+                each.name,
+                each.num_steps,
+                *map(round, each.resources.by_name().values()),
+                each.error,
+                each.basis,
+            )
             for each in self.candidates
         ]
         return Table(header, rows)

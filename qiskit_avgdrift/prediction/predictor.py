@@ -1,99 +1,134 @@
 """The error of any sampling as a function of its steps, and the steps that meet a target."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from qiskit_avgdrift.circuits.steps import Steps
-from qiskit_avgdrift.prediction.commutators import CommutatorNorm
+from qiskit_avgdrift.pauli.gf2 import structure
+from qiskit_avgdrift.prediction.calibration import UNCHECKED_MARGIN, Calibration, Estimate
 from qiskit_avgdrift.prediction.errors import Prediction, Target
+from qiskit_avgdrift.prediction.model import ErrorModel, Parts
 from qiskit_avgdrift.prediction.moments import Moments
-from qiskit_avgdrift.prediction.systematic import SystematicError
-from qiskit_avgdrift.prediction.term_sample import TermSample
-from qiskit_avgdrift.prediction.variance import partition_variance
+from qiskit_avgdrift.prediction.search import fewest_exactly, fewest_nearly
+from qiskit_avgdrift.prediction.systems import Run
 from qiskit_avgdrift.sampling import Scheduler, Split
+
+_NAMES = ("infidelity", "signal_error")
+# Checking that terms commute copies them, which is not worth its memory for a sum this long.
+_MANY_TERMS = 1_000_000
 
 
 class Predictor:
-    """Predicts errors for one decomposition, keeping what its samplings share."""
+    """Predicts errors for one decomposition, keeping what its samplings share.
+
+    Independent draws have a formula, which is a bound where the inputs stand still. Every other
+    sampling has an algebraic model, which a simulation calibrates for a state or a sector, at
+    fourth order, and wherever ``simulate`` is asked for.
+
+    Attributes:
+        model: The algebraic model.
+    """
 
     def __init__(self, steps: Steps, scheduler: Scheduler, moments: Moments) -> None:
-        self._blocks, self._scheduler, self._moments = steps.blocks, scheduler, moments
-        self._variance = moments.variance(scheduler.probabilities)
-        self._commutators: dict[int, CommutatorNorm] = {}
-        self._systematic: dict[float, SystematicError] = {}
+        self._steps, self._scheduler, self._moments = steps, scheduler, moments
+        self.model = ErrorModel.of(scheduler, moments)
+        self._independent: dict[float, Callable[[int], Prediction]] = {}
 
     @cached_property
-    def _sample(self) -> TermSample:
-        return TermSample(self._blocks)
+    def _calibration(self) -> Calibration:
+        return Calibration(self._steps, self._scheduler, self._moments, self.model)
 
-    def curve(self, time: float, split: Split) -> Callable[[int], Prediction]:
-        """Return the predicted error as a function of the number of steps."""
-        if len(self._blocks) < 2 or not time:
+    @cached_property
+    def _all_commute(self) -> bool:
+        blocks = self._steps.blocks
+        # Shares that cancel leave terms out of the sum, which would then say nothing of the blocks.
+        if blocks.bases is not None or blocks.shares is not None or len(blocks.terms) > _MANY_TERMS:
+            return False
+        return structure(blocks.terms)[1] is None
+
+    def closed_form(self, time: float, split: Split) -> Callable[[int], Prediction] | None:
+        """Return the errors by the number of steps, if they need neither model nor simulation."""
+        if len(self._steps.blocks) < 2 or not time or (len(split.tail) < 2 and self._all_commute):
             return lambda _steps: Prediction(0.0, 0.0, True)
-        if split.is_iid and not len(split.head):
+        if len(split.head) or not split.is_iid:
+            return None
+        if (independent := self._independent.get(time)) is None:
             chances = self._scheduler.probabilities
             independent = self._moments.independent(time, np.arange(len(chances)), chances)
-            return lambda steps: independent(steps * split.draws)
-        formula, sampled = self._formula_error(time, split), self._sampling_error(time, split)
+            self._independent = {time: independent}
+        return lambda steps: independent(steps * split.draws)
+
+    def quick(self, time: float, split: Split) -> Callable[[int], Prediction]:
+        """Return the errors by the number of steps, from algebra alone."""
+        return self.curve(time, split, simulate=False)
+
+    def curve(
+        self, time: float, split: Split, simulate: bool | None = None
+    ) -> Callable[[int], Prediction]:
+        """Return the errors by the number of steps."""
 
         def predict(steps: int) -> Prediction:
-            distance, infidelity = formula / float(steps) ** split.order, sampled(steps)
-            # Random errors cancel at first order in the mean signal, and a formula's need not.
-            signal_error = distance + infidelity / 2
-            if not split.is_iid:
-                # Evenly spread draws also drift coherently; a Haar state sees 2^(-n/2) of that.
-                drift = math.sqrt(infidelity * 0.5**self._blocks.terms.num_qubits)
-                signal_error += infidelity / 2 + drift
-                if not len(split.head):
-                    signal_error = min(signal_error, time * time * self._variance / (2 * steps))
-            return Prediction(distance * distance + infidelity, signal_error, False)
+            run = Run(time, split, steps)
+            infidelity, signal = (self.estimate(name, run, simulate).parts for name in _NAMES)
+            return Prediction(infidelity.total, signal.total, False)
 
-        return predict
+        return self.closed_form(time, split) or predict
 
-    def steps_for(self, time: float, split: Split, target: Target) -> int:
-        """Return about the fewest steps whose prediction meets a target; exactly, for a bound."""
-        predict = self.curve(time, split)
-        low, high = 0, 1
-        while not (ratio := target.ratio(predict(high))) <= 1:
-            if not math.isfinite(ratio) or high > 1e100:
-                raise ValueError("the time is too long for the target: it needs over 1e100 steps")
-            low, high = high, max(2 * high, int(high * ratio**0.25))
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if target.ratio(predict(middle)) <= 1 else (middle, high)
-        return high
-
-    def _formula_error(self, time: float, split: Split) -> float:
-        """Return the distance from the exact evolution that one repetition is estimated to make."""
+    def estimate(
+        self, name: str, run: Run, simulate: bool | None = None, *, is_rough: bool = False
+    ) -> Estimate:
+        """Return one field of :class:`Prediction`, in its parts; a rough one takes few draws."""
+        time, split, steps = run
+        if known := self.closed_form(time, split):
+            return Estimate(Parts(0.0, getattr(known(steps), name)))
+        if self._simulates(split, simulate) and (
+            found := self._calibration.estimate(name, run, is_rough=is_rough)
+        ):
+            return found
+        parts = self.model.error(name, *run)
+        if not self._moments.inputs.is_haar:
+            return Estimate(parts.times(UNCHECKED_MARGIN, UNCHECKED_MARGIN))
         if not len(split.head):
-            return 0.0
-        if split.order not in self._commutators:
-            self._commutators[split.order] = CommutatorNorm(self._sample, split.order)
-        positions = np.full(len(self._blocks), len(split.head))
-        positions[split.head] = np.arange(len(split.head))
-        norm = math.sqrt(self._commutators[split.order].squared(positions))
-        return math.prod([norm] + [abs(time)] * (split.order + 1))
+            ceiling = self.estimate(name, Run(time, split._replace(is_iid=True), steps)).parts
+            parts = min(parts, ceiling)
+        return Estimate(parts)
 
-    def _sampling_error(self, time: float, split: Split) -> Callable[[int], float]:
+    def steps_for(
+        self,
+        time: float,
+        split: Split,
+        target: Target,
+        simulate: bool | None = None,
+        guess: int | None = None,
+    ) -> int:
+        """Return about the fewest steps whose prediction meets a target; exactly, for a bound."""
+
+        def ratio(simulate: bool, is_rough: bool = False) -> Callable[[int], float]:
+            return lambda steps: (
+                self.estimate(
+                    target.name, Run(time, split, steps), simulate, is_rough=is_rough
+                ).parts.total
+                / target.value
+            )
+
+        if not self._simulates(split, simulate) or self.closed_form(time, split):
+            return fewest_exactly(ratio(False))
+        steps, power = guess or fewest_exactly(ratio(False)), falling_power(split, target)
         if len(split.tail) < 2:
-            return lambda _steps: 0.0
-        variance = self._variance
-        if len(split.head):
-            weights = self._scheduler.tail_probabilities(split)[0]
-            variance = partition_variance(self._blocks.hs_norms[split.tail], weights)
+            return fewest_nearly(ratio(True), steps, power, 0.005)
+        steps = fewest_nearly(ratio(True, is_rough=True), steps, power, 0.15)
+        return fewest_nearly(ratio(True), steps, power, 0.04)
 
-        def independent(steps: int) -> float:
-            return time * time * variance / (steps * split.draws)
+    def _simulates(self, split: Split, simulate: bool | None) -> bool:
+        if simulate is None:
+            return not self._moments.inputs.is_haar or (split.order == 4 and len(split.head) > 0)
+        return simulate
 
-        if split.is_iid:
-            return independent
-        if time not in self._systematic:
-            self._systematic = {time: SystematicError(self._sample, time)}
-        error, rates = self._systematic[time], np.zeros(len(self._blocks))
-        rates[split.tail] = split.draws * self._scheduler.tail_probabilities(split)[0]
-        return lambda steps: min(
-            independent(steps), error.infidelity(rates, steps, in_slots=bool(len(split.head)))
-        )
+
+def falling_power(split: Split, target: Target) -> float:
+    """Return the power of the number of steps by which an error is expected to fall."""
+    if len(split.tail) > 1:
+        return 2.0
+    return split.order * (2.0 if target.name == "infidelity" else 1.0)

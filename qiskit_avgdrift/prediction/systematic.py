@@ -1,8 +1,8 @@
 """A leading-order estimate of the infidelity under systematic sampling.
 
-The manual's page on theory derives it. In short, a group applied as n evenly spaced pulses differs
-from its continuous evolution only at frequencies that n pulses cannot follow, and two groups add a
-commutator when their pulses keep a fixed order.
+The manual's page on estimates derives it. In short, a group applied as n evenly spaced pulses
+differs from its continuous evolution only at frequencies that n pulses cannot follow, and two
+groups add a commutator when their pulses keep a fixed order.
 """
 
 import numpy as np
@@ -18,18 +18,26 @@ _MARGIN = 1.3
 
 
 class SystematicError:
-    """The estimate for one time, as a function of how often each group is drawn."""
+    """The estimate for one time, as a function of how often each group is drawn.
 
-    def __init__(self, sample: TermSample, time: float) -> None:
+    Args:
+        sample: The terms.
+        time: The time.
+        activity: Each group's second moment in the inputs, over that in Haar-random ones.
+    """
+
+    def __init__(self, sample: TermSample, time: float, activity: np.ndarray) -> None:
         self._sample, self._spreads = sample, abs(time) * np.sqrt(sample.rates)
-        self._weights = time**2 * sample.squares
+        self._weights = time**2 * sample.squares * activity[sample.groups]
         groups, labels = np.unique(sample.groups, return_inverse=True)
         heaviest = np.argsort(-np.bincount(labels, sample.squares))[:_PAIRED_GROUPS]
         self._paired = groups[heaviest]
-        weights = (labels == heaviest[:, None]) * self._weights
+        # A group that hardly varies in a state still has a commutator with one that does.
+        weights = (labels == heaviest[:, None]) * (time**2 * sample.squares)
         surviving = _coherence(abs(time) * np.sqrt(sample.pair_rates))
         surviving += _CONSERVED * (1 - surviving)
         self._commutators = 4 * weights @ (sample.clashes * surviving) @ weights.T
+        self._commutators *= np.maximum.outer(activity[self._paired], activity[self._paired])
         np.fill_diagonal(self._commutators, 0)
 
     def infidelity(self, rates: np.ndarray, steps: int, *, in_slots: bool) -> float:
@@ -58,6 +66,17 @@ class SystematicError:
             for second, second_chance in outcomes
         )
         return float(weights @ errors + _MARGIN * (self._commutators * locking).sum() / 24)
+
+    def energy_bias(self, rates: np.ndarray, steps: int) -> float:
+        """Estimate the mean phase that a state near an eigenstate gains; arguments as above.
+
+        A term of frequency w, applied in pulses of length s, shifts the energy by its squared
+        coefficient times ``w s^2 / 12``, until the pulses are too few to follow it.
+        """
+        means = float(steps) * rates[self._sample.groups]
+        spreads, weights = self._spreads[means >= 1], self._weights[means >= 1]
+        means = means[means >= 1]
+        return float(weights @ (np.minimum(spreads / means / 12, 0.5) / means))
 
 
 def _floor_and_ceiling(means: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -4,7 +4,6 @@ It leaves out the constant of the user's Hamiltonian, and nothing else of the ph
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.special import jv
@@ -93,30 +92,26 @@ class ExactEvolution(_Engine):
     """``exp(-i * time * H)`` without the constant, to rounding, by its Chebyshev series."""
 
     def __init__(self, terms: PauliSum, time: float) -> None:
-        ends = np.unique([0, len(terms)])
-        super().__init__(Blocks(terms, np.arange(len(terms)), ends, kind="any"))
-        self._scale, self._reach = terms.l1_norm, time * terms.l1_norm
+        super().__init__(Blocks.of_all(terms))
+        self._scale, self._time = terms.l1_norm, time
 
-    @property
-    def products(self) -> float:
-        """The most products of H with a state that the series takes."""
-        return abs(self._reach) + 12 * abs(self._reach) ** (1 / 3) + 20
-
-    @cached_property
-    def _series(self) -> np.ndarray:
-        series = jv(np.arange(int(self.products)), self._reach)
-        return series[: np.flatnonzero(np.abs(series) > 1e-17)[-1] + 1]
+    def products(self, time: float) -> float:
+        """Return the most products of H with a state that the series takes for a time."""
+        reach = abs(time) * self._scale
+        return reach + 12 * reach ** (1 / 3) + 20
 
     def __call__(self, state: np.ndarray) -> np.ndarray:
         """Return the evolved state."""
-        return self.evolve(SparseState.of(state)).vector(len(state))
+        return self.evolve(SparseState.of(state), self._time).vector(len(state))
 
-    def evolve(self, state: SparseState) -> SparseState:
-        """Return the evolved state, on the basis states that it can reach."""
+    def evolve(self, state: SparseState, time: float) -> SparseState:
+        """Evolve a state for any time, on the basis states that it can reach."""
+        series = jv(np.arange(int(self.products(time))), time * self._scale)
+        series = series[: np.flatnonzero(np.abs(series) > 1e-17)[-1] + 1]
         register = self.register(state.indices)
         current = register.pack(state)
-        previous, result = register.zeros(), self._series[0] * current
-        for degree, coefficient in enumerate(self._series[1:], 1):
+        previous, result = register.zeros(), series[0] * current
+        for degree, coefficient in enumerate(series[1:], 1):
             times = np.full((1, 1), min(degree, 2) / self._scale)
             batch = Batch(np.zeros((1, 1), np.int64), times, np.zeros(1, complex), is_linear=True)
             register.run(batch, current, previous)

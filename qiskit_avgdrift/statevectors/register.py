@@ -103,8 +103,8 @@ class Register:
             places = np.searchsorted(self._indices, state.indices)
             is_inside = self._indices.take(places, mode="clip") == state.indices
             values[places[is_inside]] = state.amplitudes[is_inside]
-        parts, values = packed.reshape(-1, 2, LANES), values.reshape(-1, LANES)
-        parts[:, 0], parts[:, 1] = values.real, values.imag
+        parts, rows = packed.reshape(-1, 2, LANES), values.reshape(-1, LANES)
+        parts[:, 0], parts[:, 1] = rows.real, rows.imag
         return packed
 
     def unpack(self, packed: np.ndarray) -> SparseState:

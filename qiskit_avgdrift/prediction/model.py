@@ -1,0 +1,201 @@
+"""The algebraic model of the error of formulas, systematic sampling and hybrids of the two."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.prediction.commutators import CommutatorNorm
+from qiskit_avgdrift.prediction.moments import Moments, Spread
+from qiskit_avgdrift.prediction.systematic import SystematicError
+from qiskit_avgdrift.prediction.term_sample import TermSample
+from qiskit_avgdrift.prediction.variance import partition_variance
+from qiskit_avgdrift.sampling import Scheduler, Split
+
+# The error of the fourth-order formula, over that of second order times the squared angle that a
+# commutator turns through in a step. Set by simulation, near the largest that was seen.
+_FOURTH_ORDER = 0.005
+# At fourth order, the drawn groups keep this share of their second-order error.
+_TAIL_AT_FOURTH_ORDER = 1 / 6
+_REMEMBERED = 256
+
+
+class Parts(NamedTuple):
+    """An error, as what the product formula adds and what the draws add."""
+
+    formula: float
+    draws: float
+
+    @property
+    def total(self) -> float:
+        """The whole error."""
+        return self.formula + self.draws
+
+    def times(self, formula: float, draws: float) -> "Parts":
+        """Scale each part."""
+        return Parts(self.formula * formula, self.draws * draws)
+
+
+def head_key(split: Split) -> bytes:
+    """Return a short key for a split's head: which groups it has, and in what order."""
+    return hashlib.blake2b(split.head.tobytes(), digest_size=16).digest()
+
+
+class ErrorModel:
+    """Errors to leading order, which leave out that a formula's errors cancel over time.
+
+    Args:
+        blocks: The blocks.
+        scheduler: Their probabilities.
+        activity: For a time, each block's moments over its squared norm; None for Haar inputs.
+        dimension: That of the space that random inputs come from; None for one state.
+    """
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        scheduler: Scheduler,
+        activity: Callable[[float], Spread] | None,
+        dimension: float | None,
+    ) -> None:
+        self._blocks, self._scheduler = blocks, scheduler
+        self._activity, self._dimension = activity, dimension
+        self._commutators: dict[int, CommutatorNorm] = {}
+        self._norms: dict[tuple, float] = {}
+        self._systematic: dict[tuple[float, str], SystematicError] = {}
+
+    @classmethod
+    def of(cls, scheduler: Scheduler, moments: Moments) -> "ErrorModel":
+        """Return the model of a decomposition."""
+        blocks, inputs = moments.blocks, moments.inputs
+
+        def activity(time: float) -> Spread:
+            squares = np.maximum(blocks.hs_norms**2, np.finfo(float).tiny)
+            return Spread(*(each / squares for each in moments.spread(time)))
+
+        dimension = 2 ** min(inputs.num_qubits, 1000)
+        if inputs.sector is not None:
+            counts = (math.comb(len(qubits), count) for qubits, count in inputs.sector.species)
+            dimension = min(dimension, math.prod(counts))
+        return cls(
+            blocks,
+            scheduler,
+            None if inputs.is_haar else activity,
+            float(dimension) if inputs.is_random else None,
+        )
+
+    def for_piece(self, blocks: Blocks, scheduler: Scheduler, groups: np.ndarray) -> "ErrorModel":
+        """Return the model of blocks that were cut from those with the numbers ``groups``."""
+        whole = self._activity
+        activity = whole and (lambda time: Spread(*(each[groups] for each in whole(time))))
+        return ErrorModel(blocks, scheduler, activity, self._dimension)
+
+    def error(self, name: str, time: float, split: Split, steps: int) -> Parts:
+        """Return the ``"infidelity"`` or the ``"signal_error"``."""
+        arguments = (name, time, split, steps)
+        return Parts(self.of_formula(*arguments), self.of_draws(*arguments))
+
+    def of_formula(self, name: str, time: float, split: Split, steps: int) -> float:
+        """Return the formula's part of :meth:`error`."""
+        distance = self._distance(time, split, steps)
+        if name == "infidelity":
+            return distance * distance
+        # One state can gain a phase, to which all regions of the system add with one sign.
+        return distance * math.sqrt(self._regions) if distance and not self._dimension else distance
+
+    def of_draws(self, name: str, time: float, split: Split, steps: int) -> float:
+        """Return the draws' part of :meth:`error`."""
+        if name == "infidelity":
+            return self._infidelity(time, split, steps, "fluctuations")
+        squares = self._infidelity(time, split, steps, "squares")
+        if self._dimension or split.is_iid or not squares:
+            return self.signal_of_random_inputs(Parts(0.0, squares), split).draws
+        error = self._systematic_error(time, "squares")
+        return squares + error.energy_bias(self._rates(split), steps)
+
+    def signal_of_random_inputs(self, infidelity: Parts, split: Split) -> Parts:
+        """Return the signal error that goes with an infidelity."""
+        # Random errors cancel at first order in the mean signal, and a formula's need not.
+        drawn = infidelity.draws / 2
+        if not split.is_iid and self._dimension:
+            # Evenly spread draws also drift coherently, of which a random state sees a little.
+            drawn = infidelity.draws + math.sqrt(infidelity.draws / self._dimension)
+        return Parts(math.sqrt(infidelity.formula), drawn)
+
+    @cached_property
+    def _sample(self) -> TermSample:
+        return TermSample(self._blocks)
+
+    @cached_property
+    def _squared_frequency(self) -> float:
+        """The mean squared frequency of the terms, each weighted by its commutator with H."""
+        weights = self._sample.squares * self._sample.rates
+        return float(weights @ self._sample.rates / weights.sum()) if weights.any() else 0.0
+
+    @cached_property
+    def _regions(self) -> float:
+        """The weight of all terms over that of one term's neighbours: the system's extent."""
+        total = 4 * float(self._sample.squares.sum())
+        regions = total / self._squared_frequency if self._squared_frequency else 1.0
+        return float(np.clip(regions, 1, self._blocks.terms.num_qubits))
+
+    def _distance(self, time: float, split: Split, steps: int) -> float:
+        """Return how far the formula ends from the exact state, with the tail as one block."""
+        if not len(split.head):
+            return 0.0
+        time, step = abs(time), abs(time) / float(steps)
+        if split.order == 1:
+            return self._norm(1, split) * time * step
+        norm = self._norm(2, split)
+        if split.order == 4:
+            norm *= _FOURTH_ORDER * self._squared_frequency * step * step
+            if len(split.tail):
+                norm += _TAIL_AT_FOURTH_ORDER * self._norm(2, split, head_as_one=True)
+        return norm * time * step * step
+
+    def _norm(self, order: int, split: Split, head_as_one: bool = False) -> float:
+        key = (order, head_as_one, head_key(split))
+        if key not in self._norms:
+            if order not in self._commutators:
+                self._commutators[order] = CommutatorNorm(self._sample, order)
+            positions = np.full(len(self._blocks), len(split.head))
+            positions[split.head] = 0 if head_as_one else np.arange(len(split.head))
+            self._norms[key] = math.sqrt(self._commutators[order].squared(positions))
+        return self._norms[key]
+
+    def _infidelity(self, time: float, split: Split, steps: int, moment: str) -> float:
+        """Return the infidelity from the draws, for one field of :class:`Spread`."""
+        if len(split.tail) < 2:
+            return 0.0
+        norms = self._blocks.hs_norms[split.tail]
+        chances = self._scheduler.tail_probabilities(split)[0]
+        if self._activity is None:
+            variance = partition_variance(norms, chances)
+        else:
+            variance = float(
+                getattr(self._activity(time), moment)[split.tail] @ (norms**2 / chances)
+            )
+        independent = time * time * variance / (steps * split.draws)
+        if split.is_iid:
+            return independent
+        error, has_head = self._systematic_error(time, moment), bool(len(split.head))
+        return min(independent, error.infidelity(self._rates(split), steps, in_slots=has_head))
+
+    def _rates(self, split: Split) -> np.ndarray:
+        rates = np.zeros(len(self._blocks))
+        rates[split.tail] = split.draws * self._scheduler.tail_probabilities(split)[0]
+        return rates
+
+    def _systematic_error(self, time: float, moment: str) -> SystematicError:
+        if (error := self._systematic.get((time, moment))) is None:
+            activity = np.ones(len(self._blocks))
+            if self._activity is not None:
+                activity = getattr(self._activity(time), moment)
+            if len(self._systematic) >= _REMEMBERED:
+                self._systematic = {}
+            error = self._systematic[time, moment] = SystematicError(self._sample, time, activity)
+        return error

@@ -1,0 +1,96 @@
+"""Fixed inputs and their exact evolutions, which all decompositions of a Hamiltonian share."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.prediction.moments import Evolving
+from qiskit_avgdrift.states.inputs import Inputs
+from qiskit_avgdrift.statevectors.native import ExactEvolution
+from qiskit_avgdrift.statevectors.register import SparseState
+from qiskit_avgdrift.support.executors import thread_map
+
+# The widest system that is tried at all, and the most qubits that an input may spread over.
+_MOST_QUBITS, _MOST_SPREAD_QUBITS = 30, 20
+# Random inputs are drawn until they have this many amplitudes together: a wide one is typical.
+_AMPLITUDES, _MOST_INPUTS = 2**12, 32
+_REMEMBERED_AMPLITUDES = 2**22
+
+_shared: WeakKeyDictionary[Evolving, Reference] = WeakKeyDictionary()
+
+
+class Reference:
+    """The user's state, or a few seeded random inputs, and where the Hamiltonian takes them."""
+
+    def __init__(self, hamiltonian: PauliSum, inputs: Inputs) -> None:
+        self._hamiltonian, self._inputs = hamiltonian, inputs
+        self._ends: dict[tuple[float, int], SparseState] = {}
+
+    @classmethod
+    def shared(cls, evolving: Evolving) -> Reference:
+        """Return the one reference of a Hamiltonian and its inputs."""
+        return _shared.setdefault(evolving, cls(evolving.hamiltonian, evolving.inputs))
+
+    @cached_property
+    def support(self) -> np.ndarray:
+        """The basis states that the inputs lie on."""
+        return self._first.indices
+
+    @property
+    def num_inputs(self) -> int:
+        """How many inputs there are."""
+        if not self._inputs.is_random:
+            return 1
+        return int(np.clip(_AMPLITUDES // len(self.support), 1, _MOST_INPUTS))
+
+    def work(self, time: float) -> float:
+        """Return the work of evolving all inputs; infinite if they are too wide to hold."""
+        state, spread = self._inputs.state, self._inputs.num_qubits
+        if state is not None and state.is_product:
+            spread = int(state.amplitudes.all(axis=1).sum())
+        if self._inputs.num_qubits > _MOST_QUBITS or spread > _MOST_SPREAD_QUBITS:
+            return math.inf
+        register = self._exact.register(self.support)
+        each = 2e4 + 2.0 * register.size + register.work.sum()
+        return float(self.num_inputs * self._exact.products(time) * each)
+
+    def prepare(self, time: float, count: int) -> None:
+        """Evolve the first inputs, so that threads do not each do so."""
+        missing = [at for at in range(min(count, self.num_inputs)) if (time, at) not in self._ends]
+        thread_map(lambda index: self.pair(time, index), missing)
+
+    def pair(self, time: float, index: int) -> tuple[SparseState, SparseState]:
+        """Return an input and its end state. The inputs repeat, so any index will do."""
+        index %= self.num_inputs
+        start = self._input(index) if index else self._first
+        if (end := self._ends.get((time, index))) is None:
+            end = self._exact.evolve(start, time)
+            if len(self._ends) * max(len(end.indices), 1024) > _REMEMBERED_AMPLITUDES:
+                self._ends = {}
+            self._ends[time, index] = end
+        return start, end
+
+    @cached_property
+    def _exact(self) -> ExactEvolution:
+        return ExactEvolution(self._hamiltonian, 0.0)
+
+    @cached_property
+    def _first(self) -> SparseState:
+        return self._input(0)
+
+    def _input(self, index: int) -> SparseState:
+        state = self._inputs.state
+        if state is None or not state.is_product:
+            # No user's seed is likely to give these inputs, so a check does not reuse them.
+            return SparseState.of(self._inputs.draw(np.random.default_rng([index, 0x5EED])))
+        indices, amplitudes = np.zeros(1, np.int64), np.ones(1, complex)
+        for qubit, factor in enumerate(state.amplitudes):
+            values = np.flatnonzero(factor)
+            indices = np.add.outer(values << qubit, indices).ravel()
+            amplitudes = np.outer(factor[values], amplitudes).ravel()
+        return SparseState(indices, amplitudes)
