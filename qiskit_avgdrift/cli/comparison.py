@@ -5,24 +5,22 @@ from typing import Any
 
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
-from qiskit_avgdrift.circuits.program import Resources
+from qiskit_avgdrift.circuits.export import layouts_of
 from qiskit_avgdrift.cli.options import Job
 from qiskit_avgdrift.cli.output import BASELINE
-from qiskit_avgdrift.decomposition import group_hamiltonian
-from qiskit_avgdrift.options import DEFAULT_INFIDELITY
+from qiskit_avgdrift.decomposition import decompose
+from qiskit_avgdrift.options import DEFAULT_INFIDELITY, Options
 from qiskit_avgdrift.prediction.errors import Prediction
 from qiskit_avgdrift.support.tables import Table
-from qiskit_avgdrift.transpiler.clifford_t import (
-    combined_infidelity,
-    rotation_sequence,
-    t_count_and_depth,
-)
+from qiskit_avgdrift.transpiler.clifford_t import sampling_budget
+from qiskit_avgdrift.transpiler.rotations import estimate_t_count, t_count_and_depth
 
 _LABELS = {
     "num_steps": "steps",
     "rz_depth": "Rz depth",
     "rz_count": "Rz count",
     "two_qubit": "two-qubit gates",
+    "two_qubit_depth": "two-qubit depth",
     "t_count": "T count",
     "t_depth": "T depth",
     "device_two_qubit": "two-qubit gates on the device",
@@ -35,13 +33,22 @@ def _means(names: Sequence[str], rows: Iterable[Sequence[float]]) -> dict[str, A
     return {name: round(sum(column) / len(column)) for name, column in columns}
 
 
+def _is_rz(instruction: CircuitInstruction) -> bool:
+    return instruction.name == "rz"
+
+
+def _is_two_qubit(instruction: CircuitInstruction) -> bool:
+    return len(instruction.qubits) == 2 and instruction.name != "barrier"
+
+
+def _two_qubit_figures(circuit: QuantumCircuit) -> tuple[int, int]:
+    return circuit.num_nonlocal_gates(), circuit.depth(_is_two_qubit)
+
+
 def resource_figures(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
     """Count the synthesized circuits' gates, as means."""
-    rows = [
-        (c.depth(lambda i: i.name == "rz"), *(c.count_ops().get(name, 0) for name in ("rz", "cx")))
-        for c in circuits
-    ]
-    return _means(Resources._fields, rows)
+    rows = [(c.depth(_is_rz), c.count_ops().get("rz", 0), *_two_qubit_figures(c)) for c in circuits]
+    return _means(("rz_depth", "rz_count", "two_qubit", "two_qubit_depth"), rows)
 
 
 def t_figures(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
@@ -51,37 +58,44 @@ def t_figures(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
 
 def device_figures(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
     """Count a device's two-qubit gates and layers, as means."""
-
-    def is_two_qubit(instruction: CircuitInstruction) -> bool:
-        return len(instruction.qubits) == 2
-
-    rows = [(circuit.size(is_two_qubit), circuit.depth(is_two_qubit)) for circuit in circuits]
-    return _means(("device_two_qubit", "device_two_qubit_depth"), rows)
+    return _means(("device_two_qubit", "device_two_qubit_depth"), map(_two_qubit_figures, circuits))
 
 
-def error_figures(prediction: Prediction, rotation_error: float) -> dict[str, Any]:
+def layout_figures(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
+    """Give the device's qubits at the start and at the end; for several circuits, a list each."""
+    layouts = [layouts_of(circuit) for circuit in circuits]
+    if len(layouts) == 1:
+        return layouts[0]
+    return {name: [each[name] for each in layouts] for name in layouts[0]}
+
+
+def error_figures(prediction: Prediction, for_rotations: float) -> dict[str, Any]:
     """Name the predicted errors as bounds or estimates, with that of any approximate rotations."""
     kind = prediction.basis
     return {
-        f"infidelity_{kind}": combined_infidelity(prediction.infidelity, rotation_error),
-        f"signal_error_{kind}": prediction.signal_error + rotation_error,
+        f"infidelity_{kind}": prediction.infidelity + for_rotations,
+        f"signal_error_{kind}": prediction.signal_error + for_rotations / 2,
     }
 
 
-def baseline_figures(job: Job, ours: Prediction, rotation_error: float) -> dict[str, Any]:
+def baseline_figures(job: Job, ours: Prediction, for_rotations: float) -> dict[str, Any]:
     """Estimate term-by-term qDRIFT's figures at our bound; at the target where that is looser."""
-    single = group_hamiltonian(job.terms, "single")
+    inputs = {name: getattr(job.settings, name) for name in ("state", "electrons", "spin_order")}
+    single = decompose(job.terms, Options(num_steps=1, grouping="single", shift=False, **inputs))
     name = "signal_error" if "signal_error" in job.length else "infidelity"
     error = getattr(ours, name) * (1 + 1e-12)
     if not (ours.is_bound and error):
         error = job.length.get(name) or (error if job.length else 0) or DEFAULT_INFIDELITY
+        if for_rotations:
+            error, for_rotations = sampling_budget(error), error - sampling_budget(error)
     steps = single.steps_for(job.time, **{name: error})
-    figures = {"num_steps": steps, **_means(Resources._fields, [single.resources(steps)])}
-    figures |= error_figures(single.predict(job.time, steps), rotation_error)
-    if rotation_error and figures["rz_count"]:
-        angle = 2 * job.time * job.terms.l1_norm / steps
-        each, _ = t_count_and_depth(rotation_sequence(angle, rotation_error / figures["rz_count"]))
-        figures |= {"t_count": each * figures["rz_count"], "t_depth": each * figures["rz_depth"]}
+    resources = {key: round(value) for key, value in single.resources(steps).by_name().items()}
+    figures = {"num_steps": steps, **resources}
+    figures |= error_figures(single.predict(job.time, steps), for_rotations)
+    if for_rotations and (rotations := figures["rz_count"]):
+        t_count = estimate_t_count(rotations, for_rotations)
+        figures["t_count"] = round(t_count)
+        figures["t_depth"] = round(t_count * figures["rz_depth"] / rotations)
     return figures
 
 

@@ -1,35 +1,22 @@
 """``avgdrift compile``."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.transpiler.passes import HLSConfig
+from qiskit import transpile
 
 from qiskit_avgdrift.circuits.export import output_paths, write_circuits
 from qiskit_avgdrift.cli import comparison, options
 from qiskit_avgdrift.cli.devices import coupling_of, read_device
+from qiskit_avgdrift.cli.methods import checked_method
 from qiskit_avgdrift.cli.output import report
-from qiskit_avgdrift.cli.plan import make_plan
-from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
-from qiskit_avgdrift.decomposition.resources import require_fit
-from qiskit_avgdrift.options import DEFAULT_INFIDELITY
-from qiskit_avgdrift.prediction.errors import Prediction
-from qiskit_avgdrift.transpiler.clifford_t import approximate_rotations, split_budget
-from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+from qiskit_avgdrift.options import MAX_GATES
+from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.transpiler.rotations import approximate_rotations
+from qiskit_avgdrift.transpiler.streams import Streams
 
-_SYNTHESIZED_GATES = ["h", "s", "sdg", "cx", "rz"]
-# Larger Hamiltonians stay packed: a gate needs a SparsePauliOp, at eight times the size.
-_MAX_GATE_TERMS = 200_000
-
-
-class _Method(NamedTuple):
-    name: str
-    decomposition: Decomposition
-    num_steps: int
-    synthesis: AvgDrift
-    prediction: Prediction
+_DEVICE_FLAGS = ("backend", "basis_gates", "coupling_map")
+_PLANNED_FLAGS = ("steps", "grouping", "weights", "sampling")
 
 
 @click.command("compile")
@@ -45,94 +32,64 @@ class _Method(NamedTuple):
 @click.option("--optimization-level", type=click.IntRange(0, 3), default=2, help="For a device.")
 @click.option("--clifford-t", is_flag=True, help="Give Clifford+T gates, within the infidelity.")
 @click.option(
+    "--ancillas", type=click.IntRange(min=0), default=0, help="Extra qubits that save T gates."
+)
+@click.option(
     "--max-gates", type=options.COUNT, default=MAX_GATES, help="For all circuits together."
 )
-def compile_command(
-    use_plan: bool, clifford_t: bool, output: str | None, count: int, **given: Any
-) -> None:
+def compile_command(output: str | None, **given: Any) -> None:
     """Draw circuits (for infidelity 0.01), and compare them with term-by-term qDRIFT."""
-    if use_plan and (flags := options.given("steps", "grouping", "weights", "sampling")):
-        raise click.UsageError(f"--plan chooses the method, so it cannot take {flags[0]}")
-    on_device = ("backend", "basis_gates", "coupling_map")
-    if clifford_t and (flags := options.given("steps", "signal_error", *on_device)):
-        raise click.UsageError(f"--clifford-t cannot take {flags[0]}")
+    _check_flags(given)
+    count, seed, limit = given["count"], given["seed"], given["max_gates"]
     paths = [] if output is None else output_paths(output, count)
-    device = read_device(*(given[name] for name in on_device))
-    job, rotation_error = options.Job(given), 0.0
-    if clifford_t:
-        target = job.length.get("infidelity", DEFAULT_INFIDELITY)
-        job.length["infidelity"], rotation_error = split_budget(target)
-    method = _choose(job, use_plan, coupling_of(device))
-    circuits = _draw(job, method, count)
+    device = read_device(*(given[name] for name in _DEVICE_FLAGS))
+    job = options.Job(given)
+    method = checked_method(job, coupling_of(device))
 
+    circuits, streams = [], [Streams(place) for place in range(count)]
+    with progress("Drawing circuits", count) as advance:
+        for each in streams:
+            circuits.append(method.draw(job, each.next(seed)))
+            advance(1)
     ours = {"num_steps": method.num_steps, **comparison.resource_figures(circuits)}
-    ours |= comparison.error_figures(method.prediction, rotation_error)
-    theirs = comparison.baseline_figures(job, method.prediction, rotation_error)
-    if clifford_t:
-        limit = given["max_gates"] // count
-        circuits = [approximate_rotations(circuit, rotation_error, limit) for circuit in circuits]
+    ours |= comparison.error_figures(method.prediction, method.for_rotations)
+    theirs = comparison.baseline_figures(job, method.prediction, method.for_rotations)
+    if given["clifford_t"]:
+        room = {"ancillas": given["ancillas"], "max_gates": limit // count}
+        circuits = [
+            approximate_rotations(circuit, method.for_rotations, each.next(seed), **room)
+            for circuit, each in zip(circuits, streams, strict=True)
+        ]
         ours |= comparison.t_figures(circuits)
+    layouts = {}
     if device:
-        level, seed = given["optimization_level"], given["seed"]
+        level = given["optimization_level"]
         circuits = transpile(circuits, optimization_level=level, seed_transpiler=seed, **device)
         ours |= comparison.device_figures(circuits)
-    notes = "qDRIFT's gate counts are estimated from a sample of its steps."
+        layouts = comparison.layout_figures(circuits)
+
+    notes = "qDRIFT's gate counts are estimates."
     notes += f" Ours are means over {count} circuits." * (count > 1)
+    if layouts and count == 1:
+        notes += "\nThe qubits start on the device's {} and end on {}.".format(*layouts.values())
+    elif layouts:
+        notes += "\nEach circuit has its own layout, which its file and --json give."
     if paths:
         write_circuits(circuits, paths)
         notes += f"\nWrote {paths[0]}" + f" to {paths[-1]}" * (len(paths) > 1)
     data = {"num_qubits": job.terms.num_qubits, "time": job.time, "method": method.name, **ours}
-    data |= {"count": count, "files": [str(path) for path in paths], "qdrift": theirs}
+    data |= {**layouts, "count": count, "files": [str(path) for path in paths], "qdrift": theirs}
     title = f"{job.terms.num_qubits} qubits, {len(job.terms):,} terms, time {job.time:.4g}"
-    report(
-        given["as_json"], data, title, comparison.comparison_table(method.name, ours, theirs), notes
-    )
+    if not method.decomposition.inputs.is_haar:
+        title += f", inputs: {method.decomposition.inputs}"
+    table = comparison.comparison_table(method.name, ours, theirs)
+    report(given["as_json"], data, title, table, notes)
 
 
-def _choose(job: options.Job, use_plan: bool, coupling: Any) -> _Method:
-    given, width = job.options, job.terms.num_qubits
-    if coupling is not None and coupling.size() < width:
-        raise ValueError(f"the device has {coupling.size()} qubits, and the Hamiltonian {width}")
-    pairs = AvgDrift(cost=given["cost"]).on_device(coupling, width).coupling_map
-    shared = {"coupling_map": pairs, "seed": given["seed"], "max_gates": given["max_gates"]}
-    if use_plan:
-        plan = make_plan(job, **shared)
-        best = plan.best
-        prediction = best.decomposition.predict(job.time, best.num_steps, best.synthesis.sampling)
-        prediction = prediction._replace(**{plan.target.name: best.error})  # type: ignore[arg-type]
-        return _Method(best.name, best.decomposition, best.num_steps, best.synthesis, prediction)
-    decomposition = job.decomposition(pairs)
-    steps = job.steps(decomposition, infidelity=DEFAULT_INFIDELITY)
-    shared |= {key: given[key] for key in ("grouping", "weights", "cost", "effort")}
-    return _Method(
-        f"{decomposition.grouping}, {given['sampling']}",
-        decomposition,
-        steps,
-        AvgDrift(steps, sampling=job.sampling, **shared),
-        decomposition.predict(job.time, steps, job.sampling),
-    )
-
-
-def _draw(job: options.Job, method: _Method, count: int) -> list[QuantumCircuit]:
-    groups, settings = method.decomposition, method.synthesis.settings
-    if job.saved or len(job.terms) > _MAX_GATE_TERMS:
-        options = {key: settings[key] for key in ("seed", "sampling", "max_gates")}
-        return groups.circuits(job.time, method.num_steps, count, **options)
-    split = groups.scheduler.split(settings["sampling"])
-    require_fit(
-        groups.steps, groups.scheduler, method.num_steps, split, count, 0, settings["max_gates"]
-    )
-    circuit = QuantumCircuit(job.terms.num_qubits)
-    gate = PauliEvolutionGate(job.terms.to_sparse_pauli_op(), job.time, label="exp(-iHt)")
-    circuit.append(gate, circuit.qubits)
-    pairs = settings.pop("coupling_map", None)
-    drawn = transpile(
-        [circuit] * count,
-        basis_gates=_SYNTHESIZED_GATES,
-        coupling_map=[*pairs, *(pair[::-1] for pair in pairs)] if pairs else None,
-        hls_config=HLSConfig(PauliEvolution=[("avgdrift", settings)]),
-        optimization_level=0,
-        num_processes=1,
-    )
-    # Without the trivial layout that a coupling map leaves on them.
-    return [QuantumCircuit(circuit.num_qubits).compose(each) for each in drawn]
+def _check_flags(given: dict[str, Any]) -> None:
+    if given["use_plan"] and (flags := options.given(*_PLANNED_FLAGS)):
+        raise click.UsageError(f"--plan chooses the method, so it cannot take {flags[0]}")
+    if given["clifford_t"] and (flags := options.given("steps", "signal_error", *_DEVICE_FLAGS)):
+        raise click.UsageError(f"--clifford-t cannot take {flags[0]}")
+    if given["ancillas"] and not given["clifford_t"]:
+        raise click.UsageError("--ancillas needs --clifford-t")

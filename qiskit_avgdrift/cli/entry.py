@@ -38,7 +38,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             error.show()
         except click.ClickException as error:
             _say("error", error.format_message())
-        except click.Abort:
+        except click.Abort as error:
+            # Click takes the end of any file for the end of the keyboard's input.
+            if isinstance(error.__cause__, EOFError):
+                _say("error", f"a file ended too early ({error.__cause__})")
+                return 2
             click.echo("avgdrift: interrupted", err=True)
             return 130
         except (ValueError, OSError, MemoryError, ImportError, RuntimeError, QiskitError) as error:

@@ -1,31 +1,26 @@
-r"""Clifford+T circuits, with the error budget split between sampling and rotations.
+"""Clifford+T circuits, with the error budget split between sampling and rotations.
 
-The square root of the averaged infidelity obeys the triangle inequality, and replacing a gate moves
-it by at most the operator-norm error of that gate. So
-:math:`\sqrt{r} \le \sqrt{r_\mathrm{sampling}} + \sum_k \epsilon_k` over the rotations.
+Each rotation's gates are drawn too, so its error counts in second order and the infidelities add.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-import qiskit.synthesis
 from qiskit.circuit import QuantumCircuit
-from qiskit.circuit.library import RZGate
-from qiskit.quantum_info import Operator
 
 from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
-from qiskit_avgdrift.support.checks import Seed, positive_number
-from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.checks import Seed, generator, positive_number
+from qiskit_avgdrift.transpiler.rotations import (
+    approximate_rotations,
+    estimate_t_count,
+    t_count_and_depth,
+)
 
-ROTATION_SHARE = 0.04
-_T_GATES = ("t", "tdg")
-# Below this, a rotation's error cannot be checked in double precision.
-_MIN_ERROR = 1e-13
-_GATES_PER_ROTATION = 150
+#: A share that suits independent draws.
+ROTATION_SHARE = 0.05
+_SHARES = (0.02, 0.035, ROTATION_SHARE, 0.08, 0.12, 0.2)
 
 
 @dataclass(frozen=True)
@@ -33,11 +28,12 @@ class CliffordT:
     """A circuit of Clifford and T gates.
 
     Attributes:
-        circuit: The circuit.
+        circuit: The circuit. Any ancillas come after the Hamiltonian's qubits.
         t_count: Its T gates.
         t_depth: Its layers of T gates.
         num_steps: The steps that were drawn.
-        infidelity: The Haar-averaged infidelity, from sampling and rotations together.
+        infidelity: The infidelity from sampling and rotations together, averaged over the draws
+            of both and over the decomposition's inputs.
         is_bound: Whether that is a proved bound, or an estimate.
     """
 
@@ -55,11 +51,14 @@ def clifford_t(
     infidelity: float,
     *,
     sampling: SamplingLike = "iid",
-    rotation_share: float = ROTATION_SHARE,
+    rotation_share: float | None = None,
+    ancillas: int = 0,
     seed: Seed = None,
     max_gates: int = MAX_GATES,
 ) -> CliffordT:
     """Draw a Clifford+T circuit for ``exp(-i * time * H)`` that meets a target in all.
+
+    The target holds on average over draws, so use a new circuit for each few shots.
 
     Args:
         decomposition: The groups; make them with ``cost="t_count"`` for the fewest T gates, or
@@ -67,83 +66,61 @@ def clifford_t(
         time: The time.
         infidelity: The target.
         sampling: As in :meth:`Decomposition.circuit`.
-        rotation_share: The part of the target's square root that goes to rotations. T gates grow
-            only with its logarithm, so a small share is best.
+        rotation_share: The part of the target's square root that goes to rotations. By default
+            it is the share that is estimated to need the fewest T gates.
+        ancillas: Extra qubits, which must start in zero and end there, for Hamming-weight phasing.
+            It saves T gates where a layer has many rotations of like size, and adds T depth.
         seed: Fixes the draws.
         max_gates: The limit on the circuit's size.
 
     Raises:
         ImportError: Before Qiskit 2.3, which brought ``gridsynth_rz``.
         ValueError: If an argument is invalid, or the circuit would be over the limit.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_avgdrift import group_hamiltonian
+        >>> groups = group_hamiltonian(SparsePauliOp(["XX", "ZI"], [1, 0.5]), cost="t_count")
+        >>> result = clifford_t(groups, time=0.3, infidelity=1e-2, seed=1)
+        >>> result.is_bound, result.infidelity <= 1e-2, "rz" in result.circuit.count_ops()
+        (True, True, False)
     """
-    for_sampling, rotation_error = split_budget(infidelity, rotation_share)
-    num_steps = decomposition.steps_for(time, infidelity=for_sampling, sampling=sampling)
+    num_steps = steps_within(decomposition, time, infidelity, sampling, rotation_share)
+    prediction, rng = decomposition.predict(time, num_steps, sampling), generator(seed)
     circuit = decomposition.circuit(
-        time, num_steps, seed, sampling=sampling, max_gates=max_gates, protect=False
+        time, num_steps, rng, sampling=sampling, max_gates=max_gates, protect=False
     )
-    circuit = approximate_rotations(circuit, rotation_error, max_gates)
-    prediction = decomposition.predict(time, num_steps, sampling)
-    total = combined_infidelity(prediction.infidelity, rotation_error)
-    return CliffordT(circuit, *t_count_and_depth(circuit), num_steps, total, prediction.is_bound)
+    # Rotations take whatever the whole number of steps leaves over.
+    left = infidelity - prediction.infidelity
+    circuit = approximate_rotations(circuit, left, rng, ancillas=ancillas, max_gates=max_gates)
+    figures = (num_steps, float(infidelity), prediction.is_bound)
+    return CliffordT(circuit, *t_count_and_depth(circuit), *figures)
 
 
-def split_budget(infidelity: float, rotation_share: float = ROTATION_SHARE) -> tuple[float, float]:
-    """Return the infidelity left for sampling, and the summed error allowed to rotations."""
+def sampling_budget(infidelity: float, rotation_share: float = ROTATION_SHARE) -> float:
+    """Return the infidelity left for sampling."""
     if not positive_number("rotation_share", rotation_share) < 1:
         raise ValueError(f"rotation_share must be below 1, not {rotation_share}")
-    distance = math.sqrt(positive_number("infidelity", infidelity))
-    return ((1 - rotation_share) * distance) ** 2, rotation_share * distance
+    return (1 - rotation_share) ** 2 * positive_number("infidelity", infidelity)
 
 
-def combined_infidelity(from_sampling: float, rotation_error: float) -> float:
-    """Return the infidelity of sampling and rotations together."""
-    return from_sampling + rotation_error * (2 * math.sqrt(from_sampling) + rotation_error)
+def steps_within(
+    decomposition: Decomposition,
+    time: float,
+    infidelity: float,
+    sampling: SamplingLike = "iid",
+    rotation_share: float | None = None,
+) -> int:
+    """Return the steps that leave the rotations a given share of a target, or the best share."""
+    choices = {
+        decomposition.steps_for(time, infidelity=sampling_budget(infidelity, s), sampling=sampling)
+        for s in (_SHARES if rotation_share is None else [rotation_share])
+    }
+    # One sample of the rotations in a step serves all, lest its noise decide.
+    each = decomposition.resources(min(choices), sampling).rz_count / min(choices)
 
+    def price(num_steps: int) -> float:
+        left = infidelity - decomposition.predict(time, num_steps, sampling).infidelity
+        return estimate_t_count(each * num_steps, left)
 
-def t_count_and_depth(circuit: QuantumCircuit) -> tuple[int, int]:
-    """Count a circuit's T gates and their layers."""
-    counts = circuit.count_ops()
-    return sum(counts.get(name, 0) for name in _T_GATES), circuit.depth(
-        lambda i: i.name in _T_GATES
-    )
-
-
-def approximate_rotations(
-    circuit: QuantumCircuit, distance: float, max_gates: int = MAX_GATES
-) -> QuantumCircuit:
-    """Replace each Rz by Clifford+T gates, moving the circuit by at most ``distance`` in all."""
-    if not hasattr(qiskit.synthesis, "gridsynth_rz"):
-        raise ImportError("Clifford+T needs Qiskit 2.3 or later: pip install -U qiskit")
-    count = circuit.count_ops().get("rz", 0)
-    if (needed := len(circuit) + _GATES_PER_ROTATION * count) > max_gates:
-        raise ValueError(
-            f"Clifford+T needs about {needed:.2g} gates, over the limit of {max_gates:,}: "
-            "raise max_gates, or ask for less time or a looser target"
-        )
-    result, sequences = circuit.copy_empty_like(), {}
-    with progress("Approximating rotations", count) as advance:
-        for instruction in circuit.data:
-            if instruction.name != "rz":
-                result.append(instruction, copy=False)
-                continue
-            angle = float(instruction.params[0])
-            if abs(angle) not in sequences:
-                sequence = rotation_sequence(abs(angle), distance / count)
-                sequences[abs(angle)] = (sequence, sequence.inverse())
-            sequence = sequences[abs(angle)][angle < 0]
-            result.compose(sequence, instruction.qubits, inplace=True, copy=False)
-            advance(1)
-    return result
-
-
-def rotation_sequence(angle: float, error: float) -> QuantumCircuit:
-    """Return gates within ``error`` of a rotation, which is checked and not taken on trust."""
-    if error < _MIN_ERROR:
-        raise ValueError(f"each rotation would need an error below {_MIN_ERROR}: loosen the target")
-    error = min(error, 0.1)
-    # Qiskit mostly delivers half of what it is asked for, and now and then misses.
-    for asked in error * np.array([2, 1, 0.1, 1e-3]):
-        sequence = qiskit.synthesis.gridsynth_rz(angle, asked)
-        if np.linalg.norm(Operator(sequence).data - RZGate(angle).to_matrix(), 2) <= error:
-            return sequence
-    raise RuntimeError(f"Qiskit's gridsynth_rz could not reach {error:.2g} for the angle {angle}")
+    return min(sorted(choices), key=price)

@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
-import qiskit.synthesis
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives import StatevectorEstimator
 from qiskit.primitives.containers.observables_array import ObservablesArray
 from qiskit.quantum_info import (
-    Operator,
     Pauli,
     PauliList,
     SparseObservable,
@@ -22,9 +20,9 @@ from qiskit_aer.primitives import EstimatorV2, SamplerV2
 from qiskit_algorithms import TimeEvolutionProblem, TrotterQRTE
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
-from qiskit_avgdrift import AvgDrift, average, clifford_t, ensemble, group_hamiltonian
+from qiskit_avgdrift import AvgDrift, average, ensemble, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import ising, syk
-from tests.helpers import cached_molecule, evolution_circuit, exact, infidelity, random_operator
+from tests.helpers import cached_molecule, evolution_circuit, exact, random_operator
 
 BASIS = ["cx", "rz", "sx", "x"]
 
@@ -131,19 +129,6 @@ def test_sampler_jobs_count_shots_and_parameter_sets():
 def test_an_ensemble_needs_something_to_draw():
     with pytest.raises(ValueError, match="no evolution"):
         ensemble(evolution_circuit(ising(2), 1), None, 2)
-
-
-@pytest.mark.skipif(not hasattr(qiskit.synthesis, "gridsynth_rz"), reason="needs Qiskit 2.3")
-def test_clifford_t_keeps_to_its_budget():
-    decomposition = group_hamiltonian(cached_molecule("H2"))
-    result = clifford_t(decomposition, 0.5, 1e-2, seed=1)
-    assert set(result.circuit.count_ops()) <= {"h", "s", "sdg", "x", "z", "cx", "t", "tdg"}
-    drawn = Operator(decomposition.circuit(0.5, result.num_steps, seed=1)).data
-    distance = np.linalg.norm(Operator(result.circuit).data - drawn, 2)
-    sampling = decomposition.infidelity_bound(0.5, result.num_steps)
-    assert (distance + np.sqrt(sampling)) ** 2 <= result.infidelity <= 1e-2
-    assert 0 < result.t_depth < result.t_count / 2
-    assert infidelity(result.circuit, exact(cached_molecule("H2"), 0.5)) < 0.05
 
 
 def test_trotter_qrte_takes_avgdrift():

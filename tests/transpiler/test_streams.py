@@ -96,6 +96,8 @@ def test_openqasm_warns_of_equal_gates():
 class Witness(EvolutionSynthesis):
     """Puts what the stack showed in a circuit's phase, which survives a worker process."""
 
+    preserve_order = True
+
     def __init__(self):
         self.seen = []
 

@@ -1,0 +1,122 @@
+"""The method that ``avgdrift compile`` draws from, and its advice when planning would pay."""
+
+import copy
+import warnings
+from typing import Any, NamedTuple
+
+import click
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.transpiler import CouplingMap
+
+from qiskit_avgdrift.cli.options import Job
+from qiskit_avgdrift.cli.plan import make_plan
+from qiskit_avgdrift.decomposition import Decomposition
+from qiskit_avgdrift.decomposition.resources import require_fit
+from qiskit_avgdrift.options import DEFAULT_INFIDELITY
+from qiskit_avgdrift.prediction.errors import Prediction
+from qiskit_avgdrift.sampling import SamplingLike
+from qiskit_avgdrift.transpiler.clifford_t import sampling_budget, steps_within
+from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+
+# The planner is asked only where it takes seconds, and where there is something to save.
+_MAX_ADVISED_TERMS = 4000
+_MIN_ADVISED_GATES = 2000
+_WORTH_SAYING = 3
+
+
+class Method(NamedTuple):
+    """How to draw, and with what error.
+
+    Attributes:
+        for_rotations: The infidelity that is left for Clifford+T gates; zero without them.
+    """
+
+    name: str
+    decomposition: Decomposition
+    num_steps: int
+    sampling: SamplingLike
+    prediction: Prediction
+    for_rotations: float = 0.0
+
+    def draw(self, job: Job, rng: np.random.Generator) -> QuantumCircuit:
+        """Draw one circuit."""
+        return self.decomposition.circuit(
+            job.time,
+            self.num_steps,
+            rng,
+            sampling=self.sampling,
+            max_gates=job.settings.max_gates,
+            protect=not self.for_rotations,
+        )
+
+
+def checked_method(job: Job, coupling: CouplingMap | None) -> Method:
+    """Return the method that the flags ask for, and say if the planner's is much cheaper.
+
+    Raises:
+        ValueError: If the device is too small, or the circuits would be over the limit.
+    """
+    width, flags = job.terms.num_qubits, job.options
+    if coupling is not None and coupling.size() < width:
+        raise ValueError(f"the device has {coupling.size()} qubits, and the Hamiltonian {width}")
+    pairs = AvgDrift.from_options(job.settings).on_device(coupling, width).coupling_map
+    method = _planned(job, pairs) if flags["use_plan"] else _given(job, pairs)
+    if flags["clifford_t"]:
+        method = method._replace(for_rotations=_infidelity(job) - method.prediction.infidelity)
+    advice = "" if flags["use_plan"] else _advice(job, method, pairs)
+    groups = method.decomposition
+    sizes = (method.num_steps, groups.scheduler.split(method.sampling), flags["count"])
+    try:
+        require_fit(groups.steps, groups.scheduler, *sizes, 0, job.settings.max_gates)
+    except ValueError as error:
+        raise ValueError(f"{error}. {advice}" if advice else str(error)) from error
+    if advice:
+        click.echo(advice, err=flags["as_json"])
+    return method
+
+
+def _infidelity(job: Job) -> float:
+    return job.length.get("infidelity", DEFAULT_INFIDELITY)
+
+
+def _given(job: Job, pairs: Any) -> Method:
+    groups = job.decomposition(pairs, infidelity=DEFAULT_INFIDELITY)
+    if job.options["clifford_t"]:
+        steps = steps_within(groups, job.time, _infidelity(job), job.sampling)
+    else:
+        steps = job.steps(groups, infidelity=DEFAULT_INFIDELITY)
+    name = f"{groups.grouping}, {job.options['sampling']}"
+    return Method(name, groups, steps, job.sampling, groups.predict(job.time, steps, job.sampling))
+
+
+def _planned(job: Job, pairs: Any, **more: Any) -> Method:
+    if job.options["clifford_t"]:
+        job = copy.copy(job)
+        job.length = {"infidelity": sampling_budget(_infidelity(job))}
+        job.settings = job.settings.replace(**job.length)
+    plan = make_plan(job, coupling_map=pairs, **more)
+    best, sampling = plan.best, plan.best.synthesis.sampling
+    prediction = best.decomposition.predict(job.time, best.num_steps, sampling)
+    prediction = prediction._replace(**{plan.target.name: best.error})  # type: ignore[arg-type]
+    return Method(best.name, best.decomposition, best.num_steps, sampling, prediction)
+
+
+def _advice(job: Job, method: Method, pairs: Any) -> str:
+    """Return a line if the planner's estimate is several times cheaper, and else nothing."""
+    if "num_steps" in job.length or len(job.terms) > _MAX_ADVISED_TERMS:
+        return ""
+    ours = method.decomposition.resources(method.num_steps, method.sampling)
+    if ours.rz_count + ours.two_qubit < _MIN_ADVISED_GATES:
+        return ""
+    # Advice is no part of the request, so it neither warns nor fails.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            best = _planned(job, pairs, simulate=False)
+        except (ValueError, MemoryError):
+            return ""
+    price = job.settings.cost.of(best.decomposition.resources(best.num_steps, best.sampling))
+    if not price or (factor := job.settings.cost.of(ours) / price) < _WORTH_SAYING:
+        return ""
+    return f"With --plan, the planner estimates a circuit {factor:,.0f} times cheaper."
