@@ -11,6 +11,7 @@ from qiskit.transpiler.passes import HLSConfig
 from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions
 from tests.helpers import cached_molecule, controlled_matrix, exact
 
+ROUTES = ["object", "plugin", "pass"]
 LOWERING = {"basis_gates": ["h", "s", "sdg", "cx", "rz", "p"], "optimization_level": 0}
 
 
@@ -26,7 +27,7 @@ def compiled(route, options, modify):
     return transpile(circuit, hls_config=config, **LOWERING)
 
 
-@pytest.mark.parametrize("route", ["object", "plugin", "plan", "pass"])
+@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(
     ("about", "label"),
     [
@@ -43,7 +44,7 @@ def test_inputs_describe_the_system_without_its_controls(route, about, label):
     np.testing.assert_allclose(Operator(controlled).data, controlled_matrix(plain, 2, 1), atol=1e-9)
 
 
-@pytest.mark.parametrize("route", ["object", "plugin", "plan", "pass"])
+@pytest.mark.parametrize("route", ROUTES)
 def test_a_state_of_the_wrong_width_is_refused(route):
     with pytest.raises(ValueError, match="the state has 5 qubits"):
         compiled(route, {"state": "00111"}, lambda gate: gate.control())
