@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_avgdrift.algorithms.hadamard import Signal, estimate_signal
+from qiskit_avgdrift.algorithms.hadamard import Request, Signal
 from qiskit_avgdrift.circuits.program import Resources
-from qiskit_avgdrift.decomposition import Decomposition
+from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
-from qiskit_avgdrift.support.checks import Seed, generator, positive_number
+from qiskit_avgdrift.support.checks import Seed, positive_number
 
 # The phase that an error of `precision` makes at the longest time.
 _RESOLVED_PHASE = 0.05
@@ -59,15 +59,17 @@ def estimate_energy(
     sampling: SamplingLike = "systematic",
     pass_manager: Any = None,
     seed: Seed = None,
+    max_gates: int = MAX_GATES,
 ) -> EnergyEstimate:
     """Estimate the eigenvalue that dominates a state, by robust phase estimation.
 
     The phase of the signal at each time narrows the energy enough to unwrap the phase at twice that
     time. The branches are found if the eigenvector holds over about 60% of the state; the defaults
-    reach ``precision`` if it holds over about 97%.
+    reach ``precision`` if it holds over about 97%. For other states, and to have the formula's
+    bias counted, use :func:`ground_energy`.
 
     Args:
-        decomposition: The Hamiltonian's groups.
+        decomposition: The Hamiltonian's groups, which are centred on the state.
         sampler: Any ``SamplerV2``.
         state_prep: Prepares the state, such as :func:`hartree_fock_state`.
         precision: The error aimed at, in the Hamiltonian's unit. The longest time is 0.05 over it.
@@ -77,9 +79,10 @@ def estimate_energy(
         sampling: As in :meth:`Decomposition.circuit`.
         pass_manager: As in :func:`estimate_signal`.
         seed: Fixes the draws.
+        max_gates: The limit on the gates of all circuits together.
 
     Raises:
-        ValueError: If an argument is invalid.
+        ValueError: As :func:`estimate_signal` does.
     """
     terms, max_time = (
         decomposition.hamiltonian,
@@ -87,24 +90,13 @@ def estimate_energy(
     )
     # All eigenvalues lie within the l1 norm of the constant, so the first phase is unambiguous.
     halvings = math.ceil(math.log2(max(1.0, max_time * terms.l1_norm / (math.pi / 2))))
-    shared: dict[str, Any] = {
-        "state_prep": state_prep,
-        "shots": shots,
-        "sampling": sampling,
-        "pass_manager": pass_manager,
-        "seed": generator(seed),
-    }
-    final = estimate_signal(
-        decomposition, [max_time], sampler, signal_error=signal_error, num_draws=num_draws, **shared
-    )
-    coarse = estimate_signal(
-        decomposition,
-        max_time / 2.0 ** np.arange(halvings, 0, -1),
-        sampler,
-        signal_error=_COARSE_SIGNAL_ERROR,
-        num_draws=_COARSE_DRAWS,
-        **shared,
-    )
+    request = Request(decomposition, state_prep, sampling, shots)
+    earlier = max_time / 2.0 ** np.arange(halvings, 0, -1)
+    series = [
+        request.series(np.array([max_time]), signal_error, num_draws),
+        request.series(earlier, _COARSE_SIGNAL_ERROR, _COARSE_DRAWS),
+    ]
+    final, coarse = request.measure(series, sampler, pass_manager, seed, max_gates)
     energy, values = terms.constant, np.append(coarse.values, final.values)
     for time, value in zip([*coarse.times, max_time], values, strict=True):
         energy -= np.angle(value * np.exp(1j * energy * time)) / time
@@ -121,7 +113,7 @@ def estimate_energy(
         float(across / abs(last) ** 2 / max_time) if last else math.inf,
         max_time,
         num_steps,
-        decomposition.resources(num_steps, sampling, controlled=True),
+        request.decomposition.resources(num_steps, sampling, controlled=True),
         coarse.shots + final.shots,
         (coarse, final),
     )

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import QuantumCircuit
 
+from qiskit_avgdrift.algorithms.ancilla import PARTS, around_evolution, require_tests_fit, run_tests
 from qiskit_avgdrift.circuits.building import Time
 from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
+from qiskit_avgdrift.states.given import as_state
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, one_of, positive_integer
-from qiskit_avgdrift.support.progress import progress
 
-_PARTS = ("real", "imag")
 _DEFAULT_SIGNAL_ERROR = 1e-2
 
 
@@ -48,24 +50,26 @@ def hadamard_test(
     Raises:
         ValueError: If ``state_prep`` has another width or classical bits, or as
             :meth:`Decomposition.circuit` does.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> groups = Decomposition.from_groups([SparsePauliOp("ZZ"), SparsePauliOp("XI")])
+        >>> circuit = hadamard_test(groups, 0.5, 10, seed=1)
+        >>> circuit.num_qubits, circuit.num_clbits
+        (3, 1)
     """
-    one_of("part", part, _PARTS)
-    ancilla = decomposition.num_qubits
-    circuit = QuantumCircuit(QuantumRegister(ancilla + 1, "q"), ClassicalRegister(1, "c"))
-    if state_prep is not None:
-        if state_prep.num_qubits != ancilla or state_prep.num_clbits:
-            raise ValueError(f"state_prep must have {ancilla} qubits and no classical bits")
-        circuit.compose(state_prep, range(ancilla), inplace=True)
+    one_of("part", part, PARTS)
+    _check_preparation(state_prep, decomposition.num_qubits)
+    controls = {decomposition.num_qubits: 1}
     evolution = decomposition.circuit(
-        time, num_steps, seed, sampling=sampling, controls={ancilla: 1}, max_gates=max_gates
+        time, num_steps, seed, sampling=sampling, controls=controls, max_gates=max_gates
     )
-    circuit.h(ancilla)
-    circuit.compose(evolution, inplace=True, copy=False)
-    if part == "imag":
-        circuit.sdg(ancilla)
-    circuit.h(ancilla)
-    circuit.measure(ancilla, 0)
-    return circuit
+    return around_evolution(evolution, part, state_prep)
+
+
+def _check_preparation(state_prep: QuantumCircuit | None, num_qubits: int) -> None:
+    if state_prep is not None and (state_prep.num_qubits != num_qubits or state_prep.num_clbits):
+        raise ValueError(f"state_prep must have {num_qubits} qubits and no classical bits")
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,20 @@ class Signal:
     num_steps: np.ndarray
     shots: int
 
+    @classmethod
+    def from_means(
+        cls, times: np.ndarray, means: np.ndarray, num_steps: np.ndarray, shots: int
+    ) -> Signal:
+        """Average the outcomes ``means[time, part, draw]`` of circuits of ``shots`` shots each."""
+        num_draws = means.shape[2]
+        values, total = means.mean(axis=2), num_draws * shots
+        # A few draws can agree by luck, but the error is never below that of the shots.
+        variances = (1 - values**2 + 1 / total) / total
+        if num_draws > 1:
+            variances = np.maximum(variances, means.var(axis=2, ddof=1) / num_draws)
+        real, imag = np.sqrt(variances).T
+        return cls(times, values @ [1, 1j], real, imag, num_steps, means.size * shots)
+
 
 def estimate_signal(
     decomposition: Decomposition,
@@ -103,55 +121,117 @@ def estimate_signal(
     sampling: SamplingLike = "iid",
     pass_manager: Any = None,
     seed: Seed = None,
+    max_gates: int = MAX_GATES,
 ) -> Signal:
     r"""Measure :math:`g(t) = \langle\psi| e^{-iHt} |\psi\rangle` by Hadamard tests.
 
+    The groups are centred on the state, as by :meth:`Decomposition.for_state`, so ``signal_error``
+    speaks of that state. Circuits are built and sent one job at a time.
+
     Args:
         decomposition: The Hamiltonian's groups.
-        times: The times; each is one job.
+        times: The times.
         sampler: Any ``SamplerV2``. Seed a ``StatevectorSampler`` with a generator: given an
             integer, it repeats its shots' luck in every circuit.
         num_steps: The steps at every time.
         signal_error: Or a target that sets them at each; 0.01 if neither is given.
-        state_prep: A circuit that prepares the state.
+        state_prep: A circuit that prepares the state; all zeros without one.
         num_draws: The fresh circuits for each time and part, at least 2.
         shots: The shots of each circuit.
         sampling: As in :meth:`Decomposition.circuit`.
         pass_manager: Turns the circuits into a backend's, where the sampler needs that.
         seed: Fixes the draws.
+        max_gates: The limit on the gates of all circuits together.
 
     Raises:
-        ValueError: If an argument is invalid.
+        ValueError: If an argument is invalid, the state lies outside a promised sector, or the
+            circuits would be over the limit.
+
+    Examples:
+        >>> from qiskit.primitives import StatevectorSampler
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> groups = Decomposition.from_groups([SparsePauliOp("Z")])
+        >>> estimate_signal(groups, [np.pi], StatevectorSampler(), num_draws=2).values.real
+        array([-1.])
     """
     times = np.array([finite_number("each time", time) for time in np.ravel(times)])
     if num_steps is not None and signal_error is not None:
         raise ValueError("give only one of num_steps and signal_error")
+    request = Request(decomposition, state_prep, sampling, shots)
+    if num_steps is None:
+        target = _DEFAULT_SIGNAL_ERROR if signal_error is None else signal_error
+        series = request.series(times, target, num_draws)
+    else:
+        steps = [positive_integer("num_steps", num_steps)] * len(times)
+        series = Series(times, steps, _checked_draws(num_draws))
+    return request.measure([series], sampler, pass_manager, seed, max_gates)[0]
+
+
+class Series(NamedTuple):
+    """Times to measure at, the steps at each, and the circuits for each time and part."""
+
+    times: np.ndarray
+    steps: list[int]
+    num_draws: int
+
+
+def _checked_draws(num_draws: int) -> int:
     if positive_integer("num_draws", num_draws) < 2:
         raise ValueError("num_draws must be at least 2, for the error bar to cover the draws")
-    shots, rng = positive_integer("shots", shots), generator(seed)
-    target = _DEFAULT_SIGNAL_ERROR if signal_error is None else signal_error
-    steps = [
-        decomposition.steps_for(time, signal_error=target, sampling=sampling)
-        if num_steps is None
-        else num_steps
-        for time in times
-    ]
-    means = np.empty((len(times), 2, num_draws))
-    with progress("Measuring the signal", len(times)) as advance:
-        for time, count, row in zip(times, steps, means, strict=True):
-            circuits = [
-                hadamard_test(decomposition, time, count, part, state_prep, rng, sampling=sampling)
-                for part in _PARTS
+    return int(num_draws)
+
+
+class Request:
+    """Independently drawn tests of one state, which are held to one limit on their gates.
+
+    Attributes:
+        decomposition: The groups, centred on the state.
+    """
+
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        state_prep: QuantumCircuit | None,
+        sampling: SamplingLike,
+        shots: int,
+    ) -> None:
+        _check_preparation(state_prep, decomposition.num_qubits)
+        self._state_prep, self._sampling = state_prep, sampling
+        self._shots, self.decomposition = positive_integer("shots", shots), decomposition
+        try:
+            state = as_state("0" * decomposition.num_qubits if state_prep is None else state_prep)
+        except (ValueError, MemoryError) as error:
+            # A device can prepare states that no statevector holds.
+            message = f"errors are predicted for {decomposition.inputs} inputs, since {error}"
+            warnings.warn(message, stacklevel=3)
+        else:
+            self.decomposition = decomposition.for_state(state)
+
+    def series(self, times: np.ndarray, signal_error: float, num_draws: int) -> Series:
+        """Return the series that meets a target at each time."""
+        steps = [
+            self.decomposition.steps_for(time, signal_error=signal_error, sampling=self._sampling)
+            for time in times
+        ]
+        return Series(times, steps, _checked_draws(num_draws))
+
+    def measure(
+        self, series: Sequence[Series], sampler: Any, pass_manager: Any, seed: Seed, max_gates: int
+    ) -> list[Signal]:
+        """Return the signal of each series; raise before any job if they are over the limit."""
+        groups, rng, signals = self.decomposition, generator(seed), []
+        steps = [count for each in series for count in each.steps * (2 * each.num_draws)]
+        require_tests_fit(groups, self._sampling, steps, max_gates)
+        options: dict[str, Any] = {"sampling": self._sampling, "max_gates": max_gates}
+        for times, counts, num_draws in series:
+            circuits = (
+                hadamard_test(groups, time, count, part, self._state_prep, rng, **options)
+                for time, count in zip(times, counts, strict=True)
+                for part in PARTS
                 for _ in range(num_draws)
-            ]
-            circuits = circuits if pass_manager is None else pass_manager.run(circuits)
-            results = sampler.run(circuits, shots=shots).result()
-            ones = [result.data.c.bitcount().mean() for result in results]
-            row[:] = 1 - 2 * np.reshape(ones, row.shape)
-            advance(1)
-    values, total = means.mean(axis=2), num_draws * shots
-    # A few draws can agree by luck, but the error is never below that of the shots.
-    shot_noise = (1 - values**2 + 1 / total) / total
-    errors = np.sqrt(np.maximum(means.var(axis=2, ddof=1) / num_draws, shot_noise))
-    signal = values[:, 0] + 1j * values[:, 1]
-    return Signal(times, signal, errors[:, 0], errors[:, 1], np.array(steps), means.size * shots)
+            )
+            shape = (len(times), len(PARTS), num_draws)
+            means = run_tests(circuits, math.prod(shape), sampler, self._shots, pass_manager)
+            signal = Signal.from_means(times, means.reshape(shape), np.array(counts), self._shots)
+            signals.append(signal)
+        return signals
