@@ -38,6 +38,7 @@ class OrbitalSteps(Steps):
         inner: The steps of the Pauli blocks, which know nothing of orbitals.
         ranks: For each diagonal block, its place in a product formula, from the outside in.
         wiring: The gates, for a cost and a coupling map.
+        diagonal: The couplings of the diagonal blocks.
     """
 
     kind = "orbital"
@@ -56,7 +57,7 @@ class OrbitalSteps(Steps):
         self._bases, self._num_pauli = blocks.bases, len(inner.blocks)
         self._size, spin_order = blocks.terms.num_qubits // 2, blocks.bases.spin_order
         self.wiring = Wiring(self._size, spin_order, cost, pairs)
-        self._diagonal = DiagonalBlocks(blocks, self._num_pauli, spin_order)
+        self.diagonal = DiagonalBlocks(blocks, self._num_pauli, spin_order)
         self._turns: dict[tuple[Turn, float], Pulses] = {}
 
     def require_exact(self) -> None:
@@ -70,7 +71,7 @@ class OrbitalSteps(Steps):
         return np.concatenate([diagonal[order], self.inner.arrange(pauli)])
 
     def _moves(self, schedule: Schedule, *, merges: bool) -> Iterator[Move]:
-        passing = self._diagonal.is_one_body if merges else None
+        passing = self.diagonal.is_one_body if merges else None
         return moves_of(schedule, self._bases.labels, self._num_pauli, passing)
 
     def pieces(
@@ -114,16 +115,16 @@ class OrbitalSteps(Steps):
     ) -> tuple[Program, bool]:
         """Return a move's gates, and whether they reverse the order of the modes."""
         if isinstance(move, Turn):
-            networks, phase = networks_of(move, time, self._bases, self._diagonal)
+            networks, phase = networks_of(move, time, self._bases, self.diagonal)
             program = self.wiring.rotation(networks, is_reversed)
             return program._replace(phase=program.phase + phase), False
-        total = np.sum([share * self._diagonal.couplings(block) for block, share in move.steps], 0)
+        total = np.sum([share * self.diagonal.couplings(block) for block, share in move.steps], 0)
         program = controlled(self.wiring.phases(total, is_reversed), controls)
         return program, self.wiring.reverses(total)
 
     def costs(self, cost: Cost) -> np.ndarray:
         """Estimate a diagonal block at one turn and its phases, or its phases if it is one-body."""
-        size, diagonal = self._size, self._diagonal
+        size, diagonal = self._size, self.diagonal
         orbitals = np.array(
             [k for layer in range(size) for k in range(layer % 2, size - 1, 2)], int
         )
@@ -163,7 +164,7 @@ class OrbitalSteps(Steps):
         if pulses is None:
             if len(self._turns) * 4 * self._size**2 > _REMEMBERED_PULSES:
                 self._turns = {}
-            networks, phase = networks_of(turn, time, self._bases, self._diagonal)
+            networks, phase = networks_of(turn, time, self._bases, self.diagonal)
             pulses = network_pulses(networks, phase, self._size, offset + len(self.blocks))
             self._turns[turn, time] = pulses
         return pulses
