@@ -18,7 +18,7 @@ from qiskit_avgdrift.circuits.orbital_moves import Layer, Move, Turn, moves_of, 
 from qiskit_avgdrift.circuits.orbital_pulses import network_pulses, with_rotations
 from qiskit_avgdrift.circuits.program import Program, concatenate
 from qiskit_avgdrift.circuits.steps import Piece, Pulses, Steps
-from qiskit_avgdrift.fermions.bases import OrbitalBases
+from qiskit_avgdrift.fermions.bases import GIVEN, OrbitalBases
 from qiskit_avgdrift.fermions.givens import Network
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.grouping.factorized import DiagonalBlocks, pauli_blocks
@@ -71,6 +71,10 @@ class OrbitalSteps(Steps):
         return np.concatenate([diagonal[order], self.inner.arrange(pauli)])
 
     def _moves(self, schedule: Schedule, *, merges: bool) -> Iterator[Move]:
+        if not len(schedule.groups) and self._num_pauli and not len(self.ranks):
+            # What every schedule in one common basis holds once, for resources to count apart.
+            label = int(self._bases.labels[0])
+            return iter([Turn(GIVEN, label), schedule, Turn(label, GIVEN)])
         passing = self.diagonal.is_one_body if merges else None
         return moves_of(schedule, self._bases.labels, self._num_pauli, passing)
 

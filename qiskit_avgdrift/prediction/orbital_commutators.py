@@ -15,13 +15,13 @@ from qiskit_avgdrift.circuits.orbital_steps import OrbitalSteps
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.fermions.inverse_mapping import split_electronic
 from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
-from qiskit_avgdrift.states.inputs import Inputs
+from qiskit_avgdrift.prediction.moments import Evolving
 
 # So many factorized blocks are followed one by one. The lighter ones and any Pauli blocks are one.
 _FOLLOWED = 48
 # The matrices of all samples have about this many entries for each spin, within these counts.
 _ENTRIES, _FEWEST_SAMPLES, _MOST_SAMPLES = 20_000, 16, 256
-# The share of each orbital of a given state that is turned at random into the others.
+# The share of each orbital of a lasting state that is turned at random into the others.
 _MOVED = 0.03
 
 
@@ -40,12 +40,12 @@ class DensitySample:
         followed: The blocks that are followed one by one.
     """
 
-    def __init__(self, steps: Steps, inputs: Inputs) -> None:
+    def __init__(self, steps: Steps, evolving: Evolving) -> None:
         assert isinstance(steps, OrbitalSteps) and steps.blocks.bases is not None
         self._steps, self._bases, self._first = steps, steps.blocks.bases, len(steps.inner.blocks)
         self.followed = self._first + np.argsort(steps.ranks, kind="stable")[:_FOLLOWED]
-        self.densities = _densities(inputs, self._bases.spin_order)
-        self._excess = self.densities - np.eye(inputs.num_qubits // 2) / 2
+        self.densities = _densities(evolving, self._bases.spin_order)
+        self._excess = self.densities - np.eye(self.densities.shape[-1]) / 2
         self._integrals = split_electronic(steps.blocks.hamiltonian, self._bases.spin_order)[0]
 
     @cached_property
@@ -98,7 +98,11 @@ class DensitySample:
         return one_body + response, _trace(one_body + response / 2, self._excess)
 
     def _whole_response(self, change: np.ndarray) -> np.ndarray:
-        (aa, ab, bb), alpha, beta = self._integrals.two_body, change[..., 0, :, :], change[..., 1, :, :]
+        (aa, ab, bb), alpha, beta = (
+            self._integrals.two_body,
+            change[..., 0, :, :],
+            change[..., 1, :, :],
+        )
 
         def contracted(matrices: np.ndarray, tensor: np.ndarray, *axes: int) -> np.ndarray:
             return np.tensordot(matrices, tensor, ((-2, -1), axes))
@@ -149,23 +153,26 @@ def _trace(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("...spq,...sqp->...", first, second)
 
 
-def _densities(inputs: Inputs, spin_order: str) -> np.ndarray:
+def _densities(evolving: Evolving, spin_order: str) -> np.ndarray:
     """Draw basis states as a measurement of the inputs would, and add random excitations."""
-    width, state, rng = inputs.num_qubits, inputs.state, np.random.default_rng(0)
-    size = width // 2
+    inputs, rng = evolving.inputs, np.random.default_rng(0)
+    width, size, state = inputs.num_qubits, inputs.num_qubits // 2, inputs.state
     count = int(np.clip(_ENTRIES // size**2, _FEWEST_SAMPLES, _MOST_SAMPLES))
     chances = np.abs(state.amplitudes) ** 2 if state else np.full((width, 2), 0.5)
     if chances.ndim == 2:
         bits = rng.random((count, width)) < chances[:, 1]
     else:
-        bits = rng.choice(len(chances), (count, 1), p=chances / chances.sum()) >> np.arange(width) & 1
+        bits = (
+            rng.choice(len(chances), (count, 1), p=chances / chances.sum()) >> np.arange(width) & 1
+        )
     for qubits, electrons in inputs.sector.species if inputs.sector and not state else []:
         bits[:, qubits] = rng.random((count, len(qubits))).argsort() < electrons
     full = bits[:, spin_orbital_qubits(size, spin_order), None].astype(float)
     signs = rng.choice([-1.0, 1.0], (count, 2, size, size))
     densities = full * (np.eye(size) + signs * (1 - full.swapaxes(2, 3)))
-    # Random inputs look alike in all orbitals. A given state moves a little as it evolves.
-    noise = rng.normal(size=densities.shape)
-    orbitals = np.linalg.qr(np.eye(size) + np.sqrt(_MOVED / size) * noise if state else noise)[0]
-    orbitals *= np.sign(np.einsum('...aa->...a', orbitals))[..., None, :]
+    # Random inputs look alike in all orbitals, and so does a state that melts as it evolves.
+    orbitals = rng.normal(size=densities.shape)
+    if state and evolving.relaxation._settled[0][:, 1:].any():
+        orbitals = np.eye(size) + np.sqrt(_MOVED / size) * orbitals
+    orbitals = np.linalg.qr(orbitals)[0]
     return orbitals @ densities @ orbitals.swapaxes(2, 3)
