@@ -147,12 +147,8 @@ def _take_integrals(form: MajoranaForm, tolerance: float) -> Integrals:
     ab = form.mixed + form.mixed.transpose(1, 0, 2, 3)
     for slab in ab:
         slab += slab.transpose(0, 2, 1).copy()
-    matrix = ab.reshape(size**2, -1)
-    exchange = antisymmetrized(ab) / 4
-    if all(
-        np.abs(mine - image).max(initial=0.0) <= tolerance
-        for mine, image in (*zip(matrix, matrix.T, strict=True), (form.same, exchange))
-    ):
+    if form.treats_spins_alike(tolerance):
+        matrix = ab.reshape(size**2, -1)
         aa = ab = bb = ((matrix + matrix.T) / 2).reshape(ab.shape)
     else:
         aa, bb = (_same_spin_integrals(same, size) for same in form.same)

@@ -38,6 +38,23 @@ class MajoranaForm(NamedTuple):
     mixed: np.ndarray
     same: np.ndarray
 
+    def treats_spins_alike(self, tolerance: float) -> bool:
+        """Say whether one eightfold symmetric tensor of integrals gives all the products QQ."""
+        matrix = self.mixed.reshape(len(self.mixed) ** 2, -1)
+        images = (self.same, antisymmetrized(self.mixed)), *zip(matrix, matrix.T, strict=True)
+        return all(np.abs(ours - image).max(initial=0.0) <= tolerance for ours, image in images)
+
+    def rotated(self, rotation: np.ndarray) -> MajoranaForm:
+        """Return the same operator over the orbitals that are the columns of each spin's matrix."""
+        size = len(self.mixed)
+        same = [
+            antisymmetrized(_rotated(unpacked(matrix, size), turn, turn)) / 2
+            for matrix, turn in zip(self.same, rotation, strict=True)
+        ]
+        quadratic = rotation.transpose(0, 2, 1) @ self.quadratic @ rotation
+        mixed = _rotated(self.mixed, *rotation)
+        return MajoranaForm(self.constant, quadratic, mixed, np.array(same))
+
     def to_terms(self, spin_order: str, cutoff: float) -> PauliSum:
         """Return the operator's Pauli terms that are larger than ``cutoff``."""
         size = len(self.mixed)
@@ -112,6 +129,13 @@ def unpacked(matrix: np.ndarray, size: int) -> np.ndarray:
     p, r = first[:, None], second[:, None]
     tensor[p, first, r, second] = tensor[r, second, p, first] = matrix
     tensor[r, first, p, second] = tensor[p, second, r, first] = -matrix
+    return tensor
+
+
+def _rotated(tensor: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Turn the first two indices by one matrix, and the last two by another."""
+    for matrix in (first, first, second, second):
+        tensor = np.tensordot(tensor, matrix, (0, 0))
     return tensor
 
 
