@@ -18,7 +18,7 @@ from qiskit_avgdrift.planning.methods import Method
 from qiskit_avgdrift.planning.results import Candidate
 from qiskit_avgdrift.sampling import SWEEPS, Hybrid, Split
 
-_HEADS = 16
+_HEADS, _GAPS = 10, 3
 # The shares of the target that the formula is tried at; the draws get the rest.
 _FORMULA_SHARES = (0.8, 0.55, 0.3, 0.12)
 # A choice far from every trial may be better than it looks, by up to this factor.
@@ -45,6 +45,15 @@ class _Trial(NamedTuple):
     price: float
 
 
+def _heads_to_try(probabilities: np.ndarray) -> list[int]:
+    """Return sizes from the least to the greatest, and those at which the weights drop most."""
+    weights = np.sort(probabilities)[:0:-1]
+    spread = np.geomspace(1, len(weights) - 1, _HEADS).round().astype(int)
+    # The lightest groups are far apart in weight, and matter little.
+    drops = (weights[:-1] / weights[1:])[: max(1, len(weights) // 2)]
+    return np.union1d(spread, 1 + np.argsort(-drops)[:_GAPS]).tolist()
+
+
 class HybridSearch:
     """The trials of one family of groups, which must number at least three.
 
@@ -56,7 +65,7 @@ class HybridSearch:
     def __init__(self, method: Method, simulate: bool) -> None:
         self._method, self._simulate, self._trials = method, simulate, list[_Trial]()
         count = method.decomposition.num_groups
-        self._heads = np.unique(np.geomspace(1, count - 2, _HEADS).round().astype(int)).tolist()
+        self._heads = _heads_to_try(method.decomposition.probabilities)
         self._costs = method.decomposition.steps.costs(method.goal.cost)
         self._split, self._prices = cache(self._split_of), cache(self._prices_of)
         self._formula, self._tabulated = cache(self._formula_error), cache(self._draws_error)
@@ -76,7 +85,11 @@ class HybridSearch:
     def propose(self) -> Choice | None:
         """Return the choice that is most worth a trial, at the lowest price to be hoped of it."""
         hopeful = []
-        for head in self._heads:
+        heads, best = set(self._heads), self.best()
+        if best is not None:
+            near = (best.head + side * (1 + best.head // 12) for side in (-1, 0, 1))
+            heads |= {head for head in near if 1 <= head <= max(self._heads)}
+        for head in heads:
             for order in SWEEPS:
                 for steps in self._steps_to_try(head, order):
                     choice, distance = self._completed(head, order, steps)

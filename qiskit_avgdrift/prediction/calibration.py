@@ -51,7 +51,7 @@ class Calibration:
         self, steps: Steps, scheduler: Scheduler, moments: Moments, model: ErrorModel
     ) -> None:
         self._steps, self._scheduler, self._model = steps, scheduler, model
-        self._inputs, self._is_local = moments.inputs, is_local(steps.blocks.terms)
+        self._inputs, self._is_local = moments.inputs, is_local(steps.blocks.hamiltonian)
         self._whole = [System(steps, scheduler, Reference.shared(moments.evolving), model)]
 
     @cached_property

@@ -3,16 +3,15 @@
 import hashlib
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.grouping.blocks import Blocks
-from qiskit_avgdrift.prediction.commutators import CommutatorNorm
+from qiskit_avgdrift.prediction.algebras import Algebra, PauliAlgebra, algebra_of
 from qiskit_avgdrift.prediction.moments import Moments, Spread
 from qiskit_avgdrift.prediction.systematic import SystematicError
-from qiskit_avgdrift.prediction.term_sample import TermSample
 from qiskit_avgdrift.prediction.variance import partition_variance
 from qiskit_avgdrift.sampling import Scheduler, Split
 
@@ -21,7 +20,7 @@ from qiskit_avgdrift.sampling import Scheduler, Split
 _FOURTH_ORDER = 0.005
 # At fourth order, the drawn groups keep this share of their second-order error.
 _TAIL_AT_FOURTH_ORDER = 1 / 6
-_REMEMBERED = 256
+_REMEMBERED_TIMES = 16
 
 
 class Parts(NamedTuple):
@@ -50,6 +49,7 @@ class ErrorModel:
 
     Args:
         blocks: The blocks.
+        algebra: Their commutators.
         scheduler: Their probabilities.
         activity: For a time, each block's moments over its squared norm; None for Haar inputs.
         dimension: That of the space that random inputs come from; None for one state.
@@ -58,18 +58,18 @@ class ErrorModel:
     def __init__(
         self,
         blocks: Blocks,
+        algebra: Algebra,
         scheduler: Scheduler,
         activity: Callable[[float], Spread] | None,
         dimension: float | None,
     ) -> None:
-        self._blocks, self._scheduler = blocks, scheduler
+        self._blocks, self._algebra, self._scheduler = blocks, algebra, scheduler
         self._activity, self._dimension = activity, dimension
-        self._commutators: dict[int, CommutatorNorm] = {}
         self._norms: dict[tuple, float] = {}
         self._systematic: dict[tuple[float, str], SystematicError] = {}
 
     @classmethod
-    def of(cls, scheduler: Scheduler, moments: Moments) -> "ErrorModel":
+    def of(cls, steps: Steps, scheduler: Scheduler, moments: Moments) -> "ErrorModel":
         """Return the model of a decomposition."""
         blocks, inputs = moments.blocks, moments.inputs
 
@@ -83,6 +83,7 @@ class ErrorModel:
             dimension = min(dimension, math.prod(counts))
         return cls(
             blocks,
+            algebra_of(steps, moments),
             scheduler,
             None if inputs.is_haar else activity,
             float(dimension) if inputs.is_random else None,
@@ -92,7 +93,7 @@ class ErrorModel:
         """Return the model of blocks that were cut from those with the numbers ``groups``."""
         whole = self._activity
         activity = whole and (lambda time: Spread(*(each[groups] for each in whole(time))))
-        return ErrorModel(blocks, scheduler, activity, self._dimension)
+        return ErrorModel(blocks, PauliAlgebra(blocks), scheduler, activity, self._dimension)
 
     def error(self, name: str, time: float, split: Split, steps: int) -> Parts:
         """Return the ``"infidelity"`` or the ``"signal_error"``."""
@@ -105,7 +106,7 @@ class ErrorModel:
         if name == "infidelity":
             return distance * distance
         # One state can gain a phase, to which all regions of the system add with one sign.
-        return distance * math.sqrt(self._regions) if distance and not self._dimension else distance
+        return distance if self._dimension else distance * math.sqrt(self._algebra.regions)
 
     def of_draws(self, name: str, time: float, split: Split, steps: int) -> float:
         """Return the draws' part of :meth:`error`."""
@@ -115,7 +116,7 @@ class ErrorModel:
         if self._dimension or split.is_iid or not squares:
             return self.signal_of_random_inputs(Parts(0.0, squares), split).draws
         error = self._systematic_error(time, "squares")
-        return squares + error.energy_bias(self._rates(split), steps)
+        return squares + (error.energy_bias(self._rates(split), steps) if error else 0.0)
 
     def signal_of_random_inputs(self, infidelity: Parts, split: Split) -> Parts:
         """Return the signal error that goes with an infidelity."""
@@ -126,23 +127,6 @@ class ErrorModel:
             drawn = infidelity.draws + math.sqrt(infidelity.draws / self._dimension)
         return Parts(math.sqrt(infidelity.formula), drawn)
 
-    @cached_property
-    def _sample(self) -> TermSample:
-        return TermSample(self._blocks)
-
-    @cached_property
-    def _squared_frequency(self) -> float:
-        """The mean squared frequency of the terms, each weighted by its commutator with H."""
-        weights = self._sample.squares * self._sample.rates
-        return float(weights @ self._sample.rates / weights.sum()) if weights.any() else 0.0
-
-    @cached_property
-    def _regions(self) -> float:
-        """The weight of all terms over that of one term's neighbours: the system's extent."""
-        total = 4 * float(self._sample.squares.sum())
-        regions = total / self._squared_frequency if self._squared_frequency else 1.0
-        return float(np.clip(regions, 1, self._blocks.terms.num_qubits))
-
     def _distance(self, time: float, split: Split, steps: int) -> float:
         """Return how far the formula ends from the exact state, with the tail as one block."""
         if not len(split.head):
@@ -152,7 +136,7 @@ class ErrorModel:
             return self._norm(1, split) * time * step
         norm = self._norm(2, split)
         if split.order == 4:
-            norm *= _FOURTH_ORDER * self._squared_frequency * step * step
+            norm *= _FOURTH_ORDER * self._algebra.squared_frequency * step * step
             if len(split.tail):
                 norm += _TAIL_AT_FOURTH_ORDER * self._norm(2, split, head_as_one=True)
         return norm * time * step * step
@@ -160,11 +144,9 @@ class ErrorModel:
     def _norm(self, order: int, split: Split, head_as_one: bool = False) -> float:
         key = (order, head_as_one, head_key(split))
         if key not in self._norms:
-            if order not in self._commutators:
-                self._commutators[order] = CommutatorNorm(self._sample, order)
             positions = np.full(len(self._blocks), len(split.head))
             positions[split.head] = 0 if head_as_one else np.arange(len(split.head))
-            self._norms[key] = math.sqrt(self._commutators[order].squared(positions))
+            self._norms[key] = math.sqrt(self._algebra.squared_error(order, positions))
         return self._norms[key]
 
     def _infidelity(self, time: float, split: Split, steps: int, moment: str) -> float:
@@ -180,22 +162,26 @@ class ErrorModel:
                 getattr(self._activity(time), moment)[split.tail] @ (norms**2 / chances)
             )
         independent = time * time * variance / (steps * split.draws)
-        if split.is_iid:
+        error = None if split.is_iid else self._systematic_error(time, moment)
+        if error is None:
             return independent
-        error, has_head = self._systematic_error(time, moment), bool(len(split.head))
-        return min(independent, error.infidelity(self._rates(split), steps, in_slots=has_head))
+        in_slots = len(split.head) > 0
+        return min(independent, error.infidelity(self._rates(split), steps, in_slots=in_slots))
 
     def _rates(self, split: Split) -> np.ndarray:
         rates = np.zeros(len(self._blocks))
         rates[split.tail] = split.draws * self._scheduler.tail_probabilities(split)[0]
         return rates
 
-    def _systematic_error(self, time: float, moment: str) -> SystematicError:
+    def _systematic_error(self, time: float, moment: str) -> SystematicError | None:
+        """Return None where there is no such model, and draws count as independent."""
+        if (terms := self._algebra.terms) is None:
+            return None
         if (error := self._systematic.get((time, moment))) is None:
             activity = np.ones(len(self._blocks))
             if self._activity is not None:
                 activity = getattr(self._activity(time), moment)
-            if len(self._systematic) >= _REMEMBERED:
+            if len(self._systematic) >= _REMEMBERED_TIMES:
                 self._systematic = {}
-            error = self._systematic[time, moment] = SystematicError(self._sample, time, activity)
+            error = self._systematic[time, moment] = SystematicError(terms, time, activity)
         return error

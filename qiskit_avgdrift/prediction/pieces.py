@@ -49,15 +49,15 @@ def is_local(terms: PauliSum) -> bool:
 
 def pieces_of(blocks: Blocks, inputs: Inputs) -> list[Piece]:
     """Return pieces that stand for the whole system; none if it is no larger than one."""
-    terms, state = blocks.terms, inputs.state
+    terms, state, is_lattice = blocks.terms, inputs.state, is_local(blocks.hamiltonian)
     factors = state.amplitudes if state is not None and state.is_product else None
-    filled = None if state is None or is_local(terms) else state.bits
-    width = _PATCH_QUBITS if is_local(terms) or filled is not None else _DENSE_QUBITS
+    filled = None if state is None or is_lattice else state.bits
+    width = _PATCH_QUBITS if is_lattice or filled is not None else _DENSE_QUBITS
     if terms.num_qubits <= width or blocks.bases is not None:
         return []
     frozen = _frozen(factors, terms.num_qubits)
     cover = _cover(terms, width, filled)
-    if is_local(terms):
+    if is_lattice:
         count = _PATCHES if factors is None else _PATCHES_OF_A_STATE
         chosen = _distinct(terms, list(cover), factors)
         if len(chosen) > count:

@@ -33,7 +33,7 @@ class Predictor:
 
     def __init__(self, steps: Steps, scheduler: Scheduler, moments: Moments) -> None:
         self._steps, self._scheduler, self._moments = steps, scheduler, moments
-        self.model = ErrorModel.of(scheduler, moments)
+        self.model = ErrorModel.of(steps, scheduler, moments)
         self._independent: dict[float, Callable[[int], Prediction]] = {}
 
     @cached_property
