@@ -12,7 +12,7 @@ from qiskit_avgdrift.decomposition.cache import Cache
 from qiskit_avgdrift.decomposition.choice import all_commute, decompose, read_request
 from qiskit_avgdrift.decomposition.core import numeric_time
 from qiskit_avgdrift.options import Options, lists_options, option_names
-from qiskit_avgdrift.pauli import OperatorLike, PauliSum, split_controls
+from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.planning.contest import Entry, refine
 from qiskit_avgdrift.planning.families import families
 from qiskit_avgdrift.planning.methods import Goal, Method
@@ -20,6 +20,7 @@ from qiskit_avgdrift.planning.results import Plan
 from qiskit_avgdrift.prediction.errors import as_target
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+from qiskit_avgdrift.transpiler.systems import system_of
 
 # The planner chooses these, unless the user does.
 _MAY_BE_FIXED = ("shift", "orbitals")
@@ -137,12 +138,12 @@ def planned(synthesis: AvgDrift, evolution: PauliEvolutionGate) -> AvgDrift:
 
     The shift and the orbitals are chosen too, unless they differ from their defaults.
     """
-    (terms, controls), time = split_controls(evolution.operator), numeric_time(evolution.time)
+    (terms, controls, _), time = system_of(evolution), numeric_time(evolution.time)
     given, defaults = synthesis.options, Options()
+    # A controlled gate's map numbers the controls too, so only its synthesis can follow it.
     options = given.replace(coupling_map=None) if controls else given
     fixed = [name for name in _MAY_BE_FIXED if getattr(given, name) != getattr(defaults, name)]
     key = (terms.fingerprint(), time, options.key([n for n in _OPTIONS if n not in _PASSED_ON]))
     best = _chosen.get(key, 0, lambda: _plan(terms, time, options, fixed).synthesis.options)
-    return AvgDrift.from_options(
-        best.replace(**{name: getattr(given, name) for name in _PASSED_ON})
-    )
+    kept = {name: getattr(given, name) for name in (*_PASSED_ON, "coupling_map")}
+    return AvgDrift.from_options(best.replace(**kept))
