@@ -36,10 +36,12 @@ class SparseState(NamedTuple):
     def of(cls, vector: np.ndarray) -> SparseState:
         """Return the amplitudes of a vector that are not zero; of a zero vector, the first."""
         indices = np.flatnonzero(vector) if vector.any() else np.zeros(1, np.int64)
-        return cls(indices, vector[indices])
+        return cls(indices, vector if len(indices) == len(vector) else vector[indices])
 
     def vector(self, size: int) -> np.ndarray:
         """Return all amplitudes."""
+        if len(self.indices) == size:
+            return self.amplitudes
         vector = np.zeros(size, complex)
         vector[self.indices] = self.amplitudes
         return vector
@@ -96,13 +98,11 @@ class Register:
     def pack(self, state: SparseState) -> np.ndarray:
         """Return the part of a state that lies in the register, packed."""
         packed = self.zeros()
-        values = np.zeros(len(packed) // 2, complex)
-        if self._is_whole and self._listed is None:
-            values[state.indices] = state.amplitudes
-        else:
+        if not self._is_whole or self._listed is not None:
             places = np.searchsorted(self._indices, state.indices)
             is_inside = self._indices.take(places, mode="clip") == state.indices
-            values[places[is_inside]] = state.amplitudes[is_inside]
+            state = SparseState(places[is_inside], state.amplitudes[is_inside])
+        values = state.vector(len(packed) // 2)
         parts, rows = packed.reshape(-1, 2, LANES), values.reshape(-1, LANES)
         parts[:, 0], parts[:, 1] = rows.real, rows.imag
         return packed
