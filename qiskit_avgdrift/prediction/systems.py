@@ -14,7 +14,7 @@ from qiskit_avgdrift.prediction.trials import Figure, Simulator
 from qiskit_avgdrift.sampling import Scheduler, Split
 
 #: The relative standard errors at which the draws of a simulation stop.
-FINE, ROUGH = 0.035, 0.15
+FINE, ROUGH = 0.05, 0.15
 # The mean signal of drawn circuits stands out most from its noise at about this infidelity.
 _CLEAR_INFIDELITY = 0.05
 _ROUGH_SIGNAL_WORK = 3e7

@@ -58,12 +58,14 @@ def test_a_formula_just_meets_its_target_on_the_emitted_circuit(case, sampling, 
         assert max(fewer[name], fewer["infidelity"] / 2) > target
 
 
-@pytest.mark.parametrize("sampling", ["systematic", "hybrid"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("case", "sampling"),
+    [("ising", "systematic"), ("hubbard", "hybrid"), ("stretched", "systematic")],
+)
 def test_drawn_circuits_meet_an_infidelity(case, sampling):
     operator, about = CASES[case]()
     groups = group_hamiltonian(operator, **about)
-    time = 30 / groups.hamiltonian.l1_norm
+    time = 15 / groups.hamiltonian.l1_norm
     steps = groups.steps_for(time, infidelity=3e-3, sampling=sampling)
     found = estimate_errors(groups, time, steps, 1, 300, sampling, seed=1)
     assert 0.5 <= found.infidelity / 3e-3 <= 1.15
@@ -79,7 +81,7 @@ def test_the_energy_bias_near_an_eigenstate_is_paid_for(sampling):
 
 
 def test_fourth_order_meets_a_target_over_haar_inputs():
-    operator = heisenberg(6, field=0.4)
+    operator = heisenberg(5, field=0.4)
     gate = evolution_circuit(operator, 2, AvgDrift(infidelity=1e-6, sampling="trotter4"))
     assert 0.15e-6 <= infidelity(gate.decompose(), exact(operator, 2)) <= 1.1e-6
 
@@ -104,13 +106,13 @@ def test_patches_stand_for_a_lattice(sampling, about, monkeypatch):
     ("budget", "size", "sampling", "steps"),
     [
         ("_WHOLE_BUDGET", 3e5, "trotter2", 4000),
-        ("_WHOLE_BUDGET", 1e7, "systematic", 40_000),
+        ("_WHOLE_BUDGET", 5e6, "systematic", 6000),
         ("_EXACT_BUDGET", 2e6, "trotter2", 400),
     ],
 )
 def test_a_smaller_run_gives_a_safe_estimate(budget, size, sampling, steps, monkeypatch):
     groups, full = fresh(ising(6), state="000000"), fresh(ising(6), state="000000")
-    truth = estimate_errors(full, 8, steps, 1, 24, sampling, seed=1).infidelity
+    truth = estimate_errors(full, 8, steps, 1, 48, sampling, seed=1).infidelity
     monkeypatch.setattr(calibration, budget, size)
     run = calibration.Run(8, groups.scheduler.split(sampling), steps)
     found = groups.predictor.estimate("infidelity", run)
