@@ -25,11 +25,7 @@ class CostModel(NamedTuple):
         """Return the modelled sum of the groups' norms."""
         kinds = kinds_of(terms)
         sums, squares = (np.bincount(kinds, np.abs(terms.coeffs) ** k, 3) for k in (1, 2))
-        return self.of_norms(sums, np.sqrt(squares), terms.num_qubits)
-
-    def of_norms(self, l1: np.ndarray, l2: np.ndarray, num_qubits: int) -> float:
-        """Return the same, from the two norms of each kind of term."""
-        return float(l1 @ self.l1 / np.sqrt(num_qubits) + l2 @ self.l2)
+        return float(sums @ self.l1 / np.sqrt(terms.num_qubits) + np.sqrt(squares) @ self.l2)
 
 
 def cost_model(*, is_centred: bool) -> CostModel:
@@ -39,7 +35,7 @@ def cost_model(*, is_centred: bool) -> CostModel:
     """
     if is_centred:
         return CostModel((0.1, 1.0, 1.0), (0.4, 0.0, 0.3))
-    return CostModel((0.3, 1.0, 1.0), (0.7, 0.3, 0.3))
+    return CostModel((0.4, 1.0, 1.0), (0.6, 0.3, 0.3))
 
 
 def kinds_of(terms: PauliSum) -> np.ndarray:
@@ -47,8 +43,3 @@ def kinds_of(terms: PauliSum) -> np.ndarray:
     kinds, diagonal = np.full(len(terms), FLIP, np.int8), np.flatnonzero(~terms.x.any(axis=1))
     kinds[diagonal] = np.where(np.bitwise_count(terms.z[diagonal]).sum(axis=1) > 1, COUPLING, FIELD)
     return kinds
-
-
-def orbital_model(*, is_centred: bool) -> CostModel:
-    """Return the model by which orbitals are chosen."""
-    return CostModel((1.0, 1.0, 1.0), (0.0, 0.0, 0.0))

@@ -1,4 +1,4 @@
-r"""The modelled cost of a Hamiltonian in rotated orbitals, with its gradient.
+r"""The weighted l1 norm of a Hamiltonian in rotated orbitals, with its gradient.
 
 The shift is :math:`(\mu + \sum_\sigma \xi_\sigma \cdot Q_\sigma)(d + \sum_\sigma \mathrm{tr}\,
 Q_\sigma)`, whose second factor is twice N - n if d is the number of qubits less 2n. It takes
@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.cost_model import COUPLING, FIELD, FLIP, CostModel
 from qiskit_avgdrift.fermions.majorana_form import MajoranaForm, unpacked
 from qiskit_avgdrift.support.executors import thread_map
 
 # A tile of about this many coefficients stays in the processor's cache while it is worked on.
 _TILE_ENTRIES = 1 << 17
+# Up to so many orbitals, threads cost more than they save.
+_FEW_ORBITALS = 30
 
 
 class Point(NamedTuple):
@@ -38,24 +39,19 @@ class Point(NamedTuple):
 
 
 class Penalty(NamedTuple):
-    """A cost for each coefficient c: ``slope * |c| + curvature * c**2 / 2``, by kind of term.
+    """The weights of ``|c|`` for a single Z and for two; that of any other term is 1.
 
     Within ``smoothing`` of zero, a parabola stands in for ``|c|``.
     """
 
-    slopes: list[float]
-    curvatures: list[float]
-    smoothing: float
+    field: float
+    coupling: float
+    smoothing: float = 1e-12
 
-    def of(self, coeffs: np.ndarray, kind: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the derivatives, and the totals of the cost, of ``|c|`` and of ``c**2``."""
+    def of(self, coeffs: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the sum of the smoothed ``|c|``, without weights, and its derivatives."""
         signs = (coeffs * (1 / self.smoothing)).clip(-1, 1)
-        l1, squares = float(np.vdot(signs, coeffs)), float(np.vdot(coeffs, coeffs))
-        rounded = l1 - self.smoothing / 2 * float(np.vdot(signs, signs))
-        cost = self.slopes[kind] * rounded + self.curvatures[kind] / 2 * squares
-        signs *= self.slopes[kind]
-        signs += self.curvatures[kind] * coeffs
-        return signs, np.array([cost, l1, squares])
+        return float(np.vdot(signs, coeffs) - self.smoothing / 2 * np.vdot(signs, signs)), signs
 
 
 class _Tensor(NamedTuple):
@@ -79,6 +75,7 @@ class OrbitalCost:
         rotations: From the user's orbitals to those of the arrays below.
         matrices: The one-body coefficients of each spin, in units of the largest coefficient.
         tensors: The two-body ones.
+        penalty: What each coefficient costs.
         imbalance: The number d.
         may_shift: Whether there is a sector, without which a point's shift must be zero.
         scratch: Room for one tensor.
@@ -87,12 +84,15 @@ class OrbitalCost:
     rotations: np.ndarray
     matrices: np.ndarray
     tensors: list[_Tensor]
+    penalty: Penalty
     imbalance: int
     may_shift: bool
     scratch: np.ndarray
 
     @classmethod
-    def of(cls, form: MajoranaForm, electrons: int | None, *, spins_alike: bool) -> OrbitalCost:
+    def of(
+        cls, form: MajoranaForm, electrons: int | None, penalty: Penalty, *, spins_alike: bool
+    ) -> OrbitalCost:
         """Return the cost of an operator; if its spins are alike, they share one rotation."""
         size = len(form.mixed)
         unit = max(float(np.abs(part).max(initial=0.0)) for part in form[1:])
@@ -111,7 +111,13 @@ class OrbitalCost:
         imbalance = 0 if electrons is None else 2 * (size - electrons)
         scratch = np.empty_like(tensors[0].entries)
         return cls(
-            rotations, form.quadratic / unit, tensors, imbalance, electrons is not None, scratch
+            rotations,
+            form.quadratic / unit,
+            tensors,
+            penalty,
+            imbalance,
+            electrons is not None,
+            scratch,
         )
 
     @property
@@ -121,10 +127,9 @@ class OrbitalCost:
         return Point(zeros + np.eye(zeros.shape[1]), zeros, 0.0)
 
     @cached_property
-    def norms(self) -> np.ndarray:
-        """The l1 norm, and then the l2 norm, of each kind of term at the origin."""
-        totals = self._evaluate(self.origin, Penalty([0.0] * 3, [0.0] * 3, 1e-12))[0].clip(0)
-        return np.array([totals[:, 1], np.sqrt(totals[:, 2])])
+    def value(self) -> float:
+        """The cost at the origin, without smoothing."""
+        return self(self.origin, self.penalty.smoothing)[0]
 
     def moved(self, point: Point) -> OrbitalCost:
         """Return the same function with its origin at a point."""
@@ -137,21 +142,6 @@ class OrbitalCost:
         ]
         rotations = self.rotations @ point.rotations
         return replace(self, rotations=rotations, matrices=matrices, tensors=tensors)
-
-    def value(self, model: CostModel) -> float:
-        """Return the cost at the origin, without smoothing."""
-        return model.of_norms(*self.norms, 2 * self.rotations.shape[1])
-
-    def penalty(self, model: CostModel, smoothing: float) -> Penalty:
-        """Return a penalty with the model's slope at the origin; l2 norms become parabolas."""
-        slopes = np.divide(model.l1, np.sqrt(2 * self.rotations.shape[1]))
-        curvatures = model.l2 / np.maximum(self.norms[1], smoothing)
-        return Penalty(slopes.tolist(), curvatures.tolist(), smoothing)
-
-    def __call__(self, point: Point, penalty: Penalty) -> tuple[float, Point]:
-        """Return the cost and its gradient."""
-        totals, gradient = self._evaluate(point, penalty)
-        return float(totals[:, 0].sum()), gradient
 
     def _apply(self, point: Point) -> tuple[np.ndarray, Point]:
         """Return the one-body matrices at a point, and the point as the tensors need it."""
@@ -167,12 +157,14 @@ class OrbitalCost:
         flat, out = (each.reshape(len(turn), -1) for each in (tensor.entries, self.scratch))
         return np.matmul(turn.T, flat, out=out).reshape(len(turn), len(turn), -1)
 
-    def _evaluate(self, point: Point, penalty: Penalty) -> tuple[np.ndarray, Point]:
+    def __call__(self, point: Point, smoothing: float) -> tuple[float, Point]:
+        """Return the smoothed cost and its gradient."""
         (matrices, narrow), turns = self._apply(point), point.rotations
-        size, totals = turns.shape[1], np.zeros((3, 3))
-        slopes, totals[FLIP] = penalty.of(matrices * (1 - np.eye(size)), FLIP)
-        on_fields, totals[FIELD] = penalty.of(np.einsum("spp->sp", matrices), FIELD)
-        np.einsum("spp->sp", slopes)[:] = on_fields
+        size, penalty = turns.shape[1], self.penalty._replace(smoothing=smoothing)
+        total, slopes = penalty.of(matrices)
+        total -= (1 - penalty.field) * penalty.of(np.einsum("spp->sp", matrices))[0]
+        on_fields = np.einsum("spp->sp", slopes)
+        on_fields *= penalty.field
         by_turn, by_shift = 2 * matrices @ slopes, -self.imbalance * slopes
         if len(turns) == 1:
             by_turn, by_shift = by_turn.sum(0, keepdims=True), by_shift.sum(0, keepdims=True)
@@ -187,12 +179,14 @@ class OrbitalCost:
                 for columns in spans[place if first == second else 0 :]
             ]
             work = partial(_tile, self._begin(tensor, narrow), tensor, narrow, penalty)
-            for sums, *parts in thread_map(work, tiles) if size > 30 else map(work, tiles):
-                totals += sums
+            for part, *parts in (
+                thread_map(work, tiles) if size > _FEW_ORBITALS else map(work, tiles)
+            ):
+                total += part
                 for spin, (turn, shift) in zip(tensor.spins, parts, strict=True):
                     by_turn[spin] += turn
                     by_shift[spin] += shift
-        return totals, Point(
+        return total, Point(
             by_turn, turns @ by_shift @ turns.swapaxes(1, 2), -float(on_fields.sum())
         )
 
@@ -212,13 +206,13 @@ def _blocks(
 
 def _tile(
     half: np.ndarray, tensor: _Tensor, point: Point, penalty: Penalty, tile: tuple[slice, slice]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the totals for some p and r, and the gradients for each of the two spins."""
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return the cost of some p and r, and the gradients for each of the two spins."""
     (rows, columns), size = tile, len(half)
     blocks = _blocks(half, tensor, point, rows, columns)
     # Within one spin, a tile off the diagonal also stands for its mirror image.
     copies = 2 if tensor.spins[0] == tensor.spins[1] and rows != columns else 1
-    totals, slopes = np.zeros((3, 3)), np.zeros_like(blocks)
+    total, slopes = 0.0, np.zeros_like(blocks)
 
     def couplings(array: np.ndarray) -> np.ndarray:
         return np.einsum("prpr->pr", array[:, :, rows, columns])
@@ -227,15 +221,13 @@ def _tile(
         if not count:
             continue
         coeffs = blocks - blocks.swapaxes(2, 3) if is_exchange else blocks
-        derivatives, everything = penalty.of(coeffs, FLIP)
-        diagonal = couplings(coeffs).copy()
-        couplings(derivatives)[:], as_couplings = penalty.of(diagonal, COUPLING)
+        value, derivatives = penalty.of(coeffs)
+        couplings(derivatives)[:] *= penalty.coupling
+        if is_exchange:
+            couplings(derivatives.swapaxes(2, 3))[:] *= penalty.coupling
         # The exchange part is odd in q and s, so each term and each derivative appears twice.
         twice = 1 + is_exchange
-        if is_exchange:
-            couplings(derivatives.swapaxes(2, 3))[:] = -couplings(derivatives)
-        totals[FLIP] += count * (everything - twice * penalty.of(diagonal, FLIP)[1])
-        totals[COUPLING] += count * twice * as_couplings
+        total += count * (value - twice * (1 - penalty.coupling) * penalty.of(couplings(coeffs))[0])
         slopes += derivatives if count * twice == 1 else count * twice * derivatives
 
     # By symmetry, turning p and r changes the cost as much as turning q and s.
@@ -245,7 +237,7 @@ def _tile(
     by_xi[rows] = -np.einsum("prqr->pq", slopes[..., columns])
     by_eta[columns] = -np.einsum("prps->rs", slopes[:, :, rows])
     return (
-        copies * totals,
+        copies * total,
         copies * np.array([by_left, by_xi]),
         copies * np.array([by_right, by_eta]),
     )

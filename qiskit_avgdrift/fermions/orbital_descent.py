@@ -5,13 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from qiskit_avgdrift.fermions.cost_model import FLIP, CostModel
-from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Penalty, Point
+from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Point
 
 
 def descend(
     cost: OrbitalCost,
-    model: CostModel,
     allowed: np.ndarray,
     stages: Sequence[tuple[float, int]],
     advance: Callable[[float], None],
@@ -20,7 +18,6 @@ def descend(
 
     Args:
         cost: The function, with its origin at the start.
-        model: What it measures.
         allowed: For each rotation, the pairs of orbitals that may mix.
         stages: For each run of L-BFGS, the smoothing of ``|c|`` in units of the mean two-body
             coefficient, and about how many evaluations it may take.
@@ -28,14 +25,15 @@ def descend(
     """
     for smoothing, evaluations in stages:
         mean = float(np.abs(cost.tensors[0].entries).mean()) or 1e-3
-        penalty = cost.penalty(model, max(smoothing * mean, 1e-9))
-        cost = cost.moved(_minimum(cost, penalty, allowed, evaluations, advance))
+        cost = cost.moved(
+            _minimum(cost, max(smoothing * mean, 1e-9), allowed, evaluations, advance)
+        )
     return cost
 
 
 def _minimum(
     cost: OrbitalCost,
-    penalty: Penalty,
+    smoothing: float,
     allowed: np.ndarray,
     evaluations: int,
     advance: Callable[[float], None],
@@ -47,7 +45,7 @@ def _minimum(
         shifts = point.shifts.ravel(), [point.offset]
         return np.concatenate([point.rotations[allowed], *shifts])
 
-    stiffness = _stiffness(cost, penalty)
+    stiffness = _stiffness(cost, smoothing)
     # An angle that changes nothing to second order must not get an endless step.
     stiffness.rotations[:] += 1e-3 * stiffness.rotations.mean() + 1e-12
     units = flattened(stiffness) ** -0.5
@@ -63,7 +61,7 @@ def _minimum(
     def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal spent
         point, inverse = point_at(vector)
-        value, (turns, shifts, offset) = cost(point, penalty)
+        value, (turns, shifts, offset) = cost(point, smoothing)
         turns, spent = inverse @ turns @ inverse.mT, spent + 1
         advance(spent <= evaluations)
         gradient = Point((turns - turns.mT) / 2, (shifts + shifts.mT) / 2, offset)
@@ -75,7 +73,7 @@ def _minimum(
     return point_at(found.x)[0]
 
 
-def _stiffness(cost: OrbitalCost, penalty: Penalty) -> Point:
+def _stiffness(cost: OrbitalCost, smoothing: float) -> Point:
     """Estimate the second derivative along each angle and each entry of the shift.
 
     Mixing a core orbital with another is thousands of times stiffer than mixing two alike.
@@ -85,7 +83,7 @@ def _stiffness(cost: OrbitalCost, penalty: Penalty) -> Point:
 
     def add(spin: int, coeffs: np.ndarray, count: float) -> np.ndarray:
         """Add the part of matrices ``coeffs[:, :, k]``, and return their entries' weights."""
-        weights = count * penalty.slopes[FLIP] / np.maximum(np.abs(coeffs), penalty.smoothing)
+        weights = count / np.maximum(np.abs(coeffs), smoothing)
         spread = weights.reshape(size, -1) @ np.square(coeffs).reshape(size, -1).T
         diagonal = np.einsum("ppk->pk", coeffs)
         shared = np.einsum("pqk,pk,qk->pq", weights, diagonal, diagonal)

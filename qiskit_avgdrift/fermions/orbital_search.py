@@ -7,23 +7,24 @@ from scipy.linalg import expm
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_avgdrift.fermions.conservation import chopping_tolerance, require_conserved
-from qiskit_avgdrift.fermions.cost_model import CostModel, orbital_model
 from qiskit_avgdrift.fermions.inverse_mapping import electronic_form, rounding_level
 from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.fermions.majorana_form import MajoranaForm
-from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost
+from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Penalty
 from qiskit_avgdrift.fermions.orbital_descent import descend
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.fermions.shifts import shifted
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.support.progress import progress
 
+# Near a determinant, the diagonal terms barely fluctuate.
+_FOR_RANDOM_STATES, _FOR_DETERMINANT = Penalty(1.0, 1.0), Penalty(0.1, 0.2)
 # Stages of descent, each a smoothing and a number of evaluations: to find the shift alone, to try
 # a start, and to finish.
 _SETTLE = ((30.0, 12), (3.0, 12), (0.3, 12), (0.02, 12))
 _TRIAL = ((3.0, 25), (1.0, 25))
 _FINISH = ((3.0, 120), (1.0, 120), (0.3, 100), (0.1, 60), (0.02, 40))
-# The trials are as many as _TRIAL_WORK / orbitals^2.5, within these limits.
+# The trials are as many as _TRIAL_WORK / orbitals^2.5, or orbitals^2 if fewer, within limits.
 _TRIAL_WORK, _FEWEST_TRIALS, _MOST_TRIALS = 45_000, 2, 60
 # Beyond so many orbitals the stages are cut short, to keep the time within minutes.
 _MOST_ORBITALS_IN_FULL = 60
@@ -70,17 +71,19 @@ def optimized_orbitals(
         require_conserved(terms, sector)
     form, strays = electronic_form(terms, spin_order)
     rotation = np.array([np.eye(width // 2)] * 2)
-    model = orbital_model(is_centred=occupied is not None)
 
     if len(terms) and width > 2:
         electrons = None if sector is None else int(np.sum(sector.electrons))
         fillings = np.zeros(width, bool) if occupied is None else np.asarray(occupied, bool)
         fillings = fillings[spin_orbital_qubits(width // 2, spin_order)]
-        cost = OrbitalCost.of(form, electrons, spins_alike=form.treats_spins_alike(tolerance))
+        penalty = _FOR_RANDOM_STATES if occupied is None else _FOR_DETERMINANT
+        cost = OrbitalCost.of(
+            form, electrons, penalty, spins_alike=form.treats_spins_alike(tolerance)
+        )
         allowed = fillings[:, :, None] == fillings[:, None, :]
         if len(cost.rotations) == 1:
             allowed = allowed.all(axis=0, keepdims=True)
-        found = _search(cost, model, allowed, allowed & _same_symmetry(form, tolerance))
+        found = _search(cost, allowed, allowed & _same_symmetry(form, tolerance))
         if found is not None:
             rotation[:] = found
             if len(strays):
@@ -93,14 +96,11 @@ def optimized_orbitals(
     return terms if sector is None else shifted(terms, sector, occupied), rotation
 
 
-def _search(
-    given: OrbitalCost, model: CostModel, allowed: np.ndarray, symmetric: np.ndarray
-) -> np.ndarray | None:
+def _search(given: OrbitalCost, allowed: np.ndarray, symmetric: np.ndarray) -> np.ndarray | None:
     """Return the best rotations found, or None if the given orbitals are nearly as good."""
     size, rng = allowed.shape[1], np.random.default_rng(0)
-    trials = int(
-        np.clip(_TRIAL_WORK / size**2.5 / len(given.tensors), _FEWEST_TRIALS, _MOST_TRIALS)
-    )
+    affordable = int(_TRIAL_WORK / size**2.5 / len(given.tensors))
+    trials = max(_FEWEST_TRIALS, min(affordable, size**2, _MOST_TRIALS))
     share = min(1.0, (_MOST_ORBITALS_IN_FULL / size) ** 4)
     settle, trial, finish = (
         [(smoothing, max(4, int(share * count))) for smoothing, count in stages]
@@ -113,13 +113,13 @@ def _search(
 
         def tried(cost: OrbitalCost, turns: np.ndarray) -> OrbitalCost:
             start = cost.moved(cost.origin._replace(rotations=turns))
-            return descend(start, model, allowed, trial, advance)
+            return descend(start, allowed, trial, advance)
 
         # The shift alone is the mark to beat, and a good start.
-        unturned = descend(given, model, np.zeros_like(allowed), settle, advance)
+        unturned = descend(given, np.zeros_like(allowed), settle, advance)
         results = [unturned]
         if has_symmetry:
-            results.append(descend(unturned, model, symmetric, finish, advance))
+            results.append(descend(unturned, symmetric, finish, advance))
         # A nudge, since a symmetric start is a saddle that the gradient never leaves.
         best = tried(results[-1], _random_turns(rng, allowed, 0.02))
         for count in range(1, trials):
@@ -127,12 +127,12 @@ def _search(
                 other = tried(unturned, _localizing_turns(rng, given, allowed))
             else:
                 other = tried(best, _random_turns(rng, allowed & _some_orbitals(rng, best), 1.0))
-            best = min(best, other, key=lambda cost: cost.value(model))
-        results.append(descend(best, model, allowed, finish, advance))
+            best = min(best, other, key=lambda cost: cost.value)
+        results.append(descend(best, allowed, finish, advance))
 
     chosen = unturned
     for result in results:
-        if result.value(model) < (1 - _LEAST_GAIN) * chosen.value(model):
+        if result.value < (1 - _LEAST_GAIN) * chosen.value:
             chosen = result
     return None if chosen is unturned else chosen.rotations
 

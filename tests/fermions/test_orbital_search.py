@@ -11,7 +11,7 @@ from qiskit_avgdrift.fermions.cost_model import CostModel
 from qiskit_avgdrift.fermions.integrals import Integrals
 from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, electronic_form, integrals_of
 from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner, spin_orbital_qubits
-from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Point
+from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Penalty, Point
 from qiskit_avgdrift.fermions.orbital_search import optimized_orbitals
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.fermions.shifts import shifted
@@ -116,19 +116,22 @@ def test_orbitals_that_are_best_already_stay(operator, electrons):
 @pytest.mark.parametrize("tile_entries", [50, 1 << 17])
 def test_the_cost_and_its_gradient(restricted, tile_entries, monkeypatch):
     monkeypatch.setattr("qiskit_avgdrift.fermions.orbital_cost._TILE_ENTRIES", tile_entries)
-    terms, model = random_terms(4, restricted), CostModel((0.3, 0.6, 1.0), (0.7, 0.5, 0.2))
+    terms, model = random_terms(4, restricted), CostModel((0.3, 0.6, 1.0), (0, 0, 0))
     form = electronic_form(terms, "interleaved").form
-    cost, rng = OrbitalCost.of(form, 3, spins_alike=restricted), np.random.default_rng(0)
-    assert cost.value(model) * np.abs(terms.coeffs).max() == pytest.approx(model.of(terms), 1e-5)
+    cost, rng = (
+        OrbitalCost.of(form, 3, Penalty(0.3, 0.6), spins_alike=restricted),
+        np.random.default_rng(0),
+    )
+    assert cost.value * np.abs(terms.coeffs).max() / 8**0.5 == pytest.approx(model.of(terms), 1e-5)
 
     angles, steps, shifts, changes = 0.1 * rng.normal(size=(4, *cost.rotations.shape))
     angles, steps = angles - angles.mT, steps - steps.mT
-    shifts, changes, penalty = shifts + shifts.mT, changes + changes.mT, cost.penalty(model, 0.05)
+    shifts, changes = shifts + shifts.mT, changes + changes.mT
     for turn, shift, offset in np.eye(3):
 
         def at(size, turn=turn, shift=shift, offset=offset):
             rotations = expm(angles) @ expm(size * turn * steps)
-            return cost(Point(rotations, shifts + size * shift * changes, size * offset), penalty)
+            return cost(Point(rotations, shifts + size * shift * changes, size * offset), 0.05)
 
         gradient = at(0)[1]
         slope = turn * np.vdot(gradient.rotations, steps) + offset * gradient.offset
@@ -141,7 +144,7 @@ def test_water_gains_its_factor_and_keeps_its_energy_and_zeros():
 
     terms = as_pauli_sum(cached_molecule("H2O"))
     result, _ = optimized_orbitals(terms, Sector(14, 10))
-    assert group_hamiltonian(result).variance < group_hamiltonian(terms).variance / 4.2
+    assert group_hamiltonian(result).variance < group_hamiltonian(terms).variance / 4.4
     energies = [
         fci.direct_spin1.kernel(each.one_body[0], each.two_body[0], 7, 10)[0] + each.constant
         for each in map(integrals_of, (terms, result))
