@@ -13,6 +13,7 @@ _HOMES = {
     "circuits.program": ("Resources",),
     "decomposition": ("Decomposition", "clear_cache", "group_hamiltonian"),
     "prediction.errors": ("Prediction",),
+    "fermions.factorization": ("Factorization",),
     "pauli": ("PauliSum", "as_pauli_sum"),
     "planning": ("Candidate", "Plan", "plan"),
     "sampling": ("Hybrid",),
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.circuits.program import Resources
     from qiskit_avgdrift.decomposition import Decomposition, clear_cache, group_hamiltonian
     from qiskit_avgdrift.experiments.sweeps import sweep
+    from qiskit_avgdrift.fermions.factorization import Factorization
     from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
     from qiskit_avgdrift.planning import Candidate, Plan, plan
     from qiskit_avgdrift.prediction.errors import Prediction
@@ -56,6 +58,7 @@ __all__ = [
     "EnergyEstimate",
     "Ensemble",
     "ErrorEstimate",
+    "Factorization",
     "Hybrid",
     "PauliSum",
     "Plan",

@@ -12,6 +12,7 @@ import numpy as np
 
 from qiskit_avgdrift.circuits.costs import Cost, as_cost
 from qiskit_avgdrift.circuits.coupling import pairs_of
+from qiskit_avgdrift.fermions.factorization import Factorization
 from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
 from qiskit_avgdrift.fermions.sectors import Electrons, as_electrons
 from qiskit_avgdrift.prediction.errors import Target, as_target
@@ -90,6 +91,10 @@ class Options:
     spin_order: str = _option("interleaved", _among(SPIN_ORDERS), "shapes")
     shift: bool = _option(True, _read_by(bool), "shapes", "chosen")
     orbitals: str = _option("given", _among(ORBITALS), "shapes", "chosen")
+    factorization: Factorization = _option(
+        Factorization(), _read_by(Factorization.of), "shapes", "chosen"
+    )
+    fold: bool = _option(True, _read_by(bool), "shapes")
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -133,7 +138,7 @@ class Options:
         settings = self.target.keywords if self.target else {}
         for field in dataclasses.fields(self):
             value = _plain(getattr(self, field.name))
-            if "always" in field.metadata["roles"] or value != field.default:
+            if "always" in field.metadata["roles"] or value != _plain(field.default):
                 settings[field.name] = value
         return settings
 
@@ -154,8 +159,8 @@ def _plain(value: Any) -> Any:
         return {name: price for name, price in value._asdict().items() if price}
     if isinstance(value, Hybrid):
         return sampling_settings(value)
-    if isinstance(value, GivenState):
-        return value.settings()
+    if isinstance(value, GivenState | Factorization):
+        return value.settings
     return np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple) else value
 
 

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from qiskit_avgdrift.circuits.orbital_steps import in_orbitals
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition.cache import Cache
 from qiskit_avgdrift.decomposition.candidates import candidate_steps, commuting_steps, step_costs
 from qiskit_avgdrift.decomposition.core import Decomposition
+from qiskit_avgdrift.decomposition.factorized import coupled_pairs, factorized_steps
 from qiskit_avgdrift.decomposition.probabilities import Weights, probabilities_for
 from qiskit_avgdrift.decomposition.problem import Problem
+from qiskit_avgdrift.decomposition.state_groups import steps_for_state
 from qiskit_avgdrift.hamiltonians.sources import as_source
 from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.pauli.gf2 import structure
 from qiskit_avgdrift.prediction.moments import Moments
-from qiskit_avgdrift.sampling import is_formula
+from qiskit_avgdrift.sampling import Hybrid, is_formula
 
 _MEASURED_STEPS = 1000
 _recent: Cache[Decomposition] = Cache(32)
@@ -62,7 +66,11 @@ def group_hamiltonian(
         shift: With ``electrons``, subtract an operator that vanishes on the sector and lowers the
             variance.
         orbitals: ``"optimized"`` works in orbitals of lower variance. The circuit rotates into
-            them and back, so it still acts in the ``"given"`` ones.
+            them and back, so it still acts in the ``"given"`` ones. Factorized blocks have their
+            own orbitals either way.
+        factorization: A :class:`Factorization`, for ``grouping="factorized"``.
+        fold: Under a two-qubit cost, let a formula's bonds take in one-qubit terms. Turn it off for
+            controls or a parameter as time, where such a bond takes eight CX and not three.
 
     Raises:
         TypeError: If the Hamiltonian is of another type, or an option is unknown.
@@ -105,9 +113,7 @@ def decompose(terms: PauliSum, options: Options) -> Decomposition:
             terms.num_qubits, terms.x, terms.z, terms.coeffs, terms.constant
         )
     is_exact = options.target is not None and all_commute(terms)
-    # The sampling shapes the groups only where a formula can share two-qubit gates among them.
-    is_swept = is_formula(options.sampling) and options.cost.counts_two_qubit_gates
-    options = options.replace(sampling="trotter2" if is_swept else "iid")
+    options = options.replace(sampling=_shaping_sampling(options))
     if is_exact:
         options = options.replace(weights="hs")
     fingerprint = terms.fingerprint()
@@ -134,8 +140,32 @@ def all_commute(terms: PauliSum) -> bool:
     return all(structure(each)[1] is None for each in (first, terms))
 
 
+def _shaping_sampling(options: Options) -> str:
+    """Return the plainest sampling that gets the same groups, so that they are found once."""
+    sampling = options.sampling
+    # Only a formula can share two-qubit gates among groups, and even orders retrace their way.
+    is_swept = isinstance(sampling, Hybrid) and is_formula(sampling)
+    if not is_swept or not options.cost.counts_two_qubit_gates or options.grouping == "factorized":
+        return "iid"
+    return "trotter1" if isinstance(sampling, Hybrid) and sampling.order == 1 else "trotter2"
+
+
 def _candidates(problem: Problem, options: Options) -> Iterator[Steps]:
-    yield from candidate_steps(problem.hamiltonian, options)
+    """Yield the ways to cut the Hamiltonian, or an equal of it on the promised inputs."""
+    given = problem.hamiltonian
+    if options.grouping == "factorized":
+        yield factorized_steps(given, options, options.factorization)
+        return
+    for terms, rotation in problem.forms(options):
+        for_state = steps_for_state(terms, problem.inputs, options)
+        for steps in (*candidate_steps(terms, options), *for_state):
+            if rotation is not None:
+                pairs = coupled_pairs(options, given.num_qubits)
+                yield in_orbitals(steps, rotation, options.spin_order, given, options.cost, pairs)
+            elif terms is not given:
+                yield steps.with_blocks(dataclasses.replace(steps.blocks, original=given))
+            else:
+                yield steps
 
 
 def _cheapest(candidates: Iterable[Steps], problem: Problem, options: Options) -> Decomposition:

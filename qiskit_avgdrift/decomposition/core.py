@@ -326,7 +326,8 @@ class Decomposition:
         if isinstance(time, float) and not time:
             return [QuantumCircuit(self.steps.width(controls)) for _ in range(count)]
         require_fit(self.steps, self.scheduler, num_steps, split, count, len(controls), max_gates)
-        circuits, error = [], cache(lambda: self.predict(time, num_steps, sampling).infidelity)
+        circuits = []
+        error = cache(lambda: self.predictor.quick(float(time), split)(num_steps).infidelity)
         for _ in range(count):
             schedule, angle = self.scheduler.draw(num_steps, split, rng).merged(), math.inf
             if protect and isinstance(time, float):
@@ -384,7 +385,9 @@ class _Groups(Sequence[SparsePauliOp]):
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
             return [self[each] for each in chosen]
-        terms, centres = self._blocks[chosen], self._blocks.centres
+        terms, centres, bases = self._blocks[chosen], self._blocks.centres, self._blocks.bases
+        if bases is not None:
+            terms = bases.in_given_orbitals(terms, int(bases.labels[chosen]))
         if centres is not None:
             terms = replace(terms, constant=terms.constant - float(centres[chosen]))
         return terms.to_sparse_pauli_op()

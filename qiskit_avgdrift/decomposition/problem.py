@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
+import numpy as np
+
 from qiskit_avgdrift.decomposition.cache import Cache
-from qiskit_avgdrift.fermions.conservation import conserves, require_conserved
-from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
+from qiskit_avgdrift.fermions.conservation import conserves, other_spin_order, require_conserved
 from qiskit_avgdrift.fermions.sectors import Sector
+from qiskit_avgdrift.fermions.shifts import shifted
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.prediction.moments import Evolving
+from qiskit_avgdrift.sampling import is_formula
 
+# A shift that multiplies the terms by more than this may cost more than it saves.
+_MORE_TERMS = 1.5
 _recent: Cache[Problem] = Cache(4)
+
+
+class Form(NamedTuple):
+    """A sum that equals the Hamiltonian on the inputs, and its orbitals if they are others."""
+
+    terms: PauliSum
+    rotation: np.ndarray | None = None
 
 
 class Problem(Evolving):
@@ -19,6 +33,7 @@ class Problem(Evolving):
     def __init__(self, terms: PauliSum, options: Options) -> None:
         super().__init__(terms, options.inputs(terms.num_qubits))
         self._spin_order = options.spin_order
+        self._forms: dict[tuple[bool, str], Form] = {}
         if self.inputs.sector is not None:
             require_conserved(terms, self.inputs.sector)
             if options.state == "hartree_fock":
@@ -30,6 +45,22 @@ class Problem(Evolving):
         key = (fingerprint, options.key(("state", "electrons", "spin_order")))
         return _recent.get(key, len(terms), lambda: Problem(terms, options))
 
+    def forms(self, options: Options) -> list[Form]:
+        """Return the sums that are worth grouping under the options ``shift`` and ``orbitals``."""
+        key = (options.shift and self.inputs.sector is not None, options.orbitals)
+        if key not in self._forms:
+            self._forms[key] = self._form(*key)
+        form, given = self._forms[key], Form(self.hamiltonian)
+        if form.rotation is not None or len(form.terms) <= _MORE_TERMS * len(given.terms):
+            return [form]
+        # A formula pays for every term in every step.
+        return [given] if is_formula(options.sampling) else [given, form]
+
+    def _form(self, is_shifted: bool, orbitals: str) -> Form:
+        terms, state = self.hamiltonian, self.inputs.state
+        sector, occupied = self.inputs.sector if is_shifted else None, state.bits if state else None
+        return Form(terms if sector is None else shifted(terms, sector, occupied))
+
     @staticmethod
     def forget() -> None:
         """Forget the recent problems."""
@@ -38,7 +69,7 @@ class Problem(Evolving):
 
 def _check_spin_order(terms: PauliSum, order: str) -> None:
     """Refuse an order under which the Hartree-Fock state would silently be another determinant."""
-    (other,) = set(SPIN_ORDERS) - {order}
+    other = other_spin_order(order)
 
     def fits(name: str) -> bool:
         return conserves(terms, Sector(terms.num_qubits, (0, 0), name))

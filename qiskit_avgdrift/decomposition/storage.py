@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.circuits.orbital_steps import OrbitalSteps
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition.validation import check_blocks, check_probabilities, require
@@ -30,7 +31,13 @@ FORMAT_VERSION = 2
 HEADER = "avgdrift_decomposition"
 _BLOCK_ARRAYS = ("members", "offsets", "shares", "gates", "gate_offsets", "centres")
 _TERM_ARRAYS = ("x", "z", "coeffs")
-_KINDS_OF_STEPS: dict[str, type[Steps]] = {each.kind: each for each in (PauliSteps,)}
+_KINDS_OF_STEPS: dict[str, type[Steps]] = {
+    each.kind: each
+    for each in (
+        PauliSteps,
+        OrbitalSteps,
+    )
+}
 
 
 class Contents(NamedTuple):

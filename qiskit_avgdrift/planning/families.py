@@ -4,8 +4,12 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from qiskit_avgdrift.circuits.costs import Cost
+from qiskit_avgdrift.decomposition.factorized import factorizations_to_try
+from qiskit_avgdrift.fermions.integrals import MAX_ORBITALS
+from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, split_electronic
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.sampling import SAMPLINGS
 
 BASELINE = "term-by-term qDRIFT"
@@ -30,6 +34,16 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
     plain = base.replace(grouping="single", cost=_DEPTH, shift=False, orbitals="given")
     yield Family(BASELINE, plain, ("iid",))
     yield Family("sorted", base, ("iid", "systematic", "hybrid", *_FORMULAS))
+    if _is_molecular(terms, options):
+        for factorization in factorizations_to_try(terms.num_qubits, options):
+            label = f"factorized ({factorization.fitted} fitted"
+            label += ")" if factorization.mean_field else ", no mean field)"
+            changed = base.replace(grouping="factorized", factorization=factorization)
+            yield Family(label, changed, ("hybrid", "systematic", "iid"))
+        if "orbitals" not in fixed:
+            # New orbitals can multiply the terms, which only draws are indifferent to.
+            changed = base.replace(orbitals="optimized")
+            yield Family("optimized orbitals", changed, ("iid", "systematic", "hybrid"))
     if len(terms) > _MANY_TERMS:
         return
     yield Family("single", base.replace(grouping="single"), ("systematic", *_FORMULAS))
@@ -42,3 +56,16 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
     if options.electrons is not None and "shift" not in fixed:
         # The shift is chosen for draws. It can add terms, which a formula pays for in full.
         yield Family("unshifted sorted", base.replace(shift=False), ("hybrid", *_FORMULAS))
+
+
+def _is_molecular(terms: PauliSum, options: Options) -> bool:
+    """Say whether a sum is electronic, and has enough two-body terms to gain from new orbitals."""
+    if terms.num_qubits % 2 or terms.num_qubits > 2 * MAX_ORBITALS:
+        return False
+    if not (count_bits(terms.x) == 4).any():
+        return False
+    try:
+        split_electronic(terms, options.spin_order)
+    except NotElectronic:
+        return False
+    return True

@@ -83,8 +83,9 @@ class GivenState:
         require_memory(32 * 2**self.num_qubits, f"a state of {self.num_qubits} qubits")
         return functools.reduce(np.kron, self.amplitudes[::-1], np.ones(1))
 
+    @property
     def settings(self) -> str | dict[str, list]:
-        """Return the state as plain data, which :func:`as_state` reads."""
+        """The state as plain data, which :func:`as_state` reads."""
         if self.is_product:
             letters = {amplitudes: letter for letter, amplitudes in _LETTERS.items()}
             label = [letters.get(tuple(row), "") for row in self.amplitudes.tolist()]

@@ -103,7 +103,7 @@ class Inputs:
         return self.sector == other.sector and np.array_equal(ours, theirs)
 
     def __str__(self) -> str:
-        label = self.state and self.state.is_product and self.state.settings()
+        label = self.state and self.state.is_product and self.state.settings
         name = "Haar-random" if self.state is None else "a given state"
         name = label if isinstance(label, str) else name
         return name if self.sector is None else f"{name}, {self.sector.electrons} electrons"

@@ -115,12 +115,17 @@ class Relaxation:
     def __init__(self, terms: PauliSum, state: GivenState) -> None:
         self._terms, self._state = terms, state
 
+    @property
+    def letters(self) -> np.ndarray:
+        """Each qubit's expectations of I, X, Z and Y after a long time."""
+        return self._settled[0]
+
     def drift(self, blocks: Blocks, start: BlockMoments) -> Drift:
         """Return the averages over a long time."""
-        settled, random = moments_in_product(blocks, self._settled[0]), blocks.hs_norms**2
+        settled, random = moments_in_product(blocks, self.letters), blocks.hs_norms**2
         grown = start.variances + _CORRELATION * np.maximum(settled.variances - start.variances, 0)
         variances = _THERMAL * np.maximum(random, start.variances)
-        if self._settled[0][:, 1:].any():
+        if self.letters[:, 1:].any():
             variances = np.minimum(grown, variances)
         # Energy is conserved, so what the polarization loses goes to the blocks that move it.
         lost = settled.means - start.means

@@ -168,7 +168,7 @@ def test_states_are_read_as_qiskit_reads_them(state, is_product):
     expected = Statevector.from_label(state) if isinstance(state, str) else Statevector(state)
     assert read.is_product == is_product
     assert expected.equiv(read.vector())
-    assert np.array_equal(as_state(read.settings()).amplitudes, read.amplitudes)
+    assert np.array_equal(as_state(read.settings).amplitudes, read.amplitudes)
 
 
 @pytest.mark.parametrize(
