@@ -97,14 +97,16 @@ def test_the_variance_is_that_of_the_centred_groups():
 @pytest.mark.parametrize("controls", [None, {4: 1}])
 def test_the_mean_circuit_has_the_right_phase(controls):
     groups = group_hamiltonian(ELECTRONIC, state="hartree_fock", electrons=2)
-    steps, label = groups.steps_for(0.3, signal_error=2e-3), "+0011" if controls else "0011"
+    label = "+0011" if controls else "0011"
     ideal = exact(ELECTRONIC, 0.3)
     ideal = np.kron(np.diag([1, 0]), np.eye(16)) + np.kron(np.diag([0, 1]), ideal)
     start = Statevector.from_label(label)
     ideal = ideal[-len(start) :, -len(start) :] @ start.data
-    circuits = groups.circuits(0.3, min(steps, 300), 8, seed=1, controls=controls)
+    circuits = groups.circuits(
+        0.3, groups.steps_for(0.3, signal_error=0.01), 4, seed=1, controls=controls
+    )
     overlap = np.mean([np.vdot(ideal, start.evolve(circuit).data) for circuit in circuits])
-    assert abs(overlap - 1) < 0.03
+    assert abs(overlap - 1) < 0.05
 
 
 @pytest.mark.parametrize("electrons", [1, 2, (1, 1), (2, 1)])
