@@ -8,6 +8,7 @@ import numpy as np
 
 from qiskit_avgdrift.decomposition.cache import Cache
 from qiskit_avgdrift.fermions.conservation import conserves, other_spin_order, require_conserved
+from qiskit_avgdrift.fermions.orbital_search import optimized_orbitals
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.fermions.shifts import shifted
 from qiskit_avgdrift.options import Options
@@ -59,6 +60,8 @@ class Problem(Evolving):
     def _form(self, is_shifted: bool, orbitals: str) -> Form:
         terms, state = self.hamiltonian, self.inputs.state
         sector, occupied = self.inputs.sector if is_shifted else None, state.bits if state else None
+        if orbitals == "optimized":
+            return Form(*optimized_orbitals(terms, sector, self._spin_order, occupied))
         return Form(terms if sector is None else shifted(terms, sector, occupied))
 
     @staticmethod

@@ -18,6 +18,7 @@ from tests.helpers import (
 )
 
 ELECTRONIC = from_integrals(*random_integrals(2, seed=3), 0.4)
+OTHER_ORBITALS = [{}, {"orbitals": "optimized"}, {"grouping": "factorized"}]
 BASIS = ["cx", "rz", "sx", "x"]
 
 
@@ -84,8 +85,9 @@ def test_the_bound_holds_on_a_sector(electrons, time, steps):
     assert errors[0] >= 0.2 * bounds[0]
 
 
-def test_the_variance_is_that_of_the_centred_groups():
-    groups = group_hamiltonian(ELECTRONIC, state="hartree_fock", electrons=2)
+@pytest.mark.parametrize("more", OTHER_ORBITALS)
+def test_the_variance_is_that_of_the_centred_groups(more):
+    groups = group_hamiltonian(ELECTRONIC, state="hartree_fock", electrons=2, **more)
     state = Statevector.from_label("0011")
     assert np.allclose([state.expectation_value(group) for group in groups.groups], 0)
     squares = [state.expectation_value(group @ group).real for group in groups.groups]
@@ -109,9 +111,10 @@ def test_the_mean_circuit_has_the_right_phase(controls):
     assert abs(overlap - 1) < 0.05
 
 
-@pytest.mark.parametrize("electrons", [1, 2, (1, 1), (2, 1)])
-def test_the_circuit_is_the_evolution_on_the_sector(electrons):
-    groups = group_hamiltonian(ELECTRONIC, electrons=electrons)
+@pytest.mark.parametrize("more", OTHER_ORBITALS)
+@pytest.mark.parametrize("electrons", [1, 2, (2, 1)])
+def test_the_circuit_is_the_evolution_on_the_sector(electrons, more):
+    groups = group_hamiltonian(ELECTRONIC, electrons=electrons, **more)
     inside = groups.inputs.sector.holds(np.arange(16))
     found = Operator(groups.circuit(0.1, 3, sampling="trotter4")).data
     np.testing.assert_allclose(found[:, inside], exact(ELECTRONIC, 0.1)[:, inside], atol=1e-5)
@@ -175,6 +178,12 @@ def test_a_sector_needs_a_conserved_number():
         group_hamiltonian(ising(4), electrons=2)
 
 
+@pytest.mark.parametrize("more", OTHER_ORBITALS[1:])
+def test_other_orbitals_need_an_electronic_operator(more):
+    with pytest.raises(ValueError, match="electronic"):
+        group_hamiltonian(ising(4), **more)
+
+
 def test_the_wrong_order_of_spins_is_noticed():
     blocked = from_integrals(*random_integrals(3, seed=1), spin_order="blocked")
     with pytest.raises(ValueError, match="spin_order='blocked'"):
@@ -182,8 +191,9 @@ def test_the_wrong_order_of_spins_is_noticed():
 
 
 @pytest.mark.parametrize("about", [{"state": "+0r1"}, {"state": "1001", "electrons": (1, 1)}])
-def test_a_file_keeps_the_state_and_the_shift(tmp_path, about):
-    saved = group_hamiltonian(ELECTRONIC, **about)
+@pytest.mark.parametrize("more", OTHER_ORBITALS)
+def test_a_file_keeps_the_state_and_the_shift(tmp_path, about, more):
+    saved = group_hamiltonian(ELECTRONIC, **about, **more)
     saved.save(tmp_path / "groups")
     loaded = Decomposition.load(tmp_path / "groups")
     assert loaded.summary() == saved.summary()
