@@ -10,10 +10,13 @@ from contextlib import ExitStack
 from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
 
+import numpy as np
+
 from qiskit_avgdrift.support.extras import require
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_MIN_SORTED_PIECE = 1 << 18
 
 
 # Marks the threads that are running a `thread_map`, so that work inside it starts no more.
@@ -79,6 +82,16 @@ def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
     if errors:
         raise errors[min(errors)]
     return results
+
+
+def thread_sort(values: np.ndarray) -> None:
+    """Sort a contiguous array in place, in pieces on the available threads if it is long."""
+    pieces = min(available_threads(), len(values) // _MIN_SORTED_PIECE)
+    if pieces < 2:
+        values.sort()
+        return
+    thread_map(np.ndarray.sort, np.array_split(values, pieces))
+    values.sort(kind="stable")  # This one finds the sorted runs, and only merges them.
 
 
 def run_tasks(

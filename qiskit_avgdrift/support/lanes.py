@@ -1,7 +1,7 @@
-"""Four floats at a time, for compiled code.
+"""Several numbers at a time, for compiled code: four floats, or a strip of 64-bit words.
 
-Numba vectorizes no loop that looks values up in a table, so the statevector kernel names its vector
-instructions itself. LLVM turns them into whatever the processor has.
+Numba vectorizes no loop that looks values up in a table, so the kernels that do so name their
+vector instructions themselves. LLVM turns them into whatever the processor has.
 """
 
 import operator
@@ -10,33 +10,40 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from qiskit_avgdrift.support.compiled import intrinsic
 
 LANES = 4
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+STRIP_WORDS = 32
+_VECTORS = {
+    numba.float64: ir.VectorType(ir.DoubleType(), LANES),
+    numba.uint64: ir.VectorType(ir.IntType(64), STRIP_WORDS),
+}
 
 
 class _LanesType(numba.types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="avgdrift_lanes")
+    def __init__(self, element: Any) -> None:
+        super().__init__(name=f"avgdrift_lanes({element})")
+        self.element = element
 
 
-_lanes = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+@register_model(_LanesType)
+def _model(manager: Any, kind: _LanesType) -> Any:
+    return models.PrimitiveModel(manager, kind, _VECTORS[kind.element])
 
 
 def _pointer(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = target.make_array(signature.args[0])(target, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+    vector = _VECTORS[signature.args[0].dtype]
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), vector.as_pointer())
 
 
 def _load(_context: Any, array: Any, _offset: Any) -> Any:
     def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(target, builder, signature, arguments), align=8)
 
-    return _lanes(array, numba.int64), emit
+    return _LanesType(array.dtype)(array, numba.int64), emit
 
 
 def _store(_context: Any, array: Any, _offset: Any, _value: Any) -> Any:
@@ -44,10 +51,10 @@ def _store(_context: Any, array: Any, _offset: Any, _value: Any) -> Any:
         builder.store(arguments[2], _pointer(target, builder, signature, arguments), align=8)
         return target.get_dummy_value()
 
-    return numba.none(array, numba.int64, _lanes), emit
+    return numba.none(array, numba.int64, _LanesType(array.dtype)), emit
 
 
-def _exchange(_context: Any, _value: Any, _mask: Any) -> Any:
+def _exchange(_context: Any, lanes: Any, _mask: Any) -> Any:
     def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         value, mask = arguments
         for bit in (1, 2):
@@ -56,29 +63,41 @@ def _exchange(_context: Any, _value: Any, _mask: Any) -> Any:
             value = builder.select(is_set, builder.shuffle_vector(value, value, order), value)
         return value
 
-    return _lanes(_lanes, numba.int64), emit
+    return lanes(lanes, numba.int64), emit
 
 
-def _define(operation: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_context: Any, _first: Any, _second: Any) -> Any:
-        def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=["contract"])
+def _nonzero_words(_context: Any, strip: Any) -> Any:
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        flags = builder.icmp_unsigned("!=", arguments[0], arguments[0].type(None))
+        return builder.zext(builder.bitcast(flags, ir.IntType(STRIP_WORDS)), ir.IntType(64))
 
-        return _lanes(_lanes, _lanes), emit
-
-    @overload(operation)
-    def for_lanes(first, second):  # type: ignore[no-untyped-def]
-        return (lambda first, second: apply(first, second)) if first == second == _lanes else None
+    return numba.uint64(strip), emit
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+def _define(operation: Callable[..., Any], instruction: str, element: Any, **options: Any) -> None:
+    lanes = _LanesType(element)
 
-#: ``load(array, offset)`` reads four floats of a contiguous array, to add and multiply.
+    @type_callable(operation)
+    def result_type(_context: Any) -> Any:
+        return lambda first, second: lanes if first == second == lanes else None
+
+    @lower_builtin(operation, lanes, lanes)
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, **options)
+
+
+_define(operator.add, "fadd", numba.float64, flags=["contract"])
+_define(operator.sub, "fsub", numba.float64, flags=["contract"])
+_define(operator.mul, "fmul", numba.float64, flags=["contract"])
+_define(operator.xor, "xor", numba.uint64)
+_define(operator.and_, "and_", numba.uint64)
+
+#: ``load(array, offset)`` reads a contiguous array, as if flat: four floats, which take ``+``,
+#: ``-`` and ``*``, or a strip of words, which takes ``^`` and ``&``.
 load: Callable[..., Any] = intrinsic(_load)
 #: ``store(array, offset, value)`` writes them.
 store: Callable[..., None] = intrinsic(_store)
-#: ``exchange(value, mask)`` moves lane ``k`` to lane ``k ^ mask``.
+#: ``exchange(value, mask)`` moves float ``k`` to lane ``k ^ mask``.
 exchange: Callable[..., Any] = intrinsic(_exchange)
+#: ``nonzero_words(strip)`` has bit ``k`` set where word ``k`` is not zero.
+nonzero_words: Callable[..., Any] = intrinsic(_nonzero_words)
