@@ -6,6 +6,8 @@ Names load on first use, because Qiskit imports this package in every ``transpil
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from qiskit_avgdrift import moved
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -25,9 +27,11 @@ _HOMES = {
     "transpiler.clifford_t": ("CliffordT", "clifford_t"),
     "transpiler.ensembles": ("Average", "Ensemble", "average", "ensemble"),
     "transpiler.passes": ("SynthesizeEvolutions",),
+    "transpiler.rotations": ("estimate_t_count",),
     "transpiler.synthesis": ("AvgDrift",),
 }
 _SUBMODULES = ("hamiltonians", "visualization")
+moved.install()
 
 if TYPE_CHECKING:
     from qiskit_avgdrift.algorithms.energy import EnergyEstimate, estimate_energy
@@ -46,6 +50,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.transpiler.clifford_t import CliffordT, clifford_t
     from qiskit_avgdrift.transpiler.ensembles import Average, Ensemble, average, ensemble
     from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions
+    from qiskit_avgdrift.transpiler.rotations import estimate_t_count
     from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
 __all__ = [
@@ -74,6 +79,7 @@ __all__ = [
     "estimate_energy",
     "estimate_errors",
     "estimate_signal",
+    "estimate_t_count",
     "group_hamiltonian",
     "hadamard_test",
     "hartree_fock_state",

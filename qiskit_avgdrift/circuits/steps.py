@@ -55,6 +55,12 @@ class Steps(ABC):
     kind: ClassVar[str]
     blocks: Blocks
 
+    def __new__(cls, *_arguments: Any, **_keywords: Any) -> Any:
+        """Make the object. Release 0.1 had only Pauli steps, and pickled them under this name."""
+        if cls is Steps:
+            (cls,) = (kind for kind in cls.__subclasses__() if kind.kind == "pauli")
+        return super().__new__(cls)
+
     @abstractmethod
     def require_exact(self) -> None:
         """Raise ``ValueError``, naming the block, unless each can be evolved exactly."""

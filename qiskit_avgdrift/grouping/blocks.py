@@ -9,6 +9,7 @@ import numpy as np
 
 from qiskit_avgdrift.fermions.bases import OrbitalBases
 from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.support.executors import thread_sort
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +128,7 @@ def heaviest_first(values: np.ndarray) -> np.ndarray:
     np.invert(keys, out=keys)
     keys &= np.uint64(0xFFFFFFFF << 32)
     keys |= np.arange(len(keys), dtype=np.uint64)
-    keys.sort()
+    thread_sort(keys)
     keys &= np.uint64(0xFFFFFFFF)
     return keys.view(np.int64)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from qiskit_avgdrift.grouping.blocks import Blocks, capped_proportions
 from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.support.executors import thread_sort
 
 
 def variance(blocks: Blocks, probabilities: np.ndarray) -> float:
@@ -43,7 +44,7 @@ def least_variance(terms: PauliSum, *, overlap: bool) -> float:
     if overlap:
         coverage = capped_proportions(magnitudes, width)
         return float((magnitudes / coverage * (1 - coverage)) @ magnitudes)
-    magnitudes.sort()
+    thread_sort(magnitudes)
     runs = np.hypot.reduceat(magnitudes[::-1], np.arange(0, len(magnitudes), width))
     return partition_variance(runs)
 

@@ -1,15 +1,17 @@
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from qiskit_avgdrift import Decomposition, group_hamiltonian
 from qiskit_avgdrift.decomposition.storage import HEADER
 from qiskit_avgdrift.hamiltonians import hubbard
 from tests.helpers import assert_same_operator, exact, infidelity, random_operator
 
+DATA = Path(__file__).parents[1] / "data"
 OPERATOR = random_operator(4, 30, seed=1)
 ON_A_LINE = {"cost": "two_qubit", "coupling_map": [(0, 1), (1, 2), (2, 3)]}
 
@@ -35,9 +37,48 @@ def test_round_trip(tmp_path, make):
 
 @pytest.mark.parametrize("name", ["overlap", "line"])
 def test_files_of_format_1_open(name):
-    loaded = Decomposition.load(Path(__file__).parents[1] / "data" / f"format1_{name}.npz")
+    loaded = Decomposition.load(DATA / f"format1_{name}.npz")
     assert_same_operator(sum(loaded.groups, SparsePauliOp("IIII", 2)), hubbard(2))
     assert infidelity(loaded.circuit(0.3, 5, sampling="trotter2"), exact(hubbard(2), 0.3)) < 1e-4
+
+
+def test_files_of_format_2_open():
+    loaded = Decomposition.load(DATA / "format2_state.npz")
+    start = Statevector.from_label("1001")
+    end = start.evolve(loaded.circuit(0.3, 2, sampling="trotter4"))
+    assert str(loaded.inputs) == "1001, (1, 1) electrons"
+    np.testing.assert_allclose(end.data, exact(hubbard(2), 0.3) @ start.data, atol=1e-4)
+
+
+def test_pickles_of_the_first_release_open():
+    stored = pickle.loads((DATA / "release_objects.pickle").read_bytes())
+    assert repr(stored["synthesis"]) == "AvgDrift(infidelity=0.001, sampling='hybrid', seed=2)"
+    assert stored["errors"].prediction.is_bound
+    assert stored["resources"].two_qubit == stored["resources"][2]
+    assert "qDRIFT" in repr(stored["plan"])
+    assert stored["decompositions"][0].predict(1, 10) == stored["prediction"]
+    for groups in stored["decompositions"]:
+        circuit = groups.circuit(0.3, 5, sampling="trotter2")
+        assert infidelity(circuit, exact(hubbard(2), 0.3)) < 1e-4
+
+
+@pytest.mark.parametrize("name", ["overlap", "line"])
+def test_reordered_members_are_refused_or_harmless(tmp_path, name):
+    arrays, refused = dict(np.load(DATA / f"format1_{name}.npz")), 0
+    for seed in range(8):
+        order = np.random.default_rng(seed).permutation(len(arrays["members"]))
+        moved = {key: arrays[key][order] for key in ("members", "shares") if key in arrays}
+        np.savez(tmp_path / "groups.npz", **arrays | moved)
+        try:
+            circuit = Decomposition.load(tmp_path / "groups.npz").circuit(
+                0.3, 9, sampling="trotter2"
+            )
+        except ValueError as error:
+            assert "members" in str(error)
+            refused += 1
+        else:
+            assert infidelity(circuit, exact(hubbard(2), 0.3)) < 1e-4
+    assert refused
 
 
 @pytest.mark.parametrize(
@@ -46,6 +87,12 @@ def test_files_of_format_1_open(name):
         (HEADER, lambda h: json.dumps(json.loads(str(h)) | {"version": 3}), "upgrade"),
         ("members", lambda a: a + 1, "members"),
         ("members", np.zeros_like, "shares"),
+        ("members", lambda a: a[::-1], "members"),
+        ("members", lambda a: a.astype(float), "members"),
+        ("offsets", lambda a: a.astype(float), "offsets"),
+        ("coeffs", lambda a: -a, "changed after it was saved"),
+        (HEADER, lambda h: json.dumps(json.loads(str(h)) | {"kind": "new"}), "settings"),
+        ("gate_offsets", lambda a: a + 1, "gates"),
         ("gates", lambda a: a + 9, "gates"),
         ("edges", lambda a: a[::-1], "edges"),
         ("x", lambda a: a << np.uint64(9), "strings"),
