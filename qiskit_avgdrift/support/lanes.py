@@ -74,6 +74,19 @@ def _nonzero_words(_context: Any, strip: Any) -> Any:
     return numba.uint64(strip), emit
 
 
+def _clamp(_context: Any, _word: Any, strip: Any, _upper: Any) -> Any:
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        word, lower, upper = arguments
+        first = builder.insert_element(lower, word, ir.IntType(32)(0))
+        words = builder.shuffle_vector(
+            first, first, ir.VectorType(ir.IntType(32), STRIP_WORDS)(None)
+        )
+        words = builder.select(builder.icmp_unsigned("<", words, upper), words, upper)
+        return builder.select(builder.icmp_unsigned(">", words, lower), words, lower)
+
+    return strip(numba.uint64, strip, strip), emit
+
+
 def _define(operation: Callable[..., Any], instruction: str, element: Any, **options: Any) -> None:
     lanes = _LanesType(element)
 
@@ -91,9 +104,10 @@ _define(operator.sub, "fsub", numba.float64, flags=["contract"])
 _define(operator.mul, "fmul", numba.float64, flags=["contract"])
 _define(operator.xor, "xor", numba.uint64)
 _define(operator.and_, "and_", numba.uint64)
+_define(operator.or_, "or_", numba.uint64)
 
 #: ``load(array, offset)`` reads a contiguous array, as if flat: four floats, which take ``+``,
-#: ``-`` and ``*``, or a strip of words, which takes ``^`` and ``&``.
+#: ``-`` and ``*``, or a strip of words, which takes ``^``, ``&`` and ``|``.
 load: Callable[..., Any] = intrinsic(_load)
 #: ``store(array, offset, value)`` writes them.
 store: Callable[..., None] = intrinsic(_store)
@@ -101,3 +115,5 @@ store: Callable[..., None] = intrinsic(_store)
 exchange: Callable[..., Any] = intrinsic(_exchange)
 #: ``nonzero_words(strip)`` has bit ``k`` set where word ``k`` is not zero.
 nonzero_words: Callable[..., Any] = intrinsic(_nonzero_words)
+#: ``clamp(word, lower, upper)`` is the strip of a word brought between each two bounds.
+clamp: Callable[..., Any] = intrinsic(_clamp)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.grouping import first_fit
+from qiskit_avgdrift.grouping import first_fit, networks
 from qiskit_avgdrift.grouping import sorted as sorted_module
 from qiskit_avgdrift.grouping.sorted import sorted_groups
 from qiskit_avgdrift.hamiltonians import syk
@@ -39,6 +39,17 @@ def test_sorted_groups_are_those_filled_one_by_one(monkeypatch, kind, min_ratio)
     for group in map(blocks.__getitem__, range(0, len(blocks), 10)):
         assert structure(group) == (len(group), None)
         assert abs(group.coeffs).min() >= 0.9999 * min_ratio * abs(group.coeffs).max()
+
+
+def test_networks_do_not_depend_on_the_threads(monkeypatch):
+    terms, results = syk(10, seed=3, packed=True), []
+    monkeypatch.setattr(networks, "_MIN_STRETCH", 1000)
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        blocks = networks.network_groups(terms, effort=0.01)
+        results.append((outline(blocks), blocks.gates.tolist()))
+    assert results[0] == results[1]
+    assert np.array_equal(np.sort(blocks.members), np.arange(len(terms)))
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
