@@ -30,14 +30,14 @@ def reach_one_qubit(group, gates):
 @pytest.mark.parametrize("on_tree", [False, True])
 def test_the_gates_of_a_group_bring_each_member_onto_one_qubit(on_tree):
     terms = syk(9, seed=4, packed=True)  # More terms than a strip holds.
-    pairs = [(qubit, (qubit - 1) // 2) for qubit in range(1, 9)]
-    blocks = network_groups(terms, spanning_tree(pairs, 9) if on_tree else None)
+    pairs = [((qubit - 1) // 2, qubit) for qubit in range(1, 9)]
+    blocks = network_groups(terms, spanning_tree(np.array(pairs), 9) if on_tree else None)
     assert np.array_equal(np.sort(blocks.members), np.arange(len(terms)))
     for index in range(len(blocks)):
         assert structure(blocks[index])[1] is None
         assert reach_one_qubit(blocks[index], blocks.known_gates(index))
     if on_tree:
-        assert {(max(a, b), min(a, b)) for a, b in blocks.gates[:, :2].tolist()} <= set(pairs)
+        assert {(min(a, b), max(a, b)) for a, b in blocks.gates[:, :2].tolist()} <= set(pairs)
 
 
 @pytest.mark.parametrize(("name", "most"), [("LiH", 185), ("N2", 12_800)])
