@@ -20,7 +20,7 @@ from qiskit_avgdrift.states.evaluation import moments_in
 from qiskit_avgdrift.states.inputs import Inputs
 
 # As a state evolves, its occupations are taken to move this share of the way to their mean.
-_SMEARING = 0.06
+_SMEARING = 0.2
 # Past this many orbitals, the remainder has too many Pauli terms to be worth grouping on trial.
 _MOST_ORBITALS_AS_PAULIS = 12
 

@@ -14,11 +14,11 @@ from qiskit_avgdrift.fermions.pair_space import PairSpace
 from qiskit_avgdrift.support.progress import progress
 
 # The weight of the blocks' squared norms beside the squared residual.
-_PENALTY = 1e-3
+_PENALTY = 5e-4
 # The variables are scaled anew this many times, as the curvature changes.
 _ROUNDS = 3
 # Iterations get this many floating-point operations in all, within these limits.
-_WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 1e11, 120, 1500
+_WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 1e11, 120, 900
 # The first guess is turned by about this angle, since symmetric orbitals are often a saddle point.
 _NUDGE = 0.02
 
