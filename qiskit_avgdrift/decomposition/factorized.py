@@ -73,7 +73,7 @@ def factorizations_to_try(num_qubits: int, options: Options) -> list[Factorizati
     """
     size = num_qubits // 2
     usual = Factorization().num_fitted(size)
-    shares = (1, 0.65, 1.4) if size <= _MOST_ORBITALS_AS_PAULIS else (1,)
+    shares = (1, 0.75, 1.3) if size <= _MOST_ORBITALS_AS_PAULIS else (1,)
     counts = (
         Factorization(fitted=max(1, round(share * usual))).num_fitted(size) for share in shares
     )

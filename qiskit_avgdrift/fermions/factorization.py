@@ -21,8 +21,8 @@ from qiskit_avgdrift.support.checks import one_of, positive_integer, require_mem
 REMAINDERS = ("cheaper", "factorized", "pauli")
 # What is this small beside the largest integral is rounding error.
 _ROUNDING = 1e-14
-# More blocks than this are too slow to fit by default.
-_MOST_DEFAULT_BLOCKS = 16
+# The usual number of fitted blocks, and the most that are quick to fit to many orbitals.
+_BLOCKS_PER_ORBITAL, _MOST_DEFAULT_BLOCKS = 0.85, 16
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class Factorization:
 
     Attributes:
         fitted: How many blocks with full Coulomb matrices are fitted to the two-body integrals.
-            Zero gives the plain double factorization; None, about one block for each orbital.
+            Zero gives the plain double factorization; None, a few fewer than there are orbitals.
         mean_field: Whether to use the occupations of ``state``: the fit then favours what acts on
             that state, and each block's mean field moves into the one-body part.
         remainder: What the fit leaves becomes ``"factorized"`` blocks of rank one, ``"pauli"``
@@ -72,7 +72,8 @@ class Factorization:
 
     def num_fitted(self, num_orbitals: int) -> int:
         """Return how many blocks are fitted; never more than the plain factorization has."""
-        fitted = min(num_orbitals, _MOST_DEFAULT_BLOCKS) if self.fitted is None else self.fitted
+        usual = min(round(_BLOCKS_PER_ORBITAL * num_orbitals), _MOST_DEFAULT_BLOCKS)
+        fitted = usual if self.fitted is None else self.fitted
         return min(fitted, num_orbitals * (num_orbitals + 1) // 2)
 
 

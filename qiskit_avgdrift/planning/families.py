@@ -35,11 +35,14 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
     yield Family(BASELINE, plain, ("iid",))
     yield Family("sorted", base, ("iid", "systematic", "hybrid", *_FORMULAS))
     if _is_molecular(terms, options):
+        # Every draw of a factorized block pays for a rotation, so draws alone seldom win.
+        samplings: tuple[str, ...] = ("hybrid", "iid", *_FORMULAS)
         for factorization in factorizations_to_try(terms.num_qubits, options):
             label = f"factorized ({factorization.fitted} fitted"
             label += ")" if factorization.mean_field else ", no mean field)"
             changed = base.replace(grouping="factorized", factorization=factorization)
-            yield Family(label, changed, ("hybrid", "systematic", "iid"))
+            yield Family(label, changed, samplings)
+            samplings = ("hybrid",)
         if "orbitals" not in fixed:
             # New orbitals can multiply the terms, which only draws are indifferent to.
             changed = base.replace(orbitals="optimized")

@@ -20,7 +20,7 @@ from qiskit_avgdrift.prediction.moments import Evolving
 # So many factorized blocks are followed one by one. The lighter ones and any Pauli blocks are one.
 _FOLLOWED = 48
 # The matrices of all samples have about this many entries for each spin, within these counts.
-_ENTRIES, _FEWEST_SAMPLES, _MOST_SAMPLES = 20_000, 16, 256
+_ENTRIES, _FEWEST_SAMPLES, _MOST_SAMPLES = 4000, 16, 128
 # The share of each orbital of a lasting state that is turned at random into the others.
 _MOVED = 0.03
 
@@ -55,11 +55,12 @@ class DensitySample:
         own = np.array([self._fock(block)[0] for block in self.followed])
         return np.concatenate([own, [whole - own.sum(axis=0)]])
 
-    def response(self, index: int, change: np.ndarray) -> np.ndarray:
-        """Return how one of :attr:`focks` follows a change of the density."""
-        if index < len(self.followed):
-            return self._response(self.followed[index], change)
-        return self._whole_response(change) - sum(self._response(b, change) for b in self.followed)
+    def response(self, is_chosen: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Return how the sum of some of :attr:`focks` follows a change of the density."""
+        has_rest = is_chosen[-1]
+        blocks = self.followed[is_chosen[:-1] != has_rest]
+        total = sum((self._response(block, change) for block in blocks), np.zeros_like(change))
+        return self._whole_response(change) - total if has_rest else total
 
     @cached_property
     def rates(self) -> np.ndarray:
@@ -127,8 +128,7 @@ class OrbitalCommutatorNorm:
         total, errors = sample.focks.sum(axis=0), np.zeros(len(densities))
         outer = np.zeros_like(total)
         for place in np.unique(places):
-            indices = np.flatnonzero(places == place)
-            here = sample.focks[indices].sum(axis=0)
+            here = sample.focks[places == place].sum(axis=0)
             inner = total - outer - here
             before, at, after = (_commutator(densities, each) for each in (outer, here, inner))
             outer += here
@@ -138,8 +138,7 @@ class OrbitalCommutatorNorm:
             # The error is [S, [S, B]] / 12 - [B, [B, S]] / 24 for each B, where S lies inside B.
             errors += _trace(after / 12 + at / 24, _commutator(inner, here))
             # Those commutators also move the Fock matrices. Such terms are gathered by block.
-            changes = np.array([before, after])
-            pulls = np.sum([sample.response(index, changes) for index in indices], axis=0)
+            pulls = sample.response(places == place, np.array([before, after]))
             errors -= _trace(pulls[0], before / 24 + at / 12 + after / 12)
             errors += _trace(pulls[1], at / 24 + after / 12)
         return float(errors.var(ddof=1))
@@ -172,7 +171,7 @@ def _densities(evolving: Evolving, spin_order: str) -> np.ndarray:
     densities = full * (np.eye(size) + signs * (1 - full.swapaxes(2, 3)))
     # Random inputs look alike in all orbitals, and so does a state that melts as it evolves.
     orbitals = rng.normal(size=densities.shape)
-    if state and evolving.relaxation._settled[0][:, 1:].any():
+    if state and evolving.relaxation.letters[:, 1:].any():
         orbitals = np.eye(size) + np.sqrt(_MOVED / size) * orbitals
     orbitals = np.linalg.qr(orbitals)[0]
     return orbitals @ densities @ orbitals.swapaxes(2, 3)
