@@ -17,8 +17,8 @@ from qiskit_avgdrift.support.progress import progress
 # Light terms gain next to nothing from a second group.
 _HEAVY_TERMS = 4096
 _ROUNDS = 200
-_TRIES_PER_ROUND = 3
-_UPDATES_PER_ROUND = 10
+_TRIES_PER_ROUND = 4
+_UPDATES_PER_ROUND = 5
 # Work stops when this many rounds have lowered the variance by less than this fraction.
 _PATIENCE, _MIN_GAIN = 20, 2e-3
 
