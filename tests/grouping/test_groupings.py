@@ -81,7 +81,7 @@ def test_packets_match_the_paper(name, published):
         ("BeH2", "overlap", 18, 20.3),
         ("H2O", "overlap", 22.5, 30.0),
         ("N2", "overlap", 27, 37.4),
-        ("NH3", "overlap", 21, 0),
+        ("NH3", "overlap", 21, 26.2),
     ],
 )
 def test_improvement_factors(name, grouping, least, limit):
