@@ -108,13 +108,13 @@ def _hops(hopping: PauliSum, qubits: np.ndarray, sector: Sector) -> Iterator[_Fa
     in_first = np.isin(np.arange(width), sector.species[0][0])
     is_imaginary = count_bits(hopping.x & hopping.z) & 1
     inside = pack_bits(np.isin(np.arange(width), qubits)[None])
-    for has_string in (True, False):
-        extra = hopping.z & ~hopping.x
-        if has_string:
-            extra ^= _between(low, high, width)
+    of_spins = hopping.z & ~hopping.x
+    of_fermions = of_spins ^ _between(low, high, width)
+    for has_string, extra in ((True, of_fermions), (False, of_spins)):
         is_dressed = (count_bits(extra) == 1) & (extra & inside).any(axis=1)
-        # Between neighbours the two kinds of hop are one.
-        is_dressed &= (in_first[low] == in_first[high]) & (has_string | (high > low + 1))
+        is_dressed &= in_first[low] == in_first[high]
+        # A term that reads both ways is one of fermions, so a two-body operator stays two-body.
+        is_dressed &= has_string | (count_bits(of_fermions) > 1)
         keys = (low * width + high) * 2 + is_imaginary
         keys, counts = np.unique(keys[is_dressed], return_counts=True)
         keys = keys[counts > 2 * _LEAST_SHARE * (len(qubits) - 2)]

@@ -76,6 +76,16 @@ def test_a_molecule_keeps_its_energy_and_symmetry(electrons, centred):
     assert group_hamiltonian(result).variance < group_hamiltonian(terms).variance / 2.6
 
 
+@pytest.mark.parametrize("spin_order", ["interleaved", "blocked"])
+@pytest.mark.parametrize("electrons", [2, (1, 2)])
+@pytest.mark.parametrize("size", [2, 3, 4, 5])
+def test_an_electronic_operator_stays_electronic(size, electrons, spin_order):
+    terms = jordan_wigner(Integrals.from_arrays(*random_integrals(size, seed=3)), spin_order)
+    result = shifted(terms, Sector(2 * size, electrons, spin_order))
+    image = jordan_wigner(integrals_of(result, spin_order), spin_order)
+    assert_same_operator(image.export(False), result.export(False))
+
+
 def test_a_total_count_keeps_the_spins_alike_and_needs_no_order():
     terms = as_pauli_sum(cached_molecule("H2O"))
     result = shifted(terms, Sector(14, 10))
