@@ -58,7 +58,8 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
         if coupling_map is None and target is not None:
             coupling_map = target.build_coupling_map()
         synthesis = AvgDrift(**options).for_gate(high_level_object, coupling_map, qubits)
-        if wants_plan:
+        # With an unbound time only commuting terms can meet a target, and they need no plan.
+        if wants_plan and not high_level_object.is_parameterized():
             from qiskit_avgdrift.planning import planned
             from qiskit_avgdrift.transpiler.systems import uncontrolled
 

@@ -1,17 +1,35 @@
 """The entry point, where bad input becomes one line and exit status 2."""
 
+import gc
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
-from qiskit.exceptions import QiskitError
 
 from qiskit_avgdrift import __version__
-from qiskit_avgdrift.cli.analyze import analyze
-from qiskit_avgdrift.cli.compile import compile_command
-from qiskit_avgdrift.cli.plan import plan_command
-from qiskit_avgdrift.cli.reproduce import reproduce
-from qiskit_avgdrift.cli.simulate import simulate
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Imports and compilation make many objects and little garbage, so searching wastes seconds."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+with _collecting_rarely():
+    from qiskit.exceptions import QiskitError
+
+    from qiskit_avgdrift.cli.analyze import analyze
+    from qiskit_avgdrift.cli.compile import compile_command
+    from qiskit_avgdrift.cli.plan import plan_command
+    from qiskit_avgdrift.cli.reproduce import reproduce
+    from qiskit_avgdrift.cli.simulate import simulate
+    from qiskit_avgdrift.support.first_use import announce_compilation
 
 
 @click.group(
@@ -30,7 +48,9 @@ def avgdrift() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    with warnings.catch_warnings():
+    if arguments is None:
+        announce_compilation()
+    with warnings.catch_warnings(), _collecting_rarely():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
             return avgdrift.main(arguments, "avgdrift", standalone_mode=False) or 0

@@ -270,3 +270,9 @@ def test_someone_elses_transpile_loads_only_the_plugin():
     )
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert output.strip() == "['qiskit_avgdrift', 'qiskit_avgdrift.plugin']"
+
+
+def test_commuting_terms_need_no_plan_and_no_time():
+    operator = SparsePauliOp(["ZZI", "ZIZ", "IZZ"], [5, 5, 5])
+    circuit = with_plugin(evolution_circuit(operator, Parameter("t")), plan=True)
+    assert_implements(circuit.assign_parameters([2.4]), exact(operator, 2.4))
