@@ -26,7 +26,7 @@ from qiskit_avgdrift.support.checks import Seed
 from qiskit_avgdrift.transpiler.callers import find_caller
 from qiskit_avgdrift.transpiler.nesting import Selector, warn_of_repeats
 from qiskit_avgdrift.transpiler.streams import Streams, streams_of
-from qiskit_avgdrift.transpiler.systems import system_of
+from qiskit_avgdrift.transpiler.systems import System, system_of
 
 
 class AvgDrift(EvolutionSynthesis):
@@ -42,7 +42,7 @@ class AvgDrift(EvolutionSynthesis):
         infidelity: The target for the state's infidelity.
         signal_error: The target for the error of the mean signal of a Hadamard test.
         grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort``,
-            ``coupling_map``, ``shift`` and ``orbitals``.
+            ``coupling_map``, ``shift``, ``orbitals``, ``factorization`` and ``fold``.
         state: As in :func:`group_hamiltonian`, like ``electrons`` and ``spin_order``. They
             describe the gate's input, on its qubits without any controls. The input of a second
             or repeated evolution is another state.
@@ -163,10 +163,8 @@ class AvgDrift(EvolutionSynthesis):
             ValueError: If the operator is not Hermitian and finite, the time is a parameter while
                 steps must be found from a target, or the circuit would be over ``max_gates``.
         """
-        system, options, caller = system_of(evolution), self.options, find_caller()
-        pairs = options.coupling_map
-        if system.controls and pairs is not None and pairs.max(initial=0) >= len(system.qubits):
-            options = options.replace(coupling_map=_joining(pairs, system.qubits))
+        system, caller = system_of(evolution), find_caller()
+        options = suited(self.options, system)
         decomposition = decompose(system.terms, options)
         length = options.target.keywords if options.target else {}
         num_steps = options.num_steps or decomposition.steps_for(
@@ -190,6 +188,18 @@ class AvgDrift(EvolutionSynthesis):
             protect=options.protect and not caller.adds_controls,
         )
         return system.on_gate(circuit)
+
+
+def suited(options: Options, system: System) -> Options:
+    """Adapt options to a gate's controls."""
+    if not system.controls:
+        return options
+    pairs = options.coupling_map
+    if pairs is not None and pairs.max(initial=0) >= len(system.qubits):
+        options = options.replace(coupling_map=_joining(pairs, system.qubits))
+    # A folded bond is dear under a control. But given steps, such as a plan's, were counted for
+    # the blocks as they are.
+    return options if options.target is None else options.replace(fold=False)
 
 
 def selector(takes_all: bool) -> Selector:

@@ -57,11 +57,3 @@ def system_of(evolution: PauliEvolutionGate) -> System:
         dict(enumerate(controls.values(), len(qubits))),
         [*qubits, *controls],
     )
-
-
-def uncontrolled(evolution: PauliEvolutionGate) -> PauliEvolutionGate:
-    """Return the evolution of a gate's system alone."""
-    system = system_of(evolution)
-    if not system.controls:
-        return evolution
-    return PauliEvolutionGate(system.terms.to_sparse_pauli_op(), evolution.time, label="")

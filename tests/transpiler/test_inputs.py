@@ -9,9 +9,11 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions
+from qiskit_avgdrift.transpiler.synthesis import suited
+from qiskit_avgdrift.transpiler.systems import system_of
 from tests.helpers import cached_molecule, controlled_matrix, exact
 
-ROUTES = ["object", "plugin", "pass"]
+ROUTES = ["object", "plugin", "plan", "pass"]
 LOWERING = {"basis_gates": ["h", "s", "sdg", "cx", "rz", "p"], "optimization_level": 0}
 
 
@@ -56,3 +58,9 @@ def test_a_controlled_gates_system_follows_the_coupling_map(width):
     circuit = synthesis.synthesize(PauliEvolutionGate(cached_molecule("H2"), 1).control())
     pairs = {tuple(sorted(circuit.find_bit(q).index for q in i.qubits)) for i in circuit.data}
     assert {pair for pair in pairs if len(pair) == 2 and pair[0]} == {(1, 2), (2, 3), (3, 4)}
+
+
+def test_a_control_unfolds_bonds_only_where_the_steps_can_follow():
+    system = system_of(PauliEvolutionGate(cached_molecule("H2")).control())
+    assert not suited(AvgDrift(infidelity=1e-3).options, system).fold
+    assert suited(AvgDrift(num_steps=3).options, system).fold

@@ -33,7 +33,7 @@ _SEARCHES = (
     ((1, -0.5), (1, 0.5), (0.5, 0), (2, -1), (2, 1)),
     ((0.5, -0.5), (0.5, 0.5), (1, -1.5), (1, 1.5), (2, -2), (2, 2), (4, -4), (4, 4), (4, 0)),
 )
-# A search takes a few milliseconds.
+# A search takes from one to fifteen milliseconds.
 _AFFORDABLE_SEARCHES = 1000
 _NEIGHBOURS = 12
 
