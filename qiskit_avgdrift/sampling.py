@@ -105,19 +105,35 @@ def is_formula(sampling: str | Hybrid) -> bool:
     return isinstance(sampling, Hybrid) and sampling.head != 0
 
 
-class Schedule(NamedTuple):
-    """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the time.
-
-    A fraction is negative where a formula of fourth order steps back.
-    """
-
+class _Steps(NamedTuple):
     groups: np.ndarray
     fractions: np.ndarray
+
+
+class Schedule(_Steps):
+    """Steps in order of time: group ``groups[k]`` evolves for ``fractions[k]`` of the time.
+
+    It is a named tuple of those two arrays. A fraction is negative where a formula of fourth order
+    steps back.
+
+    Attributes:
+        head: The groups that a formula sweeps through among these steps, in its order. It lets the
+            sweeps share their gates, and never changes what the schedule does.
+    """
+
+    head: np.ndarray = np.empty(0, np.int64)
+
+    def with_head(self, head: np.ndarray) -> Schedule:
+        """Return the same steps, marked as sweeping through some groups."""
+        marked = Schedule(*self)
+        marked.head = head
+        return marked
 
     def merged(self) -> Schedule:
         """Return the same evolution with equal consecutive steps made one."""
         starts = np.flatnonzero(np.diff(self.groups, prepend=-1))
-        return Schedule(self.groups[starts], np.add.reduceat(self.fractions, starts))
+        merged = Schedule(self.groups[starts], np.add.reduceat(self.fractions, starts))
+        return merged.with_head(self.head)
 
 
 class Split(NamedTuple):
@@ -192,7 +208,7 @@ class Scheduler:
             drawn = Schedule(split.tail[picks], fractions)
         if not len(split.head):
             return drawn
-        return _interleaved(num_steps, split, drawn, rng)
+        return _interleaved(num_steps, split, drawn, rng).with_head(split.head)
 
 
 def _interleaved(

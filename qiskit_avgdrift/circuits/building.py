@@ -29,6 +29,7 @@ _GATES = {
     lowering.SDG: SdgGate(),
     lowering.CX: CXGate(),
 }
+_QUARTER_TURNS = ((), (lowering.S,), (lowering.S, lowering.S), (lowering.SDG,))
 
 
 def build_circuit(
@@ -47,7 +48,9 @@ def build_circuit(
         for piece in steps.pieces(schedule, time if isinstance(time, float) else None, controls):
             builder.add(piece.program, piece.key)
             advance(piece.num_steps)
-    return builder.finish(steps.blocks.constant_of(*schedule), controls)
+    device = getattr(steps, "device", None)
+    edges = device.tree(controls) if device is not None and device.reaches(controls) else None
+    return builder.finish(steps.blocks.constant_of(*schedule), controls, edges)
 
 
 class _Builder:
@@ -84,10 +87,17 @@ class _Builder:
             self._known[code] = self._template(code // width**2, *divmod(code % width**2, width))
         instructions = list(map(self._known.__getitem__, codes))
         places, rotations = np.flatnonzero(gates[:, 0] == lowering.RZ), program.is_rotation
-        columns = (places, 2 * program.rates[rotations], program.is_timed[rotations])
-        for place, rate, is_timed in zip(*(each[::-1].tolist() for each in columns), strict=True):
+        columns = (places, *(each[rotations] for each in (2 * program.rates, program.is_timed)))
+        columns += (program.quarter_turns[rotations],)
+        for place, rate, is_timed, turns in zip(*(c[::-1].tolist() for c in columns), strict=True):
             angle, template = rate * self._time if is_timed else rate, instructions[place]
-            if isinstance(angle, float) and self._protect_from <= abs(angle) < DROPPED_BELOW:
+            if not math.isnan(turns):
+                instructions[place : place + 1] = [
+                    CircuitInstruction(_GATES[kind], template.qubits)
+                    for kind in _QUARTER_TURNS[int(turns) % 4]
+                ]
+                phase -= angle / 2
+            elif isinstance(angle, float) and self._protect_from <= abs(angle) < DROPPED_BELOW:
                 # A quarter turn, undone beyond a barrier, hides that this is nearly the identity.
                 turned = [Barrier(1), RZGate(angle + math.pi / 2), Barrier(1), SdgGate()]
                 instructions[place : place + 1] = [
@@ -106,10 +116,12 @@ class _Builder:
         self._scratch.rz(0.0, qubit)
         return self._scratch.data[-1]
 
-    def finish(self, constant: float, controls: Mapping[int, int]) -> QuantumCircuit:
+    def finish(
+        self, constant: float, controls: Mapping[int, int], edges: np.ndarray | None
+    ) -> QuantumCircuit:
         """Add the identity term, as a global phase or a phase on the controls."""
-        program, constant = controlled_constant(constant, controls)
-        if constant and controls:
+        program, constant = controlled_constant(constant, controls, edges)
+        if constant and controls and (edges is None or len(controls) == 1):
             # The last rotation is on the first control alone. With a phase, it makes a P gate.
             rate = float(program.rates[-1])
             self.add(Program(program.ops[:-1], program.rates[:-1]))

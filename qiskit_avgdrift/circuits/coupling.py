@@ -1,7 +1,7 @@
 """From a device's coupling map to the tree that a circuit's two-qubit gates follow."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from qiskit.transpiler import CouplingMap
@@ -48,3 +48,63 @@ def spanning_tree(pairs: np.ndarray, num_qubits: int) -> np.ndarray | None:
     if len(order) < num_qubits:
         return None
     return np.column_stack([order[:0:-1], parents[order[:0:-1]]]).astype(np.int64)
+
+
+class Device(NamedTuple):
+    """Where two-qubit gates may act.
+
+    Attributes:
+        edges: A tree of the Hamiltonian's qubits, as in :mod:`qiskit_avgdrift.pauli.trees`.
+        links: The coupled pairs that have a qubit past those, which controls may use.
+    """
+
+    edges: np.ndarray
+    links: np.ndarray
+
+    @classmethod
+    def of(cls, coupling: CouplingLike | None, num_qubits: int) -> "Device | None":
+        """Return the device of a coupling map, or None if any two qubits may interact.
+
+        Raises:
+            ValueError: If the map does not connect the Hamiltonian's qubits among themselves.
+        """
+        if coupling is None:
+            return None
+        pairs = pairs_of(coupling)
+        own = pairs[pairs[:, 1] < num_qubits]
+        if is_complete(own, num_qubits):
+            return None
+        if (edges := spanning_tree(own, num_qubits)) is None:
+            raise ValueError(f"coupling_map does not connect qubits 0 to {num_qubits - 1}")
+        return cls(edges, pairs[pairs[:, 1] >= num_qubits])
+
+    @classmethod
+    def restored(cls, arrays: Mapping[str, np.ndarray], num_qubits: int) -> "Device | None":
+        """Return the device among saved arrays, if any; raise ``ValueError`` if it is not valid."""
+        if (edges := arrays.get("edges")) is None:
+            return None
+        fits = edges.shape == (num_qubits - 1, 2) and edges.max(initial=0) < num_qubits
+        tree = spanning_tree(pairs_of(edges), num_qubits) if fits else None
+        if tree is None or not np.array_equal(tree, edges):
+            raise ValueError("its edges are not valid")
+        return cls(tree, pairs_of(arrays.get("links", edges[:0])))
+
+    def tree(self, controls: Collection[int]) -> np.ndarray:
+        """Return the tree, grown by the controls that follow its last qubit if links join them."""
+        size = len(self.edges) + 1
+        wanted, grown = set(range(size, max(controls, default=0) + 1)), []
+        if not wanted <= set(controls):
+            return self.edges
+        links = [*self.links.tolist(), *self.links[:, ::-1].tolist()]
+        while wanted:
+            joined = {*range(size), *(child for child, _ in grown)}
+            found = [link for link in links if link[0] in wanted and link[1] in joined]
+            if not found:
+                return self.edges
+            grown.insert(0, found[0])
+            wanted.remove(found[0][0])
+        return np.vstack([np.array(grown, np.int64).reshape(-1, 2), self.edges])
+
+    def reaches(self, controls: Collection[int]) -> bool:
+        """Say whether there are controls, and gates can follow the device to all of them."""
+        return bool(controls) and max(controls) <= len(self.tree(controls))

@@ -1,15 +1,15 @@
 """Joining the steps of a schedule: each group's program is found once, when it is first needed."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.circuits.control import controlled
+from qiskit_avgdrift.circuits.control import controlled, times_controls
 from qiskit_avgdrift.circuits.costs import Cost
-from qiskit_avgdrift.circuits.coupling import pairs_of, spanning_tree
+from qiskit_avgdrift.circuits.coupling import Device
 from qiskit_avgdrift.circuits.diagonalize import evolve_commuting
 from qiskit_avgdrift.circuits.program import Program, concatenate
 from qiskit_avgdrift.circuits.simplify import simplify
@@ -21,8 +21,8 @@ from qiskit_avgdrift.sampling import Schedule
 
 # The two-qubit gates of this many groups are counted, and those of the others scaled from them.
 _COUNTED_GROUPS = 512
-# Joined steps are simplified and lowered this many at a time, to bound the memory.
-_STEPS_AT_ONCE = 4096
+#: Joined steps are simplified and lowered this many at a time, to bound the memory.
+STEPS_AT_ONCE = 4096
 
 
 class PauliSteps(Steps):
@@ -32,17 +32,17 @@ class PauliSteps(Steps):
         blocks: The groups.
         in_layers: Whether a step keeps its rotations in the fewest layers. Otherwise steps take
             the fewest two-qubit gates, and are simplified together with their neighbours.
-        edges: The tree that two-qubit gates follow, or None. Not with ``in_layers``.
+        device: What two-qubit gates follow, or None. Not with ``in_layers``.
     """
 
     kind = "pauli"
 
     def __init__(
-        self, blocks: Blocks, in_layers: bool = True, edges: np.ndarray | None = None
+        self, blocks: Blocks, in_layers: bool = True, device: Device | None = None
     ) -> None:
-        self.blocks, self.in_layers, self.edges = blocks, in_layers, edges
+        self.blocks, self.in_layers, self.device = blocks, in_layers, device
         self._commute = blocks.kind != "any"
-        self._programs: dict[int, Program] = {}
+        self._programs: dict[Hashable, Program] = {}
 
     def require_exact(self) -> None:
         """Raise ``ValueError``, naming the group and two terms, unless each group commutes."""
@@ -55,26 +55,42 @@ class PauliSteps(Steps):
                 )
         self._commute = True
 
-    def program(self, group: int) -> Program:
-        """Return the evolution of one group."""
-        if group not in self._programs:
+    def tree(self, controls: Mapping[int, int]) -> np.ndarray | None:
+        """Return the tree that gates follow, with the controls that the device reaches."""
+        return None if self.device is None else self.device.tree(controls)
+
+    def placed(self, controls: Mapping[int, int]) -> tuple[dict[int, int], dict[int, int]]:
+        """Return the controls that lie on the tree, so that their gates follow it, and the rest."""
+        size = 0 if (tree := self.tree(controls)) is None else len(tree) + 1
+        on_tree = {qubit: value for qubit, value in controls.items() if qubit < size}
+        return on_tree, {qubit: value for qubit, value in controls.items() if qubit >= size}
+
+    def program(self, group: int, controls: Mapping[int, int] | None = None) -> Program:
+        """Return the evolution of one group, under any controls that lie on the tree."""
+        key = (group, *controls.items()) if controls else group
+        if key not in self._programs:
             self.require_exact()
-            terms, known = self.blocks[group], self.blocks.known_gates(group)
+            terms = times_controls(self.blocks[group], controls or {})
+            known = None if controls else self.blocks.known_gates(group)
             options = [
                 evolve_commuting(
-                    terms, in_layers=self.in_layers, edges=self.edges, first_gates=gates
+                    terms,
+                    in_layers=self.in_layers,
+                    edges=self.tree(controls or {}),
+                    first_gates=gates,
                 )
                 for gates in ([None] if known is None else [known, None])
             ]
-            self._programs[group] = min(options, key=lambda program: len(program.ops))
-        return self._programs[group]
+            self._programs[key] = min(options, key=lambda program: len(program.ops))
+        return self._programs[key]
 
     def pieces(
         self, schedule: Schedule, time: float | None, controls: Mapping[int, int]
     ) -> Iterator[Piece]:
         """Yield each step by itself if they are in layers, and otherwise many simplified as one."""
         groups, fractions = schedule.groups.tolist(), schedule.fractions.tolist()
-        programs = {group: controlled(self.program(group), controls) for group in set(groups)}
+        on_tree, others = self.placed(controls)
+        programs = {each: controlled(self.program(each, on_tree), others) for each in set(groups)}
         if self.in_layers:
             uses, made = Counter(zip(groups, fractions, strict=True)), {}
             for step in zip(groups, fractions, strict=True):
@@ -83,17 +99,17 @@ class PauliSteps(Steps):
                     made[step] = Piece(programs[step[0]].scaled(step[1]), 1, key)
                 yield made[step] if uses[step] > 1 else made.pop(step)
             return
-        for start in range(0, len(groups), _STEPS_AT_ONCE):
-            parts = [programs[group] for group in groups[start : start + _STEPS_AT_ONCE]]
+        for start in range(0, len(groups), STEPS_AT_ONCE):
+            parts = [programs[group] for group in groups[start : start + STEPS_AT_ONCE]]
             lengths = [len(part.ops) for part in parts]
             whole = concatenate(parts).scaled(
-                np.repeat(fractions[start : start + _STEPS_AT_ONCE], lengths)
+                np.repeat(fractions[start : start + STEPS_AT_ONCE], lengths)
             )
             yield Piece(simplify(whole, self.width(controls)), len(parts))
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Return the form of the steps, and the tree if there is one."""
-        arrays = {} if self.edges is None else {"edges": self.edges}
+        """Return the form of the steps, and the device if there is one."""
+        arrays = {} if self.device is None else self.device._asdict()
         return {"in_layers": bool(self.in_layers)}, arrays
 
     @classmethod
@@ -101,14 +117,10 @@ class PauliSteps(Steps):
         cls, blocks: Blocks, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> Steps:
         """Undo :meth:`saved`."""
-        edges, width = arrays.get("edges"), blocks.terms.num_qubits
-        if edges is not None:
-            fits = edges.shape == (width - 1, 2) and edges.max(initial=0) < width
-            tree = spanning_tree(pairs_of(edges), width) if fits else None
-            if tree is None or not np.array_equal(tree, edges) or settings["in_layers"]:
-                raise ValueError("its edges are not valid")
-            edges = tree
-        return cls(blocks, bool(settings["in_layers"]), edges)
+        device = Device.restored(arrays, blocks.terms.num_qubits)
+        if device is not None and settings["in_layers"]:
+            raise ValueError("its edges are not valid")
+        return cls(blocks, bool(settings["in_layers"]), device)
 
     def costs(self, cost: Cost) -> np.ndarray:
         """Estimate what one step of each group costs."""
@@ -121,7 +133,7 @@ class PauliSteps(Steps):
         blocks = self.blocks
         if blocks.gate_offsets is not None:
             return 2.0 * np.diff(blocks.gate_offsets)
-        gates = 2.0 * blocks.sum_by_block(gates_alone(blocks.terms, self.edges)[blocks.members])
+        gates = 2.0 * blocks.sum_by_block(gates_alone(blocks.terms, self.tree({}))[blocks.members])
         if len(blocks) == len(blocks.members):
             return gates
         order = heaviest_first(blocks.hs_norms)

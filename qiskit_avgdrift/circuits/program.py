@@ -86,17 +86,25 @@ class Program(NamedTuple):
         """Which operations are rotations whose angle grows with the time."""
         return self.is_rotation & (self.ops[:, 3] != FIXED)
 
+    @property
+    def quarter_turns(self) -> np.ndarray:
+        """How many S gates each fixed rotation is, up to a phase; NaN if it is not a Clifford."""
+        turns = self.rates / (np.pi / 4)
+        is_whole = self.is_rotation & ~self.is_timed & (np.abs(turns - np.round(turns)) < 1e-14)
+        return np.where(is_whole, np.round(turns), np.nan)
+
     def scaled(self, fractions: float | np.ndarray) -> "Program":
         """Return the program that runs for a fraction of the time, or one for each operation."""
         return self._replace(rates=np.where(self.is_timed, self.rates * fractions, self.rates))
 
     def resources(self, num_qubits: int) -> Resources:
         """Count the Rz layers, Rz gates, two-qubit gates and their layers in the circuit."""
-        rotations = int(np.count_nonzero(self.is_rotation))
+        ops = self.ops[np.isnan(self.quarter_turns)]
+        rotations = int(np.count_nonzero(ops[:, 1] == ROTATION))
         depths = np.zeros((2, num_qubits), np.int64)
-        _trace_depths(self.ops, depths)
+        _trace_depths(ops, depths)
         rz_depth, two_qubit_depth = depths.max(axis=1, initial=0).tolist()
-        return Resources(rz_depth, rotations, len(self.ops) - rotations, two_qubit_depth)
+        return Resources(rz_depth, rotations, len(ops) - rotations, two_qubit_depth)
 
 
 def concatenate(programs: Sequence[Program]) -> Program:

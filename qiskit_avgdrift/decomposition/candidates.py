@@ -5,11 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qiskit_avgdrift.circuits.bond_steps import BondSteps
 from qiskit_avgdrift.circuits.costs import Cost
-from qiskit_avgdrift.circuits.coupling import CouplingLike, is_complete, pairs_among, spanning_tree
+from qiskit_avgdrift.circuits.coupling import Device
+from qiskit_avgdrift.circuits.frame_steps import FrameSteps
+from qiskit_avgdrift.circuits.networks import MAX_QUBITS, Aim
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.decomposition.swept import best_for_formula, excitations
 from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.grouping.bonds import Bonds, is_two_local
 from qiskit_avgdrift.grouping.networks import network_groups
 from qiskit_avgdrift.grouping.overlap import overlap_groups
 from qiskit_avgdrift.grouping.packets import packet_groups
@@ -17,51 +22,107 @@ from qiskit_avgdrift.grouping.single import single_groups
 from qiskit_avgdrift.grouping.sorted import sorted_groups
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.sampling import Hybrid, is_formula
 
 _FEW_TERMS = 20_000
+# Beside bonds, a carried frame is tried only up to this width; on wider lattices it has not won.
+_FEW_QUBITS = 128
+
+
+class _Maker:
+    """Makes the steps that suit some options."""
+
+    def __init__(self, terms: PauliSum, options: Options) -> None:
+        self.terms, self.options, cost = terms, options, options.cost
+        self.saves_gates = cost.counts_two_qubit_gates
+        pairs = options.coupling_map if self.saves_gates else None
+        self.device = Device.of(pairs, terms.num_qubits)
+        self.is_symmetric = not isinstance(options.sampling, Hybrid) or options.sampling.order > 1
+        # Groups are formed by the number of their gates, of which a layer holds about two.
+        self.cost = Cost(cost.rz_depth, cost.rz_count, cost.two_qubit + cost.two_qubit_depth / 2)
+        self.in_layers = not self.saves_gates or (cost.rz_depth > 0 and self.device is None)
+
+    def joined(self, blocks: Blocks) -> Steps:
+        """Return steps that share gates with their neighbours."""
+        if not len(blocks) or self.terms.num_qubits > MAX_QUBITS:
+            return PauliSteps(blocks, False, self.device)
+        depth_share = self.options.cost.two_qubit_depth / 2 / (self.cost.two_qubit or 1)
+        aim = Aim(depth_share, self.options.effort, self.is_symmetric)
+        return FrameSteps(blocks, self.device, aim)
+
+    def bonds(self) -> Bonds | None:
+        """Return the bonds, if the terms fall into bonds that the device couples."""
+        if not self.saves_gates or not is_two_local(self.terms):
+            return None
+        bonds, coupled = Bonds(self.terms), self.options.coupling_map
+        if coupled is None or set(map(tuple, bonds.pairs)) <= set(map(tuple, coupled)):
+            return bonds
+        return None
+
+    def drawn(self) -> Iterator[Steps]:
+        """Yield groups of low variance for their cost."""
+        terms, cost, effort, prices = self.terms, self.cost, self.options.effort, set()
+        if cost.two_qubit:
+            half_layer = cost.rz_depth / 2
+            prices.add(((cost.rz_count + half_layer) / cost.two_qubit, half_layer / cost.two_qubit))
+        # Groups grown for two-qubit gates alone also let many rotations merge across steps.
+        if (cost.two_qubit or cost.rz_count) and len(terms) <= _FEW_TERMS:
+            prices.add((0.0, 0.0))
+        edges = None if self.device is None else self.device.edges
+        for rotation_cost, step_cost in sorted(prices):
+            blocks = network_groups(
+                terms, edges, effort=effort, rotation_cost=rotation_cost, step_cost=step_cost
+            )
+            # A carried frame also brings equal strings together, so that their rotations merge.
+            yield self.joined(blocks)
+            if cost.rz_depth or cost.rz_count:
+                yield PauliSteps(blocks, False, self.device)
+        if self.in_layers or self.options.grouping == "overlap":
+            make = PauliSteps if self.in_layers else self.joined
+            min_ratio = _min_ratio(cost, terms.num_qubits)
+            yield make(blocks := sorted_groups(terms, effort=effort, min_ratio=min_ratio))
+            if self.options.grouping == "overlap":
+                yield make(overlap_groups(blocks, effort=effort))
+
+    def swept(self) -> Iterator[Steps]:
+        """Yield blocks for a product formula."""
+        if (bonds := self.bonds()) is not None:
+            folds = self.is_symmetric and self.options.fold
+            yield from (BondSteps(each, self.device) for each in bonds.layerings(folds=folds))
+        if bonds is None or (
+            self.terms.num_qubits <= _FEW_QUBITS and len(self.terms) <= _FEW_TERMS
+        ):
+            yield self.joined(excitations(self.terms, is_symmetric=self.is_symmetric))
+        if self.cost.rz_depth:
+            yield from self.drawn()
 
 
 def candidate_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:
     """Yield the ways to cut a Pauli sum that are worth comparing under these options."""
-    grouping, cost, effort = options.grouping, options.cost, options.effort
-    # Groups are formed by the number of their gates, of which a layer holds about two.
-    cost = Cost(cost.rz_depth, cost.rz_count, cost.two_qubit + cost.two_qubit_depth / 2)
-    pairs = options.coupling_map
-    edges = None if pairs is None or not cost.two_qubit else _tree(pairs, terms)
-    in_layers = not cost.two_qubit or (cost.rz_depth > 0 and edges is None)
-    if grouping == "single" or not len(terms):
-        yield PauliSteps(single_groups(terms), not cost.two_qubit, edges)
-        return
-    if grouping == "packets":
-        yield PauliSteps(packet_groups(terms), in_layers, edges)
-        return
-    prices = set()
-    if cost.two_qubit:
-        half_layer = cost.rz_depth / 2
-        prices.add(((cost.rz_count + half_layer) / cost.two_qubit, half_layer / cost.two_qubit))
-    # Groups grown for two-qubit gates alone also let many rotations merge across steps.
-    if (cost.two_qubit or cost.rz_count) and len(terms) <= _FEW_TERMS:
-        prices.add((0.0, 0.0))
-    for rotation_cost, step_cost in sorted(prices):
-        blocks = network_groups(
-            terms, edges, effort=effort, rotation_cost=rotation_cost, step_cost=step_cost
-        )
-        yield PauliSteps(blocks, False, edges)
-    if in_layers or grouping == "overlap":
-        blocks = sorted_groups(terms, effort=effort, min_ratio=_min_ratio(cost, terms.num_qubits))
-        yield PauliSteps(blocks, in_layers, edges)
-        if grouping == "overlap":
-            yield PauliSteps(overlap_groups(blocks, effort=effort), in_layers, edges)
+    maker = _Maker(terms, options)
+    if options.grouping == "single" or not len(terms):
+        blocks = single_groups(terms)
+        yield maker.joined(blocks) if maker.saves_gates else PauliSteps(blocks)
+    elif options.grouping == "packets":
+        blocks = packet_groups(terms)
+        yield PauliSteps(blocks) if maker.in_layers else maker.joined(blocks)
+    elif maker.saves_gates and is_formula(options.sampling):
+        yield best_for_formula(maker.swept(), options.cost, is_symmetric=maker.is_symmetric)
+    else:
+        yield from maker.drawn()
+        if (bonds := maker.bonds()) is not None:
+            yield BondSteps(next(bonds.layerings(folds=False)), maker.device)
 
 
 def commuting_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:
     """Yield the ways to evolve terms that all commute as one block."""
-    blocks, pairs = Blocks.of_all(terms, "commuting"), options.coupling_map
-    edges = (
-        None if pairs is None or not options.cost.counts_two_qubit_gates else _tree(pairs, terms)
-    )
-    yield PauliSteps(blocks, False, edges)
-    if options.cost.rz_depth and edges is None:
+    maker, blocks = _Maker(terms, options), Blocks.of_all(terms, "commuting")
+    is_bonded = is_two_local(terms) and (maker.device is None or maker.bonds() is not None)
+    if not is_bonded or (terms.num_qubits <= _FEW_QUBITS and len(terms) <= _FEW_TERMS):
+        yield maker.joined(blocks) if maker.saves_gates else PauliSteps(blocks, False)
+    if is_bonded:
+        yield BondSteps(Bonds(terms).as_one_block(), maker.device)
+    if options.cost.rz_depth and maker.device is None:
         yield PauliSteps(blocks)
 
 
@@ -89,13 +150,3 @@ def step_costs(steps: Steps, cost: Cost, grouping: str) -> Iterator[np.ndarray]:
             yield np.where(is_heaviest, discount * costs, costs)
         if isinstance(steps, PauliSteps) and not steps.in_layers:
             yield steps.costs(Cost(two_qubit=1.0))
-
-
-def _tree(coupling_map: CouplingLike, terms: PauliSum) -> np.ndarray | None:
-    pairs = pairs_among(coupling_map, range(terms.num_qubits))
-    if is_complete(pairs, terms.num_qubits):
-        return None
-    edges = spanning_tree(pairs, terms.num_qubits)
-    if edges is None:
-        raise ValueError(f"coupling_map does not connect qubits 0 to {terms.num_qubits - 1}")
-    return edges

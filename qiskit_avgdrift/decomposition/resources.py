@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from qiskit_avgdrift.circuits.frame_steps import FrameSteps
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.sampling import Schedule, Scheduler, Split
@@ -21,20 +22,57 @@ def expected_resources(
     controls: Mapping[int, int],
     max_measured: int,
 ) -> Resources:
-    """Estimate the resources of one draw, from at most ``max_measured`` of its steps."""
+    """Estimate the resources of one draw, from about ``max_measured`` of its steps."""
     if len(steps.blocks) < 2:
         num_steps = 1
-    drawn = min(num_steps, max(2, _MAX_DRAWN_STEPS // max(1, split.length)))
-    schedule = scheduler.draw(drawn, split, np.random.default_rng(0)).merged()
-    length, runs = len(schedule.groups), [schedule]
-    if length > max_measured:
-        size = max_measured // _RUNS
-        starts = ((np.arange(_RUNS) + 0.5) * length / _RUNS - size / 2).astype(int)
-        runs = [Schedule(*(part[start : start + size] for part in schedule)) for start in starts]
-    counted = [steps.joined(run, controls).resources(steps.width(controls)) for run in runs]
-    totals = np.sum([list(each.by_name().values()) for each in counted], axis=0)
-    scale = num_steps / drawn * length / max(1, sum(len(run.groups) for run in runs))
-    return Resources(*(totals * scale).tolist())
+
+    def count(schedule: Schedule) -> np.ndarray:
+        resources = steps.joined(schedule, controls).resources(steps.width(controls))
+        return np.array(list(resources.by_name().values()), float)
+
+    def draw(repetitions: int, split: Split) -> Schedule:
+        return scheduler.draw(repetitions, split, np.random.default_rng(0)).merged()
+
+    # What even an empty schedule pays, such as a change of orbitals, is paid once.
+    once = count(Schedule(split.head[:0], np.empty(0)))
+
+    def in_runs(repetitions: int, split: Split, most: int) -> np.ndarray:
+        drawn = min(repetitions, max(2, _MAX_DRAWN_STEPS // max(1, split.length)))
+        schedule = draw(drawn, split)
+        length, runs = len(schedule.groups), [schedule]
+        if length > most:
+            size = most // _RUNS
+            starts = ((np.arange(_RUNS) + 0.5) * length / _RUNS - size / 2).astype(int)
+            runs = [
+                Schedule(*(part[start : start + size] for part in schedule)) for start in starts
+            ]
+        scale = repetitions / drawn * length / max(1, sum(len(run.groups) for run in runs))
+        return scale * np.sum([count(run) - once for run in runs], axis=0)
+
+    swept = split.sweeps * len(split.head)
+    frames = getattr(steps, "inner", steps)
+    is_whole = (
+        frames.can_sweep(split.head) if isinstance(frames, FrameSteps) else swept <= max_measured
+    )
+    if not swept or not is_whole:
+        return Resources(*(once + in_runs(num_steps, split, max_measured)).tolist())
+
+    # Sweeps share their gates, so only whole repetitions tell their cost.
+    most_draws = max(_RUNS, max_measured // 4)
+    measured = split._replace(draws=min(split.draws, most_draws))
+    repetitions = min(max_measured // measured.length, most_draws // max(1, measured.draws))
+    repetitions = min(num_steps, max(1 if split.draws else 2, repetitions))
+    totals = count(draw(repetitions, measured)) - once
+    if split.draws or repetitions == num_steps:
+        totals *= num_steps / repetitions
+    else:
+        # The ends of a formula do not merge, so the first repetition costs more than the others.
+        each = (totals + once - count(draw(1, split))) / (repetitions - 1)
+        totals += (num_steps - repetitions) * each
+    if left_out := num_steps * (split.draws - measured.draws):
+        tail = split._replace(head=split.head[:0], draws=1)
+        totals += in_runs(left_out, tail, max(4 * _RUNS, max_measured // 2))
+    return Resources(*(once + totals).tolist())
 
 
 def require_fit(

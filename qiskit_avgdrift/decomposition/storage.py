@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.circuits.bond_steps import BondSteps
+from qiskit_avgdrift.circuits.frame_steps import FrameSteps
 from qiskit_avgdrift.circuits.orbital_steps import OrbitalSteps
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
@@ -32,11 +34,7 @@ HEADER = "avgdrift_decomposition"
 _BLOCK_ARRAYS = ("members", "offsets", "shares", "gates", "gate_offsets", "centres")
 _TERM_ARRAYS = ("x", "z", "coeffs")
 _KINDS_OF_STEPS: dict[str, type[Steps]] = {
-    each.kind: each
-    for each in (
-        PauliSteps,
-        OrbitalSteps,
-    )
+    each.kind: each for each in (PauliSteps, FrameSteps, BondSteps, OrbitalSteps)
 }
 
 

@@ -1,0 +1,156 @@
+"""Whole stretches of a circuit in a carried frame: the best of several tries, and the way home."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.circuits.carrying import Route, Style, carry
+from qiskit_avgdrift.circuits.phases import clifford_phase
+from qiskit_avgdrift.circuits.program import Program, concatenate
+from qiskit_avgdrift.circuits.restoring import restore
+from qiskit_avgdrift.circuits.simplify import simplify
+from qiskit_avgdrift.circuits.window import Window, continued, new_window
+from qiskit_avgdrift.pauli import PauliSum
+
+#: The frame takes memory and time that grow as the square of the width.
+MAX_QUBITS = 1024
+# The terms that the tries for one stretch may go through together, at an effort of 1.
+_TRIED_TERMS = 8000
+_MAX_TRIES = 24
+_MOST_SLOTS, _FEWEST_SLOTS, _SLOTS_IN_TURN = 1536, 256, 96
+
+
+class Aim(NamedTuple):
+    """What circuits are shaped for.
+
+    Attributes:
+        depth_share: How much of the cost is two-qubit depth and not the count, from 0 to 1.
+        effort: Scales the number of tries.
+        retraces: Whether sweeps are followed by their reverse, so need not restore the frame.
+    """
+
+    depth_share: float = 0.0
+    effort: float = 1.0
+    retraces: bool = True
+
+    def price(self, program: Program, num_qubits: int) -> float:
+        """Return what a program costs. Each of count and depth always matters a little."""
+        resources, share = program.resources(num_qubits), 0.2 + 0.75 * self.depth_share
+        return (1 - share) * resources.two_qubit + share * resources.two_qubit_depth
+
+    def styles(self, num_terms: int) -> list[Style]:
+        """Return the styles to try on a stretch that is worth a search."""
+        count = int(np.clip(self.effort * min(_TRIED_TERMS / num_terms, _MAX_TRIES), 1, 1000))
+        rng, styles = np.random.default_rng(0), []
+        for index in range(count):
+            # The greedy choice is chaotic, so even close styles give independent results.
+            jitter = np.exp(0.25 * rng.normal(size=3)) if index else np.ones(3)
+            style = Style(depth_price=(0.1 + 0.9 * self.depth_share) * jitter[0])
+            homing = (0.0, 0.02, 0.1, 0.3)[index % 4] if index >= 8 else 0.0
+            styles.append(
+                style._replace(
+                    power=style.power * jitter[1],
+                    unopened=style.unopened * jitter[2],
+                    homing=homing,
+                )
+            )
+        return styles
+
+    @property
+    def style_in_turn(self) -> Style:
+        """The one style for draws, which are not worth a search."""
+        return Style(depth_price=0.1 + 0.9 * self.depth_share, blocked=1.0)
+
+
+class Network(NamedTuple):
+    """The operations for some blocks, with each running for unit time.
+
+    Attributes:
+        program: The operations.
+        blocks: For each timed rotation among them, the number of its block; anything for others.
+    """
+
+    program: Program
+    blocks: np.ndarray
+
+    def timed(self, fractions: np.ndarray) -> Program:
+        """Return the program in which each block runs for its fraction of the time."""
+        program = self.program.scaled(fractions[self.blocks])
+        kept = ~program.is_timed | (program.rates != 0)
+        return Program(program.ops[kept], program.rates[kept], program.phase)
+
+
+def best_sweep(
+    terms: PauliSum, offsets: np.ndarray, edges: np.ndarray | None, aim: Aim, *, in_turn: bool
+) -> Route:
+    """Return the cheapest route found through some blocks, from the frame of the user's qubits."""
+    width, styles = terms.num_qubits, aim.styles(len(terms))
+    # Time grows with the terms times the slots.
+    slots = int(np.clip(aim.effort * 2e7 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
+    slots = min(len(terms), _slots_in_turn(offsets) if in_turn else slots)
+
+    def price(route: Route) -> float:
+        closed = concatenate([route.program, _way_home(route, [], aim)])
+        # Even a circuit that retraces its sweeps gains from a frame that stays near home.
+        weight = 0.15 if aim.retraces else 1.0
+        return weight * aim.price(closed, width) + (1 - weight) * aim.price(route.program, width)
+
+    routes = (
+        carry(terms, offsets, new_window(width, slots, edges), style, in_turn=in_turn)
+        for style in styles
+    )
+    return min(routes, key=price) if len(styles) > 1 else next(routes)
+
+
+def best_run(
+    terms: PauliSum,
+    offsets: np.ndarray,
+    start: Window,
+    before: Sequence[Program],
+    aim: Aim,
+    *,
+    searches: bool,
+) -> Network:
+    """Return blocks in their given order, followed by the way home, with the exact phase.
+
+    Args:
+        terms: The strings and their rates, block after block. There may be none.
+        offsets: Where each block starts, then the end of the last.
+        start: The frame to start in.
+        before: What led from home to that frame; nothing if that frame is home.
+        aim: What to spend least of.
+        searches: Try several styles.
+    """
+    width, found = terms.num_qubits, []
+    slots = min(len(terms), _slots_in_turn(offsets))
+    for style in aim.styles(len(terms)) if searches and len(terms) else [aim.style_in_turn]:
+        window = continued(start, slots, is_home=not before)
+        route = carry(terms, offsets, window, style, in_turn=True)
+        program = concatenate([route.program, _way_home(route, before, aim)])
+        found.append(
+            Network(program, np.pad(route.blocks, (0, len(program.ops) - len(route.blocks))))
+        )
+    best = found[0]
+    if len(found) > 1:
+        best = min(found, key=lambda network: aim.price(network.program, width))
+    phase = clifford_phase(concatenate([*before, best.program]), width)
+    return Network(best.program._replace(phase=-phase), best.blocks)
+
+
+def _slots_in_turn(offsets: np.ndarray) -> int:
+    return int(np.clip(np.diff(offsets).max(initial=0), _SLOTS_IN_TURN, _MOST_SLOTS))
+
+
+def _way_home(route: Route, before: Sequence[Program], aim: Aim) -> Program:
+    """Return new gates that restore the frame, or the old ones in reverse if those are fewer."""
+    window, whole = route.window, concatenate([*before, route.program])
+    width = len(window.codes)
+    home = continued(window, 0, is_home=False)
+    home.levels[:] = window.levels
+    found = restore(home, 0.02 + 0.2 * aim.depth_share)
+    gates = whole.ops[~whole.is_rotation][::-1]
+    if len(gates) > 4 * len(found.ops):
+        return found
+    back = simplify(Program(np.ascontiguousarray(gates), np.zeros(len(gates))), width)
+    return min(back, found, key=lambda program: aim.price(program, width))

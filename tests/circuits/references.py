@@ -1,0 +1,43 @@
+"""Checks of circuits against dense matrices."""
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_avgdrift.circuits.control import BOTH_WAYS
+from tests.helpers import assert_implements, exact
+
+
+def scheduled_matrix(decomposition, schedule, time, controls):
+    width = decomposition.steps.width(controls)
+    factor = SparsePauliOp("I" * width)
+    for qubit, value in controls.items():
+        rates = {0: (0.5, 0.5), 1: (0.5, -0.5), BOTH_WAYS: (0, 1)}[value]
+        parts = [("", [], rates[0]), ("Z", [qubit], rates[1])]
+        factor = factor @ SparsePauliOp.from_sparse_list(parts, width)
+    matrix, known = exact(factor, time * decomposition.hamiltonian.constant), {}
+    for group, fraction in zip(*schedule, strict=True):
+        if group not in known:
+            block = decomposition.groups[group].apply_layout(None, width)
+            known[group] = np.linalg.eigh((factor @ block).to_matrix())
+        values, vectors = known[group]
+        matrix = vectors * np.exp(-1j * time * fraction * values) @ vectors.conj().T @ matrix
+    return matrix
+
+
+def assert_is_its_schedule(decomposition, sampling, controls, time=0.7, parameter=None):
+    scheduler, steps = decomposition.scheduler, 1 if "4" in str(sampling) else 2
+    steps *= 10 if sampling == "iid" else 1
+    schedule = scheduler.draw(steps, scheduler.split(sampling), np.random.default_rng(3))
+    options = {"sampling": sampling, "controls": controls, "protect": False}
+    if parameter is None:
+        circuit = decomposition.circuit(time, steps, 3, **options)
+    else:
+        circuit = decomposition.circuit(parameter, steps, 3, **options).assign_parameters([time])
+    assert_implements(circuit, scheduled_matrix(decomposition, schedule, time, controls))
+    return circuit
+
+
+def assert_follows(circuit, pairs):
+    gates = [each for each in circuit.data if each.name == "cx"]
+    used = {frozenset(circuit.find_bit(qubit).index for qubit in each.qubits) for each in gates}
+    assert used <= set(map(frozenset, np.asarray(pairs).tolist()))
