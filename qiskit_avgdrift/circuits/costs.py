@@ -9,8 +9,8 @@ from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.support.checks import finite_number, one_of
 
 COSTS = ("rz_depth", "rz_count", "two_qubit", "two_qubit_depth", "t_count")
-#: The T gates that an Rz is taken to cost: 3 log2(1 / error) at an error of 1e-5.
-T_PER_ROTATION = 50
+#: The T gates that an Rz is taken to cost: 1.5 log2(1 / infidelity) - 1, at 1e-6 for each.
+T_PER_ROTATION = 29
 
 
 class Cost(NamedTuple):

@@ -44,6 +44,12 @@ class PauliSteps(Steps):
         self._commute = blocks.kind != "any"
         self._programs: dict[Hashable, Program] = {}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1 pickled a bare tree.
+        edges = state.pop("edges", None)
+        self.device = None if edges is None else Device(edges, edges[:0])
+        self.__dict__.update(state)
+
     def require_exact(self) -> None:
         """Raise ``ValueError``, naming the group and two terms, unless each group commutes."""
         for group in range(0 if self._commute else len(self.blocks)):
