@@ -5,6 +5,8 @@ Let D be a determinant, and Z a random sum of its single excitations. Then
 :math:`A | D \rangle`, so its variance estimates that of A. By Wick's theorem it is a function of
 the density matrix :math:`\rho = D + Z`, whose gradient is the Fock matrix :math:`F_A`. A commutator
 is taken to be :math:`\mathrm{tr}\, \rho [F_A, F_B]`, which is exact if A or B is one-body.
+
+:mod:`~qiskit_avgdrift.prediction.densities` draws the matrices.
 """
 
 from functools import cached_property
@@ -14,15 +16,11 @@ import numpy as np
 from qiskit_avgdrift.circuits.orbital_steps import OrbitalSteps
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.fermions.inverse_mapping import split_electronic
-from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
+from qiskit_avgdrift.prediction.densities import Densities
 from qiskit_avgdrift.prediction.moments import Evolving
 
 # So many factorized blocks are followed one by one. The lighter ones and any Pauli blocks are one.
 _FOLLOWED = 48
-# The matrices of all samples have about this many entries for each spin, within these counts.
-_ENTRIES, _FEWEST_SAMPLES, _MOST_SAMPLES = 4000, 16, 128
-# The share of each orbital of a lasting state that is turned at random into the others.
-_MOVED = 0.03
 
 
 def is_factorized(steps: Steps) -> bool:
@@ -33,26 +31,28 @@ def is_factorized(steps: Steps) -> bool:
 class DensitySample:
     """Random density matrices of the inputs, and the Fock matrices of the blocks in them.
 
-    Arrays have the axes (..., samples, spins, orbitals, orbitals).
+    Arrays have the axes (..., dampings, samples, spins, orbitals, orbitals).
 
     Attributes:
-        densities: The density matrices.
+        drawn: The density matrices.
         followed: The blocks that are followed one by one.
+        parts: What :class:`OrbitalCommutatorNorm` has worked out so far.
     """
 
     def __init__(self, steps: Steps, evolving: Evolving) -> None:
         assert isinstance(steps, OrbitalSteps) and steps.blocks.bases is not None
         self._steps, self._bases, self._first = steps, steps.blocks.bases, len(steps.inner.blocks)
         self.followed = self._first + np.argsort(steps.ranks, kind="stable")[:_FOLLOWED]
-        self.densities = _densities(evolving, self._bases.spin_order)
-        self._excess = self.densities - np.eye(self.densities.shape[-1]) / 2
+        self.parts: dict[tuple[int, bytes], np.ndarray] = {}
         self._integrals = split_electronic(steps.blocks.hamiltonian, self._bases.spin_order)[0]
+        self.drawn = Densities(evolving, self._bases.spin_order, self._whole_fock)
+        self._excess = self.drawn.matrices - np.eye(self._integrals.num_orbitals) / 2
 
     @cached_property
     def focks(self) -> np.ndarray:
         """The Fock matrices of the followed blocks, and last those of all the rest."""
-        whole = self._whole_response(self.densities) + np.array(self._integrals.one_body)
-        own = np.array([self._fock(block)[0] for block in self.followed])
+        whole = self._whole_fock(self.drawn.matrices)
+        own = np.array([self._one_body(j) + self._response(j, self._excess) for j in self.followed])
         return np.concatenate([own, [whole - own.sum(axis=0)]])
 
     def response(self, is_chosen: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -69,13 +69,17 @@ class DensitySample:
         That is the mean squared frequency of its motion. Blocks that are not followed get the
         figure of all of them together.
         """
-        blocks, values = self._steps.blocks, [self._fock(block)[1] for block in self.followed]
-        fields = np.array(self._integrals.one_body) + self._whole_response(self.densities) / 2
-        values.append(_trace(fields, self.densities) - np.sum(values, axis=0))
-        speeds = _trace(self.focks, _commutator(self.densities, self.focks.sum(axis=0)))
+        densities, focks, excess = self.drawn.matrices[0], self.focks[:, 0], self._excess[0]
+        # A quadratic function is its mean slope times the distance, here from half filling.
+        total, halves = focks.sum(axis=0), self._whole_fock(densities - excess)
+        values = [
+            _trace(self._one_body(block) + fock, excess) / 2
+            for block, fock in zip(self.followed, focks[:-1], strict=True)
+        ]
+        values.append(_trace(total + halves, excess) / 2 - np.sum(values, axis=0))
+        speeds = _trace(focks, _commutator(densities, total))
         ratios = speeds.var(axis=1) / np.maximum(np.var(values, axis=1), np.finfo(float).tiny)
-        # Where nothing is left over, the last ratio is one of rounding errors.
-        rates = np.full(len(blocks), ratios[-1])
+        rates = np.full(len(self._steps.blocks), ratios[-1])
         rates[self.followed] = ratios[:-1]
         return rates
 
@@ -90,13 +94,13 @@ class DensitySample:
         numbers[:] = direct
         return rotation @ own @ rotation.swapaxes(1, 2)
 
-    def _fock(self, block: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return a block's Fock matrices and its values."""
+    def _one_body(self, block: int) -> np.ndarray:
         rotation = self._bases.rotation(self._bases.labels[block])
         fields = -2 * self._steps.diagonal.couplings(block).diagonal().reshape(2, 1, -1)
-        one_body = rotation * fields @ rotation.swapaxes(1, 2)
-        response = self._response(block, self._excess)
-        return one_body + response, _trace(one_body + response / 2, self._excess)
+        return rotation * fields @ rotation.swapaxes(1, 2)
+
+    def _whole_fock(self, densities: np.ndarray) -> np.ndarray:
+        return self._whole_response(densities) + np.array(self._integrals.one_body)
 
     def _whole_response(self, change: np.ndarray) -> np.ndarray:
         (aa, ab, bb), alpha, beta = (
@@ -121,27 +125,39 @@ class OrbitalCommutatorNorm:
     def __init__(self, sample: DensitySample, order: int) -> None:
         self._sample, self._order = sample, order
 
-    def squared(self, positions: np.ndarray) -> float:
-        """Estimate the variance of E in the inputs; arguments as in :class:`CommutatorNorm`."""
-        sample, densities = self._sample, self._sample.densities
+    def squared(self, positions: np.ndarray, time: float = 0.0) -> float:
+        """Estimate the variance of E in the inputs, as :meth:`CommutatorNorm.squared` does.
+
+        Args:
+            positions: Each block's place in the formula.
+            time: In a state that lasts, what oscillates in E is averaged over so long a time.
+        """
+        sample = self._sample
         places = np.append(positions[sample.followed], positions.max())
-        total, errors = sample.focks.sum(axis=0), np.zeros(len(densities))
-        outer = np.zeros_like(total)
+        errors = np.zeros(sample.drawn.matrices.shape[:2])
         for place in np.unique(places):
-            here = sample.focks[places == place].sum(axis=0)
-            inner = total - outer - here
-            before, at, after = (_commutator(densities, each) for each in (outer, here, inner))
-            outer += here
-            if self._order == 1:
-                errors += _trace(at, inner) / 2
-                continue
-            # The error is [S, [S, B]] / 12 - [B, [B, S]] / 24 for each B, where S lies inside B.
-            errors += _trace(after / 12 + at / 24, _commutator(inner, here))
-            # Those commutators also move the Fock matrices. Such terms are gathered by block.
-            pulls = sample.response(places == place, np.array([before, after]))
-            errors -= _trace(pulls[0], before / 24 + at / 12 + after / 12)
-            errors += _trace(pulls[1], at / 24 + after / 12)
-        return float(errors.var(ddof=1))
+            # Formulas of different lengths begin alike, so their parts are kept.
+            sides = np.sign(places - place)
+            if (key := (self._order, sides.tobytes())) not in sample.parts:
+                sample.parts[key] = self._part(sides)
+            errors += sample.parts[key]
+        return float((sample.drawn.weights(time) @ errors).var(ddof=1))
+
+    def _part(self, sides: np.ndarray) -> np.ndarray:
+        """Return the terms of the blocks whose side is 0; -1 lies outside them, and 1 inside."""
+        sample = self._sample
+        outer, here, inner = (np.tensordot(1.0 * (sides == s), sample.focks, 1) for s in (-1, 0, 1))
+        at = _commutator(sample.drawn.matrices, here)
+        if self._order == 1:
+            return _trace(at, inner) / 2
+        before, after = (_commutator(sample.drawn.matrices, each) for each in (outer, inner))
+        # The error is [S, [S, B]] / 12 - [B, [B, S]] / 24 for each B, where S lies inside B.
+        errors = _trace(after / 12 + at / 24, _commutator(inner, here))
+        # Those commutators also move the Fock matrices. Such terms are gathered by block.
+        errors -= _trace(sample.response(sides == 0, before), before / 24 + at / 12 + after / 12)
+        if (sides > 0).any():
+            errors += _trace(sample.response(sides == 0, after), at / 24 + after / 12)
+        return errors
 
 
 def _commutator(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -150,28 +166,3 @@ def _commutator(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _trace(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("...spq,...sqp->...", first, second)
-
-
-def _densities(evolving: Evolving, spin_order: str) -> np.ndarray:
-    """Draw basis states as a measurement of the inputs would, and add random excitations."""
-    inputs, rng = evolving.inputs, np.random.default_rng(0)
-    width, size, state = inputs.num_qubits, inputs.num_qubits // 2, inputs.state
-    count = int(np.clip(_ENTRIES // size**2, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    chances = np.abs(state.amplitudes) ** 2 if state else np.full((width, 2), 0.5)
-    if chances.ndim == 2:
-        bits = rng.random((count, width)) < chances[:, 1]
-    else:
-        bits = (
-            rng.choice(len(chances), (count, 1), p=chances / chances.sum()) >> np.arange(width) & 1
-        )
-    for qubits, electrons in inputs.sector.species if inputs.sector and not state else []:
-        bits[:, qubits] = rng.random((count, len(qubits))).argsort() < electrons
-    full = bits[:, spin_orbital_qubits(size, spin_order), None].astype(float)
-    signs = rng.choice([-1.0, 1.0], (count, 2, size, size))
-    densities = full * (np.eye(size) + signs * (1 - full.swapaxes(2, 3)))
-    # Random inputs look alike in all orbitals, and so does a state that melts as it evolves.
-    orbitals = rng.normal(size=densities.shape)
-    if state and evolving.relaxation.letters[:, 1:].any():
-        orbitals = np.eye(size) + np.sqrt(_MOVED / size) * orbitals
-    orbitals = np.linalg.qr(orbitals)[0]
-    return orbitals @ densities @ orbitals.swapaxes(2, 3)
