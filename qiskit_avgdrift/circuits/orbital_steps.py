@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.circuits.control import controlled
+from qiskit_avgdrift.circuits.control import cheaply_controlled, controlled
 from qiskit_avgdrift.circuits.costs import Cost, as_cost
 from qiskit_avgdrift.circuits.coupling import pairs_of, spanning_tree
 from qiskit_avgdrift.circuits.orbital_gates import Wiring
@@ -123,8 +123,10 @@ class OrbitalSteps(Steps):
             program = self.wiring.rotation(networks, is_reversed)
             return program._replace(phase=program.phase + phase), False
         total = np.sum([share * self.diagonal.couplings(block) for block, share in move.steps], 0)
-        program = controlled(self.wiring.phases(total, is_reversed), controls)
-        return program, self.wiring.reverses(total)
+        program, reverses = self.wiring.phases(total, is_reversed), self.wiring.reverses(total)
+        if self.wiring.cost.two_qubit:
+            return cheaply_controlled(program, controls, self.width(controls)), reverses
+        return controlled(program, controls), reverses
 
     def costs(self, cost: Cost) -> np.ndarray:
         """Estimate a diagonal block at one turn and its phases, or its phases if it is one-body."""

@@ -131,9 +131,12 @@ def test_circuits_and_pulses_follow_the_schedule(spin_order, remainder, cost, co
     np.testing.assert_allclose(found, expected @ state, atol=1e-10)
 
 
-@pytest.mark.parametrize("value", [0, 1, BOTH_WAYS])
-def test_controls(value):
-    steps = factorized("interleaved", "pauli")
+@pytest.mark.parametrize(
+    ("value", "cost", "coupling"),
+    [(0, "two_qubit_depth", None), (1, "two_qubit", tuple(LINE)), (BOTH_WAYS, "two_qubit", None)],
+)
+def test_controls(value, cost, coupling):
+    steps = factorized("interleaved", "pauli", cost, coupling)
     schedule = Schedule(*(part[:6] for part in mixed_schedule(steps)))
     times = {0: (0.7, 0), 1: (0, 0.7), BOTH_WAYS: (0.7, -0.7)}[value]
     expected = sum(
