@@ -1,9 +1,9 @@
-"""Electronic integrals, checked for the symmetry that the mapping assumes."""
+"""Electronic integrals, and the symmetries that their mapping to qubits relies on."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from qiskit_avgdrift.support.checks import finite_number, require_memory
 MAX_ORBITALS = 200
 #: Integrals related by symmetry may differ by this much, relative to the largest.
 SYMMETRY_TOLERANCE = 1e-8
+
+Arrays: TypeAlias = tuple[np.ndarray, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,37 +40,114 @@ class Integrals:
 
     @classmethod
     def from_arrays(cls, one_body: Any, two_body: Any, constant: float = 0.0) -> Integrals:
-        """Check and wrap the arrays that :func:`from_integrals` describes.
+        """Check and wrap real arrays in chemists' order, shaped as for :func:`from_integrals`.
 
         Raises:
             ValueError: If they are complex or not finite, or have the wrong shape or symmetry.
         """
-        one, two = _real("one_body", one_body), _real("two_body", two_body)
-        if one.ndim not in (2, 3) or one.shape[-1] != one.shape[-2] or not one.size:
-            raise ValueError(f"one_body must have shape (n, n) or (2, n, n), not {one.shape}")
-        size = one.shape[-1]
-        if one.ndim == 3 and len(one) != 2:
-            raise ValueError(f"one_body must hold an alpha and a beta matrix, not {len(one)}")
-        check_size(size)
-        for matrix in one.reshape(-1, size, size):
-            if not _is_symmetric(matrix, (1, 0)):
-                raise ValueError("one_body is not symmetric, so the Hamiltonian is not Hermitian")
-        if two.shape[:1] == (3,) and two.shape[1:] in _two_body_shapes(size):
-            aa, ab, bb = (unfold(tensor, size) for tensor in two)
-            _check_two_body(aa, same_spin=True)
-            _check_two_body(ab, same_spin=False)
-            _check_two_body(bb, same_spin=True)
-        elif two.shape in _two_body_shapes(size):
-            aa = ab = bb = unfold(two, size)
-            _check_two_body(aa, same_spin=True)
-        else:
-            raise ValueError(
-                f"two_body has shape {two.shape}, but {size} orbitals need {(size,) * 4}, "
-                "a form packed as by PySCF, or three of these (aa, ab, bb)"
-            )
-        matrices = (one, one) if one.ndim == 2 else (one[0], one[1])
-        number = _real("constant", constant).squeeze()[()]
-        return cls(matrices, (aa, ab, bb), finite_number("constant", number))
+        integrals = spatial_integrals(*checked_arrays(one_body, two_body, constant))
+        if not isinstance(integrals, Integrals):
+            raise ValueError("the integrals are complex, or lack the symmetry (pq|rs) = (qp|rs)")
+        return integrals
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralIntegrals:
+    """Any Hermitian integrals: (pq|rs) = (rs|pq) = (qp|sr)*, and no more is assumed.
+
+    Attributes:
+        one_body: The matrices for alpha and for beta electrons, or one over spin orbitals.
+        two_body: The alpha-alpha, alpha-beta and beta-beta tensors, or one over spin orbitals.
+        constant: The nuclear repulsion and any frozen-core energy.
+        electrons: The numbers of alpha and beta electrons, or their total, where known.
+        partners: The spin order in which spin orbitals are listed; None if they are not paired.
+    """
+
+    one_body: Arrays
+    two_body: Arrays
+    constant: float = 0.0
+    electrons: tuple[int, int] | int | None = None
+    partners: str | None = None
+
+
+AnyIntegrals: TypeAlias = Integrals | GeneralIntegrals
+
+
+def spatial_integrals(
+    one_body: Arrays, two_body: Arrays, constant: float, electrons: Any = None
+) -> AnyIntegrals:
+    """Wrap Hermitian arrays, one for all spins or one for each, in the narrowest class."""
+    matrices = (one_body[0], one_body[-1])
+    tensors = (two_body[0], two_body[len(two_body) // 2], two_body[-1])
+    if any(map(np.iscomplexobj, one_body)) or not is_eightfold(two_body):
+        return GeneralIntegrals(matrices, tensors, constant, electrons)
+    return Integrals(matrices, tensors, constant, electrons)
+
+
+def checked_arrays(one_body: Any, two_body: Any, constant: Any) -> tuple[Arrays, Arrays, float]:
+    """Return one or two Hermitian matrices, one or three whole tensors, and the constant.
+
+    Raises:
+        ValueError: If the values are not finite numbers, or a shape is wrong.
+    """
+    one, two = _numbers("one_body", one_body), _numbers("two_body", two_body)
+    if one.ndim not in (2, 3) or one.shape[-1] != one.shape[-2] or not one.size:
+        raise ValueError(f"one_body must have shape (n, n) or (2, n, n), not {one.shape}")
+    size = one.shape[-1]
+    if one.ndim == 3 and len(one) != 2:
+        raise ValueError(f"one_body must hold an alpha and a beta matrix, not {len(one)}")
+    check_size(size)
+    matrices = tuple(one.reshape(-1, size, size))
+    if not all(has_symmetry(matrix, (1, 0), conjugate=True) for matrix in matrices):
+        raise ValueError(
+            "one_body is not symmetric (under the conjugate transpose, if complex), so the "
+            "Hamiltonian is not Hermitian"
+        )
+    if two.shape[:1] == (3,) and two.shape[1:] in _two_body_shapes(size):
+        tensors = tuple(unfold(tensor, size) for tensor in two)
+    elif two.shape in _two_body_shapes(size):
+        tensors = (unfold(two, size),)
+    else:
+        raise ValueError(
+            f"two_body has shape {two.shape}, but {size} orbitals need {(size,) * 4}, "
+            "a form packed as by PySCF, or three of these (aa, ab, bb)"
+        )
+    number = _numbers("constant", constant).squeeze()[()]
+    return matrices, tensors, finite_number("constant", number)
+
+
+def has_symmetry(tensor: np.ndarray, axes: tuple[int, ...], conjugate: bool = False) -> bool:
+    """Say whether a tensor equals its transpose, or the conjugate of that, up to rounding."""
+    # A slice at a time, so that no second tensor is held.
+    largest = max(np.abs(part).max() for part in tensor)
+    return all(
+        np.abs(part - (image.conj() if conjugate else image)).max() <= SYMMETRY_TOLERANCE * largest
+        for part, image in zip(tensor, tensor.transpose(axes), strict=True)
+    )
+
+
+def is_hermitian(two_body: Arrays) -> bool:
+    """Say whether (pq|rs) = (qp|sr)*, and (pq|rs) = (rs|pq) within each spin."""
+    return all(has_symmetry(tensor, (1, 0, 3, 2), conjugate=True) for tensor in two_body) and all(
+        has_symmetry(tensor, (2, 3, 0, 1)) for tensor in two_body[::2]
+    )
+
+
+def is_eightfold(two_body: Arrays) -> bool:
+    """Say whether the tensors are real and have every symmetry of real orbitals."""
+    return all(
+        np.isrealobj(tensor)
+        and has_symmetry(tensor, (1, 0, 2, 3))
+        and has_symmetry(tensor, (0, 1, 3, 2) if kind == 1 else (2, 3, 0, 1))
+        for kind, tensor in enumerate(two_body)
+    )
+
+
+def real_if_possible(array: np.ndarray) -> np.ndarray:
+    """Return an array in double precision, without its imaginary part if that is only rounding."""
+    if np.iscomplexobj(array) and np.abs(array.imag).max(initial=0) > 1e-12:
+        return np.asarray(array, complex)
+    return np.asarray(array.real, float)
 
 
 def check_size(num_orbitals: int, num_tensors: int = 1) -> None:
@@ -99,7 +178,7 @@ def unfold(tensor: np.ndarray, size: int) -> np.ndarray:
     return tensor
 
 
-def _real(name: str, values: Any) -> np.ndarray:
+def _numbers(name: str, values: Any) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -108,28 +187,4 @@ def _real(name: str, values: Any) -> np.ndarray:
         raise ValueError(f"{name} must hold numbers, not {array.dtype}")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity")
-    if array.dtype.kind == "c" and np.abs(array.imag).max(initial=0) > 1e-12:
-        raise ValueError(f"{name} is complex; only real integrals are supported")
-    return np.asarray(array.real, dtype=float)
-
-
-def _is_symmetric(tensor: np.ndarray, *permutations: tuple[int, ...]) -> bool:
-    tolerance = SYMMETRY_TOLERANCE * max(tensor.max(), -tensor.min())
-    return all(
-        np.abs(part - image).max() <= tolerance
-        for axes in permutations
-        for part, image in zip(tensor, tensor.transpose(axes), strict=True)
-    )
-
-
-def _check_two_body(tensor: np.ndarray, *, same_spin: bool) -> None:
-    symmetries = [(1, 0, 2, 3), (2, 3, 0, 1) if same_spin else (0, 1, 3, 2)]
-    if _is_symmetric(tensor, *symmetries):
-        return
-    hint = "physicists' order and spin orbitals do not have it"
-    for convention, axes in (("physicists'", (0, 2, 1, 3)), ("OpenFermion's", (0, 3, 1, 2))):
-        if _is_symmetric(tensor.transpose(axes), *symmetries):
-            hint = f"they look like {convention} order: pass two_body.transpose{axes}"
-    raise ValueError(
-        f"two_body lacks the symmetry (pq|rs) = (qp|rs) = (rs|pq) of chemists' order; {hint}"
-    )
+    return real_if_possible(array)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import Integrals
+from qiskit_avgdrift.fermions.integrals import AnyIntegrals, Integrals
 from qiskit_avgdrift.fermions.jordan_wigner import CUTOFF, jordan_wigner, spin_orbital_qubits
+from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.majorana import majorana_products
 from qiskit_avgdrift.support.extras import require
@@ -31,12 +32,12 @@ def map_nature(source: Any, spin_order: str) -> PauliSum:
     constant = sum(source.constants.values())
     try:
         integrals = _integrals(source.electronic_integrals, constant)
-    except (KeyError, ValueError):  # Complex, or not of the usual form: take the general way.
+    except (KeyError, ValueError):  # Not of the usual form: take the general way.
         return _map_fermionic(source.second_q_op(), spin_order, constant)
     return jordan_wigner(integrals, spin_order)
 
 
-def _integrals(tensors: Any, constant: float) -> Integrals:
+def _integrals(tensors: Any, constant: float) -> AnyIntegrals:
     symmetric = require("qiskit_nature.second_q.operators.symmetric_two_body", "chem")
 
     def chemists(tensor: Any) -> np.ndarray:
@@ -52,7 +53,9 @@ def _integrals(tensors: Any, constant: float) -> Integrals:
         mixed = chemists(tensors.beta_alpha["++--"]).transpose(2, 3, 0, 1)
         one_body = np.array([one_body, np.asarray(beta["+-"].to_dense())])
         two_body = np.array([two_body, mixed, chemists(beta["++--"])])
-    return Integrals.from_arrays(one_body, two_body, constant)
+        # For complex orbitals, only Nature knows how it makes alpha-beta from beta-alpha.
+        return Integrals.from_arrays(one_body, two_body, constant)
+    return read_arrays(one_body, two_body, constant, index_order="chemists", spin_orbitals=False)
 
 
 def _map_fermionic(operator: Any, spin_order: str, constant: float) -> PauliSum:

@@ -1,14 +1,36 @@
-"""Integrals from the objects of PySCF and ffsim, which are known by their attributes."""
+"""Integrals from the objects of PySCF and ffsim, known by their attributes and never imported."""
 
 from typing import Any
 
-from qiskit_avgdrift.fermions.integrals import Integrals
+from qiskit_avgdrift.fermions.integrals import AnyIntegrals
+from qiskit_avgdrift.hamiltonians.chemistry import pyscf_objects
+from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 
 
-def object_integrals(source: Any) -> Integrals | None:
+def object_integrals(source: Any) -> AnyIntegrals | None:
     """Return the integrals that an object holds, or None if it is of no known kind."""
-    if all(hasattr(source, name) for name in ("one_body_tensor", "two_body_tensor", "norb")):
-        return Integrals.from_arrays(
-            source.one_body_tensor, source.two_body_tensor, source.constant
-        )
+    if pyscf_objects.is_active_space(source):
+        return pyscf_objects.active_space_integrals(source)
+    if pyscf_objects.is_mean_field(source):
+        return pyscf_objects.mean_field_integrals(source)
+    return _ffsim_integrals(source) if hasattr(source, "norb") else None
+
+
+def _ffsim_integrals(source: Any) -> AnyIntegrals | None:
+    """Read a ``MolecularHamiltonian`` of any kind, a factorized one, or ``MolecularData``."""
+    electrons = getattr(source, "nelec", None)
+    if hasattr(source, "to_molecular_hamiltonian"):
+        source = source.to_molecular_hamiltonian()
+    source = getattr(source, "hamiltonian", source)
+    for suffix in ("tensor", "tensors"):
+        if hasattr(source, f"two_body_{suffix}"):
+            return read_arrays(
+                getattr(source, f"one_body_{suffix}"),
+                getattr(source, f"two_body_{suffix}"),
+                source.constant,
+                index_order="chemists",
+                # Only its name tells the spinless class from the one with spin.
+                spin_orbitals=any("Spinless" in kind.__name__ for kind in type(source).__mro__),
+                electrons=electrons and tuple(map(int, electrons)),
+            )
     return None

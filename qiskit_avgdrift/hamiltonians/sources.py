@@ -1,20 +1,22 @@
-"""Any Hamiltonian from one string or path, as the command takes it."""
+"""Any Hamiltonian from one name, path or object, as the command takes it."""
 
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.fermions.integrals import Integrals
 from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.hamiltonians.chemistry.geometry import NAMED, is_geometry, named_atoms
-from qiskit_avgdrift.hamiltonians.chemistry.hartree_fock import molecular_integrals
+from qiskit_avgdrift.hamiltonians.chemistry.molecules import Molecule
 from qiskit_avgdrift.hamiltonians.electronic import femoco_path
-from qiskit_avgdrift.hamiltonians.files.arrays import HDF5_MAGIC, ZIP_MAGIC, read_array_file
-from qiskit_avgdrift.hamiltonians.files.fcidump import is_fcidump, parse_fcidump
+from qiskit_avgdrift.hamiltonians.files.datasets import has_datasets, open_datasets
+from qiskit_avgdrift.hamiltonians.files.detection import file_reader
+from qiskit_avgdrift.hamiltonians.files.hamlib import read_hamlib
 from qiskit_avgdrift.hamiltonians.files.pauli_text import parse_pauli_text
 from qiskit_avgdrift.hamiltonians.files.text import read_text
 from qiskit_avgdrift.hamiltonians.lattices import grid, heisenberg, hubbard, ising
@@ -32,100 +34,126 @@ _MODELS: dict[str, Callable[..., Any]] = {
 
 
 class Source(NamedTuple):
-    """A Hamiltonian, with its numbers of alpha and beta electrons where the source gives them."""
+    """A Hamiltonian, with its alpha and beta electrons, or their total, where they are known."""
 
     terms: PauliSum
-    electrons: tuple[int, int] | None = None
+    electrons: tuple[int, int] | int | None = None
 
 
-def from_pauli_text(path: PathLike, *, packed: bool = False) -> SparsePauliOp | PauliSum:
-    """Read a label and a coefficient from each line, or OpenFermion's ``0.5 [X0 Z1] +``.
+def from_pauli_text(
+    path: PathLike, *, key: str | None = None, packed: bool = False
+) -> SparsePauliOp | PauliSum:
+    """Read Pauli terms from a table, JSON, a printed operator or an HDF5 file in HamLib's style.
 
-    Labels are in Qiskit's order: the rightmost letter acts on qubit 0.
+    Labels are in Qiskit's order: the rightmost letter acts on qubit 0. In ``0.5 [X0 Z1]`` and
+    ``0.5 * X(0) @ Z(1)``, as OpenFermion and PennyLane print them, each number is its qubit.
+
+    Args:
+        path: The file.
+        key: Where a file holds several: the HDF5 dataset, JSON member or column of coefficients.
+        packed: Return a :class:`PauliSum`.
 
     Raises:
         ValueError: With the line number, if the file is malformed; or if it is not Hermitian.
     """
-    return parse_pauli_text(read_text(path), path).export(packed)
+    if has_datasets(path):
+        with open_datasets(path) as datasets:
+            return read_hamlib(datasets, path, key=key).export(packed)
+    return parse_pauli_text(read_text(path), path, key=key).export(packed)
 
 
-def load(source: PathLike, *, packed: bool = False, **options: Any) -> SparsePauliOp | PauliSum:
-    """Return the Hamiltonian that a string names or a file holds, whose kind its content tells.
+def load(source: Any, *, packed: bool = False, **options: Any) -> SparsePauliOp | PauliSum:
+    """Return the Hamiltonian that a string names, or that a file or another library's object holds.
 
     Args:
-        source: A molecule's name or geometry, ``"femoco"``, a model such as ``"syk:10"`` or
-            ``"hubbard:2x3:interaction=8"``, or a file.
+        source: A molecule's name or geometry; ``"femoco"``; a model such as ``"syk:10"`` or
+            ``"hubbard:2x3:interaction=8"``; a file, whose kind its content tells; a PySCF
+            mean-field, CASCI or CASSCF calculation; or ffsim's ``MolecularHamiltonian``.
         packed: Return a :class:`PauliSum`.
-        **options: Those of :func:`molecule`, where they apply.
+        **options: Those of :func:`molecule`, :func:`from_fcidump`, :func:`from_integral_file` or
+            :func:`from_pauli_text`, whichever reads the source.
 
     Raises:
         ValueError: If the source is unknown or malformed, or an option does not apply to it.
+        TypeError: If it is an object of no known kind.
+
+    Examples:
+        >>> load("hubbard:2x2:interaction=8").num_qubits
+        8
     """
     return read_source(source, **options).terms.export(packed)
 
 
 def as_source(source: Any, spin_order: str = "interleaved") -> Source:
     """Pack an operator, or map another library's electronic Hamiltonian to qubits."""
-    integrals = object_integrals(source)
-    if integrals is None:
-        return Source(as_pauli_sum(source))
-    return Source(jordan_wigner(integrals, spin_order), integrals.electrons)
+    return _mapped(_read_object(source), spin_order)
 
 
 def read_source(
-    source: PathLike, *, if_applicable: Mapping[str, Any] | None = None, **options: Any
+    source: Any, *, if_applicable: Mapping[str, Any] | None = None, **options: Any
 ) -> Source:
-    """Do what :func:`load` does, and keep the number of electrons."""
-    required, options = set(options), {**(if_applicable or {}), **options}
-    name = os.fspath(source)
-    found: Integrals | PauliSum | None = None
-    is_name = isinstance(source, str) and not os.path.isfile(name)
-    model = name.partition(":")[0].lower()
-    if is_name and model in _MODELS:
-        found = _model(name, options)
-    elif is_name and name.lower() == "femoco":
-        found = read_array_file(femoco_path(), {})
-    elif not (is_name and (named_atoms(name) or is_geometry(name))):
-        found = _read_file(name)
-    if found is None:
-        spin_order = options.pop("spin_order", "interleaved")
-        found = molecular_integrals(source, **options)
-        options = {"spin_order": spin_order}
-    unused = set(options) - ({"spin_order"} if isinstance(found, Integrals) else set())
-    if unused := unused & required:
-        raise ValueError(f"{', '.join(sorted(unused))} cannot apply to {name}")
-    if isinstance(found, Integrals):
-        return Source(jordan_wigner(found, **options), found.electrons)
-    return Source(found)
+    """Do what :func:`load` does, and keep the number of electrons.
+
+    The options in ``if_applicable`` are used where the source takes them, and else ignored.
+    """
+    is_named = isinstance(source, str | os.PathLike)
+    name = os.fspath(source) if is_named else f"a {type(source).__name__}"
+    offered = {**(if_applicable or {}), **options}
+    with _reader(source) as read:
+        accepted = inspect.signature(read).parameters
+        if unused := set(options) - {*accepted, "spin_order"}:
+            raise ValueError(f"{', '.join(sorted(unused))} cannot apply to {name}")
+        found = read(**{key: value for key, value in offered.items() if key in accepted})
+    if isinstance(found, Molecule):
+        found = found.integrals()
+    if isinstance(found, PauliSum) and "spin_order" in set(options) - set(accepted):
+        raise ValueError(f"spin_order cannot apply to {name}")
+    return _mapped(found, offered.get("spin_order", "interleaved"))
 
 
-def _read_file(path: str) -> Integrals | PauliSum | None:
-    """Return what a file holds, or None if it is a geometry."""
-    if not os.path.exists(path):
-        raise FileNotFoundError(
-            f"{path[:200]!r} is no file, and none of {', '.join(NAMED)}, femoco, "
-            f"{', '.join(f'{model}:N' for model in _MODELS)} or a geometry"
-        )
-    with open(path, "rb") as file:
-        if file.read(4) in (HDF5_MAGIC, ZIP_MAGIC):
-            return read_array_file(path, {})
-    text = read_text(path)
-    if is_fcidump(text) or "fcidump" in os.path.basename(path).lower():
-        return parse_fcidump(text, path)
-    is_xyz = path.lower().endswith((".xyz", ".xyz.gz"))
-    if is_xyz or re.match(r"\s*(\d+\s*\n|[A-Za-z]{1,2}([ \t]+[-+.\d][-+.\w]*){3})", text):
-        return None
-    return parse_pauli_text(text, path)
+def _mapped(found: Any, spin_order: str) -> Source:
+    if isinstance(found, PauliSum):
+        return Source(found)
+    return Source(jordan_wigner(found, spin_order), found.electrons)
 
 
-def _model(name: str, options: dict[str, Any]) -> PauliSum:
-    """Build ``model:size[:periodic][:key=value]...``, taking from ``options`` what it uses."""
+def _read_object(source: Any) -> Any:
+    return object_integrals(source) or as_pauli_sum(source)
+
+
+@contextmanager
+def _reader(source: Any) -> Iterator[Callable[..., Any]]:
+    """Yield a function whose keywords are the source's options.
+
+    It returns a Pauli sum, integrals, or a molecule that has yet to be solved.
+    """
+    is_name = isinstance(source, str) and not os.path.isfile(source)
+    if not isinstance(source, str | os.PathLike):
+        yield partial(_read_object, source)
+    elif is_name and (model := _MODELS.get(str(source).partition(":")[0].lower())):
+        has_spins = "spin_order" in inspect.signature(model).parameters
+        yield partial(_model, str(source)) if has_spins else lambda: _model(str(source))
+    elif is_name and (named_atoms(str(source)) or is_geometry(str(source))):
+        yield partial(Molecule, source)
+    else:
+        path = femoco_path() if is_name and str(source).lower() == "femoco" else source
+        if not os.path.exists(path):
+            raise FileNotFoundError(
+                f"{os.fspath(path)[:200]!r} is no file, and none of {', '.join(NAMED)}, femoco, "
+                f"{', '.join(f'{model}:N' for model in _MODELS)} or a geometry"
+            )
+        with file_reader(path) as read:
+            yield read or partial(Molecule, path)
+
+
+def _model(name: str, *, spin_order: str = "interleaved") -> PauliSum:
+    """Build ``model:size[:periodic][:key=value]...``."""
     model, *parts = name.lower().split(":")
     build, size, extras = _MODELS[model], "".join(parts[:1]), parts[1:]
     keys = list(inspect.signature(build).parameters)[1:]
     arguments: dict[str, Any] = {"seed": 0} if model == "syk" else {}
-    if "spin_order" in keys and "spin_order" in options:
-        arguments["spin_order"] = options.pop("spin_order")
+    if "spin_order" in keys:
+        arguments["spin_order"] = spin_order
     first: Any
     if model == "syk" and re.fullmatch(r"\d+", size):
         first = int(size)

@@ -22,9 +22,37 @@ def parse(text):
         '"pauli";"c"\r\n"izx";(0.5+0j)\r\n\r\n"yii";-1D-3;;\r\n2\tIII # constant\r\n',
         "0.5 [X0 Z1] +\n(-0.001+0j) [Y2] +\n2.0 []\n",
         "QubitOperator:\n0.5 [Z1 X0] + -1e-3 [Y2] + 2 []",
+        "  (2) [I0]\n+ (-0.001) [Y2]\n+ (0.5) [X0 Z1]",
+        "(2.0) [I0 I1] + (-1e-3) [Y2] + (0.5+0j) [X0 Z1]",
+        "0.5 * (X(0) @ Z(1)) + -0.001 * Y(2) + 2.0 * I([0, 1, 2])",
+        "H = (\n    2 * I()\n  + (0.5+0j) * (X(0) @ Z(1))\n  + -1e-03 * Y(2)\n)",
+        "2.0 * I\n+ 0.5 * X(0) @ Z(1)\n+ -0.001 * Y(2)",
+        "2*Identity(wires=[0]) + (0.5*qml.PauliX(0)) @ PauliZ(wires=[1]) - 1e-3j * (X(2) @ Z(2))",
+        "0.5 X0 Z1\n-0.001 Y2\n2 I0",
+        "0.5 * IZX\n- 0.001 * YII\n+ 2.0 * III",
+        repr(EXPECTED),
+        str(EXPECTED.to_list()),
+        str(list(zip(EXPECTED.paulis.to_labels(), EXPECTED.coeffs, strict=True))),
+        '[["IZX", 0.5], [-1e-3, "YII"], ["III", [2, 0]]]',
+        '{"IZX": "0.5+0j", "YII": {"real": -1e-3, "imag": 0}, "III": 1, "III": 1}',
+        '{"name": "#1", "num_qubits": 3, "terms": {"X0 Z1": 0.5, "Y2": -1e-3, "": 2}}',
+        '{"paulis": ["IZX", "YII", "III"], "coeffs": [0.5, -1e-3, 2]}',
+        '[{"label": "IZX", "coeff": 0.5}, {"pauli": "YII", "re": -1e-3, "im": 0}, {"III": 2}]',
+        "Table I: 3 qubits\nsaved 2024-01-02\n\nPauli string,coefficient [Ha]\n"
+        "IZX,0.5\nYII,-1e-3\nIII,2",
+        "sep=;\nlabel;coeff\nIZX;0,5\nYII;-1,0E-03\nIII;2",
+        ",label,value\n7,IZX,(0.5+0j)\n2,YII,(-0.001+0j)\n5,III,(2+0j)",
+        "  label coeff\n0 IZX 0.5\n1 YII -0.001\n2 III 2",
+        "1;IZX;0,5;hop\n2;YII;-0,001\n3;III;2;2-body part, of 3",
+        'IZX,0.5,"a; b #1"\nYII,-1e-3,ZZ\nIII,2',
+        'IZX,"0,5"\nYII,"-0,001"\nIII,2',
+        "label,weight,real,imag\nIZX,2,0.5,0\nYII,1,-1e-3,0\nIII,0,2,0",
+        "IZX 0.5 0.0\nYII -1e-3 0.0\nIII 2 0.0",
+        "| term | coeff |\n|---|---|\n| IZX | 0.5 |\n| YII | -1e-3 |\n| III | 2 |",
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.filterwarnings("error")
 def test_formats(tmp_path, text, encoding):
     path = tmp_path / "terms.txt"
     path.write_bytes(text.encode(encoding))
@@ -36,6 +64,34 @@ def test_formats(tmp_path, text, encoding):
 def test_labels_round_trip(operator, layout):
     text = "\n".join(layout.format(label, complex(coeff)) for label, coeff in operator.to_list())
     assert_same_operator(parse(text), operator)
+
+
+@given(operators((1, 5, 70)))
+def test_printed_forms_round_trip(operator):
+    operator += SparsePauliOp("Z" * operator.num_qubits, 9)
+    products = [
+        f"{coeff} * ({' @ '.join(map('{}({})'.format, letters, qubits)) or 'I()'})"
+        for letters, qubits, coeff in operator.to_sparse_list()
+    ]
+    assert_same_operator(parse(" + ".join(products)), operator)
+    assert_same_operator(parse(str(operator.to_list())), operator)
+    assert_same_operator(parse(repr(operator)), operator, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text", ["label,a,b\nXX,0.1,0.5", '{"a": [["XX", 0.1]], "b": [["XX", 0.5]]}']
+)
+def test_a_key_chooses_among_operators(tmp_path, text):
+    (tmp_path / "terms").write_text(text)
+    assert load(tmp_path / "terms", key="b").to_list() == [("XX", 0.5)]
+    with pytest.raises(ValueError, match=r"set key to one of .*a, b"):
+        from_pauli_text(tmp_path / "terms", key="c")
+
+
+@pytest.mark.parametrize("text", ["constant,1.5\nXX,1", '{"offset": 1.5, "terms": {"XX": 1}}'])
+def test_a_constant_beside_the_terms_is_not_lost_in_silence(text):
+    with pytest.warns(UserWarning, match="not added"):
+        parse(text)
 
 
 @given(operators((1, 5, 130)))
@@ -56,7 +112,37 @@ def test_openfermions_form_round_trips(operator):
         ("XX 0.5\nX 1", "line 2: the label"),
         ("XX 0.5\nXXXX 1", "line 2: the label"),
         ("XX 0.5\nZZ", "line 2: expected"),
-        ("XX;0,5", "decimal point"),
+        ("XX,0,5", "decimal point"),
+        ("label,coeff\nXX,0,5", "line 2: .*decimal point"),
+        ("0,5,XX\n1,25,ZZ", "decimal point"),
+        ("XX\t1,234\nZZ\t2", "line 1: .*decimals or thousands"),
+        ("XX;0,5\nZZ;1.234", "decimals or thousands"),
+        ("XX,0.5,0.7\nZZ,0.1,0.2", "set key"),
+        ("0,XX,0.5\n1,ZZ,", "line 2: expected"),
+        ("0,XX,1/2\n1,ZZ,1/4", "line 1: expected"),
+        ("Title\nXX,\nZZ,1", "line 2: expected"),
+        ("Title\nXXX 0.5\nZZ 1\nXX 2", "line 2: expected"),
+        ("XX - 0.5", "line 1: expected"),
+        ("XX 0.5 e-3", "line 1: expected"),
+        ("XX 0.5 ZZ 0.3", "line 1: expected"),
+        ("XX 0.5\nzz Oops", "line 2: .*'zz Oops'"),
+        ("0.5 [X0] +\n0.5 [x1 Oops]", "'0.5 \\[x1 Oops"),
+        ("0.5 * X(0) +", "cut off"),
+        ("(\n 0.5 * X(0)\n + 0.2 * (Z(0) @ Z(1))", "line 3: .*cut off"),
+        ("0.5 * X(0)\n+ 2 * Hadamard(1)", "line 2: .*Hadamard"),
+        ("0.5 * X('a')", "numbered wires"),
+        ("X(0) @ Z(0)", "not Hermitian"),
+        ("X(99999999)", "over the limit"),
+        ("(" * 5000 + "X(0)", "line 1"),
+        ("SparsePauliOp(['XX', ..., 'ZZ'],\n coeffs=[1, ..., 2])", "leaves terms out"),
+        ("SparsePauliOp(['XX', 'ZZ'],\n coeffs=[1.+0.j,", "cut off"),
+        ("SparsePauliOp(['XX', 'ZZ'], coeffs=[1.+0.j])", "2 labels and 1 coefficients"),
+        ('[["XX", 1],\n["ZZ", ', "line 2: .*cut off"),
+        ('{"XX": 1, "ZZZ": 2}', "term 2: the label 'ZZZ"),
+        ('{"XX": true}', "not a finite number"),
+        ('{"XX": NaN}', "not a finite number"),
+        ('{"a": {"XX": 1}, "b": {"ZZ": 1}}', "set key to one of a, b"),
+        ("[]", "no Pauli terms"),
         ("XX 1\nZZ inf", "line 2: .*not a finite"),
         ("XX 1\nZZ (0.5)", "line 2: .*ambiguous"),
         ("XX 1j", "not Hermitian"),

@@ -3,13 +3,10 @@
 import math
 import os
 import re
-from typing import TypeAlias
 
-from qiskit_avgdrift.hamiltonians.files.text import FormatError, parse_real, read_text
+from qiskit_avgdrift.hamiltonians.files.text import read_text
+from qiskit_avgdrift.hamiltonians.files.xyz import Atoms, Frame, choose_frame, parse_xyz
 from qiskit_avgdrift.support.files import PathLike
-
-#: Element symbols with their positions in angstrom.
-Atoms: TypeAlias = list[tuple[str, tuple[float, float, float]]]
 
 
 def _cone(center: str, count: int, bond: float, degrees: float) -> Atoms:
@@ -53,53 +50,19 @@ def is_geometry(text: str) -> bool:
     return bool(re.match(r"\s*(\w+([\s,]+[-+.\d][-+.\w]*){2}|\d+\s*\n)", text))
 
 
-def read_atoms(geometry: PathLike) -> Atoms:
-    """Return the atoms of a name, a geometry string or an ``.xyz`` file."""
+def read_geometry(geometry: PathLike, frame: int | None = None) -> Frame:
+    """Return the atoms of a name, a geometry string or one frame of an ``.xyz`` file."""
+    text, source = None, geometry
     if isinstance(geometry, str):
         if (atoms := named_atoms(geometry)) is not None:
-            return atoms
+            return choose_frame([Frame(atoms)], frame, geometry)
         if is_geometry(geometry) and not os.path.exists(geometry):
-            text = geometry.strip()
-            return _parse(text if text[0].isdigit() and "\n" in text else text.replace(";", "\n"))
-        if not os.path.exists(geometry) and not geometry.lower().endswith(".xyz"):
+            text, source = geometry.strip(), "the geometry"
+            if not re.match(r"\d+\s*\n", text):
+                text = text.replace(";", "\n")
+        elif not os.path.exists(geometry) and not geometry.lower().endswith(".xyz"):
             raise ValueError(
                 f"unknown molecule {geometry!r}: give one of {', '.join(NAMED)}, "
                 "a geometry such as 'H 0 0 0; H 0 0 0.74', or an .xyz file"
             )
-    return _parse(read_text(geometry), geometry)
-
-
-def _parse(text: str, source: PathLike = "the geometry") -> Atoms:
-    lines = list(enumerate(text.split("\n"), 1))
-    while lines and (not lines[0][1].strip() or lines[0][1].lstrip().startswith("#")):
-        del lines[0]
-    expected = None
-    if lines and re.fullmatch(r"[0-9]{1,18}", lines[0][1].strip()):
-        expected = int(lines[0][1])
-        del lines[0]
-        # The title line is often left out, and a title may itself look like an atom.
-        if sum(1 for _, line in lines if line.strip()) != expected or not is_geometry(lines[0][1]):
-            lines = [entry for entry in lines if entry[1].strip()] if _spaced(lines) else lines
-            lines = lines[1:]
-    atoms: Atoms = []
-    for number, line in lines:
-        fields = re.split(r"[\s,]+", line.partition("#")[0].strip())
-        if fields == [""]:
-            continue
-        if len(atoms) == expected:
-            raise FormatError(source, number, f"more than the {expected} atoms announced")
-        # Extended .xyz files add columns; without a count, more fields mean a lost separator.
-        if len(fields) < 4 or (len(fields) > 4 and (expected is None or "," in line)):
-            raise FormatError(source, number, f"expected an element and x y z, not {line[:60]!r}")
-        x, y, z = (parse_real(field, source, number) for field in fields[1:4])
-        atoms.append((fields[0].capitalize(), (x, y, z)))
-    if not atoms or expected not in (None, len(atoms)):
-        announced = "" if expected is None else f" of the {expected} announced"
-        raise ValueError(f"{source} holds {len(atoms)} atoms{announced}")
-    return atoms
-
-
-def _spaced(lines: list[tuple[int, str]]) -> bool:
-    """Say whether blank lines stand between the count and a title."""
-    first = next((line for _, line in lines if line.strip()), None)
-    return first is not None and not is_geometry(first)
+    return choose_frame(parse_xyz(text or read_text(geometry), source), frame, source)

@@ -4,14 +4,13 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from qiskit_avgdrift.fermions.integrals import Integrals, check_size
+from qiskit_avgdrift.fermions.integrals import AnyIntegrals, check_size
+from qiskit_avgdrift.hamiltonians.conventions import read_arrays
+from qiskit_avgdrift.hamiltonians.files.datasets import listing
+from qiskit_avgdrift.hamiltonians.spin_orbitals import SpinOrbitals
 from qiskit_avgdrift.support.checks import require_memory
-from qiskit_avgdrift.support.extras import require
-from qiskit_avgdrift.support.files import PathLike, read_npz
+from qiskit_avgdrift.support.files import PathLike
 
-HDF5_MAGIC, ZIP_MAGIC = b"\x89HDF", b"PK\x03\x04"
 #: The names under which each part is looked for, in any letter case.
 NAMES = {
     "one_body": ("one_body", "h0", "h1", "h1e", "hcore", "one_body_integrals"),
@@ -20,30 +19,43 @@ NAMES = {
 }
 
 
-def read_array_file(path: PathLike, names: Mapping[str, str]) -> Integrals:
-    """Read integrals; ``names`` says where the parts are that have no usual name."""
-    with open(path, "rb") as file:
-        magic = file.read(4)
-    if magic == ZIP_MAGIC:
-        return _integrals(read_npz(path), names, path)
-    h5py, datasets = require("h5py", "chem"), {}
+def has_integrals(arrays: Mapping[str, Any]) -> bool:
+    """Say whether a file holds an array of numbers that could be two-body integrals."""
+    return any(
+        array.dtype.kind in "iufc"
+        and (len(array.shape) >= 4 or name.rpartition("/")[2].lower() in NAMES["two_body"])
+        for name, array in arrays.items()
+    )
 
-    def collect(name: str, entry: Any) -> None:
-        if isinstance(entry, h5py.Dataset) and entry.shape is not None:
-            datasets[name] = entry
 
+def read_named_arrays(
+    arrays: Mapping[str, Any],
+    source: PathLike,
+    *,
+    one_body: str | None = None,
+    two_body: str | None = None,
+    constant: str | None = None,
+    index_order: str | None = None,
+    spin_orbitals: SpinOrbitals = None,
+) -> AnyIntegrals:
+    """Read integrals; the options are those of :func:`from_integral_file`."""
+    names = {"one_body": one_body, "two_body": two_body, "constant": constant}
+    chosen = _choose(arrays, {part: name for part, name in names.items() if name}, source)
     try:
-        with h5py.File(path, "r") as file:
-            datasets.update({name: np.asarray(value) for name, value in file.attrs.items()})
-            file.visititems(collect)
-            return _integrals(datasets, names, path)
-    except (OSError, KeyError, RuntimeError) as error:
-        raise ValueError(f"{path} is not a whole HDF5 or .npz file ({error})") from error
+        # Sizes are checked before a lazy dataset is read.
+        check_size(max(chosen["one_body"].shape[-1:], default=1))
+        require_memory(16 * sum(float(a.size) for a in chosen.values()), f"reading {source}")
+        parts = {part: array[()] for part, array in chosen.items()}
+        return read_arrays(**parts, index_order=index_order, spin_orbitals=spin_orbitals)
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from error
 
 
-def _integrals(arrays: Mapping[str, Any], names: Mapping[str, str], path: PathLike) -> Integrals:
-    """Pick out the parts, checking their sizes before a lazy dataset is read."""
-    chosen, listing = {}, ", ".join(list(arrays)[:20])
+def _choose(
+    arrays: Mapping[str, Any], names: Mapping[str, str], source: PathLike
+) -> dict[str, Any]:
+    """Find each part under the name given for it, or else under a usual one."""
+    chosen = {}
     for part, usual in NAMES.items():
         matches = [
             name
@@ -55,17 +67,17 @@ def _integrals(arrays: Mapping[str, Any], names: Mapping[str, str], path: PathLi
         if part in names:
             matches = [name for name in arrays if name == names[part]]
         if len(matches) > 1:
-            raise ValueError(f"{path} has more than one {part} ({', '.join(matches)}): name one")
+            raise ValueError(
+                f"{source} has more than one {part}: set {part} to {' or '.join(matches)}"
+            )
         if matches:
             chosen[part] = arrays[matches[0]]
         elif part != "constant" or part in names:
             wanted = names.get(part) or " or ".join(usual)
-            raise ValueError(f"{path} has no {part} (named {wanted}); it holds {listing}")
+            raise ValueError(
+                f"{source} has no {part} (named {wanted}): set {part} to one of {listing(arrays)}"
+            )
         elif len(arrays) > 2:
-            warnings.warn(f"{path} has no constant by a known name among {listing}", stacklevel=2)
-    try:
-        check_size(max(chosen["one_body"].shape[-1:], default=1))
-        require_memory(16 * sum(float(a.size) for a in chosen.values()), f"reading {path}")
-        return Integrals.from_arrays(**{part: array[()] for part, array in chosen.items()})
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
+            message = f"{source} has no constant by a known name among {listing(arrays)}"
+            warnings.warn(f"{message}: set constant to name it", stacklevel=2)
+    return chosen

@@ -1,221 +1,189 @@
-"""FCIDUMP files, restricted and in the three unrestricted layouts.
+"""FCIDUMP files: real or complex, restricted, unrestricted or over spin orbitals.
 
 Records are ``value i j k l``: the integral (ij|kl); with k = l = 0 a one-body integral; with only
 i an orbital energy, which is skipped; with no index the constant.
 """
 
-import re
 import warnings
-from typing import NoReturn
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import Integrals, check_size, pair_index, unfold
-from qiskit_avgdrift.hamiltonians.files.text import (
-    FormatError,
-    line_of_record,
-    load_records,
-    parse_real,
-    without_comments,
+from qiskit_avgdrift.fermions.integrals import (
+    AnyIntegrals,
+    check_size,
+    pair_index,
+    real_if_possible,
+    unfold,
+)
+from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
+from qiskit_avgdrift.hamiltonians.files import fcidump_layouts as layouts
+from qiskit_avgdrift.hamiltonians.files.fcidump_header import Header, split_header
+from qiskit_avgdrift.hamiltonians.files.fcidump_layouts import DUPLICATE_TOLERANCE, Layout
+from qiskit_avgdrift.hamiltonians.files.fcidump_records import Records
+from qiskit_avgdrift.hamiltonians.files.text import without_comments
+from qiskit_avgdrift.hamiltonians.spin_orbitals import (
+    SpinOrbitals,
+    assign_spins,
+    check_spin_orbitals,
 )
 from qiskit_avgdrift.support.files import PathLike
 
-_OPENING = re.compile(r"[&$]\s*FCI", re.IGNORECASE)
-_CLOSING = re.compile(r"[&$]\s*END\b|/|[&$][ \t]*$", re.IGNORECASE | re.MULTILINE)
-_RECORD = np.dtype([("value", float), ("indices", float, 4)])
-# The spins of (ij| and |kl) in Molpro's blocks: aa, bb, ab, then h_a and h_b.
-_BLOCK_SPINS = np.array([[0, 0], [1, 1], [0, 1], [0, 0], [1, 1]])
-# Copies of one integral may differ by the rounding of the program that wrote them.
-_DUPLICATE_TOLERANCE = 1e-7
 
+def parse_fcidump(
+    text: str, source: PathLike, *, symmetry: int | None = None, spin_orbitals: SpinOrbitals = None
+) -> AnyIntegrals:
+    """Return the integrals in an FCIDUMP's text; the options are those of :func:`from_fcidump`.
 
-def is_fcidump(text: str) -> bool:
-    """Say whether a text starts like an FCIDUMP."""
-    return bool(_OPENING.search(text, 0, 4096) or re.search(r"(?i)\bNORB\s*=", text[:4096]))
-
-
-def parse_fcidump(text: str, source: PathLike) -> Integrals:
-    """Return the integrals in an FCIDUMP's text, or raise ``ValueError`` with the line at fault."""
-    header = _Header(without_comments(text, "#!"), source)
-    return _Records(header, source).integrals()
-
-
-class _Header:
-    """The namelist. ``body`` is the rest of the text, with each line still at its number."""
-
-    def __init__(self, text: str, source: PathLike) -> None:
-        self._text, self._source = text, source
-        opening = _OPENING.search(text)
-        if opening is None:
-            raise FormatError(source, 1, "an FCIDUMP starts with an &FCI header, and this has none")
-        self._start = opening.end()
-        closing = _CLOSING.search(text, self._start)
-        if closing is None:
-            self._refuse(self._start, "the header is not terminated by &END, $END or /")
-        self._stop = closing.start()
-        # Records ahead of the terminator would be lost without a word.
-        stray = re.compile(r"^[ \t]*[-+]?\d*\.\d\S*([ \t]+\d+){4}", re.MULTILINE)
-        if match := stray.search(text, 0, self._stop):
-            self._refuse(match.start(), "a record comes before the header is terminated")
-        self.body = "\n" * text.count("\n", 0, closing.end()) + text[closing.end() :]
-
-        if self._flag("TREL") or self._flag("COMPLEX"):
-            self._refuse(
-                self._start, "the header declares complex integrals, which are unsupported"
-            )
-        self.is_unrestricted = self._flag("IUHF") or self._flag("UHF")
-        size = self._integer("NORB")
-        if size is None:
-            self._refuse(self._start, "the header has no NORB")
-        self.size = size
-        try:
-            check_size(-(-size // 2) if self.is_unrestricted else size)
-        except ValueError as error:
-            self._refuse(self._start, f"NORB={size}: {error}")
-        count, excess = self._integer("NELEC"), self._integer("MS2") or 0
-        self.electrons = (
-            None if count is None else ((count + excess + 1) // 2, (count - excess) // 2)
+    Raises:
+        ValueError: With the line at fault, or the option that settles what the file leaves open.
+    """
+    if symmetry not in (None, 4, 8):
+        raise ValueError(f"symmetry must be 4 or 8, not {symmetry!r}")
+    check_spin_orbitals(spin_orbitals)
+    header, body = split_header(without_comments(text, "#!"), source)
+    records = Records(body, header.size, source)
+    layout, is_paired = _layout(header, records, spin_orbitals)
+    constant = _constant(records, source)
+    num_spins = 2 if layout.spins.any() else 1
+    check_size(layout.size, 2 * num_spins - 1)
+    symmetry = symmetry or _symmetry(header, records, layout, source)
+    one_body = tuple(_one_body(records, layout, spin) for spin in range(num_spins))
+    two_body = tuple(_two_body(records, layout, k, symmetry) for k in range(2 * num_spins - 1))
+    suspicion = ""
+    if header.is_unrestricted:
+        suspicion = "the header declares unrestricted integrals, which may be cut off"
+    elif header.is_relativistic:
+        suspicion = "the header declares complex relativistic integrals"
+    try:
+        spin_orbitals = False if is_paired else spin_orbitals
+        return assign_spins(
+            one_body, two_body, constant, header.electrons, spin_orbitals, suspicion
         )
-
-    def _refuse(self, place: int, cause: str) -> NoReturn:
-        raise FormatError(self._source, self._text.count("\n", 0, place) + 1, cause)
-
-    def _find(self, key: str) -> re.Match[str] | None:
-        pattern = re.compile(rf"(?<![A-Z_]){key}\s*=\s*([^,\s]*)", re.IGNORECASE)
-        return pattern.search(self._text[self._start : self._stop])
-
-    def _flag(self, key: str) -> bool:
-        match = self._find(key)
-        return match is not None and match[1].lstrip(".").upper().startswith(("T", "1"))
-
-    def _integer(self, key: str) -> int | None:
-        match = self._find(key)
-        if match and not re.fullmatch(r"[-+]?[0-9]{1,30}", match[1]):
-            self._refuse(self._start + match.start(), f"{key} is {match[1][:40]!r}, not an integer")
-        return int(match[1]) if match else None
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from error
 
 
-class _Records:
-    def __init__(self, header: _Header, source: PathLike) -> None:
-        self._header, self._source = header, source
-        if not header.body.strip():
-            raise FormatError(
-                source, header.body.count("\n") + 1, "the file is cut off: no records"
-            )
-        records = load_records(header.body, _RECORD, self._rewrite)
-        self._values, indices = records["value"], records["indices"]
-        self._refuse(~np.isfinite(self._values), "the value is not a finite number")
-        self._refuse((indices != np.rint(indices)).any(axis=1), "an index is not an integer")
-        self._out_of_range = f"an index is out of range for NORB={header.size}"
-        self._refuse(((indices < 0) | (indices > 2 * header.size)).any(axis=1), self._out_of_range)
-        self._indices = indices.astype(np.int64)
-        present = self._indices > 0
-        self._ranks = present.sum(axis=1)
-        has_gap = (present[:, 1:] > present[:, :-1]).any(axis=1) | (self._ranks == 3)
-        self._refuse(has_gap, "an index is out of range: a zero stands where an orbital belongs")
-
-    def _rewrite(self, number: int, line: str) -> str:
-        fields = line.split()
-        if line.startswith("(") or (len(fields) == 6 and not fields[1].isdigit()):
-            raise FormatError(self._source, number, "complex integrals are not supported")
-        if len(fields) != 5:
-            fault = "is cut off" if len(fields) < 5 else "is too long"
-            cause = f"the record {fault}: expected a value and four indices, not {line[:60]!r}"
-            raise FormatError(self._source, number, cause)
-        return " ".join(repr(parse_real(field, self._source, number)) for field in fields)
-
-    def _refuse(self, faulty: np.ndarray | np.bool_, cause: str) -> None:
-        if faulty.any():
-            line = line_of_record(self._header.body, int(faulty.argmax()))
-            raise FormatError(self._source, line, cause)
-
-    def _refuse_end(self, cause: str) -> None:
-        self._refuse(np.arange(len(self._ranks)) == len(self._ranks) - 1, cause)
-
-    def integrals(self) -> Integrals:
-        size, orbitals, spins = self._layout()
-        is_restricted = not spins.any()
-        check_size(size, 1 if is_restricted else 3)
-        one_body = []
-        for spin in range(1 if is_restricted else 2):
-            rows = np.flatnonzero((self._ranks == 2) & (spins[:, 0] == spin))
-            p, q = orbitals[rows, :2].T
-            packed = self._assign(rows, pair_index(p, q), size * (size + 1) // 2)
-            one_body.append(packed[pair_index(*np.ogrid[:size, :size])])
-        kinds = range(1 if is_restricted else 3)
-        two_body = [self._two_body(size, orbitals, spins, kind) for kind in kinds]
-        return Integrals(
-            (one_body[0], one_body[-1]),
-            (two_body[0], two_body[len(two_body) // 2], two_body[-1]),
-            self._constant(),
-            self._header.electrons,
-        )
-
-    def _layout(self) -> tuple[int, np.ndarray, np.ndarray]:
-        """Return the number of spatial orbitals, and each index's orbital and each pair's spin."""
-        size, orbitals, ranks = self._header.size, self._indices - 1, self._ranks
-        beyond, is_closing = (orbitals >= size).any(axis=1), ranks == 0
-        is_pair = ranks[:, None] >= [2, 4]
-        if self._header.is_unrestricted and is_closing.sum() > 1:
-            self._refuse(beyond, self._out_of_range)
-            blocks = np.cumsum(is_closing)
-            if blocks[-1] < 5:
-                self._refuse_end("the file is cut off: it has not all five blocks of IUHF=1")
-            expected = np.select([blocks < 3, blocks < 5], [4, 2], 0)
-            self._refuse((ranks > 1) & (ranks != expected), "the record is in the wrong block")
-            ranks[is_closing & (blocks <= 5) & (self._values == 0)] = 1
-            return size, orbitals, _BLOCK_SPINS[np.minimum(blocks, 4)]
-        if beyond.any():
-            spins, orbitals = np.divmod(orbitals, size)
-            fault = self._out_of_range
-        elif self._header.is_unrestricted:
-            size, (orbitals, spins) = -(-size // 2), np.divmod(orbitals, 2)
-            fault = "the header says unrestricted, but the file has neither Molpro's five blocks "
-            fault += "nor spin orbitals (alpha odd, beta even); it may be cut off"
-        else:
-            return size, orbitals, np.zeros((len(ranks), 2), np.int64)
-        mixes_spins = ((spins[:, ::2] != spins[:, 1::2]) & is_pair).any(axis=1)
-        spins = spins[:, ::2] * is_pair
+def _layout(header: Header, records: Records, spin_orbitals: SpinOrbitals) -> tuple[Layout, bool]:
+    """Return what the indices stand for, and whether that already pairs up spin orbitals."""
+    indices, ranks = records.indices, records.ranks
+    beyond = layouts.exceeds_norb(header, indices)
+    if layouts.has_molpro_blocks(header, indices):
+        records.refuse(beyond, records.out_of_range)
+        blocks = layouts.block_numbers(indices)
+        if blocks[-1] < 5:
+            records.refuse_end("the file is cut off: it has not all five blocks of IUHF=1")
+        expected = np.select([blocks < 3, blocks < 5], [4, 2], 0)
+        records.refuse((ranks > 1) & (ranks != expected), "the record is in the wrong block")
+        return layouts.molpro_layout(header.size, indices), False
+    if beyond.any():
+        layout = layouts.paired_layout(header.size, indices, "blocked")
         # One stray index must not make a restricted file pass for an unrestricted one.
-        has_beta_one_body, kinds = (
-            spins[ranks == 2, 0].any(),
-            np.unique(spins[ranks == 4].sum(axis=1)),
+        is_whole = layouts.covers_both_spins(layout, ranks)
+        faulty = layouts.flips_spin(layout, ranks) if is_whole else beyond
+        records.refuse(faulty, records.out_of_range)
+        return layout, False
+    orders = SPIN_ORDERS if spin_orbitals is None and header.is_unrestricted else [spin_orbitals]
+    for order in orders:
+        if isinstance(order, str) and header.size % 2 == 0:
+            layout = layouts.paired_layout(header.size // 2, indices, order)
+            if (
+                layouts.covers_both_spins(layout, ranks)
+                and not layouts.flips_spin(layout, ranks).any()
+            ):
+                return layout, True
+    return layouts.plain_layout(header.size, indices), False
+
+
+def _symmetry(header: Header, records: Records, layout: Layout, source: PathLike) -> int:
+    rows = records.ranks == 4
+    indices = layout.orbitals[rows] + layout.size * layout.spins[rows].astype(np.int64)
+    values = real_if_possible(records.values[rows])
+    symmetry, is_certain = layouts.listed_symmetry(header, indices, values)
+    if not is_certain:
+        doubt = (
+            f"{source} leaves the symmetry of its integrals open: set symmetry=8 if the orbitals "
+            "are real, so that (pq|rs) = (qp|rs), or symmetry=4 for momentum, Lz or other complex "
+            "orbitals"
         )
-        is_whole = has_beta_one_body and (not len(kinds) or 1 in kinds)
-        self._refuse(mixes_spins if is_whole or not beyond.any() else beyond, fault)
-        if not is_whole or self._header.size % 2 > beyond.any():
-            self._refuse_end(fault)
-        return size, orbitals, spins
+        if symmetry == 4 or header.is_general:
+            raise ValueError(doubt)
+        warnings.warn(f"{doubt}; it was read as 8", stacklevel=2)
+    return symmetry
 
-    def _two_body(
-        self, size: int, orbitals: np.ndarray, spins: np.ndarray, kind: int
-    ) -> np.ndarray:
-        """Return the tensor whose two pairs have ``kind`` beta spins between them."""
-        rows = np.flatnonzero((self._ranks == 4) & (spins.sum(axis=1) == kind))
-        p, q, r, s = orbitals[rows].T
-        left, right, pairs = pair_index(p, q), pair_index(r, s), size * (size + 1) // 2
-        if kind == 1:
-            places = np.where(spins[rows, 0], right * pairs + left, left * pairs + right)
-            return unfold(self._assign(rows, places, pairs**2).reshape(pairs, pairs), size)
-        return unfold(self._assign(rows, pair_index(left, right), pairs * (pairs + 1) // 2), size)
 
-    def _assign(self, rows: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
-        """Store records, which may repeat an integral but not contradict it."""
-        packed, values = np.zeros(length), self._values[rows]
-        packed[places[::-1]] = values[::-1]
-        conflicts = np.zeros(len(self._values), bool)
-        conflicts[rows] = abs(packed[places] - values) > _DUPLICATE_TOLERANCE * (1 + abs(values))
-        self._refuse(conflicts, "this record conflicts with a duplicate of the same integral")
-        return packed
+def _one_body(records: Records, layout: Layout, spin: int) -> np.ndarray:
+    rows = np.flatnonzero((records.ranks == 2) & (layout.spins[:, 0] == spin))
+    p, q = layout.orbitals[rows, :2].T
+    return _hermitian(records, rows, layout.size, [(p, q)], [(q, p)])
 
-    def _constant(self) -> float:
-        rows = np.flatnonzero(self._ranks == 0)
-        if not len(rows):
-            if not (self._ranks == 2).any():
-                self._refuse_end("the file is cut off: it has no one-body integrals or constant")
-            warnings.warn(
-                f"{self._source} has no constant (indices 0 0 0 0), so it may be cut off",
-                stacklevel=2,
-            )
-        rows = rows[self._values[rows] != 0]
-        return float(self._assign(rows, np.zeros_like(rows), 1)[0])
+
+def _two_body(records: Records, layout: Layout, kind: int, symmetry: int) -> np.ndarray:
+    """Return the tensor whose two pairs have ``kind`` beta spins between them."""
+    size, spins = layout.size, layout.spins
+    rows = np.flatnonzero((records.ranks == 4) & (spins[:, 0] + spins[:, 2] == kind))
+    orbitals = layout.orbitals[rows]
+    if kind == 1:
+        orbitals = np.where(spins[rows, :1] == 1, orbitals[:, [2, 3, 0, 1]], orbitals)
+    p, q, r, s = orbitals.T
+    if symmetry == 4:
+        copies = 1 if kind == 1 else 2
+        equal, conjugate = [(p, q, r, s), (r, s, p, q)], [(q, p, s, r), (s, r, q, p)]
+        return _hermitian(records, rows, size, equal[:copies], conjugate[:copies])
+    records.refuse_imaginary(rows, "with symmetry=8 a two-body integral cannot be complex")
+    values, pairs = records.values[rows].real, size * (size + 1) // 2
+    left, right = pair_index(p, q), pair_index(r, s)
+    if kind == 1:
+        packed = _assign(records, rows, values, left * pairs + right, pairs**2)
+        return unfold(packed.reshape(pairs, pairs), size)
+    packed = _assign(records, rows, values, pair_index(left, right), pairs * (pairs + 1) // 2)
+    return unfold(packed, size)
+
+
+def _hermitian(
+    records: Records,
+    rows: np.ndarray,
+    size: int,
+    equal: list[tuple[np.ndarray, ...]],
+    conjugate: list[tuple[np.ndarray, ...]],
+) -> np.ndarray:
+    """Store each record at the indices in ``equal``, and its conjugate at the others."""
+    shape = (size,) * len(equal[0])
+    places, mirrors = (
+        np.array([np.ravel_multi_index(copy, shape) for copy in copies])
+        for copies in (equal, conjugate)
+    )
+    own, mirror = places.min(axis=0), mirrors.min(axis=0)
+    records.refuse_imaginary(rows[own == mirror], "this integral must be real to be Hermitian")
+    values = real_if_possible(records.values[rows])
+    first, is_mirrored = np.minimum(own, mirror), mirror < own
+    values = np.where(is_mirrored, values.conj(), values)
+    array = _assign(records, rows, values, first, size ** len(shape))
+    values = np.where(is_mirrored, array[first].conj(), array[first])
+    values = np.where(own == mirror, values.real, values)
+    array[places], array[mirrors] = values, values.conj()
+    return array.reshape(shape)
+
+
+def _assign(
+    records: Records, rows: np.ndarray, values: np.ndarray, places: np.ndarray, length: int
+) -> np.ndarray:
+    """Store records, which may repeat an integral but not contradict it."""
+    packed = np.zeros(length, values.dtype)
+    packed[places[::-1]] = values[::-1]
+    conflicts = abs(packed[places] - values) > DUPLICATE_TOLERANCE * (1 + abs(values))
+    cause = "this record conflicts with a duplicate of the same integral, or with its adjoint"
+    records.refuse_rows(rows[conflicts], cause)
+    return packed
+
+
+def _constant(records: Records, source: PathLike) -> float:
+    rows = np.flatnonzero(records.ranks == 0)
+    if not len(rows) and not (records.ranks == 2).any():
+        records.refuse_end("the file is cut off: it has no one-body integrals or constant")
+    # Five records without indices are only the ends of Molpro's blocks.
+    if not len(rows) or (len(rows) == 5 and not records.values[rows].any()):
+        message = f"{source} has no constant (indices 0 0 0 0), so it may be cut off"
+        warnings.warn(message, stacklevel=2)
+    records.refuse_imaginary(rows, "the constant must be real")
+    rows = rows[records.values[rows].real != 0]
+    return float(_assign(records, rows, records.values[rows].real, np.zeros_like(rows), 1)[0])

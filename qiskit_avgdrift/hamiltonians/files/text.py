@@ -1,5 +1,6 @@
 """The one place that turns a user's file into text, and text into numbers."""
 
+import cmath
 import codecs
 import gzip
 import io
@@ -27,6 +28,11 @@ _CHUNK_BYTES = 1 << 24
 
 #: A real number as C, Python or Fortran writes it. Fortran drops the E of a three-digit exponent.
 REAL = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+|[-+][0-9]{3})?"
+#: A number without a sign, as Python writes it.
+UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_COMPLEX = rf"[-+]?{UNSIGNED}(?:j|[-+]{UNSIGNED}j)?"
+#: A real or complex number, in brackets or not.
+COEFFICIENT = rf"(?:{_COMPLEX}|\({_COMPLEX}\))"
 
 
 class FormatError(ValueError):
@@ -44,7 +50,11 @@ def read_text(path: PathLike) -> str:
 
     Bytes of other encodings become U+FFFD, which is harmless in a comment and an error in data.
     """
-    data = _read_bytes(Path(path))
+    return decode(_read_bytes(Path(path)), path)
+
+
+def decode(data: bytes | bytearray, path: PathLike) -> str:
+    """Turn the bytes of a file, or of a dataset in one, into text as :func:`read_text` does."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and len(data) > 1 and 0 in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
@@ -92,6 +102,22 @@ def parse_real(field: str, source: PathLike, line: int) -> float:
     raise FormatError(source, line, f"{field[:40]!r} is not a finite number{hint}")
 
 
+def parse_complex(field: str, source: PathLike, line: int) -> complex:
+    """Return the finite number in a field, real or complex as Python writes it."""
+    if re.fullmatch(rf"\({REAL}\)", field):
+        # Python brackets only complex numbers; a spreadsheet brackets negative ones.
+        cause = f"{field[:40]} is ambiguous: write a real number with its sign, without brackets"
+        raise FormatError(source, line, cause)
+    if re.fullmatch(COEFFICIENT, field, re.IGNORECASE) and cmath.isfinite(value := complex(field)):
+        return value
+    return parse_real(field, source, line)
+
+
+def line_at(text: str, place: int) -> int:
+    """Return the number of the line that holds a character."""
+    return text.count("\n", 0, place) + 1
+
+
 def without_comments(text: str, marks: str = "#") -> str:
     """Drop what follows any of the marks on each line."""
     return re.sub(f"[{marks}].*", "", text) if any(mark in text for mark in marks) else text
@@ -109,12 +135,17 @@ def line_of_record(text: str, record: int) -> int:
     return next(itertools.islice(numbered_lines(text), int(record), None))[0]
 
 
+def load_plain_records(text: str, dtype: np.dtype) -> np.ndarray:
+    """Read a record from each line that is not blank, in compiled code, or raise ``ValueError``."""
+    return np.loadtxt(io.BytesIO(text.encode("ascii")), dtype, comments=None, ndmin=1)
+
+
 def load_records(text: str, dtype: np.dtype, rewrite: Callable[[int, str], str]) -> np.ndarray:
     """Read a record from each line that is not blank, in compiled code where that succeeds.
 
     Otherwise ``rewrite`` gets each line with its number, to put it in plain form or raise an error.
     """
     try:
-        return np.loadtxt(io.BytesIO(text.encode("ascii")), dtype, comments=None, ndmin=1)
+        return load_plain_records(text, dtype)
     except ValueError:
         return np.loadtxt(itertools.starmap(rewrite, numbered_lines(text)), dtype, ndmin=1)

@@ -1,0 +1,80 @@
+"""The lines of an FCIDUMP below its header, as arrays that remember their line numbers."""
+
+import re
+
+import numpy as np
+
+from qiskit_avgdrift.hamiltonians.files.fcidump_layouts import DUPLICATE_TOLERANCE, ranks_of
+from qiskit_avgdrift.hamiltonians.files.text import (
+    FormatError,
+    line_of_record,
+    load_records,
+    numbered_lines,
+    parse_real,
+)
+from qiskit_avgdrift.support.files import PathLike
+
+# A complex number as Fortran and C++ write it.
+_BRACKETED = re.compile(r"\([ \t]*([^\s,()]+)[ \t]*,[ \t]*([^\s,()]+)[ \t]*\)")
+
+
+class Records:
+    """Lines of a value and four indices; a complex value is two columns, or ``(real,imaginary)``.
+
+    Attributes:
+        values: The value of each record.
+        indices: Its four indices, counted from 0, with -1 where the file has a zero.
+        ranks: How many indices it has.
+        out_of_range: The message for an index that is too large.
+    """
+
+    def __init__(self, body: str, size: int, source: PathLike) -> None:
+        self._body, self._source = body, source
+        plain = _BRACKETED.sub(r"\1 \2 ", body) if "(" in body else body
+        _, first = next(numbered_lines(plain), (0, ""))
+        if not first:
+            raise FormatError(source, body.count("\n") + 1, "the file is cut off: no records")
+        self._columns = 2 if len(first.split()) == 6 else 1
+        dtype = np.dtype([("value", float, (self._columns,)), ("indices", float, 4)])
+        table = load_records(plain, dtype, self._rewrite)
+        parts, indices = table["value"], table["indices"]
+        self.refuse(~np.isfinite(parts).all(axis=1), "the value is not a finite number")
+        self.values = parts[:, 0] if self._columns == 1 else parts[:, 0] + 1j * parts[:, 1]
+        self.refuse((indices != np.rint(indices)).any(axis=1), "an index is not an integer")
+        self.out_of_range = f"an index is out of range for NORB={size}"
+        self.refuse(((indices < 0) | (indices > 2 * size)).any(axis=1), self.out_of_range)
+        self.indices = indices.astype(np.int64) - 1
+        self.ranks, present = ranks_of(self.indices), self.indices >= 0
+        has_gap = (present[:, 1:] > present[:, :-1]).any(axis=1) | (self.ranks == 3)
+        self.refuse(has_gap, "an index is out of range: a zero stands where an orbital belongs")
+
+    def _rewrite(self, number: int, line: str) -> str:
+        fields, expected = line.split(), self._columns + 4
+        # Complex files may give a real value, such as the constant, a single column.
+        if len(fields) == expected - 1 == 5 and fields[1].isdigit():
+            fields.insert(1, "0")
+        if len(fields) != expected:
+            fault = "is cut off" if len(fields) < expected else "is too long"
+            value = "a value" if self._columns == 1 else "a complex value"
+            typed = self._body.split("\n")[number - 1].strip()[:80]
+            cause = f"the record {fault}: expected {value} and four indices, not {typed!r}"
+            raise FormatError(self._source, number, cause)
+        return " ".join(repr(parse_real(field, self._source, number)) for field in fields)
+
+    def refuse_rows(self, rows: np.ndarray, cause: str) -> None:
+        """Raise :class:`FormatError` at the line of the first of these records, if any."""
+        if len(rows):
+            raise FormatError(self._source, line_of_record(self._body, rows[0]), cause)
+
+    def refuse(self, faulty: np.ndarray | np.bool_, cause: str) -> None:
+        """Raise :class:`FormatError` at the first record that is marked, if any."""
+        self.refuse_rows(np.flatnonzero(faulty), cause)
+
+    def refuse_end(self, cause: str) -> None:
+        """Raise :class:`FormatError` at the last record."""
+        self.refuse_rows(np.array([len(self.ranks) - 1]), cause)
+
+    def refuse_imaginary(self, rows: np.ndarray, cause: str) -> None:
+        """Raise :class:`FormatError` at the first of these records that is not real, if any."""
+        if self._columns == 2:
+            self.refuse_rows(rows[np.abs(self.values[rows].imag) > DUPLICATE_TOLERANCE], cause)

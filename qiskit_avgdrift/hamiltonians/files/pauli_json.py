@@ -1,0 +1,165 @@
+"""Labels and coefficients in JSON, or in the lists and dictionaries that Python prints."""
+
+import ast
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from qiskit_avgdrift.hamiltonians.files.datasets import listing
+from qiskit_avgdrift.hamiltonians.files.labels import LABEL, sum_labels
+from qiskit_avgdrift.hamiltonians.files.pauli_formula import parse_formula
+from qiskit_avgdrift.hamiltonians.files.pauli_table import warn_of_constant
+from qiskit_avgdrift.hamiltonians.files.text import COEFFICIENT, FormatError
+from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.support.files import PathLike
+
+_NUMBERED = re.compile(r"(?i)(\s*[ixyz]\d+)+\s*")
+_LABEL_FIELD = re.compile(r"(?i)(pauli_?)?(label|string|word|term|op|operator)s?|paulis?")
+_COEFF_FIELD = re.compile(r"(?i)(coef+(icient)?|value|weight)s?")
+_PARTS = {"re": 1, "real": 1, "im": 1j, "imag": 1j, "imaginary": 1j}
+
+
+class _Object(list[tuple[Any, Any]]):
+    """A JSON object as its members, in which a key may repeat."""
+
+
+def is_json(text: str) -> bool:
+    """Say whether a text starts like an object, or like a list of lists or objects."""
+    return bool(re.match(r"\s*(\{|\[\s*[][({])", text))
+
+
+def parse_json(text: str, source: PathLike, key: str | None) -> PauliSum:
+    """Return the sum in pairs, a mapping, records or two columns, or in the member ``key``.
+
+    Raises:
+        ValueError: If the text is malformed, or holds no operator or several.
+    """
+    data = _load(text, source)
+    try:
+        pairs = _pairs(_member(data, key, source))
+        if not pairs:
+            raise ValueError("it holds no Pauli terms")
+        coeffs = np.array([_coefficient(value, label) for label, value in pairs])
+        labels = [label for label, _ in pairs]
+        if not any(map(_NUMBERED.fullmatch, labels)):
+            return sum_labels(labels, coeffs, max(1, len(labels[0])))
+        for label in labels:
+            if label.strip("Ii ") and not _NUMBERED.fullmatch(label):
+                raise ValueError(f"the label {label[:60]!r} lacks the numbers that others have")
+        lines = (
+            f"({c}) {label.strip('Ii ') and label}" for c, label in zip(coeffs, labels, strict=True)
+        )
+        return parse_formula("\n".join(lines), "the terms")
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from error
+
+
+def _load(text: str, source: PathLike) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_Object)
+    except RecursionError as error:
+        raise ValueError(f"{source} is nested too deeply") from error
+    except json.JSONDecodeError as error:
+        fault = FormatError(source, error.lineno, f"the JSON is malformed or cut off: {error.msg}")
+    try:
+        return _literal(
+            ast.parse(re.sub(r"\b(np|numpy)\.\w+(?=\()", "", text.strip()), mode="eval").body
+        )
+    except (SyntaxError, ValueError, RecursionError):
+        raise fault from None
+
+
+def _literal(node: Any) -> Any:
+    """Evaluate Python's literals into what JSON would give. Nothing is run."""
+    if isinstance(node, ast.Dict):
+        return _Object(zip(map(_literal, node.keys), map(_literal, node.values), strict=True))
+    if isinstance(node, ast.List | ast.Tuple):
+        return list(map(_literal, node.elts))
+    return ast.literal_eval(node)
+
+
+def _member(data: Any, key: str | None, source: PathLike) -> Any:
+    """Return the part of the data that is the operator, which an object may wrap."""
+    members = dict(data) if _has_names(data) else {}
+    if key is not None:
+        if key not in members:
+            raise ValueError(f"it has no member {key!r}: set key to one of {listing(members)}")
+        return _member(members[key], None, source)
+    if not members or any(map(_is_label, members)):
+        return data
+    for name, value in members.items():
+        if isinstance(value, int | float) and value:
+            warn_of_constant(name, source)
+    if _columns(data) is not None:
+        return data
+    inner = [name for name, value in members.items() if _holds_labels(value)]
+    if len(inner) > 1:
+        raise ValueError(f"it holds {len(inner)} operators: set key to one of {listing(inner)}")
+    return _member(members[inner[0]], None, source) if inner else data
+
+
+def _has_names(data: Any) -> bool:
+    return isinstance(data, _Object) and all(isinstance(name, str) for name, _ in data)
+
+
+def _is_label(value: Any) -> bool:
+    return isinstance(value, str) and bool(LABEL.fullmatch(value) or _NUMBERED.fullmatch(value))
+
+
+def _holds_labels(data: Any) -> bool:
+    """Say whether a list or object has a label anywhere inside it."""
+    is_nested = isinstance(data, list | tuple)
+    return is_nested and any(_is_label(part) or _holds_labels(part) for part in data)
+
+
+def _columns(data: Any) -> tuple[Any, Any] | None:
+    """Return the values of an object's fields for a label and a coefficient, if it has both."""
+    if not _has_names(data):
+        return None
+    labels = [value for name, value in data if _LABEL_FIELD.fullmatch(name)]
+    coeffs = [value for name, value in data if _COEFF_FIELD.fullmatch(name)]
+    if not coeffs and (parts := [pair for pair in data if pair[0].lower() in _PARTS]):
+        coeffs = [_Object(parts)]
+    return (labels[0], coeffs[0]) if len(labels) == len(coeffs) == 1 else None
+
+
+def _pairs(data: Any) -> list[tuple[str, Any]]:
+    if columns := _columns(data):
+        labels, coeffs = columns
+        if isinstance(labels, str):
+            return [(labels, coeffs)]
+        if not type(labels) is type(coeffs) is list or len(labels) != len(coeffs):
+            raise ValueError("its labels and coefficients are not two lists of one length")
+        data = list(zip(labels, coeffs, strict=True))
+    if not isinstance(data, list):
+        raise ValueError(f"expected labels and coefficients, not {str(data)[:60]}")
+    return [_pair(entry, number) for number, entry in enumerate(data, 1)]
+
+
+def _pair(entry: Any, number: int) -> tuple[str, Any]:
+    fields = entry
+    if isinstance(entry, _Object):
+        fields = _columns(entry) or (entry[0] if len(entry) == 1 else ())
+    if isinstance(fields, list | tuple) and len(fields) in (2, 3):
+        if _is_label(fields[-1]) and not _is_label(fields[0]):
+            fields = [fields[-1], *fields[:-1]]
+        if isinstance(fields[0], str):
+            return fields[0], fields[1] if len(fields) == 2 else list(fields[1:])
+    raise ValueError(f"term {number}: expected a label and a coefficient, not {str(entry)[:60]}")
+
+
+def _coefficient(value: Any, label: str) -> complex:
+    """Read a number, one in a string, ``[real, imaginary]``, or an object of those two parts."""
+    parts: list[tuple[complex, Any]] = [(1, value)]
+    if _has_names(value) and value and all(name.lower() in _PARTS for name, _ in value):
+        parts = [(_PARTS[name.lower()], part) for name, part in value]
+    elif type(value) is list and len(value) == 2:
+        parts = [(1, value[0]), (1j, value[1])]
+    texts = [str(part).replace(" ", "") for _, part in parts]
+    if not all(re.fullmatch(COEFFICIENT, text, re.IGNORECASE) for text in texts):
+        raise ValueError(
+            f"the coefficient of {label[:60]!r} is not a finite number: {str(value)[:60]}"
+        )
+    return sum(unit * complex(text) for (unit, _), text in zip(parts, texts, strict=True))

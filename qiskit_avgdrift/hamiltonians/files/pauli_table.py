@@ -1,0 +1,209 @@
+"""Tables with a label and a coefficient in each row, as scripts and spreadsheets save them."""
+
+import re
+import warnings
+from itertools import pairwise
+
+import numpy as np
+
+from qiskit_avgdrift.hamiltonians.files.labels import LABEL, label_fault, sum_labels
+from qiskit_avgdrift.hamiltonians.files.table_rows import Row, Table, split_table
+from qiskit_avgdrift.hamiltonians.files.text import (
+    FormatError,
+    load_plain_records,
+    numbered_lines,
+    parse_complex,
+    without_comments,
+)
+from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.support.checks import require_memory
+from qiskit_avgdrift.support.files import PathLike
+
+_SEPARATORS = str.maketrans(",;\"'", "    ")
+_IMAGINARY = re.compile(r"(.*[^a-z])?im(ag(inary)?)?([^a-z].*)?")
+_COEFFICIENT_NAMES = (re.compile(r".*[ck]oef.*"), re.compile(r"re(al)?([^a-z].*)?"))
+_LABEL_NAME = re.compile(r".*(pauli|label|string|term|op).*")
+_INDEX_NAME = re.compile(r"|i|n|id|idx|index|no\.?|nr\.?|row|unnamed: 0")
+_CONSTANT_NAME = re.compile(r"(?i)const|offset|shift|nuc|core|identity")
+# Beside a coefficient, these would be a part of it that a stray delimiter has cut off.
+_STARTS_NUMBER, _ENDS_NUMBER = re.compile(r"[-+(.\d]"), re.compile(r"(?i)j|[ed][-+]?\d+|[*/%].*")
+
+
+def parse_table(text: str, source: PathLike, key: str | None = None) -> PauliSum:
+    """Return the sum in a table, whose coefficients are in the column ``key`` if that is given.
+
+    Raises:
+        ValueError: With the line at fault, or if the sum is not Hermitian.
+    """
+    if key is None and (terms := _parse_plain(text, source)) is not None:
+        return terms
+    table = split_table(text)
+    _check_titles(table, source)
+    if not table.rows:
+        raise ValueError(f"{source} holds no Pauli terms")
+    header = table.header
+    labels = [_label(row, header, table.width, source) for row in table.rows]
+    named = _named_columns(header, table.rows, key, source)
+    columns = [[column] * len(labels) for column in named] or [_unnamed_column(table, source)]
+    parts = (_coefficients(table.rows, places, source) for places in columns)
+    coeffs = sum(unit * part for unit, part in zip((1, 1j), parts, strict=False))
+    return sum_labels(labels, np.asarray(coeffs), table.width)
+
+
+def warn_of_constant(name: str, source: PathLike) -> None:
+    """Warn if a number beside the terms, which is not read, has the name of a constant energy."""
+    if _CONSTANT_NAME.search(name):
+        message = f"{source}: {name.strip()[:60]!r} is no Pauli term, and is not added to the sum"
+        warnings.warn(message, stacklevel=2)
+
+
+def _parse_plain(text: str, source: PathLike) -> PauliSum | None:
+    """Read two bare columns under an optional header in compiled code; None for anything else."""
+    text = without_comments(text).translate(_SEPARATORS)
+    lines = numbered_lines(text)
+    first = next(lines, (0, ""))[1]
+    if re.fullmatch(r"[A-Za-z_]+\s+[A-Za-z_]+", first) and not any(
+        map(LABEL.fullmatch, first.split())
+    ):
+        text, first = text.replace(first, "", 1), next(lines, (0, ""))[1]
+    cells = first.split()
+    if len(cells) != 2 or re.search(r"\([^j)]*\)", text):
+        return None
+    label_first = bool(LABEL.fullmatch(cells[0]))
+    width = len(cells[not label_first])
+    require_memory((text.count("\n") + 1) * 4 * (width + 17), f"reading {source}")
+    fields = [("label", f"S{width + 1}"), ("coeff", complex)]
+    try:
+        records = load_plain_records(text, np.dtype(fields if label_first else fields[::-1]))
+        return sum_labels(records["label"], records["coeff"], width)
+    except ValueError:
+        return None
+
+
+def _not_a_term(row: Row, source: PathLike, hint: str = "") -> FormatError:
+    cause = f"expected a label of I, X, Y, Z and one coefficient, not {row.line.strip()[:60]!r}"
+    return FormatError(source, row.number, cause + hint)
+
+
+def _check_titles(table: Table, source: PathLike) -> None:
+    """Refuse a damaged term above the first whole one, which would be lost as a title."""
+    for row in table.titles:
+        words = re.findall(r"[^\s,;|\"']+", row.line)
+        has_number = any(map(_STARTS_NUMBER.match, words))
+        for word in words:
+            letters = sum(letter in "IXYZ" for letter in word.upper())
+            is_label = letters == len(word) == table.width > 1
+            is_near = 2 * letters >= len(word) and (len(word) == table.width > 1 or len(words) <= 2)
+            if is_label or (is_near and has_number):
+                raise _not_a_term(row, source)
+        if table.rows and has_number:
+            warn_of_constant(row.line, source)
+
+
+def _label(row: Row, header: list[str], width: int, source: PathLike) -> str:
+    places = row.labels(width)
+    if len(places) > 1:
+        places = [p for p in places if p < len(header) and _LABEL_NAME.fullmatch(header[p])]
+    if len(places) == 1:
+        return row.cells[places[0]]
+    words = [cell for cell in row.cells if cell.isalpha()]
+    if words and row.numbers() and not row.labels(width):
+        raise FormatError(source, row.number, label_fault(words[0], width))
+    raise _not_a_term(row, source)
+
+
+def _named_columns(
+    header: list[str], rows: list[Row], key: str | None, source: PathLike
+) -> list[int]:
+    """Return the columns that the header names for the coefficient and for its imaginary part."""
+    imaginary = [place for place, name in enumerate(header) if _IMAGINARY.fullmatch(name)]
+    if key is not None:
+        if key.lower() not in header:
+            known = f"set key to one of {', '.join(header)}" if header else "it has no header row"
+            raise ValueError(f"{source} has no column {key!r}: {known}")
+        real = [header.index(key.lower())]
+    else:
+        numeric = set(rows[0].numbers()) - set(imaginary)
+        matches = (
+            [p for p, name in enumerate(header) if pattern.fullmatch(name) and p not in imaginary]
+            for pattern in _COEFFICIENT_NAMES
+        )
+        others = [p for p, n in enumerate(header) if p in numeric and not _INDEX_NAME.fullmatch(n)]
+        real = next(filter(None, matches), others)
+    is_aligned = all(
+        not LABEL.fullmatch("".join(row.cells[p : p + 1])) for row in rows for p in real
+    )
+    if len(real) != 1 or not (is_aligned or key):
+        return []
+    for row in rows:
+        if any(place >= len(header) for place in row.numbers()):
+            raise _not_a_term(row, source, " (write a decimal point, not a comma)")
+    return real + imaginary[:1]
+
+
+def _unnamed_column(table: Table, source: PathLike) -> list[int]:
+    """Return where each row has the one number that is neither a row number nor always zero."""
+    rows = table.rows
+    places = [row.numbers() for row in rows]
+    hint = (
+        ": write a decimal point, not a comma, and name the column of coefficients 'coefficient' "
+        "in a header row, or set key to its name"
+    )
+    for row, found in zip(rows, places, strict=True):
+        if not found or len(found) != len(places[0]):
+            raise _not_a_term(row, source, hint if found else "")
+    columns = [
+        [row.cells[p] for row, p in zip(rows, c, strict=True)] for c in zip(*places, strict=True)
+    ]
+    kept = list(range(len(columns)))
+    if len(kept) > 1 and all(re.fullmatch(r"[-+]?0(\.0*)?(e[-+]0+)?", c) for c in columns[-1]):
+        kept.pop()
+    counts = [k for k in kept if _counts_rows(columns[k], is_leading=places[0][k] == 0)]
+    if len(kept) == 2 and counts:
+        # Two runs of digits side by side may be one number with a decimal comma.
+        is_adjacent = places[0][kept[1]] - places[0][kept[0]] == 1
+        if not (is_adjacent and all(cell.isdigit() for cell in columns[kept[1]])):
+            kept.remove(counts[0])
+    elif (
+        len(kept) == 1 and counts and len(rows) > 1 and len(rows[0].cells) > 2 and not places[0][0]
+    ):
+        raise _not_a_term(rows[0], source)
+    if len(kept) != 1:
+        raise _not_a_term(rows[0], source, hint)
+    for row, found in zip(rows, places, strict=True):
+        place = found[kept[0]]
+        before = [cell for p, cell in enumerate(row.cells[:place]) if p not in found]
+        after = row.cells[place + 1 : place + 2]
+        if any(map(_STARTS_NUMBER.match, before)) or any(map(_ENDS_NUMBER.fullmatch, after)):
+            raise _not_a_term(row, source)
+    return [found[kept[0]] for found in places]
+
+
+def _counts_rows(cells: list[str], is_leading: bool) -> bool:
+    """Say whether a column rises as row numbers do; only the first column may skip some."""
+    if not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in cells):
+        return False
+    steps = {int(later) - int(earlier) for earlier, later in pairwise(cells)}
+    return min(steps, default=1) > 0 if is_leading else steps == {1} and int(cells[0]) <= 1
+
+
+def _coefficients(rows: list[Row], places: list[int], source: PathLike) -> np.ndarray:
+    """Read one cell of each row, with decimal commas if the table cannot mean thousands by them."""
+    cells = ["".join(row.cells[p : p + 1]) for row, p in zip(rows, places, strict=True)]
+    with_comma = [(row, cell) for row, cell in zip(rows, cells, strict=True) if "," in cell]
+    if with_comma:
+        row, cell = with_comma[0]
+        may_group = row.delimiter != ";" and all(
+            re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for _, cell in with_comma
+        )
+        if may_group or any("." in cell for cell in cells):
+            cause = (
+                f"the comma in {cell[:40]!r} may mark decimals or thousands: write a decimal point"
+            )
+            raise FormatError(source, row.number, cause)
+    for row, cell in zip(rows, cells, strict=True):
+        if cell.count(",") > 1 or not cell:
+            raise _not_a_term(row, source)
+    lines = (row.number for row in rows)
+    points = (cell.replace(",", ".") for cell in cells)
+    return np.array([parse_complex(c, source, n) for c, n in zip(points, lines, strict=True)])

@@ -1,0 +1,44 @@
+import inspect
+import json
+
+import click
+import pytest
+from click.testing import CliRunner
+
+from qiskit_avgdrift import hamiltonians
+from qiskit_avgdrift.cli.sources import SOURCE_KEYS, source_options
+from qiskit_avgdrift.hamiltonians import load
+
+
+@click.command()
+@source_options
+def width(hamiltonian, **flags):
+    options = {key: value for key, value in flags.items() if value is not None}
+    click.echo(json.dumps([load(hamiltonian, **options).num_qubits, options]))
+
+
+def test_every_option_of_a_reader_has_a_flag():
+    readers = ("molecule", "from_fcidump", "from_integral_file", "from_pauli_text")
+    options = {
+        key for r in readers for key in inspect.signature(getattr(hamiltonians, r)).parameters
+    }
+    assert options - {"geometry", "path", "packed", "spin_order"} == set(SOURCE_KEYS)
+
+
+@pytest.mark.parametrize(
+    ("flags", "qubits", "options"),
+    [
+        ("--spin-orbitals True", 2, {"spin_orbitals": True}),
+        ("--spin-orbitals false --symmetry 4", 4, {"spin_orbitals": False, "symmetry": 4}),
+        ("--spin-orbitals blocked", 2, {"spin_orbitals": "blocked"}),
+    ],
+)
+def test_flags_reach_the_reader(tmp_path, flags, qubits, options):
+    (tmp_path / "dump").write_text("&FCI NORB=2 /\n4 1 1 2 2\n-1 1 1 0 0\n-1 2 2 0 0\n0 0 0 0 0")
+    result = CliRunner().invoke(width, [str(tmp_path / "dump"), *flags.split()])
+    assert json.loads(result.output) == [qubits, options]
+
+
+def test_switches_can_be_turned_off():
+    result = CliRunner().invoke(width, ["H2", "--ecp", "false", "--no-follow-instability"])
+    assert json.loads(result.output) == [4, {"ecp": False, "follow_instability": False}]
