@@ -6,8 +6,6 @@ import dataclasses
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from qiskit_avgdrift.circuits.orbital_steps import in_orbitals
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition.cache import Cache
@@ -21,6 +19,7 @@ from qiskit_avgdrift.hamiltonians.sources import as_source
 from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.pauli.gf2 import structure
+from qiskit_avgdrift.pauli.products import anticommute
 from qiskit_avgdrift.prediction.moments import Moments
 from qiskit_avgdrift.sampling import Hybrid, is_formula
 
@@ -135,9 +134,9 @@ def clear_cache() -> None:
 
 def all_commute(terms: PauliSum) -> bool:
     """Say whether every two terms commute."""
-    # The first few terms nearly always settle it, without a copy of them all.
-    first = terms.take(np.arange(min(len(terms), 4096)))
-    return all(structure(each)[1] is None for each in (first, terms))
+    # A sample nearly always settles it, without a kernel or a copy of all the terms.
+    x, z = (bits[:: max(1, len(terms) // 128)] for bits in (terms.x, terms.z))
+    return not anticommute((x[:, None], z[:, None]), (x, z)).any() and structure(terms)[1] is None
 
 
 def _shaping_sampling(options: Options) -> str:
