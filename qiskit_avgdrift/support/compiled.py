@@ -9,6 +9,7 @@ from numba import extending
 
 from qiskit_avgdrift.support.first_use import watch
 from qiskit_avgdrift.support.kernel_cache import check_cache_of
+from qiskit_avgdrift.support.pipelines import KernelCompiler, SubroutineCompiler
 
 # Numba turns a mix of uint64 and int64 into float64, so bit code needs unsigned constants.
 ZERO = np.uint64(0)
@@ -26,10 +27,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     Threads come from Python's pools and not from ``prange``, whose OpenMP runtime does not
     survive the fork of a parallel ``transpile``.
     """
+    options: dict[str, Any] = {"nogil": True, "pipeline_class": KernelCompiler, **_OPTIONS}
     try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, as in a read-only container.
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(**options)(function)
     check_cache_of(compiled)
     watch(compiled)
     return compiled
@@ -38,7 +40,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call; with no Python wrapper it compiles faster."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
-    return numba.njit(**options)(function)
+    return numba.njit(pipeline_class=SubroutineCompiler, **options)(function)
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
