@@ -23,7 +23,7 @@ from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import estimate_errors, hartree_fock_state, plan
 from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
-from qiskit_avgdrift.hamiltonians.chemistry.hartree_fock import molecular_integrals
+from qiskit_avgdrift.hamiltonians.chemistry.molecules import Molecule
 
 
 def chain(count, spacing=1.0):
@@ -136,7 +136,7 @@ def peer_forms(molecule):
 def row(name, arguments):
     geometry, basis, duration = CASES[name]
     is_blocked, target = not arguments.interleaved, arguments.target
-    integrals = molecular_integrals(geometry, basis, align_orbitals=is_blocked)
+    integrals = Molecule(geometry, basis, align_orbitals=is_blocked).integrals()
     cells = [name, 2 * integrals.num_orbitals, duration]
     if arguments.only != "ffsim":
         order = "blocked" if is_blocked else "interleaved"
