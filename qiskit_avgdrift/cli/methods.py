@@ -22,6 +22,7 @@ from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 # The planner is asked only where it takes seconds, and where there is something to save.
 _MAX_ADVISED_TERMS = 4000
 _MIN_ADVISED_GATES = 2000
+_MIN_GATES_PER_TERM = 10
 _WORTH_SAYING = 3
 
 
@@ -70,6 +71,8 @@ def checked_method(job: Job, coupling: CouplingMap | None) -> Method:
     try:
         require_fit(groups.steps, groups.scheduler, *sizes, 0, job.settings.max_gates)
     except ValueError as error:
+        if not flags["use_plan"] and len(job.terms) > _MAX_ADVISED_TERMS:
+            advice = "With --plan, the planner may find a much shorter circuit."
         raise ValueError(f"{error}. {advice}" if advice else str(error)) from error
     if advice:
         click.echo(advice, err=flags["as_json"])
@@ -107,7 +110,9 @@ def _advice(job: Job, method: Method, pairs: Any) -> str:
     if "num_steps" in job.length or len(job.terms) > _MAX_ADVISED_TERMS:
         return ""
     ours = method.decomposition.resources(method.num_steps, method.sampling)
-    if ours.rz_count + ours.two_qubit < _MIN_ADVISED_GATES:
+    if ours.rz_count + ours.two_qubit < max(
+        _MIN_ADVISED_GATES, _MIN_GATES_PER_TERM * len(job.terms)
+    ):
         return ""
     # Advice is no part of the request, so it neither warns nor fails.
     with warnings.catch_warnings():

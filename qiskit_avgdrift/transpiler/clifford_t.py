@@ -93,8 +93,8 @@ def clifford_t(
     # Rotations take whatever the whole number of steps leaves over.
     left = infidelity - prediction.infidelity
     circuit = approximate_rotations(circuit, left, rng, ancillas=ancillas, max_gates=max_gates)
-    figures = (num_steps, float(infidelity), prediction.is_bound)
-    return CliffordT(circuit, *t_count_and_depth(circuit), *figures)
+    t_count, t_depth = t_count_and_depth(circuit)
+    return CliffordT(circuit, t_count, t_depth, num_steps, float(infidelity), prediction.is_bound)
 
 
 def sampling_budget(infidelity: float, rotation_share: float = ROTATION_SHARE) -> float:

@@ -165,7 +165,8 @@ def cheapest_mixtures(uses: dict[float, int], budget: float) -> dict[float, Mixt
         return mixtures
     halves, counts = np.array(angles) / 2, np.array([uses[angle] for angle in angles])
     suggested = min(math.sqrt(2 * budget / counts.sum()), 1 / 16)
-    radius, pool = 2.0 ** (round(2 * math.log2(max(suggested, 1e-300))) / 2), {}
+    radius = 2.0 ** (round(2 * math.log2(max(suggested, 1e-300))) / 2)
+    pool: dict[tuple[int, float], Sequence] = {}
     while radius >= _MIN_RADIUS:
         searches = _searches(halves.tolist(), radius)
         with progress("Approximating rotations", len(searches)) as advance:
