@@ -60,7 +60,9 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
             raise ValueError(f"plan=True chooses {', '.join(sorted(chosen))} itself")
         if coupling_map is None and target is not None:
             coupling_map = target.build_coupling_map()
-        synthesis = AvgDrift(**options).for_gate(high_level_object, coupling_map, qubits)
+        synthesis = AvgDrift(**options).on_device(
+            coupling_map, high_level_object.num_qubits, qubits
+        )
         # With an unbound time only commuting terms can meet a target, and they need no plan.
         if wants_plan and not high_level_object.is_parameterized():
             synthesis = _planned(synthesis, high_level_object)
@@ -77,7 +79,8 @@ def _planned(synthesis: AvgDrift, evolution: PauliEvolutionGate) -> AvgDrift:
     system = system_of(evolution)
     if system.controls:
         evolution = PauliEvolutionGate(system.terms.to_sparse_pauli_op(), evolution.time, label="")
-    return planned(synthesis.from_options(suited(synthesis.options, system)), evolution)
+    best = planned(synthesis.from_options(suited(synthesis.options, system)), evolution)
+    return best.replace(coupling_map=synthesis.coupling_map)
 
 
 def _users_options(options: dict[str, Any], known: Collection[str]) -> dict[str, Any]:

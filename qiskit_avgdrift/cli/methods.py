@@ -1,7 +1,6 @@
 """The method that ``avgdrift compile`` draws from, and its advice when planning would pay."""
 
 import copy
-import warnings
 from typing import Any, NamedTuple
 
 import click
@@ -19,10 +18,11 @@ from qiskit_avgdrift.sampling import SamplingLike
 from qiskit_avgdrift.transpiler.clifford_t import sampling_budget, steps_within
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
-# The planner is asked only where it takes seconds, and where there is something to save.
+# Advice is sought only where it is quick, and where there is something to save.
 _MAX_ADVISED_TERMS = 4000
 _MIN_ADVISED_GATES = 2000
-_MIN_GATES_PER_TERM = 10
+_GATES_PER_TERM = 10
+_ADVISED_SAMPLINGS = ("systematic", "trotter2")
 _WORTH_SAYING = 3
 
 
@@ -65,7 +65,7 @@ def checked_method(job: Job, coupling: CouplingMap | None) -> Method:
     method = _planned(job, pairs) if flags["use_plan"] else _given(job, pairs)
     if flags["clifford_t"]:
         method = method._replace(for_rotations=_infidelity(job) - method.prediction.infidelity)
-    advice = "" if flags["use_plan"] else _advice(job, method, pairs)
+    advice = "" if flags["use_plan"] else _advice(job, method)
     groups = method.decomposition
     sizes = (method.num_steps, groups.scheduler.split(method.sampling), flags["count"])
     try:
@@ -93,35 +93,34 @@ def _given(job: Job, pairs: Any) -> Method:
     return Method(name, groups, steps, job.sampling, groups.predict(job.time, steps, job.sampling))
 
 
-def _planned(job: Job, pairs: Any, **more: Any) -> Method:
+def _planned(job: Job, pairs: Any) -> Method:
     if job.options["clifford_t"]:
         job = copy.copy(job)
         job.length = {"infidelity": sampling_budget(_infidelity(job))}
         job.settings = job.settings.replace(**job.length)
-    plan = make_plan(job, coupling_map=pairs, **more)
+    plan = make_plan(job, coupling_map=pairs)
     best, sampling = plan.best, plan.best.synthesis.sampling
     prediction = best.decomposition.predict(job.time, best.num_steps, sampling)
     prediction = prediction._replace(**{plan.target.name: best.error})  # type: ignore[arg-type]
     return Method(best.name, best.decomposition, best.num_steps, sampling, prediction)
 
 
-def _advice(job: Job, method: Method, pairs: Any) -> str:
-    """Return a line if the planner's estimate is several times cheaper, and else nothing."""
+def _advice(job: Job, method: Method) -> str:
+    """Return a line if the planner can do several times better, and else nothing.
+
+    A whole plan takes seconds, so only its candidates on the present groups are estimated.
+    """
     if "num_steps" in job.length or len(job.terms) > _MAX_ADVISED_TERMS:
         return ""
-    ours = method.decomposition.resources(method.num_steps, method.sampling)
-    if ours.rz_count + ours.two_qubit < max(
-        _MIN_ADVISED_GATES, _MIN_GATES_PER_TERM * len(job.terms)
-    ):
+    groups, cost = method.decomposition, job.settings.cost
+    ours = groups.resources(method.num_steps, method.sampling)
+    if ours.rz_count + ours.two_qubit < max(_MIN_ADVISED_GATES, _GATES_PER_TERM * len(job.terms)):
         return ""
-    # Advice is no part of the request, so it neither warns nor fails.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            best = _planned(job, pairs, simulate=False)
-        except (ValueError, MemoryError):
-            return ""
-    price = job.settings.cost.of(best.decomposition.resources(best.num_steps, best.sampling))
-    if not price or (factor := job.settings.cost.of(ours) / price) < _WORTH_SAYING:
+    target = job.length or {"infidelity": DEFAULT_INFIDELITY}
+    price = min(
+        cost.of(groups.resources(groups.steps_for(job.time, sampling=each, **target), each))
+        for each in _ADVISED_SAMPLINGS
+    )
+    if not price or (factor := cost.of(ours) / price) < _WORTH_SAYING:
         return ""
-    return f"With --plan, the planner estimates a circuit {factor:,.0f} times cheaper."
+    return f"With --plan, the planner's estimate is at least {int(factor):,} times cheaper."

@@ -139,7 +139,8 @@ class Rewriter:
             self._expand_body(operation.definition, place)
 
     def _synthesized(self, gate: PauliEvolutionGate) -> QuantumCircuit:
-        synthesis = (self._synthesis or gate.synthesis).for_gate(gate, self._coupling_map)
+        synthesis = self._synthesis or gate.synthesis
+        synthesis = synthesis.on_device(self._coupling_map, gate.num_qubits)
         if self._max_gates:
             synthesis = synthesis.replace(max_gates=self._max_gates)
         self._streams.claim_input(synthesis.options)

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import EvolutionSynthesis
@@ -125,35 +124,20 @@ class AvgDrift(EvolutionSynthesis):
         num_qubits: int,
         qubits: Sequence[int] | None = None,
     ) -> AvgDrift:
-        """Return this synthesis for a system on a device, sharing its draws.
+        """Return this synthesis for a gate on a device, sharing its draws.
 
         Before a layout is chosen, or where the qubits are not connected among themselves, gates
         follow a line, which layout can then place on most devices without any swap.
         """
-        if coupling_map is None or not self._follows_device:
+        is_open = self.options.coupling_map is None and self.cost.counts_two_qubit_gates
+        if coupling_map is None or not is_open:
             return self
         pairs = pairs_of(coupling_map)
         if is_complete(pairs, pairs.max(initial=0) + 1):
             return self
-        pairs = line(num_qubits) if qubits is None else _joining(pairs, qubits)
-        return self.replace(coupling_map=pairs)
-
-    def for_gate(
-        self,
-        evolution: PauliEvolutionGate,
-        coupling_map: CouplingLike | None,
-        qubits: Sequence[int] | None = None,
-    ) -> AvgDrift:
-        """Do what :meth:`on_device` does for a gate's system, given where the whole gate lies."""
-        if coupling_map is None or not self._follows_device:
-            return self
-        system = system_of(evolution).qubits
-        places = None if qubits is None else [qubits[qubit] for qubit in system]
-        return self.on_device(coupling_map, len(system), places)
-
-    @property
-    def _follows_device(self) -> bool:
-        return self.options.coupling_map is None and self.options.cost.counts_two_qubit_gates
+        pairs = line(num_qubits) if qubits is None else pairs_among(pairs, qubits)
+        is_connected = spanning_tree(pairs, num_qubits) is not None
+        return self.replace(coupling_map=pairs if is_connected else line(num_qubits))
 
     def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
         """Draw a circuit for the gate, from ``seed`` if given and else from the object's own.
@@ -196,7 +180,10 @@ def suited(options: Options, system: System) -> Options:
         return options
     pairs = options.coupling_map
     if pairs is not None and pairs.max(initial=0) >= len(system.qubits):
-        options = options.replace(coupling_map=_joining(pairs, system.qubits))
+        # This map is the whole gate's. The system must be connected without its controls.
+        among = spanning_tree(pairs_among(pairs, system.qubits), len(system.qubits))
+        pairs = line(len(system.wires)) if among is None else pairs_among(pairs, system.wires)
+        options = options.replace(coupling_map=pairs)
     # A folded bond is dear under a control. But given steps, such as a plan's, were counted for
     # the blocks as they are.
     return options if options.target is None else options.replace(fold=False)
@@ -205,9 +192,3 @@ def suited(options: Options, system: System) -> Options:
 def selector(takes_all: bool) -> Selector:
     """Return the test for every evolution, or for those that carry an :class:`AvgDrift`."""
     return lambda gate: takes_all or isinstance(gate.synthesis, AvgDrift)
-
-
-def _joining(pairs: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
-    """Return the pairs among some qubits, or a line where they leave gaps."""
-    among = pairs_among(pairs, qubits)
-    return line(len(qubits)) if spanning_tree(among, len(qubits)) is None else among

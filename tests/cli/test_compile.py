@@ -62,7 +62,7 @@ def test_a_seed_draws_as_it_does_in_python(run, tmp_path):
 
 
 def test_advice_to_plan(run):
-    advice = r"With --plan, the planner estimates a circuit \d+ times cheaper"
+    advice = r"With --plan, the planner's estimate is at least \d+ times cheaper"
     assert re.search(advice, run("ising:4 -t 2").out)
     output, error = run("ising:4 -t 2 --json")
     assert json.loads(output)["count"] == 1

@@ -6,12 +6,13 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler import CouplingMap
-from qiskit.transpiler.passes import HLSConfig
+from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 
 from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions
+from qiskit_avgdrift.hamiltonians import ising
 from qiskit_avgdrift.transpiler.synthesis import suited
 from qiskit_avgdrift.transpiler.systems import system_of
-from tests.helpers import cached_molecule, controlled_matrix, exact
+from tests.helpers import cached_molecule, controlled_matrix, exact, infidelity
 
 ROUTES = ["object", "plugin", "plan", "pass"]
 LOWERING = {"basis_gates": ["h", "s", "sdg", "cx", "rz", "p"], "optimization_level": 0}
@@ -57,7 +58,20 @@ def test_a_controlled_gates_system_follows_the_coupling_map(width):
     synthesis = AvgDrift(30, cost="two_qubit", coupling_map=CouplingMap.from_line(width), seed=1)
     circuit = synthesis.synthesize(PauliEvolutionGate(cached_molecule("H2"), 1).control())
     pairs = {tuple(sorted(circuit.find_bit(q).index for q in i.qubits)) for i in circuit.data}
-    assert {pair for pair in pairs if len(pair) == 2 and pair[0]} == {(1, 2), (2, 3), (3, 4)}
+    # A map as wide as the system leaves the control to Qiskit's router.
+    mapped = {pair for pair in pairs if len(pair) == 2 and pair[0] >= 5 - width}
+    assert mapped == {(qubit, qubit + 1) for qubit in range(5 - width, 4)}
+
+
+def test_a_controlled_gate_needs_no_swap_on_a_line():
+    operator, circuit = ising(3), QuantumCircuit(5)
+    circuit.append(PauliEvolutionGate(operator, 0.3).control(2, ctrl_state=2), range(5))
+    options = {"cost": "two_qubit", "infidelity": 1e-3, "seed": 1}
+    config = HLSConfig(PauliEvolution=[("avgdrift", options)])
+    result = HighLevelSynthesis(config, coupling_map=CouplingMap.from_line(5))(circuit)
+    pairs = [[result.find_bit(q).index for q in i.qubits] for i in result.data if i.name == "cx"]
+    assert {abs(a - b) for a, b in pairs} == {1}
+    assert infidelity(result, controlled_matrix(exact(operator, 0.3), 2, 2)) < 2e-3
 
 
 def test_a_control_unfolds_bonds_only_where_the_steps_can_follow():
