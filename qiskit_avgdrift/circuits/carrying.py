@@ -27,6 +27,8 @@ _UNOPENED = 1 << 60
 _ENTERED, _DONE, _OPENED, _FIRST_UNOPENED = range(4)
 # Control returns to Python after this many operations, for Ctrl-C.
 _BATCH = 1 << 15
+# A string with less at stake than this has no say in the choice of a gate.
+_NEGLIGIBLE = 5e-4
 
 
 class Style(NamedTuple):
@@ -35,21 +37,18 @@ class Style(NamedTuple):
     Attributes:
         power: A string at distance d is worth ``(1 + d) ** -power``.
         blocked: One that waits for k others counts ``(1 + k) ** -blocked`` times.
-        unopened: What a string counts while its block, of several strings, is not open.
+        unopened: What a string counts while its block is not open; less in a large block.
         homing: What it is worth that a row of the frame comes one gate nearer to its home.
         depth_price: What a gate loses for each layer that it stands later.
         patience: How much nearer a block must be, to be opened before the open ones are done.
     """
 
-    power: float = 1.5
-    blocked: float = 0.5
-    unopened: float = 0.3
+    power: float = 0.7
+    blocked: float = 1.0
+    unopened: float = 0.27
     homing: float = 0.0
-    depth_price: float = 0.0
-    patience: float = 1.0
-    mean: float = 1.0
-    size: float = 0.0
-    cutoff: float = 1e-3
+    depth_price: float = 0.04
+    patience: float = 3.0
 
 
 class Route(NamedTuple):
@@ -77,6 +76,7 @@ class _Queue(NamedTuple):
         owners: The block of each string.
         offsets: Where each block starts, then the end of the last.
         ranks: The place of each block in the order, or ``_UNOPENED``.
+        weights: What the strings of each block count until it opens.
         sums: The distances of each block's strings, added up.
         held: The string in each slot of the window, or -1.
         blockers: For each slot, how many strings that do not commute with it must come first.
@@ -92,6 +92,7 @@ class _Queue(NamedTuple):
     owners: np.ndarray
     offsets: np.ndarray
     ranks: np.ndarray
+    weights: np.ndarray
     sums: np.ndarray
     held: np.ndarray
     blockers: np.ndarray
@@ -124,6 +125,7 @@ def carry(
         np.repeat(np.arange(len(sizes)), sizes),
         offsets,
         np.full(len(sizes), _UNOPENED),
+        np.where(sizes > 1, style.unopened * sizes**-0.3, 1.0),
         np.zeros(len(sizes)),
         np.full(num_slots, -1),
         np.zeros(num_slots, np.int64),
@@ -217,9 +219,8 @@ def _advance(window: Window, queue: _Queue, style: Style, in_turn: bool) -> int:
             block, distance = owners[held[slot]], distances[slot]
             size, is_open = offsets[block + 1] - offsets[block], ranks[block] != _UNOPENED
             weight = queue.discounts[queue.blockers[slot]]
-            if not is_open and size > 1:
-                weight *= style.unopened * size**-style.size if style.size else style.unopened
-            if distance == 0 or weight * queue.gains[distance] > style.cutoff:
+            weight *= 1.0 if is_open else queue.weights[block]
+            if weight * queue.gains[max(distance, 1)] > _NEGLIGIBLE:
                 window.watched[num_watched] = slot
                 window.stakes[num_watched, 0] = weight * queue.gains[distance]
                 window.stakes[num_watched, 1] = weight * queue.gains[distance + 1]
@@ -231,8 +232,8 @@ def _advance(window: Window, queue: _Queue, style: Style, in_turn: bool) -> int:
                 if offsets[block + 1] > counters[_ENTERED]:
                     continue
                 if size > 1:
-                    reach += style.mean * (queue.sums[block] / size - distance)
-                    reach += style.patience * is_busy + 1e-3
+                    # A tie goes to a string that commits to nothing.
+                    reach = queue.sums[block] / size + style.patience * is_busy + 1e-3
             if reach < least:
                 nearest, least = slot, reach
 

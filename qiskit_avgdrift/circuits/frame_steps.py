@@ -61,8 +61,10 @@ class FrameSteps(PauliSteps):
         return self.blocks.sizes[head[head < len(self.blocks)]].sum() <= MAX_SWEPT_TERMS
 
     @cached_property
-    def _is_diagonal(self) -> np.ndarray:
-        return self.blocks.sum_by_block(self.blocks.terms.x.any(axis=1)[self.blocks.members]) == 0
+    def _is_at_end(self) -> np.ndarray:
+        """Which blocks stay out of the sweeps: the diagonal ones, in a symmetric formula."""
+        flips = self.blocks.terms.x.any(axis=1)[self.blocks.members]
+        return (self.blocks.sum_by_block(flips) == 0) & self.aim.retraces
 
     def arrange(self, head: np.ndarray) -> np.ndarray:
         """Put diagonal blocks at the ends, and the others in the order that takes fewest gates.
@@ -73,7 +75,7 @@ class FrameSteps(PauliSteps):
         head = np.sort(head)
         if not len(head):
             return head
-        ends, inner = head[self._is_diagonal[head]], head[~self._is_diagonal[head]]
+        ends, inner = head[self._is_at_end[head]], head[~self._is_at_end[head]]
         is_last = (ends == len(self.blocks) - 1) & (self.blocks.shares is not None)
         if len(inner) > 1 and self.can_sweep(head):
             inner = inner[self._sweep(inner, {}).order]
@@ -100,7 +102,7 @@ class FrameSteps(PauliSteps):
     ) -> Iterator[tuple[Program, int | None]]:
         """Yield programs, each with the number of steps done after it; None for the last."""
         head = schedule.head if self.can_sweep(schedule.head) else schedule.head[:0]
-        inner, position, is_far = head[~self._is_diagonal[head]], 0, False
+        inner, position, is_far = head[~self._is_at_end[head]], 0, False
         in_head = np.zeros(len(self.blocks), bool)
         in_head[head] = True
         in_head |= len(self.blocks) == 1
@@ -138,7 +140,10 @@ class FrameSteps(PauliSteps):
         key = (groups.tobytes(), tuple(controls.items()))
         if (route := self._found.get(key)) is None:
             strings = self._strings(groups, controls)
-            route = best_sweep(*strings, self.tree(controls), self.aim, in_turn=bool(controls))
+            # A planner tries many heads, but there is only one sweep through everything.
+            is_whole = len(inner) == np.count_nonzero(~self._is_at_end)
+            aim = self.aim._replace(effort=self.aim.effort * (4 if is_whole else 1))
+            route = best_sweep(*strings, self.tree(controls), aim, in_turn=bool(controls))
             self._remember(key, route)
         return route
 

@@ -12,12 +12,15 @@ from qiskit_avgdrift.circuits.restoring import restore
 from qiskit_avgdrift.circuits.simplify import simplify
 from qiskit_avgdrift.circuits.window import Window, continued, new_window
 from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.pauli.products import count_bits
 
 #: The frame takes memory and time that grow as the square of the width.
 MAX_QUBITS = 1024
 # The terms that the tries for one stretch may go through together, at an effort of 1.
-_TRIED_TERMS = 8000
+_TRIED_TERMS = 5000
 _MAX_TRIES = 24
+_USUAL_WIDTH = 64
+_HOMINGS = (0.1, 0.02, 0.3, 0.05, 0.0)
 _MOST_SLOTS, _FEWEST_SLOTS, _SLOTS_IN_TURN = 1536, 256, 96
 
 
@@ -39,20 +42,27 @@ class Aim(NamedTuple):
         resources, share = program.resources(num_qubits), 0.2 + 0.75 * self.depth_share
         return (1 - share) * resources.two_qubit + share * resources.two_qubit_depth
 
-    def styles(self, num_terms: int) -> list[Style]:
+    def styles(self, terms: PauliSum) -> list[Style]:
         """Return the styles to try on a stretch that is worth a search."""
-        count = int(np.clip(self.effort * min(_TRIED_TERMS / num_terms, _MAX_TRIES), 1, 1000))
+        affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
+        count = int(np.clip(self.effort * min(affordable, _MAX_TRIES), 1, 1000))
         rng, styles = np.random.default_rng(0), []
+        depth_price, power = 0.06 * 30**self.depth_share, 0.7 + 0.5 * self.depth_share
+        # Short strings, as on a lattice, grow in a frame that is not drawn back home.
+        is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
         for index in range(count):
             # The greedy choice is chaotic, so even close styles give independent results.
-            jitter = np.exp(0.25 * rng.normal(size=3)) if index else np.ones(3)
-            style = Style(depth_price=(0.1 + 0.9 * self.depth_share) * jitter[0])
-            homing = (0.0, 0.02, 0.1, 0.3)[index % 4] if index >= 8 else 0.0
+            jitter = np.exp(rng.normal(size=3) * (0.6, 0.3, 0.3) * min(1, index))
+            homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else 0.0
             styles.append(
-                style._replace(
-                    power=style.power * jitter[1],
-                    unopened=style.unopened * jitter[2],
+                Style(
+                    depth_price=depth_price * jitter[0],
+                    power=power * jitter[1],
+                    unopened=Style().unopened * jitter[2],
                     homing=homing,
+                    patience=0.0
+                    if homing and index // len(_HOMINGS) % 2 == 0
+                    else Style().patience,
                 )
             )
         return styles
@@ -60,7 +70,7 @@ class Aim(NamedTuple):
     @property
     def style_in_turn(self) -> Style:
         """The one style for draws, which are not worth a search."""
-        return Style(depth_price=0.1 + 0.9 * self.depth_share, blocked=1.0)
+        return Style(power=0.5, blocked=1.5, depth_price=0.03 * 30**self.depth_share)
 
 
 class Network(NamedTuple):
@@ -85,9 +95,9 @@ def best_sweep(
     terms: PauliSum, offsets: np.ndarray, edges: np.ndarray | None, aim: Aim, *, in_turn: bool
 ) -> Route:
     """Return the cheapest route found through some blocks, from the frame of the user's qubits."""
-    width, styles = terms.num_qubits, aim.styles(len(terms))
+    width, styles = terms.num_qubits, aim.styles(terms)
     # Time grows with the terms times the slots.
-    slots = int(np.clip(aim.effort * 2e7 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
+    slots = int(np.clip(aim.effort * 5e6 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
     slots = min(len(terms), _slots_in_turn(offsets) if in_turn else slots)
 
     def price(route: Route) -> float:
@@ -124,7 +134,7 @@ def best_run(
     """
     width, found = terms.num_qubits, []
     slots = min(len(terms), _slots_in_turn(offsets))
-    for style in aim.styles(len(terms)) if searches and len(terms) else [aim.style_in_turn]:
+    for style in aim.styles(terms) if searches and len(terms) else [aim.style_in_turn]:
         window = continued(start, slots, is_home=not before)
         route = carry(terms, offsets, window, style, in_turn=True)
         program = concatenate([route.program, _way_home(route, before, aim)])
@@ -148,9 +158,9 @@ def _way_home(route: Route, before: Sequence[Program], aim: Aim) -> Program:
     width = len(window.codes)
     home = continued(window, 0, is_home=False)
     home.levels[:] = window.levels
-    found = restore(home, 0.02 + 0.2 * aim.depth_share)
     gates = whole.ops[~whole.is_rotation][::-1]
-    if len(gates) > 4 * len(found.ops):
+    found = restore(home, 0.02 + 0.2 * aim.depth_share, len(gates))
+    if found is not None and len(gates) > 4 * len(found.ops):
         return found
     back = simplify(Program(np.ascontiguousarray(gates), np.zeros(len(gates))), width)
-    return min(back, found, key=lambda program: aim.price(program, width))
+    return back if found is None else min(back, found, key=lambda each: aim.price(each, width))

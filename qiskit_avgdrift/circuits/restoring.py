@@ -10,13 +10,15 @@ from qiskit_avgdrift.circuits.window import Window, apply_gate, best_gate, propo
 from qiskit_avgdrift.support.compiled import integer, kernel
 
 
-def restore(window: Window, depth_price: float) -> Program:
-    """Return the gates and quarter turns that bring a window's frame home, up to a phase."""
+def restore(window: Window, depth_price: float, most: int) -> Program | None:
+    """Return gates and quarter turns that bring a frame home, up to a phase; None past ``most``."""
     width = len(window.codes)
     first = len(window.signs) - 2 * width
     neighbours = np.bincount(window.edges.ravel(), minlength=width)
-    gates = np.empty((2 * width * width + 2 * width, 4), np.int32)
-    gates = gates[: _bring_home(window, neighbours, depth_price, gates)]
+    gates = np.empty((min(most, 4 * width * width), 4), np.int32)
+    if (length := _bring_home(window, neighbours, depth_price, gates)) < 0:
+        return None
+    gates = gates[:length]
     rows = first + np.arange(2 * width)
     images = (window.codes[(rows - first) // 2, rows] & 3) * (
         1 - 2 * window.signs[rows].astype(int)
@@ -56,7 +58,10 @@ def _turns_home() -> dict[tuple[int, ...], list[tuple[int, int]]]:
 def _bring_home(
     window: Window, neighbours: np.ndarray, depth_price: float, gates: np.ndarray
 ) -> int:
-    """Finish one qubit after another, the nearest first. On a tree, only a leaf can be next."""
+    """Finish one qubit after another, the nearest first. On a tree, only a leaf can be next.
+
+    Returns the number of gates, or -1 if they do not fit.
+    """
     width, distances, length = len(window.codes), window.distances, 0
     first = len(distances) - 2 * width
     for _ in range(width):
@@ -69,6 +74,8 @@ def _bring_home(
         row += distances[row + 1] < distances[row]
         for _ in range(2):
             while distances[row]:
+                if length == len(gates):
+                    return -1
                 for entry in range(2 * width):
                     window.watched[entry] = first + entry
                     weight = 4.0 if entry >> 1 == qubit else 1.0
