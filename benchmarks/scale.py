@@ -51,7 +51,8 @@ def growth(qubits):
         clear_cache()
         return group_hamiltonian(syk(qubits, seed=1, packed=True)).variance
 
-    terms, elapsed = math.comb(2 * qubits, 4), seconds(run, 2 if qubits < 30 else 1)
+    group_hamiltonian(syk(4, seed=1, packed=True))  # Compiles the kernels.
+    terms, elapsed = math.comb(2 * qubits, 4), seconds(run, 3 if qubits < 45 else 1)
     tracemalloc.start()
     run()
     peak = tracemalloc.get_traced_memory()[1]
@@ -76,7 +77,7 @@ def reading(peer, basis, measure):
 
 
 if __name__ == "__main__":
-    show(("source", "terms", "microseconds a term", "bytes a term"), map(growth, (16, 28, 50)))
+    show(("source", "terms", "microseconds a term", "bytes a term"), map(growth, (28, 40, 50, 66)))
     show(("source", "terms", "I_M", "seconds", "peak GB"), [analyze("femoco")])
     peers = [("qiskit-nature", "6-31g", with_nature), ("qiskit-fermions", "cc-pvdz", with_fermions)]
     for peer in peers[: len(sys.argv)]:

@@ -1,5 +1,7 @@
 """The grouping of Morisaki and Fujii: four-orbital packets, packed by disjoint orbitals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qiskit_avgdrift.grouping.blocks import Blocks, heaviest_first, offsets_of
@@ -12,6 +14,38 @@ from qiskit_avgdrift.support.compiled import ONE, ZERO, kernel, lowest_bit, popc
 # Both numbers are the paper's.
 _CANDIDATES_PER_SIZE = 16
 _OPEN_GROUPS = 8
+
+
+class _Packing(NamedTuple):
+    """The groups of packets so far. Those of one size form a list, from the newest.
+
+    Attributes:
+        occupied: The sites that each group uses.
+        newest: The newest group of each size, or -1.
+        older: The next group in each group's list, or -1.
+    """
+
+    occupied: np.ndarray
+    newest: np.ndarray
+    older: np.ndarray
+
+
+class _Slots(NamedTuple):
+    """The groups that remaining strings may still join, each in a slot, and one spare slot.
+
+    Attributes:
+        queue: The slots, from the newest group to the oldest and then the free ones.
+        groups: The number of the group in each slot.
+        ranks: Its size.
+        bases: Its echelon basis, as in :func:`extend_basis`.
+        pivots: The pivots of that basis.
+    """
+
+    queue: np.ndarray
+    groups: np.ndarray
+    ranks: np.ndarray
+    bases: np.ndarray
+    pivots: np.ndarray
 
 
 def packet_groups(terms: PauliSum) -> Blocks:
@@ -34,13 +68,12 @@ def _pack_packets(terms: PauliSum, keys: np.ndarray, group_of: np.ndarray) -> in
     starts = np.flatnonzero(np.diff(keys[rows], prepend=-1))
     order = heaviest_first(np.add.reduceat(np.abs(terms.coeffs[rows]), starts))
     placed = np.empty(len(order), np.int64)
-    count = _place_packets(
-        terms.x[rows[starts[order]]],
-        np.zeros((len(order), terms.x.shape[1]), np.uint64),
-        np.full(terms.num_qubits // 4 + 1, -1, np.int64),
-        np.empty(len(order), np.int64),
-        placed,
+    packing = _Packing(
+        occupied=np.zeros((len(order), terms.x.shape[1]), np.uint64),
+        newest=np.full(terms.num_qubits // 4 + 1, -1, np.int64),
+        older=np.empty(len(order), np.int64),
     )
+    count = _place_packets(terms.x[rows[starts[order]]], packing, placed)
     placed[order] = placed.copy()
     group_of[rows] = np.repeat(placed, np.diff(starts, append=len(rows)))
     return count
@@ -54,16 +87,16 @@ def _group_remaining(terms: PauliSum, rows: np.ndarray, group_of: np.ndarray, co
     opens_set = np.ones(len(rows), bool)
     opens_set[1:] = (x[1:] != x[:-1]).any(axis=1) | (y_parity[1:] != y_parity[:-1])
     vectors = np.hstack([x, z])
-    _fill_independent(
-        vectors,
-        opens_set,
-        rows[order],
-        group_of,
-        count,
-        np.empty((_OPEN_GROUPS + 1, terms.num_qubits + 1, vectors.shape[1]), np.uint64),
-        np.empty((_OPEN_GROUPS + 1, 64 * vectors.shape[1]), np.int64),
-        np.empty((3, _OPEN_GROUPS + 1), np.int64),
+    slots = _Slots(
+        queue=np.arange(_OPEN_GROUPS + 1),
+        groups=np.empty(_OPEN_GROUPS + 1, np.int64),
+        ranks=np.empty(_OPEN_GROUPS + 1, np.int64),
+        bases=np.empty((_OPEN_GROUPS + 1, terms.num_qubits + 1, vectors.shape[1]), np.uint64),
+        pivots=np.empty((_OPEN_GROUPS + 1, 64 * vectors.shape[1]), np.int64),
     )
+    placed = np.empty(len(rows), np.int64)
+    _fill_independent(vectors, opens_set, slots, placed)
+    group_of[rows[order]] = count + placed
 
 
 @kernel
@@ -71,7 +104,7 @@ def _packet_keys(x: np.ndarray, z: np.ndarray, keys: np.ndarray) -> None:
     """Key each canonical string by its four sites and its packet; give the others -1."""
     for row in range(len(x)):
         sites, num_sites, num_y, first_is_y = 0, 0, 0, False
-        inside, canonical = ZERO, True
+        inside, canonical = ZERO, True  # `inside` is all ones between the sites of a pair.
         for word in range(x.shape[1]):
             bits, parity_string = x[row, word], inside
             num_y += popcount(bits & z[row, word])
@@ -84,20 +117,16 @@ def _packet_keys(x: np.ndarray, z: np.ndarray, keys: np.ndarray) -> None:
                 inside = ~inside
                 bits ^= bit
             canonical &= (z[row, word] ^ parity_string) & ~x[row, word] == ZERO
-        in_b = num_y > 2 or (num_y == 2 and not first_is_y)
-        kind = 2 * (num_y & 1) + (1 if in_b else 0)
+        # The strings on four sites make four packets: by the parity of their Ys, and in halves.
+        in_second_half = num_y > 2 or (num_y == 2 and not first_is_y)
+        kind = 2 * (num_y & 1) + (1 if in_second_half else 0)
         keys[row] = 4 * sites + kind if canonical and num_sites == 4 else -1
 
 
 @kernel
-def _place_packets(
-    sites: np.ndarray,
-    occupied: np.ndarray,
-    newest: np.ndarray,
-    older: np.ndarray,
-    placed: np.ndarray,
-) -> int:
-    """Place each packet. Groups of one size form a list, from ``newest[size]`` along ``older``."""
+def _place_packets(sites: np.ndarray, packing: _Packing, placed: np.ndarray) -> int:
+    """Put each packet in the largest recent group that leaves its sites free; count the groups."""
+    occupied, newest, older = packing
     count = 0
     for packet in range(len(sites)):
         home, size = -1, len(newest) - 1
@@ -130,40 +159,31 @@ def _place_packets(
 
 @kernel
 def _fill_independent(
-    vectors: np.ndarray,
-    opens_set: np.ndarray,
-    rows: np.ndarray,
-    group_of: np.ndarray,
-    count: int,
-    bases: np.ndarray,
-    pivots: np.ndarray,
-    slots: np.ndarray,
+    vectors: np.ndarray, opens_set: np.ndarray, slots: _Slots, placed: np.ndarray
 ) -> None:
     """Split commuting sets into independent groups, trying the newest open groups first."""
-    queue, ranks, groups = 0, 1, 2
-    for slot in range(slots.shape[1]):
-        slots[queue, slot] = slot
-    num_open = 0
-    for at in range(len(rows)):
+    queue, groups, ranks, bases, pivots = slots
+    count, num_open = 0, 0
+    for at in range(len(vectors)):
         if opens_set[at]:
             num_open = 0
         for place in range(num_open + 1):
-            slot = slots[queue, place]
+            slot = queue[place]
             if place == num_open:
                 for bit in range(pivots.shape[1]):
                     pivots[slot, bit] = -1
-                slots[ranks, slot], slots[groups, slot] = 0, count
+                ranks[slot], groups[slot] = 0, count
                 count += 1
                 for later in range(place, 0, -1):
-                    slots[queue, later] = slots[queue, later - 1]
-                slots[queue, 0] = slot
+                    queue[later] = queue[later - 1]
+                queue[0] = slot
                 num_open, place = min(num_open + 1, _OPEN_GROUPS), 0
-            if extend_basis(bases[slot], pivots[slot], slots[ranks, slot], vectors[at]):
-                group_of[rows[at]] = slots[groups, slot]
-                slots[ranks, slot] += 1
-                if slots[ranks, slot] == bases.shape[1] - 1:
+            if extend_basis(bases[slot], pivots[slot], ranks[slot], vectors[at]):
+                placed[at] = groups[slot]
+                ranks[slot] += 1
+                if ranks[slot] == bases.shape[1] - 1:
                     for later in range(place, _OPEN_GROUPS):
-                        slots[queue, later] = slots[queue, later + 1]
-                    slots[queue, _OPEN_GROUPS] = slot
+                        queue[later] = queue[later + 1]
+                    queue[_OPEN_GROUPS] = slot
                     num_open -= 1
                 break

@@ -26,6 +26,10 @@ def as_pauli_sum(operator: OperatorLike) -> PauliSum:
         TypeError: If the operator is of another type.
         ValueError: If it is not Hermitian, or a coefficient is not a finite number.
         MemoryError: If its projectors expand into more terms than fit.
+
+    Examples:
+        >>> as_pauli_sum([Pauli("XX"), SparsePauliOp(["XX", "ZI"], [1.0, -0.5])]).coeffs.tolist()
+        [2.0, -0.5]
     """
     if isinstance(operator, PauliSum):
         return operator

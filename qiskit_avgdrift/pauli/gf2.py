@@ -1,9 +1,19 @@
 """Linear independence of packed bit vectors."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qiskit_avgdrift.pauli.pauli_sum import PauliSum
 from qiskit_avgdrift.support.compiled import integer, kernel, lowest_bit, popcount, subroutine
+
+
+class _Span(NamedTuple):
+    """An echelon basis as in :func:`extend_basis`, and the row that each vector came from."""
+
+    basis: np.ndarray
+    pivots: np.ndarray
+    generators: np.ndarray
 
 
 @subroutine
@@ -41,28 +51,26 @@ def structure(terms: PauliSum) -> tuple[int, tuple[int, int] | None]:
     The rank means nothing when there is such a pair.
     """
     vectors = np.hstack([terms.x, terms.z])
-    basis = np.empty((terms.num_qubits + 2, vectors.shape[1]), np.uint64)
-    pivots = np.full(64 * vectors.shape[1], -1, np.int64)
-    generators = np.empty(len(basis), np.int64)
-    rank, first, second = _structure(terms.x, terms.z, vectors, basis, pivots, generators)
+    span = _Span(
+        basis=np.empty((terms.num_qubits + 2, vectors.shape[1]), np.uint64),
+        pivots=np.full(64 * vectors.shape[1], -1, np.int64),
+        generators=np.empty(terms.num_qubits + 2, np.int64),
+    )
+    rank, first, second = _structure(terms.x, terms.z, vectors, span)
     return rank, (None if first < 0 else (first, second))
 
 
 @kernel
 def _structure(
-    x: np.ndarray,
-    z: np.ndarray,
-    vectors: np.ndarray,
-    basis: np.ndarray,
-    pivots: np.ndarray,
-    generators: np.ndarray,
+    x: np.ndarray, z: np.ndarray, vectors: np.ndarray, span: _Span
 ) -> tuple[int, int, int]:
+    # Strings commute if the generators of their span do, so only those are compared.
     rank = integer(0)
     for row in range(len(x)):
-        if extend_basis(basis, pivots, rank, vectors[row]):
+        if extend_basis(span.basis, span.pivots, rank, vectors[row]):
             for earlier in range(rank):
-                if _anticommute(x, z, generators[earlier], row):
-                    return rank, generators[earlier], row
-            generators[rank] = row
+                if _anticommute(x, z, span.generators[earlier], row):
+                    return rank, span.generators[earlier], row
+            span.generators[rank] = row
             rank += 1
     return rank, -1, -1

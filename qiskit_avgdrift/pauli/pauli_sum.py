@@ -59,6 +59,14 @@ class PauliSum:
         z: The Z bits, likewise.
         coeffs: The real coefficients.
         constant: The coefficient of the identity.
+
+    Examples:
+        >>> from qiskit_avgdrift import as_pauli_sum
+        >>> terms = as_pauli_sum(SparsePauliOp(["II", "ZX", "YI"], [3.0, 0.5, -1.0]))
+        >>> len(terms), terms.constant, terms.l1_norm
+        (2, 3.0, 1.5)
+        >>> terms.label(0)
+        'X0 Z1'
     """
 
     num_qubits: int
@@ -184,6 +192,7 @@ def distinct_strings(x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarr
 def _label_strings(
     x: np.ndarray, z: np.ndarray, slots: np.ndarray, first: np.ndarray, labels: np.ndarray
 ) -> int:
+    """Number the strings through a hash table, in which a taken slot passes on to the next."""
     mixer, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
     count = 0
     for row in range(len(x)):
@@ -209,7 +218,9 @@ def _label_strings(
 
 
 def _check_magnitude(coeffs: np.ndarray) -> None:
-    largest = np.abs(coeffs).max(initial=0.0)
+    # For real coefficients the two extremes say enough, and spare a copy of the array.
+    extremes = coeffs if np.iscomplexobj(coeffs) else [coeffs.min(initial=0), coeffs.max(initial=0)]
+    largest = np.abs(extremes).max(initial=0.0)
     if not np.isfinite(largest):
         raise ValueError("the operator has a coefficient that is not finite (NaN or infinity)")
     if largest > MAX_COEFFICIENT:

@@ -15,6 +15,8 @@ from qiskit_avgdrift.support.compiled import ONE, integer, kernel, lowest_bit, p
 # On a long string, only qubits this close within its support are tried as a pair.
 _PAIR_REACH = 12
 _COUNTER_BITS = 24
+# The rows of the scratch memory that are used here; `trees` has its own use for them.
+_QUBITS, _AXES, _DIGITS = 0, 1, 3
 
 
 def workspace(num_qubits: int) -> np.ndarray:
@@ -36,23 +38,23 @@ def count_gates(
     if edges is not None:
         on_tree = 1
         trace_subtrees(tableau, word, edges, scratch)
-    planes = 0  # Sixty-four binary counters, with one word for each digit.
+    planes = 0  # Each row has a binary counter; a word holds one digit of all 64.
     for qubit in range(tableau.shape[1]):
         for kind in range(1 + on_tree):
             support = tableau[word, qubit, 0] | tableau[word, qubit, 1]
             carry = rows & (scratch[kind, qubit] if on_tree else support)
             for plane in range(planes):
-                digit = scratch[3, plane]
-                scratch[3, plane] = digit ^ carry
+                digit = scratch[_DIGITS, plane]
+                scratch[_DIGITS, plane] = digit ^ carry
                 carry &= digit
             if carry:
-                scratch[3, planes] = carry
+                scratch[_DIGITS, planes] = carry
                 planes += 1
     while rows:
         bit = lowest_bit(rows)
         count = on_tree - 1
         for plane in range(planes):
-            count += int((scratch[3, plane] >> np.uint64(bit)) & ONE != 0) << plane
+            count += int((scratch[_DIGITS, plane] >> np.uint64(bit)) & ONE != 0) << plane
         counts[64 * word + bit] = count
         rows &= rows - ONE
 
@@ -77,21 +79,23 @@ def choose_gate(
     for qubit in range(tableau.shape[1]):
         axis = letter(tableau, row, qubit)
         if axis >= 0:
-            scratch[0, size], scratch[1, size] = qubit, axis
+            scratch[_QUBITS, size], scratch[_AXES, size] = qubit, axis
             size += 1
+    # A gate with the row's own axis on b, and another axis on a, clears b and keeps a.
     best, best_change = (-1, -1, -1, -1), 1 << 62
     for kept in range(size):
-        a, on_a = integer(scratch[0, kept]), integer(scratch[1, kept])
+        a, on_a = integer(scratch[_QUBITS, kept]), integer(scratch[_AXES, kept])
         if held[a]:
             continue
         for cleared in range(max(0, kept - _PAIR_REACH), min(size, kept + _PAIR_REACH + 1)):
-            b, q = integer(scratch[0, cleared]), integer(scratch[1, cleared])
+            b, q = integer(scratch[_QUBITS, cleared]), integer(scratch[_AXES, cleared])
             for turn in range(1, 3 if cleared != kept else 0):
                 p = (on_a + turn) % 3
                 change = p & 1  # A tie goes against Y, whose basis takes more one-qubit gates.
                 for word in range(len(priorities)):
                     hit_a, hit_b = tableau[word, a, p], tableau[word, b, q]
                     toggled_a, toggled_b = hit_b & ~hit_a, hit_a & ~hit_b
+                    # These rows gain the gate's axis on that qubit, or lose it if they have it.
                     lost = toggled_a & tableau[word, a, (p + 1) % 3]
                     lost |= toggled_b & tableau[word, b, (q + 1) % 3]
                     gained = (toggled_a | toggled_b) ^ lost

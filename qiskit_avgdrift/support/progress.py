@@ -14,7 +14,7 @@ _display = threading.Lock()
 
 @contextmanager
 def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with the amount of work done since its last call."""
+    """Yield a function to call, from any thread, with the work done since its last call."""
     if sys.stderr is None or not sys.stderr.isatty() or not _display.acquire(blocking=False):
         yield lambda _amount: None
         return
@@ -26,10 +26,17 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
         bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
         task = bar.add_task(description, total=total)
         show_at = time.monotonic() + QUIET_SECONDS
+        # Taken for good by whoever shows the bar, or when the work ends: after an interruption,
+        # threads may still report.
+        showing = threading.Lock()
 
         def advance(amount: float) -> None:
             bar.advance(task, amount)
-            if not bar.live.is_started and time.monotonic() >= show_at:
-                cleanup.enter_context(bar)
+            if time.monotonic() >= show_at and showing.acquire(blocking=False):
+                bar.start()
 
-        yield advance
+        try:
+            yield advance
+        finally:
+            if not showing.acquire(blocking=False):
+                bar.stop()
