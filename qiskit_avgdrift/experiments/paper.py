@@ -69,7 +69,8 @@ def reproduce(path: PathLike, setting: Setting, client: Any = None) -> list[dict
 def _row(setting: Setting, threads: int | None, task: str) -> dict[str, Any]:
     """Return the improvement factors of one system, at ``time * l1_norm = 1``."""
     name, _, basis = task.partition("/")
-    terms = read_source(name, **({"basis": basis} if basis else {})).terms
+    options: dict[str, Any] = {"basis": basis} if basis else {}
+    terms = read_source(name, **options).terms
     system, _, realization = task.partition(":seed=")
     widest = setting.max_simulated_syk if realization else _MAX_SIMULATED_MOLECULE
     row: dict[str, Any] = {"system": system, "realization": int(realization or 0)}

@@ -65,7 +65,7 @@ def is_same(first: Any, second: Any) -> bool:
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """Write rows under a header of all their columns."""
     columns = list({column: None for row in rows for column in row})
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    lines: list[list[Any]] = [columns, *([row.get(column) for column in columns] for row in rows)]
     # A reader would skip a row of one empty cell as a blank line.
     return "".join((",".join(map(_cell, line)) or '""' * len(line)) + "\r\n" for line in lines)
 

@@ -85,7 +85,8 @@ def test_an_estimator_on_a_noisy_backend(quench):
     )
     noisy = average(estimator.run(pubs).result())
     assert (noisy.mean / ideal.mean > 0.4).all()
-    assert (noisy.mean / ideal.mean < 0.98).all()
+    # Relaxation can raise Z, but Y only decays.
+    assert noisy.mean[1] / ideal.mean[1] < 0.98
 
 
 def test_a_sampler_on_a_noisy_backend(quench):

@@ -159,7 +159,8 @@ def cheapest_mixtures(uses: dict[float, int], budget: float) -> dict[float, Mixt
         ValueError: If the budget is too small for double precision.
     """
     exact = _exact_sequences()
-    mixtures = {a: Mixture(*[exact[a > 0.1]] * 2, 0.0, 0.0) for a in uses if is_exact(a)}
+    identity, t_gate = (Mixture(each, each, 0.0, 0.0) for each in exact)
+    mixtures = {a: t_gate if a > math.pi / 8 else identity for a in uses if is_exact(a)}
     angles = [angle for angle in uses if angle not in mixtures]
     if not angles:
         return mixtures
