@@ -13,7 +13,7 @@ from qiskit_avgdrift.decomposition.choice import all_commute, decompose, read_re
 from qiskit_avgdrift.decomposition.core import numeric_time
 from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum
-from qiskit_avgdrift.planning.contest import Entry, refine
+from qiskit_avgdrift.planning.contest import Contest, Entry
 from qiskit_avgdrift.planning.families import families
 from qiskit_avgdrift.planning.methods import Goal, Method
 from qiskit_avgdrift.planning.results import Plan
@@ -100,7 +100,7 @@ def _plan(
         )
     if simulate:
         with progress("Checking by simulation", 1.0) as advance:
-            refine(entries, advance)
+            Contest(entries, advance).run()
     # Of equal prices, the figure that is surest comes first.
     entries.sort(
         key=lambda each: (

@@ -29,9 +29,9 @@ _EXACT_BUDGET, _WHOLE_BUDGET, _PIECES_BUDGET = 4e9, 1.5e9, 4e8
 _SHORTENINGS = (4, 16, 64, 256, 4096, 65536)
 # An infidelity above this is near its ceiling, and says little about one with more steps.
 _SATURATED = 0.15
-# What an error is multiplied by when it comes from fewer steps or a shorter time; from patches of a
-# lattice; from pieces of anything else; and from random inputs in place of the user's.
-_SHORTER_MARGIN, _PATCH_MARGIN, _DENSE_MARGIN, _INPUT_MARGIN = 1.2, 1.3, 1.5, 2.0
+# What an error is multiplied by when it comes from fewer steps or a shorter time; from pieces; from
+# an active space of a given state; and from random inputs in place of the user's.
+_SHORTER_MARGIN, _PIECE_MARGIN, _ACTIVE_MARGIN, _INPUT_MARGIN = 1.2, 1.3, 1.5, 2.0
 #: What the model is multiplied by for a state or a sector, where nothing corrects it.
 UNCHECKED_MARGIN = 2.0
 
@@ -143,7 +143,7 @@ class Calibration:
         state = self._inputs.state
         has_inputs = is_whole or self._inputs.is_haar or (state is not None and state.is_product)
         if not is_whole:
-            margin *= _PATCH_MARGIN if self._is_local else _DENSE_MARGIN
+            margin *= _PIECE_MARGIN if self._is_local or self._inputs.is_haar else _ACTIVE_MARGIN
             margin *= 1.0 if has_inputs else _INPUT_MARGIN
             precision *= math.sqrt(len(simulated))
 

@@ -6,7 +6,9 @@ With many, strings are sampled, and the chains that add up on each are looked fo
 the heavy terms that touch it.
 """
 
+import functools
 import itertools
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +21,13 @@ _SAMPLED_STRINGS = 256
 _HEAVY_MEMBERS = 4096
 # How many of the heavy members are tried in a string's chains, at first and at second order.
 _PARTNERS = {1: _HEAVY_MEMBERS, 2: 96}
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+
+
+@functools.lru_cache(16)
+def _combinations(count: int, size: int) -> np.ndarray:
+    """Return, as columns, every way to choose one or two of so many things."""
+    return np.arange(count)[None] if size == 1 else np.array(np.triu_indices(count, 1))
 
 
 class CommutatorNorm:
@@ -35,7 +44,11 @@ class CommutatorNorm:
         else:
             self._by_key = np.argsort(self._keys)
             self._sorted_keys = self._keys[self._by_key]
+            # Most keys that are looked up belong to no member, which their low bits often show.
+            self._is_used = np.zeros(1 << min(26, (64 * len(self._keys)).bit_length()), bool)
+            self._is_used[self._low_bits(self._keys)] = True
             self._heavy = heaviest_first(self._coeffs)[:_HEAVY_MEMBERS].copy()
+            self._heavy_supports = np.bitwise_or(*self._strings_at(self._heavy))
             found = [(np.empty((0, order + 1), int), np.empty(0)), *self._sample_new_strings()]
             found += self._sample_own_strings() if order == 2 else []
             chains, self._values = map(np.concatenate, zip(*found, strict=True))
@@ -75,23 +88,28 @@ class CommutatorNorm:
 
     def _with_key(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each match of a key with a member: its index in ``keys``, and the member."""
-        starts = np.searchsorted(self._sorted_keys, keys)
-        hits = np.flatnonzero(self._sorted_keys.take(starts, mode="clip") == keys)
-        counts = np.searchsorted(self._sorted_keys, keys[hits], side="right") - starts[hits]
-        hits = np.repeat(hits, counts)
-        return hits, self._by_key[starts[hits] + ranks_within(counts)]
+        hits = np.flatnonzero(self._is_used[self._low_bits(keys)])
+        starts, ends = (self._sorted_keys.searchsorted(keys[hits], side) for side in _SIDES)
+        counts = ends - starts
+        return np.repeat(hits, counts), self._by_key[
+            np.repeat(starts, counts) + ranks_within(counts)
+        ]
+
+    def _low_bits(self, keys: np.ndarray) -> np.ndarray:
+        return keys.view(np.int64) & len(self._is_used) - 1
 
     def _chains_like(self, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Find and evaluate chains of distinct members with the same product as ``known``."""
         x, z = (np.bitwise_xor.reduce(bits) for bits in self._strings_at(known))
-        touches = (np.bitwise_or(*self._strings_at(self._heavy)) & (x | z)).any(axis=1)
+        touches = (self._heavy_supports & (x | z)).any(axis=1)
         partners = self._heavy[np.argsort(~touches, kind="stable")[: _PARTNERS[self._order]]]
         partners = np.union1d(partners, known)
-        partial = partners[:, None]
-        if self._order == 2:
-            partial = partners[np.column_stack(np.triu_indices(len(partners), 1))]
-        hits, last = self._with_key(self._key_of(partial) ^ self._key_of(known))
-        sets = np.unique(np.sort(np.column_stack([partial[hits], last]), axis=1), axis=0)
+        choices = _combinations(len(partners), self._order)
+        keys = functools.reduce(np.bitwise_xor, self._keys[partners][choices], self._key_of(known))
+        hits, last = self._with_key(keys)
+        sets = np.sort(np.vstack([partners[choices[:, hits]], last]).T, axis=1)
+        sets = sets[np.lexsort(sets.T[::-1])]
+        sets = sets[np.diff(sets, axis=0, prepend=-1).any(axis=1)]
         sets = sets[np.diff(sets, axis=1).all(axis=1)]
         orders = list(itertools.permutations(range(self._order + 1)))
         return self._evaluate(sets[:, orders].reshape(-1, self._order + 1))

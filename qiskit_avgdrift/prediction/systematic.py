@@ -28,6 +28,7 @@ class SystematicError:
 
     def __init__(self, sample: TermSample, time: float, activity: np.ndarray) -> None:
         self._sample, self._spreads = sample, abs(time) * np.sqrt(sample.rates)
+        self._coherences = _coherence(self._spreads)
         self._weights = time**2 * sample.squares * activity[sample.groups]
         groups, labels = np.unique(sample.groups, return_inverse=True)
         heaviest = np.argsort(-np.bincount(labels, sample.squares))[:_PAIRED_GROUPS]
@@ -50,21 +51,22 @@ class SystematicError:
         """
         means = float(steps) * rates[self._sample.groups]
         spreads, weights = self._spreads[means > 0], self._weights[means > 0]
-        means = means[means > 0]
+        means, coherences = means[means > 0], self._coherences[means > 0]
         errors = sum(
             chance * _pulse_error(spreads, counts) for counts, chance in _floor_and_ceiling(means)
         )
         if in_slots:
             errors += np.minimum(1, (spreads / float(steps)) ** 2 / 12) / np.maximum(means, 1)
-        errors = np.where(means < 1, 1 / means - _coherence(spreads), _MARGIN * errors)
+        errors = np.where(means < 1, 1 / means - coherences, _MARGIN * errors)
 
         means = float(steps) * rates[self._paired]
-        outcomes = [(counts, chance * (means >= 1)) for counts, chance in _floor_and_ceiling(means)]
-        locking = sum(
-            np.outer(first_chance, second_chance) / np.lcm.outer(first, second).astype(float) ** 2
-            for first, first_chance in outcomes
-            for second, second_chance in outcomes
-        )
+        is_sure = means >= 1
+        counts, chances = map(np.concatenate, zip(*_floor_and_ceiling(means[is_sure]), strict=True))
+        # Many groups are drawn equally often, so each pair of counts is worked out once.
+        counts, labels = np.unique(counts, return_inverse=True)
+        shares = np.zeros((len(means), len(counts)))
+        np.add.at(shares, (np.tile(np.flatnonzero(is_sure), 2), labels), chances)
+        locking = shares @ np.lcm.outer(counts, counts).astype(float) ** -2 @ shares.T
         return float(weights @ errors + _MARGIN * (self._commutators * locking).sum() / 24)
 
     def energy_bias(self, rates: np.ndarray, steps: int) -> float:
@@ -96,7 +98,8 @@ def _coherence(spreads: np.ndarray) -> np.ndarray:
 def _pulse_error(spreads: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Return the mean squared difference between that average and one over evenly set points."""
     ends = -np.expm1(-(spreads**2) / 2) / (6.0 * counts * counts)
-    per_pulse = np.maximum(spreads / counts, 1)
+    is_fast, aliased = spreads > counts, np.zeros(len(counts))
+    per_pulse = spreads[is_fast] / counts[is_fast]
     comb = 1 + 2 * np.exp(-(np.outer(per_pulse, np.arange(1, 9)) ** 2) / 2).sum(axis=1)
-    aliased = np.where(per_pulse > 1, comb - np.sqrt(2 * np.pi) / per_pulse, 0) / counts
+    aliased[is_fast] = (comb - np.sqrt(2 * np.pi) / per_pulse) / counts[is_fast]
     return np.minimum(ends + aliased, 1 / counts)
