@@ -18,7 +18,7 @@ import numpy as np
 from qiskit_avgdrift.planning.methods import Method
 from qiskit_avgdrift.planning.results import Candidate
 from qiskit_avgdrift.planning.surrogate import Surrogate
-from qiskit_avgdrift.sampling import SWEEPS, Hybrid
+from qiskit_avgdrift.sampling import Hybrid
 
 # The shares of the target that the formula is tried at; the draws get the rest.
 _FORMULA_SHARES = (0.8, 0.55, 0.3, 0.12)
@@ -57,7 +57,7 @@ class HybridSearch:
     """
 
     def __init__(self, method: Method) -> None:
-        self._method, self._model = method, Surrogate(method)
+        self._method, self._model, self._orders = method, Surrogate(method), method.orders
         self._simulate, self._trials = False, list[_Trial]()
         self._best: Choice | None = None
 
@@ -78,7 +78,7 @@ class HybridSearch:
             heads |= {head for head in near if 1 <= head <= self._model.heads[-1]}
         # A formula's error is dear to work out, so shapes that cannot win are passed over.
         for least, head, order in sorted(
-            self._floor(*shape) for shape in itertools.product(heads, SWEEPS)
+            self._floor(*shape) for shape in itertools.product(heads, self._orders)
         ):
             if least >= limit:
                 break

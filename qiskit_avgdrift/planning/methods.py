@@ -9,13 +9,14 @@ from typing import NamedTuple
 from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.decomposition import Decomposition
+from qiskit_avgdrift.decomposition.choice import _shaping_sampling
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.planning.families import BASELINE
 from qiskit_avgdrift.planning.results import Candidate
 from qiskit_avgdrift.prediction.calibration import Estimate
 from qiskit_avgdrift.prediction.errors import Target
 from qiskit_avgdrift.prediction.systems import Run
-from qiskit_avgdrift.sampling import Hybrid, Split, sampling_settings
+from qiskit_avgdrift.sampling import SWEEPS, Hybrid, Split, sampling_settings
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
 
@@ -47,6 +48,15 @@ class Method:
         """Return the method with another sampling, of a kind that takes the same groups."""
         options = self.options.replace(sampling=sampling)
         return Method(self.label, options, self.decomposition, self.goal)
+
+    @property
+    def orders(self) -> list[int]:
+        """The orders of the hybrids that a synthesis would apply to these same groups."""
+        shapes = {
+            order: _shaping_sampling(self.options.replace(sampling=Hybrid(order=order)))
+            for order in SWEEPS
+        }
+        return [order for order in SWEEPS if shapes[order] == _shaping_sampling(self.options)]
 
     @property
     def name(self) -> str:

@@ -23,6 +23,8 @@ class Surrogate:
         decomposition, (self._time, self._target, cost) = method.decomposition, method.goal
         self._model, self._scheduler = decomposition.predictor.model, decomposition.scheduler
         self._costs = decomposition.steps.costs(cost)
+        self._whole = self._scheduler.split("trotter2").head
+        self._by_weight = self._scheduler.split("iid").tail
         self._split, self._prices = cache(self._split_of), cache(self._prices_of)
         self.formula_error, self._tabulated = cache(self._formula_error), cache(self._draws_error)
 
@@ -68,7 +70,10 @@ class Surrogate:
         return max(self._model.of_draws(name, self._time, split, steps) / value, 1e-12 / draws)
 
     def _split_of(self, head: int) -> Split:
-        return self._scheduler.split(Hybrid(head=head))
+        # Arranging a head can take a search, so the model keeps the order of the whole formula.
+        by_weight = self._by_weight
+        own = self._whole[np.isin(self._whole, by_weight[:head])]
+        return Split(own, 2, by_weight[head:], 1, is_iid=False)
 
     def _prices_of(self, head: int) -> tuple[float, float]:
         split = self._split(head)
