@@ -139,7 +139,7 @@ def test_the_cost_and_its_gradient(restricted, tile_entries, monkeypatch):
         assert (at(0.004)[0] - at(-0.004)[0]) / 0.008 == pytest.approx(slope, rel=0.02, abs=2e-3)
 
 
-def test_water_gains_its_factor_and_keeps_its_energy_and_zeros():
+def test_water_gains_its_factor_and_keeps_its_energy():
     from pyscf import fci
 
     terms = as_pauli_sum(cached_molecule("H2O"))
