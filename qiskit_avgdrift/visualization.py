@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qiskit_avgdrift.algorithms.ground import GroundEnergy
 from qiskit_avgdrift.algorithms.hadamard import Signal
+from qiskit_avgdrift.algorithms.lines import periodogram
 from qiskit_avgdrift.decomposition import Decomposition
 from qiskit_avgdrift.experiments.paper import COMPARED, FACTORS
 from qiskit_avgdrift.planning import Plan
@@ -123,6 +125,36 @@ def plot_signal(
             axes.plot(exact[0], part(np.array(exact[1])), f"C{color}", lw=1, label=f"{name}, exact")
     axes.set(xlabel="time", ylabel=r"$\langle\psi|e^{-iHt}|\psi\rangle$")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def plot_spectrum(result: GroundEnergy) -> Figure:
+    """Plot the signal behind a ground energy with its fit, and below it the signal's spectrum.
+
+    The signal is shown turned back by the lowest line's phase, so that this line alone is flat.
+    """
+    figure, (above, below) = _figure(7.2, 6.0, nrows=2)
+    signal, lines, lowest = result.signals[-1], result.lines, result.energy + result.bias
+    times = np.linspace(0, result.max_time, 4000)
+    measured = signal.values * np.exp(1j * lowest * signal.times)
+    fitted = lines.signal(times) * np.exp(1j * lowest * times)
+    bars = np.hypot(signal.real_stderr, signal.imag_stderr) / np.sqrt(2)
+    for color, (name, part) in enumerate((("real", np.real), ("imaginary", np.imag))):
+        above.plot(times, part(fitted), f"C{color}", lw=0.6, alpha=0.5)
+        above.errorbar(signal.times, part(measured), bars, fmt=f"C{color}.", lw=0.8, label=name)
+    above.set(xlabel="time", ylabel=r"$e^{iE_0t}\,\langle\psi|e^{-iHt}|\psi\rangle$")
+    above.legend(title="measured, and the fit", fontsize="small", title_fontsize="small", ncols=2)
+
+    margin = 0.15 * np.ptp(lines.energies) + 30 / result.max_time
+    energies = np.linspace(lines.energies[0] - margin, lines.energies[-1] + margin, 4000)
+    heights = periodogram(signal.times, signal.values, energies)
+    below.plot(energies, heights, "0.6", lw=0.7, label="Fourier transform")
+    below.plot(lines.energies, lines.weights, "C0o", label="fitted lines")
+    below.vlines(lines.energies, 0, lines.weights, "C0")
+    label = f"$E_0$ = {result.energy:.5f} ± {result.stderr:.5f}"
+    below.axvline(result.energy, color="C3", ls=":", label=label)
+    below.set(xlabel="energy", ylabel="weight in the state")
+    below.legend(fontsize="small")
     return figure
 
 

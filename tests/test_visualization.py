@@ -2,9 +2,11 @@ import io
 
 import numpy as np
 import pytest
+from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_avgdrift
 from qiskit_avgdrift import Signal, estimate_errors, group_hamiltonian, plan, visualization
+from qiskit_avgdrift.algorithms.ground import ground_energy
 from qiskit_avgdrift.hamiltonians import ising, syk
 
 GROUPS = group_hamiltonian(syk(4, seed=1))
@@ -46,6 +48,14 @@ def test_signal():
     assert [list(line.get_ydata()) for line in lines] == [[1, 0], [1, 0], [0, 0.5], [0, 1]]
 
 
+def test_spectrum():
+    result = ground_energy(SparsePauliOp(["X", "Z"], [1.0, 0.1]), 0.05, "0", seed=1)
+    figure = visualization.plot_spectrum(result)
+    assert np.mean(drawn(figure).lines[0].get_ydata()) == pytest.approx(0.45, abs=0.06)
+    energies, heights = figure.axes[1].lines[0].get_data()
+    assert energies[heights.argmax()] == pytest.approx(1.005, abs=0.03)
+
+
 def test_costs():
     result = plan(ising(3), 1, 1e-2)
     widths = sorted(bar.get_width() for bar in drawn(visualization.plot_costs(result)).patches)
@@ -53,4 +63,5 @@ def test_costs():
 
 
 def test_every_public_name_loads():
-    assert all(getattr(qiskit_avgdrift, name).__name__ == name for name in qiskit_avgdrift.__all__)
+    for name in qiskit_avgdrift.__all__:
+        assert getattr(getattr(qiskit_avgdrift, name), "__name__", name) == name

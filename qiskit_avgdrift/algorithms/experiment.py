@@ -1,0 +1,147 @@
+"""The design of an energy experiment: its times and its method."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.algorithms.task import Task
+from qiskit_avgdrift.decomposition import Decomposition, decompose
+from qiskit_avgdrift.options import Options
+from qiskit_avgdrift.planning import plan
+from qiskit_avgdrift.sampling import Hybrid, Split
+from qiskit_avgdrift.support.checks import positive_integer, positive_number
+
+#: The shots of a first round, which find a line that holds 7% of the state.
+DEFAULT_SHOTS = 20_000
+#: The first longest time, times the precision. Lines closer than about twice the precision merge.
+RESOLUTION = 0.5
+# An interval times the energy's spread. By Cantelli's inequality, under 3.6% of the state then lies
+# past each end of the band that the times can tell apart, and folds back into it.
+_INTERVAL = 0.6
+_MIN_INTERVALS, _MAX_INTERVALS, _MAX_TIMES = 40, 10**7, 80
+# Draws need many more circuits and add noise, which a target for the mean signal does not count.
+_DRAW_HANDICAP = 1.5
+
+
+class Design(NamedTuple):
+    """What an experiment aims at, whichever method it uses.
+
+    Attributes:
+        precision: The error aimed at.
+        mean: The state's mean energy, which is the middle of the band.
+        interval: What all times are multiples of.
+        num_intervals: The longest time, in intervals.
+        shots: About the shots of all circuits together.
+    """
+
+    precision: float
+    mean: float
+    interval: float
+    num_intervals: int
+    shots: int
+
+    @classmethod
+    def of(cls, task: Task, precision: float, shots: int) -> Design:
+        """Return the first round for a state."""
+        precision, shots = positive_number("precision", precision), positive_integer("shots", shots)
+        (mean, spread), longest = task.energy_moments(), RESOLUTION / precision
+        if precision < (finest := RESOLUTION * spread / (_MAX_INTERVALS * _INTERVAL)):
+            raise ValueError(
+                f"precision {precision:g} is too fine for a state whose energy spreads by "
+                f"{spread:.3g}: the finest is {finest:.2g}"
+            )
+        count = max(_MIN_INTERVALS, math.ceil(longest * spread / _INTERVAL))
+        return cls(precision, mean, longest / count, count, shots)
+
+    @property
+    def max_time(self) -> float:
+        """The longest time."""
+        return self.interval * self.num_intervals
+
+    @property
+    def signal_error(self) -> float:
+        """The target for one interval, at which the coarser steps move a line by the precision."""
+        return self.precision * self.interval
+
+    def multiples(self, rng: np.random.Generator | None) -> np.ndarray:
+        """Return the times in intervals: one from each of equal stretches, or else its middle."""
+        count = min(self.num_intervals, _MAX_TIMES)
+        ends = np.arange(count + 1) * self.num_intervals // count
+        places = 0.5 if rng is None else rng.random(count)
+        return 1 + ends[:-1] + (np.diff(ends) * places).astype(int)
+
+
+class Method(NamedTuple):
+    """A way to evolve.
+
+    Attributes:
+        name: Its grouping and sampling.
+        decomposition: Its groups.
+        sampling: How they are applied.
+        num_steps: The steps of one segment, which is half an interval.
+        basis: Whether the error predicted for those steps is a bound or an estimate.
+        price: What a step costs, with the handicap of draws.
+        formula: For a method with draws, the cheapest one without.
+    """
+
+    name: str
+    decomposition: Decomposition
+    sampling: str | Hybrid
+    num_steps: int
+    basis: str
+    price: float = 0.0
+    formula: Method | None = None
+
+    @classmethod
+    def planned(cls, task: Task, design: Design) -> Method:
+        """Return the cheapest of the planner's methods for one interval."""
+        # A bond that has taken in one-qubit terms costs more under a control.
+        options = {"signal_error": design.signal_error, "fold": False, **task.options}
+        methods = []
+        for each in plan(task.terms, design.interval, **options).candidates:
+            steps = -(-each.num_steps // 2)
+            method = cls(each.name, each.decomposition, each.synthesis.sampling, steps, each.basis)
+            handicap = _DRAW_HANDICAP if method.is_random else 1.0
+            methods.append(method._replace(price=handicap * each.cost / each.num_steps))
+        methods.sort(key=lambda each: each.cost)
+        formula = next((each for each in methods if not each.is_random), None)
+        return methods[0]._replace(formula=formula if methods[0].is_random else None)
+
+    @classmethod
+    def of_paper(cls, task: Task, design: Design) -> Method:
+        """Return the paper's method: independent draws of packets, at the steps of its bound."""
+        groups = decompose(task.terms, Options(num_steps=1, grouping="packets"))
+        steps = groups.steps_for(design.interval, signal_error=design.signal_error)
+        return cls("packets, iid", groups, "iid", -(-steps // 2), "bound for Haar-random inputs")
+
+    @property
+    def cost(self) -> float:
+        """The price of a segment."""
+        return self.price * self.num_steps
+
+    @property
+    def split(self) -> Split:
+        """The groups that it applies in turn, and those that it draws."""
+        return self.decomposition.scheduler.split(self.sampling)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two draws can differ."""
+        return len(self.split.tail) > (self.split.order != 4)
+
+    @property
+    def order(self) -> int:
+        """The power of the step length by which lines move."""
+        return 4 if self.split.order == 4 and not len(self.split.tail) else 2
+
+    def refined(self, factor: int) -> Method:
+        """Return the method with steps that are so many times shorter."""
+        return self._replace(num_steps=factor * self.num_steps)
+
+    def improved(self, factor: int) -> Method:
+        """Return what :meth:`refined` does, or the formula without draws if that is now cheaper."""
+        refined, formula = self.refined(factor), self.formula
+        return formula if formula is not None and formula.cost < refined.cost else refined

@@ -1,0 +1,219 @@
+"""The ground energy of a Hamiltonian, from a state that need not be close to the ground state."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.algorithms.experiment import DEFAULT_SHOTS, Design, Method
+from qiskit_avgdrift.algorithms.hadamard import Signal
+from qiskit_avgdrift.algorithms.lines import Lines
+from qiskit_avgdrift.algorithms.outcomes import NativeRoute, Route, SamplerRoute, preparation
+from qiskit_avgdrift.algorithms.reading import Doubt, Reading, read
+from qiskit_avgdrift.algorithms.scans import Scan
+from qiskit_avgdrift.algorithms.task import PLANNER_OPTIONS, Task
+from qiskit_avgdrift.circuits.program import Resources
+from qiskit_avgdrift.options import MAX_GATES, lists_options
+from qiskit_avgdrift.states.given import StateLike
+from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
+
+#: The most times that the experiment is run.
+DEFAULT_ROUNDS = 5
+# A weaker lowest line suggests that the state may miss the ground state altogether.
+_POOR_WEIGHT = 0.15
+
+
+@dataclass(frozen=True)
+class GroundEnergy:
+    """The lowest energy that a state's signal shows, and what it took.
+
+    Attributes:
+        energy: The energy, with the constant, extrapolated to steps of no length.
+        stderr: Its standard error from shots, draws, other lines and the formula's bias together.
+        bias: How far the finer steps moved the line. It has been taken out of ``energy``.
+        bias_stderr: The part of ``stderr`` that allows for what the extrapolation misses.
+        weight: The share of the state in that line.
+        doubts: Why the energy may be wrong; empty if it passed every check.
+        method: The planner's choice.
+        max_time: The longest time. Each branch of a circuit evolves for half of it.
+        num_steps: The steps of the longest circuit.
+        resources: The estimated size of that circuit.
+        circuits: The circuits of all rounds.
+        shots: The shots of all rounds.
+        rounds: How many times the experiment was run.
+        mean: The state's mean energy, which is the Hartree-Fock energy for that state.
+        interval: What all times are multiples of.
+        lines: All fitted lines at the finer steps, without extrapolation.
+        signals: The last round's measurements, at the coarser and at the finer steps.
+    """
+
+    energy: float
+    stderr: float
+    bias: float
+    bias_stderr: float
+    weight: float
+    doubts: tuple[str, ...]
+    method: str
+    max_time: float
+    num_steps: int
+    resources: Resources
+    circuits: int
+    shots: int
+    rounds: int
+    mean: float
+    interval: float
+    lines: Lines = field(repr=False)
+    signals: tuple[Signal, ...] = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold."""
+        figures = {name: value for name, value in vars(self).items() if name != "signals"}
+        rows = zip(self.lines.energies.tolist(), self.lines.weights.tolist(), strict=True)
+        return figures | {
+            "doubts": list(self.doubts),
+            "resources": self.resources.by_name(),
+            "lines": [{"energy": energy, "weight": weight} for energy, weight in rows],
+        }
+
+
+@lists_options(PLANNER_OPTIONS)
+def ground_energy(
+    hamiltonian: Any,
+    precision: float = 1.6e-3,
+    state: StateLike = "hartree_fock",
+    *,
+    sampler: Any = None,
+    pass_manager: Any = None,
+    shots: int = DEFAULT_SHOTS,
+    max_rounds: int = DEFAULT_ROUNDS,
+    seed: Seed = None,
+    max_gates: int = MAX_GATES,
+    **options: Any,
+) -> GroundEnergy:
+    r"""Find the lowest energy in a state, by Hadamard tests on the circuits that the planner picks.
+
+    The signal :math:`\sum_k w_k e^{-i E_k t}` is measured at two step lengths, up to a time of 0.5
+    over the precision. Its lines are fitted, and the lowest is extrapolated to steps of no length.
+    Where it is unresolved, weak or badly biased, the experiment is run again with more time, shots
+    or steps; a doubt that outlasts the rounds is given as a warning. A ground state that holds
+    under about 7% of the state, as one of another symmetry does, is not seen.
+
+    Args:
+        hamiltonian: As in :func:`group_hamiltonian`, like ``electrons``, ``spin_order``, ``cost``
+            and ``effort``.
+        precision: The error aimed at, in the Hamiltonian's unit: at least four standard errors.
+        state: The state to start from, as in :func:`group_hamiltonian`.
+        sampler: Any ``SamplerV2``. Without one, shots are drawn from the native engine's exact
+            outcome of each circuit.
+        pass_manager: Turns the circuits into a backend's, where the sampler needs that.
+        shots: About the shots of the first round. Four times as many see a line half as strong.
+        max_rounds: The most times that the experiment is run.
+        seed: Fixes the times and the draws, and the native engine's shots.
+        max_gates: With a sampler, the limit on the gates of all circuits together.
+        shift: As in :func:`plan`, like ``orbitals``.
+
+    Raises:
+        TypeError: If an option is unknown.
+        ValueError: If an argument is invalid, or the first round is over a limit.
+        RuntimeError: If no line stands out of the noise.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> operator = SparsePauliOp(["X", "Z"], [0.8, 0.6])
+        >>> found = ground_energy(operator, precision=0.02, state="0", seed=1)
+        >>> round(found.energy, 1), round(found.weight, 1)
+        (-1.0, 0.2)
+    """
+    task, rng = Task.of(hamiltonian, {"state": state, **options}), generator(seed)
+    max_rounds = positive_integer("max_rounds", max_rounds)
+    route: Route
+    if sampler is not None:
+        circuit = state if isinstance(state, QuantumCircuit) else preparation(task.state)
+        route = SamplerRoute(sampler, circuit, pass_manager, max_gates)
+    elif pass_manager is not None:
+        raise ValueError("pass_manager needs a sampler: the native engine builds no circuits")
+    else:
+        route = NativeRoute(task.state)
+    design = Design.of(task, precision, shots)
+    found = run_rounds(design, Method.planned(task, design), route, max_rounds, rng)
+    if found.doubts:
+        warnings.warn(f"the energy may be wrong: {'; '.join(found.doubts)}", stacklevel=2)
+    return found
+
+
+def run_rounds(
+    design: Design, method: Method, route: Route, max_rounds: int, rng: np.random.Generator
+) -> GroundEnergy:
+    """Run the experiment until its reading raises no doubt, or the rounds or gates run out."""
+    done: list[tuple[Scan, Scan]] = []
+    last, stopped = None, []
+    for _ in range(max_rounds):
+        scans = Scan.pair(method, design, rng)
+        try:
+            route.admit(scans)
+        except ValueError as error:
+            if not done:
+                raise
+            stopped = [f"a further round was not run, since {error}"]
+            break
+        means = [route.means(scan, rng) for scan in scans]
+        done.append(scans)
+        doubts = [Doubt("no line stands out", steps=2, shots=3)]
+        if reading := read(design, scans, means):
+            last, doubts = (reading, design, scans, means), reading.doubts
+        if not doubts:
+            break
+        steps, time, shots = np.max([doubt[1:] for doubt in doubts], axis=0).tolist()
+        method, design = method.improved(steps), design._replace(shots=shots * design.shots)
+        # Long steps can split or broaden a line by themselves, so they are mended first.
+        if steps == 1:
+            design = design._replace(num_intervals=time * design.num_intervals)
+    if last is None:
+        raise RuntimeError(
+            "no line stands out of the noise: the state is spread over too many eigenvectors, or "
+            "the circuits are too noisy. Try a better state, or a coarser precision"
+        )
+    return _result(*last, [scan for scans in done for scan in scans], stopped)
+
+
+def _result(
+    reading: Reading,
+    design: Design,
+    scans: tuple[Scan, Scan],
+    means: list[np.ndarray],
+    all_scans: list[Scan],
+    stopped: list[str],
+) -> GroundEnergy:
+    doubts, fine = [doubt.reason for doubt in reading.doubts], scans[1]
+    if reading.weight < _POOR_WEIGHT:
+        doubts.append(
+            f"the lowest line holds only {reading.weight:.0%} of the state, so a lower one may be "
+            "too weak to see"
+        )
+    method, num_steps = fine.method, int(fine.num_steps[-1])
+    return GroundEnergy(
+        energy=reading.energy,
+        stderr=reading.stderr,
+        bias=reading.bias,
+        bias_stderr=reading.bias_stderr,
+        weight=reading.weight,
+        doubts=(*doubts, *stopped),
+        method=method.name,
+        max_time=float(fine.times[-1]),
+        num_steps=num_steps,
+        resources=fine.resources(int(fine.multiples[-1])),
+        circuits=sum(scan.num_circuits for scan in all_scans),
+        shots=sum(scan.num_circuits * scan.shots for scan in all_scans),
+        rounds=len(all_scans) // 2,
+        mean=design.mean,
+        interval=design.interval,
+        lines=reading.lines,
+        signals=tuple(
+            Signal.from_means(scan.times, each, scan.num_steps, scan.shots)
+            for scan, each in zip(scans, means, strict=True)
+        ),
+    )

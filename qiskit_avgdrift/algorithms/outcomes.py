@@ -1,0 +1,146 @@
+"""The outcomes of a scan's circuits, from the native engine or from a sampler."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+from qiskit import transpile
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.algorithms.ancilla import PARTS, require_tests_fit, run_tests
+from qiskit_avgdrift.algorithms.scans import Scan
+from qiskit_avgdrift.states.given import GivenState
+from qiskit_avgdrift.statevectors.native import NativeEngine
+from qiskit_avgdrift.statevectors.register import Register, SparseState
+from qiskit_avgdrift.support.checks import positive_integer, require_memory
+from qiskit_avgdrift.support.executors import available_threads, thread_map
+from qiskit_avgdrift.support.progress import progress
+
+#: The widest Hamiltonian that the native engine is asked to evolve.
+MAX_QUBITS = 40
+_LONG_SECONDS = 1800
+
+
+class Route(Protocol):
+    """A way to run scans."""
+
+    def admit(self, scans: tuple[Scan, ...]) -> None:
+        """Raise ``ValueError`` or ``MemoryError`` if the scans are too large to run."""
+
+    def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
+        """Return each circuit's mean outcome, indexed by time, part and draw."""
+
+
+class NativeRoute:
+    """Draws shots from the exact outcome of each drawn circuit."""
+
+    def __init__(self, state: GivenState) -> None:
+        if state.num_qubits > MAX_QUBITS:
+            raise ValueError(
+                f"{state.num_qubits} qubits are too many to simulate (the limit is {MAX_QUBITS}): "
+                "choose an active space, or get the experiment's cost from energy_cost or "
+                "`avgdrift estimate`"
+            )
+        if state.bits is None:
+            self._state = SparseState.of(state.vector())
+        else:
+            index = sum(1 << qubit for qubit in np.flatnonzero(state.bits).tolist())
+            self._state = SparseState(np.array([index]), np.ones(1, complex))
+        self._engines: dict[Any, NativeEngine] = {}
+
+    def _engine(self, scan: Scan) -> tuple[NativeEngine, Register]:
+        steps = scan.method.decomposition.steps
+        if steps not in self._engines:
+            self._engines = {steps: NativeEngine(steps)}
+        return self._engines[steps], self._engines[steps].register(self._state.indices)
+
+    def admit(self, scans: tuple[Scan, ...]) -> None:
+        """Raise ``MemoryError`` if the states do not fit, and warn of a long wait."""
+        seconds = 0.0
+        for scan in scans:
+            engine, register = self._engine(scan)
+            require_memory(128 * register.size * available_threads(), "simulating the circuits")
+            batch = engine.batch([next(scan.segments(0))], scan.interval)
+            runs = 2 * len(scan.seeds) * float(scan.multiples[-1])
+            seconds += runs * (1e-4 + 1e-9 * register.work[batch.generators].sum())
+        if seconds > _LONG_SECONDS:
+            message = f"simulating the circuits may take {seconds / 3600:.2g} processor hours"
+            warnings.warn(f"{message}: a coarser precision is quicker", stacklevel=4)
+
+    def exact(self, scan: Scan) -> np.ndarray:
+        """Return the complex outcome of each time and draw, without the noise of shots."""
+        (engine, register), wanted = self._engine(scan), set(scan.multiples.tolist())
+        start = register.pack(self._state)
+
+        def overlaps(seed: int) -> list[complex]:
+            branches, found, last, batches = [start, start], [], None, []
+            for count, segment in enumerate(scan.segments(seed), 1):
+                if segment is not last:
+                    batches = [engine.batch([segment], way * scan.interval / 2) for way in (-1, 1)]
+                for way, batch in enumerate(batches):
+                    register.run(batch, branches[way], end := register.zeros())
+                    branches[way], last = end, segment
+                if count in wanted:
+                    found.append(np.vdot(*(register.unpack(each).amplitudes for each in branches)))
+                advance(1)
+            return found
+
+        with progress("Simulating the circuits", len(scan.seeds) * max(wanted)) as advance:
+            values = np.array(thread_map(overlaps, scan.seeds)).T
+        constant = scan.method.decomposition.hamiltonian.constant
+        return values * np.exp(-1j * constant * scan.times)[:, None]
+
+    def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
+        """Return each circuit's mean outcome, indexed by time, part and draw."""
+        exact = self.exact(scan)
+        zeros = np.clip((1 + np.stack([exact.real, exact.imag], axis=1)) / 2, 0, 1)
+        return 2 * rng.binomial(scan.shots, zeros) / scan.shots - 1
+
+
+class SamplerRoute:
+    """Builds the circuits and runs them on a ``SamplerV2``, all within one limit on gates."""
+
+    def __init__(
+        self, sampler: Any, state_prep: QuantumCircuit, pass_manager: Any, max_gates: int
+    ) -> None:
+        if not callable(getattr(sampler, "run", None)):
+            raise TypeError(f"sampler must be a SamplerV2 or None, not {type(sampler).__name__}")
+        self._sampler, self._state_prep = sampler, state_prep
+        self._pass_manager = pass_manager
+        self._gates_left = positive_integer("max_gates", max_gates)
+
+    def admit(self, scans: tuple[Scan, ...]) -> None:
+        """Raise ``ValueError`` if the circuits are over what earlier ones left of the limit."""
+        # The limit counts steps, whichever their length.
+        method = scans[0].method
+        steps = [int(n) for scan in scans for n in scan.num_steps.repeat(scan.circuits_per_time)]
+        require_tests_fit(method.decomposition, method.sampling, steps, max(1, self._gates_left))
+
+    def _circuits(self, scan: Scan) -> Iterator[QuantumCircuit]:
+        for circuit in scan.circuits(self._state_prep):
+            self._gates_left -= len(circuit)
+            yield circuit
+
+    def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
+        """Return each circuit's mean outcome, indexed by time, part and draw."""
+        circuits, count = self._circuits(scan), scan.num_circuits
+        means = run_tests(circuits, count, self._sampler, scan.shots, self._pass_manager)
+        return means.reshape(len(scan.seeds), -1, len(PARTS)).transpose(1, 2, 0)
+
+
+def preparation(state: GivenState) -> QuantumCircuit:
+    """Return a circuit that prepares a state from all zeros."""
+    circuit = QuantumCircuit(state.num_qubits)
+    if not state.is_product:
+        circuit.prepare_state(state.amplitudes)
+        return transpile(circuit, basis_gates=["cx", "u"], optimization_level=1)
+    for qubit, (zero, one) in enumerate(state.amplitudes):
+        if not zero:
+            circuit.x(qubit)
+        elif one:
+            circuit.u(2 * math.atan2(abs(one), abs(zero)), np.angle(one / zero), 0, qubit)
+    return circuit

@@ -1,0 +1,117 @@
+"""``avgdrift energy``, and the flags that it shares with ``avgdrift estimate``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+from qiskit.transpiler import generate_preset_pass_manager
+
+from qiskit_avgdrift.algorithms.experiment import DEFAULT_SHOTS
+from qiskit_avgdrift.algorithms.ground import DEFAULT_ROUNDS, ground_energy
+from qiskit_avgdrift.algorithms.task import PLANNER_OPTIONS
+from qiskit_avgdrift.cli import options
+from qiskit_avgdrift.cli.devices import _backend
+from qiskit_avgdrift.cli.output import report
+from qiskit_avgdrift.options import MAX_GATES
+from qiskit_avgdrift.support.checks import positive_number
+from qiskit_avgdrift.support.extras import require
+from qiskit_avgdrift.support.files import atomic_write, check_writable
+from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.visualization import plot_spectrum
+
+_PICTURES = ("png", "pdf", "svg")
+
+
+def experiment_command(function: Callable[..., Any]) -> click.Command:
+    """Make a command that starts from Hartree-Fock, and whose precision sets the time."""
+    function = click.option(
+        "--shots", type=options.COUNT, default=DEFAULT_SHOTS, help="The shots of the first round."
+    )(function)
+    function = click.option(
+        "--precision",
+        default=1.6e-3,
+        callback=lambda _context, _option, value: positive_number("--precision", value),
+        help="The error aimed at, in the Hamiltonian's unit.",
+    )(function)
+    command = click.command()(options.hamiltonian(function))
+    state = click.Option(
+        ["--state"],
+        default="hartree_fock",
+        help="The state to start from: hartree_fock, or a label such as 0011.",
+    )
+    command.params = [state if p.name == "state" else p for p in command.params if p.name != "time"]
+    return command
+
+
+def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments that :func:`ground_energy` and :func:`energy_cost` share."""
+    job = options.Job(given | {"time": None})
+    # The planner chooses these unless they were typed.
+    free = [name for name in ("shift", "orbitals") if not options.given(name)]
+    settings = {name: getattr(job.settings, name) for name in PLANNER_OPTIONS if name not in free}
+    return {"hamiltonian": job.terms, **{n: given[n] for n in ("precision", "shots")}, **settings}
+
+
+def _sampler(engine: str, backend: str | None, seed: int | None) -> dict[str, Any]:
+    if backend is None:
+        aer = require("qiskit_aer.primitives", "sim") if engine == "aer" else None
+        return {"sampler": aer and aer.SamplerV2(seed=seed)}
+    if options.given("engine"):
+        raise click.UsageError("give either --engine or --backend")
+    device = _backend(backend)
+    sampler = require("qiskit_ibm_runtime", "backends").SamplerV2(device)
+    if seed is not None and not backend.startswith("ibm_"):
+        sampler.options.simulator.seed_simulator = seed
+    manager = generate_preset_pass_manager(1, device, seed_transpiler=seed)
+    return {"sampler": sampler, "pass_manager": manager}
+
+
+@experiment_command
+@click.option(
+    "--engine",
+    type=click.Choice(["native", "aer"]),
+    default="native",
+    help="Draw shots from each circuit's exact outcome, or run the built circuits on Aer.",
+)
+@click.option("--backend", help="Run on a fake backend, such as fake_manila, or on ibm_NAME.")
+@click.option("--max-rounds", type=options.COUNT, default=DEFAULT_ROUNDS, help="The most rounds.")
+@click.option(
+    "--max-gates",
+    type=options.COUNT,
+    default=MAX_GATES,
+    help="On Aer or a backend, the limit on the gates of all circuits.",
+)
+@click.option(
+    "--plot",
+    type=click.Path(path_type=Path),
+    help="Plot the signal and its spectrum to a .png, .pdf or .svg file.",
+)
+@options.seed
+def energy(engine: str, backend: str | None, plot: Path | None, **given: Any) -> None:
+    """Find the ground energy from Hartree-Fock, by Hadamard tests on planned circuits."""
+    if plot is not None:
+        if plot.suffix[1:].lower() not in _PICTURES:
+            raise click.UsageError(f"--plot needs a .png, .pdf or .svg file, not {plot}")
+        require("matplotlib", "sim")
+        check_writable(plot)
+    running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}
+    running |= _sampler(engine, backend, given["seed"])
+    found = ground_energy(**experiment_arguments(given), **running)
+    rows = [
+        ("energy of the state", f"{found.mean:.6f}"),
+        ("weight of the lowest line", found.weight),
+        ("formula's bias, taken out", found.bias),
+        ("method", found.method),
+        ("rounds", found.rounds),
+        ("circuits", found.circuits),
+        ("shots", found.shots),
+        ("longest time", found.max_time),
+        ("longest Rz depth (estimate)", round(found.resources.rz_depth)),
+        ("its two-qubit gates (estimate)", round(found.resources.two_qubit)),
+    ]
+    title = f"Energy {found.energy:.6f} +- {found.stderr:.2g} (one standard error)"
+    report(given["as_json"], found.summary(), title, Table(("", ""), rows))
+    if plot is not None:
+        with atomic_write(plot) as file:
+            plot_spectrum(found).savefig(file, format=plot.suffix[1:].lower(), dpi=110)
