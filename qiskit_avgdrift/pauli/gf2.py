@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_avgdrift.pauli.pauli_sum import PauliSum
+from qiskit_avgdrift.pauli.products import anticommute
 from qiskit_avgdrift.support.compiled import integer, kernel, lowest_bit, popcount, subroutine
+
+_SAMPLED_ROWS = 48
 
 
 class _Span(NamedTuple):
@@ -50,6 +53,13 @@ def structure(terms: PauliSum) -> tuple[int, tuple[int, int] | None]:
 
     The rank means nothing when there is such a pair.
     """
+    if len(terms) > max(_SAMPLED_ROWS, 2 * terms.num_qubits):
+        # So many strings seldom commute, and a sample shows that without a kernel or a copy.
+        stride = len(terms) // _SAMPLED_ROWS
+        x, z = terms.x[::stride], terms.z[::stride]
+        pairs = stride * np.argwhere(anticommute((x[:, None], z[:, None]), (x, z)))
+        if len(pairs):
+            return 0, (int(pairs[0, 0]), int(pairs[0, 1]))
     vectors = np.hstack([terms.x, terms.z])
     span = _Span(
         basis=np.empty((terms.num_qubits + 2, vectors.shape[1]), np.uint64),

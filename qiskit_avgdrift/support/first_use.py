@@ -1,19 +1,64 @@
 """What happens while a kernel is compiled: the user is told, and Numba is spared needless work."""
 
 import gc
+import multiprocessing
+import os
 import sys
-from collections.abc import Callable, Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from numba.core import event
 
+from qiskit_avgdrift.support.executors import available_threads
+from qiskit_avgdrift.support.kernel_cache import expect, has_empty_cache
+
 NOTICE = "avgdrift: compiling kernels; this happens once, and takes a few seconds"
+# After this long, a process stops waiting for its helper and compiles by itself.
+_HELPER_SECONDS = 30
 
 
 def announce_compilation() -> None:
     """Give the notice even where standard error is not a terminal, as the command does."""
     _watcher.always_announces = True
+
+
+def compile_ahead(kernels: Sequence[Any], use_them: Callable[[], object]) -> None:
+    """On a first run, have a second process compile kernels that this one will need later.
+
+    Numba compiles on one thread of a process at a time. The helper is a fork, which spares it the
+    imports, so it is used only on Linux and before any thread has been started.
+
+    Args:
+        kernels: What will be needed.
+        use_them: A small task that calls them.
+    """
+    if sys.platform != "linux" or threading.active_count() > 1 or available_threads() < 2:
+        return
+    if multiprocessing.parent_process() is not None or not all(map(has_empty_cache, kernels)):
+        return
+    helper = multiprocessing.get_context("fork").Process(
+        target=_quietly, args=(use_them,), daemon=True
+    )
+    try:
+        helper.start()
+    except OSError:
+        return
+    parent, deadline = os.getpid(), time.monotonic() + _HELPER_SECONDS
+    for each in kernels:
+        expect(
+            each,
+            lambda: os.getpid() == parent and time.monotonic() < deadline and helper.is_alive(),
+        )
+
+
+def _quietly(task: Callable[[], object]) -> None:
+    # Whatever goes wrong here, the parent meets it again and reports it.
+    sys.stderr = None
+    with suppress(BaseException):
+        task()
 
 
 def watch(dispatcher: Any) -> None:

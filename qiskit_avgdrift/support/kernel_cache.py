@@ -6,6 +6,7 @@ Numba itself notices changes only to a kernel's own file, and raises on a file t
 import hashlib
 import inspect
 import pickle
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -17,6 +18,7 @@ from numba.core import serialize
 
 # This file holds the compiler's options and the bit instructions, so every kernel depends on it.
 _SHARED_SOURCE = Path(__file__).with_name("compiled.py")
+_POLL_SECONDS = 0.02
 
 
 def check_cache_of(dispatcher: Any) -> None:
@@ -26,14 +28,35 @@ def check_cache_of(dispatcher: Any) -> None:
         cache._cache_file = _CheckedFiles(cache._cache_file, dispatcher.py_func)
 
 
+def has_empty_cache(dispatcher: Any) -> bool:
+    """Say whether a kernel has a cache, and was never stored there."""
+    folder, function = dispatcher.stats.cache_path, dispatcher.py_func
+    pattern = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}-*.nbi"
+    return folder is not None and not any(Path(folder).glob(pattern))
+
+
+def expect(dispatcher: Any, is_coming: Callable[[], bool]) -> None:
+    """Make a kernel wait for its entry, and not compile, while another process is at work on it."""
+    with suppress(AttributeError):
+        dispatcher._cache._cache_file.is_coming = is_coming
+
+
 class _CheckedFiles:
     """A kernel's cache files, with a checksum over each entry and all that it was made from."""
 
     def __init__(self, files: Any, function: Callable[..., Any]) -> None:
         self._files, self._function = files, function
         self.flush = files.flush
+        self.is_coming: Callable[[], bool] = lambda: False
 
     def load(self, key: tuple) -> Any:
+        while self.is_coming():
+            if (compiled := self._read(key)) is not None:
+                return compiled
+            time.sleep(_POLL_SECONDS)
+        return self._read(key)
+
+    def _read(self, key: tuple) -> Any:
         # Unpickling damaged bytes can raise nearly anything.
         with suppress(Exception):
             checksum, payload = self._files.load(key)

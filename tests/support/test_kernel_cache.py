@@ -30,10 +30,11 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "cached_outer.py").write_text(OUTER)
 
-    def run(factor=2, offset=1):
+    def run(factor=2, offset=1, prepare=id):
         (tmp_path / "cached_inner.py").write_text(INNER.format(factor=factor, offset=offset))
         importlib.invalidate_caches()
         line = importlib.import_module("cached_outer").line
+        prepare(line)
         result = line(10), bool(line.stats.cache_misses)
         del sys.modules["cached_outer"], sys.modules["cached_inner"]
         return result
@@ -82,3 +83,15 @@ def test_compiling_is_announced_once_and_only_when_asked(run, capsys, monkeypatc
     run(factor=4)
     assert capsys.readouterr().err == first_use.NOTICE + "\n"
     assert gc.isenabled()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the helper is a fork")
+@pytest.mark.parametrize("helper_works", [True, False])
+def test_a_kernel_comes_from_the_helper_or_else_is_compiled(run, monkeypatch, helper_works):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    monkeypatch.setattr("threading.active_count", lambda: 1)  # The test runner may have its own.
+
+    def prepare(line):
+        first_use.compile_ahead([line], lambda: line(1) if helper_works else 1 / 0)
+
+    assert run(prepare=prepare) == (21, not helper_works)
