@@ -112,7 +112,7 @@ def decompose(terms: PauliSum, options: Options) -> Decomposition:
             terms.num_qubits, terms.x, terms.z, terms.coeffs, terms.constant
         )
     is_exact = options.target is not None and all_commute(terms)
-    options = options.replace(sampling=_shaping_sampling(options))
+    options = options.replace(sampling=shaping_sampling(options))
     if is_exact:
         options = options.replace(weights="hs")
     fingerprint = terms.fingerprint()
@@ -139,7 +139,7 @@ def all_commute(terms: PauliSum) -> bool:
     return not anticommute((x[:, None], z[:, None]), (x, z)).any() and structure(terms)[1] is None
 
 
-def _shaping_sampling(options: Options) -> str:
+def shaping_sampling(options: Options) -> str:
     """Return the plainest sampling that gets the same groups, so that they are found once."""
     sampling = options.sampling
     # Only a formula can share two-qubit gates among groups, and even orders retrace their way.

@@ -13,11 +13,12 @@ from qiskit.circuit import ParameterExpression, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.circuits.building import Time, build_circuit
-from qiskit_avgdrift.circuits.control import CONTROL_VALUES
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.steps import Steps
-from qiskit_avgdrift.decomposition import storage
+from qiskit_avgdrift.decomposition import figures, storage
+from qiskit_avgdrift.decomposition.arguments import checked_controls, numeric_time, resolved_time
+from qiskit_avgdrift.decomposition.groups import Groups
 from qiskit_avgdrift.decomposition.probabilities import Weights, normalized, probabilities_for
 from qiskit_avgdrift.decomposition.protection import least_protected_angle
 from qiskit_avgdrift.decomposition.resources import expected_resources, require_fit
@@ -27,17 +28,13 @@ from qiskit_avgdrift.options import MAX_GATES, as_weights
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum, as_pauli_sum
 from qiskit_avgdrift.prediction.errors import Prediction, as_target
 from qiskit_avgdrift.prediction.moments import Evolving, Moments
-from qiskit_avgdrift.prediction.operator_norms import block_norms, operator_norm
 from qiskit_avgdrift.prediction.predictor import Predictor
-from qiskit_avgdrift.prediction.variance import least_variance, partition_variance
 from qiskit_avgdrift.sampling import SamplingLike, Scheduler
 from qiskit_avgdrift.states.given import StateLike
 from qiskit_avgdrift.states.inputs import Inputs
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, positive_integer
 from qiskit_avgdrift.support.files import PathLike
 from qiskit_avgdrift.support.tables import Table
-
-_MAX_CONTROLS = 20
 
 
 class Decomposition:
@@ -157,7 +154,7 @@ class Decomposition:
 
         For a state or sector each is centred, so that there they sum to H less its mean.
         """
-        return _Groups(self.steps.blocks)
+        return Groups(self.steps.blocks)
 
     @cached_property
     def variance(self) -> float:
@@ -170,13 +167,7 @@ class Decomposition:
     @cached_property
     def improvement_factor(self) -> float:
         """:math:`I_M`: the variance of term-by-term qDRIFT over this one, the saving in steps."""
-        terms, moments = self.hamiltonian, self.moments
-        single = partition_variance(np.abs(terms.coeffs[terms.coeffs != 0]))
-        if not self.inputs.is_haar:
-            energy = moments.blocks.terms.constant + moments.start.means.sum() - terms.constant
-            square = energy**2 + (moments.evolving.energy_variance or 0.0)
-            single = max(0.0, float(terms.l1_norm**2 - square))
-        return _ratio(single, self.variance)
+        return figures.improvement_factor(self.moments, self.variance)
 
     @cached_property
     def improvement_limit(self) -> float:
@@ -185,9 +176,7 @@ class Decomposition:
         Where groups share terms, it is the limit for such groups. It speaks of Haar-random inputs
         and the user's orbitals: a state, a sector or other orbitals can do better.
         """
-        overlap, coeffs = self.steps.blocks.shares is not None, self.hamiltonian.coeffs
-        single = partition_variance(np.abs(coeffs[coeffs != 0]))
-        return _ratio(single, least_variance(self.hamiltonian, overlap=overlap))
+        return figures.improvement_limit(self.steps.blocks)
 
     def infidelity_bound(self, time: float, num_steps: int) -> float:
         """Return :math:`t^2 V / N`, which bounds the Haar-averaged infidelity of iid draws.
@@ -214,11 +203,7 @@ class Decomposition:
 
     @cached_property
     def _worst_case_moment(self) -> float:
-        norms = block_norms(self.steps.blocks)
-        whole = norms.sum()
-        if self.steps.blocks.bases is None:
-            whole = min(operator_norm(self.steps.blocks.terms), whole)
-        return float(norms @ (norms / self.probabilities) + whole**2)
+        return figures.worst_case_moment(self.steps.blocks, self.probabilities)
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -262,13 +247,13 @@ class Decomposition:
         With ``controlled`` True or ``BOTH_WAYS``, it has one control of that kind.
         """
         num_steps, split = positive_integer("num_steps", num_steps), self.scheduler.split(sampling)
-        controls = self._checked({self.num_qubits: int(controlled)} if controlled else {})
+        controls = {self.num_qubits: int(controlled)} if controlled else {}
         return expected_resources(
             self.steps,
             self.scheduler,
             num_steps,
             split,
-            controls,
+            checked_controls(controls, self.steps.blocks),
             max(64, 30_000 // max(16, self.num_qubits)),
         )
 
@@ -318,9 +303,10 @@ class Decomposition:
         protect: bool = True,
     ) -> list[QuantumCircuit]:
         """Draw ``count`` independent circuits as :meth:`circuit` does; the limit is on them all."""
-        time, rng, split = _resolved(time), generator(seed), self.scheduler.split(sampling)
+        time, rng, split = resolved_time(time), generator(seed), self.scheduler.split(sampling)
         num_steps = positive_integer("num_steps", num_steps)
-        count, controls = positive_integer("count", count), self._checked(controls or {})
+        count = positive_integer("count", count)
+        controls = checked_controls(controls or {}, self.steps.blocks)
         max_gates = positive_integer("max_gates", max_gates)
         self.steps.require_exact()
         if isinstance(time, float) and not time:
@@ -337,29 +323,17 @@ class Decomposition:
             circuits.append(build_circuit(self.steps, schedule, time, controls, angle))
         return circuits
 
-    def _checked(self, controls: Mapping[int, int]) -> Mapping[int, int]:
-        if len(controls) > _MAX_CONTROLS:
-            raise ValueError(f"at most {_MAX_CONTROLS} controls: each one doubles the rotations")
-        for qubit, value in controls.items():
-            if not isinstance(qubit, int | np.integer) or qubit < 0 or value not in CONTROL_VALUES:
-                raise ValueError(
-                    f"controls must map qubit numbers to 0, 1 or BOTH_WAYS, not {controls!r}"
-                )
-            if qubit < self.num_qubits and self.hamiltonian.support()[qubit]:
-                raise ValueError(f"qubit {qubit} cannot be a control: the Hamiltonian acts on it")
-        return controls
-
     def summary(self) -> dict[str, Any]:
         """Return the main figures by name."""
         names = ("num_qubits", "num_terms", "num_groups", "grouping", "variance")
-        figures = {name: getattr(self, name) for name in names}
-        figures["l1_norm"] = self.hamiltonian.l1_norm
-        figures["improvement_factor"] = self.improvement_factor
+        found = {name: getattr(self, name) for name in names}
+        found |= {
+            "l1_norm": self.hamiltonian.l1_norm,
+            "improvement_factor": self.improvement_factor,
+        }
         if self.inputs.is_haar and self.steps.blocks.bases is None:
-            figures["improvement_limit"] = self.improvement_limit
-        else:
-            figures["inputs"] = str(self.inputs)
-        return figures
+            return found | {"improvement_limit": self.improvement_limit}
+        return found | {"inputs": str(self.inputs)}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Decomposition._from_contents, tuple(self._contents())
@@ -374,48 +348,5 @@ class Decomposition:
         return Table(("", ""), self.summary().items()).html()
 
 
-class _Groups(Sequence[SparsePauliOp]):
-    def __init__(self, blocks: Blocks) -> None:
-        self._blocks = blocks
-
-    def __len__(self) -> int:
-        return len(self._blocks)
-
-    def __getitem__(self, index: Any) -> Any:
-        chosen = range(len(self))[index]
-        if isinstance(chosen, range):
-            return [self[each] for each in chosen]
-        terms, centres, bases = self._blocks[chosen], self._blocks.centres, self._blocks.bases
-        if bases is not None:
-            terms = bases.in_given_orbitals(terms, int(bases.labels[chosen]))
-        if centres is not None:
-            terms = replace(terms, constant=terms.constant - float(centres[chosen]))
-        return terms.to_sparse_pauli_op()
-
-
 def _moments(blocks: Blocks, inputs: Inputs) -> Moments:
     return Moments(blocks, Evolving(blocks.hamiltonian, inputs))
-
-
-def _ratio(theirs: float, ours: float) -> float:
-    return theirs / ours if ours else math.inf if theirs else 1.0
-
-
-def _resolved(time: Time) -> Time:
-    """Return a time as a float, unless it has unbound parameters."""
-    if isinstance(time, ParameterExpression):
-        if time.parameters:
-            return time
-        time = time.numeric()
-    return finite_number("time", time)
-
-
-def numeric_time(time: Time) -> float:
-    """Return a time as a float, or raise ``ValueError`` with why an error target needs one."""
-    time = _resolved(time)
-    if isinstance(time, ParameterExpression):
-        raise ValueError(
-            "an error target needs a numeric time, since the number of steps grows with it: "
-            f"bind {time} first, or give num_steps"
-        )
-    return time

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.decomposition import Decomposition
-from qiskit_avgdrift.decomposition.choice import _shaping_sampling
+from qiskit_avgdrift.decomposition.choice import shaping_sampling
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.planning.families import BASELINE
 from qiskit_avgdrift.planning.results import Candidate
@@ -53,10 +53,10 @@ class Method:
     def orders(self) -> list[int]:
         """The orders of the hybrids that a synthesis would apply to these same groups."""
         shapes = {
-            order: _shaping_sampling(self.options.replace(sampling=Hybrid(order=order)))
+            order: shaping_sampling(self.options.replace(sampling=Hybrid(order=order)))
             for order in SWEEPS
         }
-        return [order for order in SWEEPS if shapes[order] == _shaping_sampling(self.options)]
+        return [order for order in SWEEPS if shapes[order] == shaping_sampling(self.options)]
 
     @property
     def name(self) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 from qiskit.circuit.library import PauliEvolutionGate
 
 from qiskit_avgdrift.circuits.costs import CostLike
+from qiskit_avgdrift.decomposition.arguments import numeric_time
 from qiskit_avgdrift.decomposition.cache import Cache
 from qiskit_avgdrift.decomposition.choice import all_commute, decompose, read_request
-from qiskit_avgdrift.decomposition.core import numeric_time
 from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.planning.contest import Contest, Entry

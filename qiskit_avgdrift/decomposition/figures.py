@@ -1,0 +1,46 @@
+"""Figures of merit of a decomposition, beside term-by-term qDRIFT and in the worst case."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.prediction.moments import Moments
+from qiskit_avgdrift.prediction.operator_norms import block_norms, operator_norm
+from qiskit_avgdrift.prediction.variance import least_variance, partition_variance
+
+
+def improvement_factor(moments: Moments, variance: float) -> float:
+    """Return qDRIFT's variance in the same inputs, over a given one."""
+    terms = moments.blocks.hamiltonian
+    if moments.inputs.is_haar:
+        return _ratio(_single_variance(terms), variance)
+    energy = moments.blocks.terms.constant + moments.start.means.sum() - terms.constant
+    square = energy**2 + (moments.evolving.energy_variance or 0.0)
+    return _ratio(max(0.0, float(terms.l1_norm**2 - square)), variance)
+
+
+def improvement_limit(blocks: Blocks) -> float:
+    """Return the factor that no groups of Rz depth one can pass, for Haar inputs."""
+    least = least_variance(blocks.hamiltonian, overlap=blocks.shares is not None)
+    return _ratio(_single_variance(blocks.hamiltonian), least)
+
+
+def worst_case_moment(blocks: Blocks, probabilities: np.ndarray) -> float:
+    """Return the bracket of :meth:`Decomposition.diamond_bound`."""
+    norms = block_norms(blocks)
+    whole = norms.sum()
+    if blocks.bases is None:
+        whole = min(operator_norm(blocks.terms), whole)
+    return float(norms @ (norms / probabilities) + whole**2)
+
+
+def _single_variance(terms: PauliSum) -> float:
+    return partition_variance(np.abs(terms.coeffs[terms.coeffs != 0]))
+
+
+def _ratio(theirs: float, ours: float) -> float:
+    return theirs / ours if ours else math.inf if theirs else 1.0
