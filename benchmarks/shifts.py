@@ -67,10 +67,13 @@ def rows(name):
     random = (name, given, *for_shift, *factors(result), len(result) / len(terms), spent)
     if source == "femoco" or source.startswith("hubbard"):
         return random, None
-    bits = sector.hartree_fock_bits()
-    sums = terms, shifted(terms, sector, bits), optimized_orbitals(terms, sector, occupied=bits)[0]
+    return random, on_hartree_fock(name, terms, electrons)
+
+
+def on_hartree_fock(name, terms, electrons):
     about = {"state": "hartree_fock", "electrons": electrons}
-    return random, (name, *(variance(each, **about) for each in sums))
+    ways = {"shift": False}, {}, {"orbitals": "optimized"}
+    return name, *(group_hamiltonian(terms, **about, **way).variance for way in ways)
 
 
 if __name__ == "__main__":
