@@ -19,7 +19,7 @@ def read_device(backend: str | None, basis: str | None, coupling: str | None) ->
     if backend is not None:
         if basis or coupling:
             raise click.UsageError("give either --backend, or --basis-gates and --coupling-map")
-        return {"target": _backend(backend).target}
+        return {"target": read_backend(backend).target}
     if basis is None and coupling is None:
         return {}
     gates = (basis or _DEFAULT_BASIS).lower().replace(",", " ").split()
@@ -33,7 +33,8 @@ def coupling_of(device: dict[str, Any]) -> CouplingMap | None:
     )
 
 
-def _backend(name: str) -> Any:
+def read_backend(name: str) -> Any:
+    """Return a fake backend, or one of the saved IBM account, by its name."""
     if name.startswith("ibm_"):
         return require("qiskit_ibm_runtime", "backends").QiskitRuntimeService().backend(name)
     provider = require("qiskit_ibm_runtime.fake_provider", "backends")

@@ -11,7 +11,7 @@ from qiskit_avgdrift.algorithms.experiment import DEFAULT_SHOTS
 from qiskit_avgdrift.algorithms.ground import DEFAULT_ROUNDS, ground_energy
 from qiskit_avgdrift.algorithms.task import PLANNER_OPTIONS
 from qiskit_avgdrift.cli import options
-from qiskit_avgdrift.cli.devices import _backend
+from qiskit_avgdrift.cli.devices import read_backend
 from qiskit_avgdrift.cli.output import report
 from qiskit_avgdrift.options import MAX_GATES
 from qiskit_avgdrift.support.checks import positive_number
@@ -59,7 +59,7 @@ def _sampler(engine: str, backend: str | None, seed: int | None) -> dict[str, An
         return {"sampler": aer and aer.SamplerV2(seed=seed)}
     if options.given("engine"):
         raise click.UsageError("give either --engine or --backend")
-    device = _backend(backend)
+    device = read_backend(backend)
     sampler = require("qiskit_ibm_runtime", "backends").SamplerV2(device)
     if seed is not None and not backend.startswith("ibm_"):
         sampler.options.simulator.seed_simulator = seed

@@ -1,6 +1,7 @@
 """The entry point, where bad input becomes one line and exit status 2."""
 
 import gc
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -26,14 +27,17 @@ with _collecting_rarely():
 
     from qiskit_avgdrift.cli.analyze import analyze
     from qiskit_avgdrift.cli.compile import compile_command
+    from qiskit_avgdrift.cli.energy import energy
+    from qiskit_avgdrift.cli.estimate import estimate
     from qiskit_avgdrift.cli.plan import plan_command
     from qiskit_avgdrift.cli.reproduce import reproduce
     from qiskit_avgdrift.cli.simulate import simulate
+    from qiskit_avgdrift.cli.warm_up import prepare_circuits
     from qiskit_avgdrift.support.first_use import announce_compilation
 
 
 @click.group(
-    commands=[analyze, compile_command, plan_command, simulate, reproduce],
+    commands=[analyze, compile_command, plan_command, simulate, energy, estimate, reproduce],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__)
@@ -50,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     if arguments is None:
         announce_compilation()
+        if sys.argv[1:2] == ["compile"]:
+            prepare_circuits()
     with warnings.catch_warnings(), _collecting_rarely():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
