@@ -70,9 +70,9 @@ def sum_slabs(
             right = (slab.third[:, None] * 2 * num_qubits + slab.fourth).ravel()
             coeffs = plain_array(slab.coeffs.reshape(len(left), len(right)), np.float64)
             write_terms(work, starts[index], coeffs, left, right)
-            advance(counts[index])
+            advance(int(counts[index]))
 
-        run(write, np.flatnonzero(counts))
+        run(write, np.flatnonzero(counts).tolist())
     return PauliSum(num_qubits, x, z, work.coeffs, constant)
 
 

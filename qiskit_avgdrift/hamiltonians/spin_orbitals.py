@@ -28,7 +28,7 @@ ADVICE = (
 # As fractions of (11|11). Unrestricted partners differ in shape, and the Gaunt term gives Kramers
 # pairs a small negative exchange.
 _MAX_DISTANCE, _MIN_EXCHANGE, _MAX_EXCHANGE, _MAX_COUPLING = 0.2, -0.05, 1e-3, 1e-2
-_ROUNDING = 1e-6
+_KRAMERS_DISTANCE, _ROUNDING = 1e-2, 1e-6
 
 
 def check_spin_orbitals(spin_orbitals: Any) -> None:
@@ -111,7 +111,9 @@ def _detect(matrix: np.ndarray, tensor: np.ndarray) -> bool | str:
             raise ValueError(f"some orbitals, but not all, pair up as spin orbitals do: {ADVICE}")
         return False
     conserving = (order for order in SPIN_ORDERS if conserves_spin(matrix, tensor, order))
-    paired = (order for order, pairs in partners.items() if twins[pairs].mean() >= 0.5)
+    # Where spins mix, a loose likeness is no reason to move orbitals from their listed places.
+    equal = _twins(coulomb, exchange, matrix, _KRAMERS_DISTANCE)
+    paired = (order for order, pairs in partners.items() if equal[pairs].all())
     return next(conserving, None) or next(paired, True)
 
 

@@ -40,6 +40,9 @@ def parse(text):
         '[{"label": "IZX", "coeff": 0.5}, {"pauli": "YII", "re": -1e-3, "im": 0}, {"III": 2}]',
         "Table I: 3 qubits\nsaved 2024-01-02\n\nPauli string,coefficient [Ha]\n"
         "IZX,0.5\nYII,-1e-3\nIII,2",
+        "XXZ chain in 3 qubits\nsize 3\nlabel coeff\nIZX 0.5\nYII -1e-3\nIII 2",
+        "XXZ chain, 3 sites\nIZX,0.5\nYII,-1e-3\nIII,2",
+        "XXZ 3 sites\nIZX;0.5\nYII;-1e-3\nIII;2",
         "sep=;\nlabel;coeff\nIZX;0,5\nYII;-1,0E-03\nIII;2",
         ",label,value\n7,IZX,(0.5+0j)\n2,YII,(-0.001+0j)\n5,III,(2+0j)",
         "  label coeff\n0 IZX 0.5\n1 YII -0.001\n2 III 2",
@@ -66,13 +69,18 @@ def test_labels_round_trip(operator, layout):
     assert_same_operator(parse(text), operator)
 
 
-@given(operators((1, 5, 70)))
+@given(operators((1, 5, 130)))
 def test_printed_forms_round_trip(operator):
     operator += SparsePauliOp("Z" * operator.num_qubits, 9)
     products = [
         f"{coeff} * ({' @ '.join(map('{}({})'.format, letters, qubits)) or 'I()'})"
         for letters, qubits, coeff in operator.to_sparse_list()
     ]
+    brackets = [
+        f"{coeff} [{' '.join(map('{}{}'.format, letters, qubits))}]"
+        for letters, qubits, coeff in operator.to_sparse_list()
+    ]
+    assert_same_operator(parse(" +\n".join(brackets)), operator)
     assert_same_operator(parse(" + ".join(products)), operator)
     assert_same_operator(parse(str(operator.to_list())), operator)
     assert_same_operator(parse(repr(operator)), operator, atol=1e-6)
@@ -88,20 +96,12 @@ def test_a_key_chooses_among_operators(tmp_path, text):
         from_pauli_text(tmp_path / "terms", key="c")
 
 
-@pytest.mark.parametrize("text", ["constant,1.5\nXX,1", '{"offset": 1.5, "terms": {"XX": 1}}'])
+@pytest.mark.parametrize(
+    "text", ["constant,1.5\nterm,value\nXX,1", '{"offset": 1.5, "terms": {"XX": 1}}']
+)
 def test_a_constant_beside_the_terms_is_not_lost_in_silence(text):
     with pytest.warns(UserWarning, match="not added"):
         parse(text)
-
-
-@given(operators((1, 5, 130)))
-def test_openfermions_form_round_trips(operator):
-    operator += SparsePauliOp("Z" * operator.num_qubits, 9)
-    terms = [
-        f"{coeff} [{' '.join(f'{p}{q}' for p, q in zip(letters, qubits, strict=True))}]"
-        for letters, qubits, coeff in operator.to_sparse_list()
-    ]
-    assert_same_operator(parse(" +\n".join(terms)), operator)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,10 @@ def test_openfermions_form_round_trips(operator):
         ("0,XX,1/2\n1,ZZ,1/4", "line 1: expected"),
         ("Title\nXX,\nZZ,1", "line 2: expected"),
         ("Title\nXXX 0.5\nZZ 1\nXX 2", "line 2: expected"),
-        ("XX - 0.5", "line 1: expected"),
+        ("label,coeff\n<b>IZ</b>,0.5\nXX,1", "line 2: expected"),
+        ("n,label,coeff,note\n0,Oops,0.5,hop\n1,XX,1,hop", "line 2: expected"),
+        ("XX 1\nZZ - 0.5", "line 2: expected"),
+        ("ZZ - 0.5\nXX 1", "line 1: expected"),
         ("XX 0.5 e-3", "line 1: expected"),
         ("XX 0.5 ZZ 0.3", "line 1: expected"),
         ("XX 0.5\nzz Oops", "line 2: .*'zz Oops'"),

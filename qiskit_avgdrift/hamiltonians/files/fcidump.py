@@ -5,6 +5,7 @@ i an orbital energy, which is skipped; with no index the constant.
 """
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -143,8 +144,8 @@ def _hermitian(
     records: Records,
     rows: np.ndarray,
     size: int,
-    equal: list[tuple[np.ndarray, ...]],
-    conjugate: list[tuple[np.ndarray, ...]],
+    equal: Sequence[tuple[np.ndarray, ...]],
+    conjugate: Sequence[tuple[np.ndarray, ...]],
 ) -> np.ndarray:
     """Store each record at the indices in ``equal``, and its conjugate at the others."""
     shape = (size,) * len(equal[0])

@@ -59,7 +59,7 @@ def has_molpro_blocks(header: Header, indices: np.ndarray) -> bool:
 
 def exceeds_norb(header: Header, indices: np.ndarray) -> np.ndarray:
     """Mark the records with an index above NORB, where Qiskit Nature puts beta orbitals."""
-    return (indices >= header.size).any(axis=1)
+    return indices.max(axis=1) >= header.size
 
 
 def flips_spin(layout: Layout, ranks: np.ndarray) -> np.ndarray:

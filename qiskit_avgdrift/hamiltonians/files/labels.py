@@ -19,7 +19,7 @@ def sum_labels(labels: Sequence[str] | np.ndarray, coeffs: np.ndarray, width: in
     """
     require_memory(8 * len(labels) * (width + 1), f"reading {len(labels):,} labels")
     if not isinstance(labels, np.ndarray):
-        labels = np.array([label.encode() for label in labels], f"S{width + 1}")
+        labels = np.array([label.strip().encode() for label in labels], f"S{width + 1}")
     # Room for one more letter than fits shows a label that is too long.
     letters = labels.astype(f"S{width + 1}").view(np.uint8).reshape(len(labels), -1)
     lower_case = letters[:, width - 1 :: -1] | 0x20
@@ -34,4 +34,4 @@ def sum_labels(labels: Sequence[str] | np.ndarray, coeffs: np.ndarray, width: in
 
 def label_fault(label: str, width: int) -> str:
     """Word the complaint about a label that does not match the others."""
-    return f"the label {label[:60]!r} is not {width} of the letters I, X, Y and Z, as the first is"
+    return f"the label {label[:60]!r} is not {width} of the letters I, X, Y and Z"

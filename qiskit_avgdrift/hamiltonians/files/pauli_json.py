@@ -44,7 +44,7 @@ def parse_json(text: str, source: PathLike, key: str | None) -> PauliSum:
         coeffs = np.array([_coefficient(value, label) for label, value in pairs])
         labels = [label for label, _ in pairs]
         if not any(map(_NUMBERED.fullmatch, labels)):
-            return sum_labels(labels, coeffs, max(1, len(labels[0])))
+            return sum_labels(labels, coeffs, max(1, len(labels[0].strip())))
         for label in labels:
             if label.strip("Ii ") and not _NUMBERED.fullmatch(label):
                 raise ValueError(f"the label {label[:60]!r} lacks the numbers that others have")

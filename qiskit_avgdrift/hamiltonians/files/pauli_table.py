@@ -24,7 +24,7 @@ _IMAGINARY = re.compile(r"(.*[^a-z])?im(ag(inary)?)?([^a-z].*)?")
 _COEFFICIENT_NAMES = (re.compile(r".*[ck]oef.*"), re.compile(r"re(al)?([^a-z].*)?"))
 _LABEL_NAME = re.compile(r".*(pauli|label|string|term|op).*")
 _INDEX_NAME = re.compile(r"|i|n|id|idx|index|no\.?|nr\.?|row|unnamed: 0")
-_CONSTANT_NAME = re.compile(r"(?i)const|offset|shift|nuc|core|identity")
+_CONSTANT_NAME = re.compile(r"(?i)const|offset|shift|nuc|e_?core|core.?e|identity")
 # Beside a coefficient, these would be a part of it that a stray delimiter has cut off.
 _STARTS_NUMBER, _ENDS_NUMBER = re.compile(r"[-+(.\d]"), re.compile(r"(?i)j|[ed][-+]?\d+|[*/%].*")
 
@@ -38,9 +38,10 @@ def parse_table(text: str, source: PathLike, key: str | None = None) -> PauliSum
     if key is None and (terms := _parse_plain(text, source)) is not None:
         return terms
     table = split_table(text)
-    _check_titles(table, source)
     if not table.rows:
-        raise ValueError(f"{source} holds no Pauli terms")
+        last = f"; its last line is {table.titles[-1].line.strip()[:60]!r}" if table.titles else ""
+        raise ValueError(f"{source} holds no Pauli terms in a form that is known{last}")
+    _check_titles(table, source)
     header = table.header
     labels = [_label(row, header, table.width, source) for row in table.rows]
     named = _named_columns(header, table.rows, key, source)
@@ -87,17 +88,25 @@ def _not_a_term(row: Row, source: PathLike, hint: str = "") -> FormatError:
 
 def _check_titles(table: Table, source: PathLike) -> None:
     """Refuse a damaged term above the first whole one, which would be lost as a title."""
+    first = table.rows[0]
     for row in table.titles:
-        words = re.findall(r"[^\s,;|\"']+", row.line)
-        has_number = any(map(_STARTS_NUMBER.match, words))
-        for word in words:
-            letters = sum(letter in "IXYZ" for letter in word.upper())
-            is_label = letters == len(word) == table.width > 1
-            is_near = 2 * letters >= len(word) and (len(word) == table.width > 1 or len(words) <= 2)
-            if is_label or (is_near and has_number):
-                raise _not_a_term(row, source)
-        if table.rows and has_number:
+        alike = row.split_like(first)
+        is_shaped = len(alike.cells) <= len(first.cells) and (
+            alike.is_term()
+            or (row is table.titles[-1] and alike.numbers() == first.numbers())
+            or (
+                row is table.titles[-1]
+                and first.labels(table.width)[0] in alike.labels(table.width)
+            )
+        )
+        if is_shaped or (alike.labels(table.width) and not any(map(_is_word, alike.cells))):
+            raise _not_a_term(row, source, "; if it is a title, put # before it")
+        if re.search(r"\d", row.line):
             warn_of_constant(row.line, source)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(re.search(r"[^\W\d_]{2}", cell)) and not LABEL.fullmatch(cell)
 
 
 def _label(row: Row, header: list[str], width: int, source: PathLike) -> str:

@@ -41,9 +41,16 @@ class Row(NamedTuple):
         """Return the places of the cells that are numbers."""
         return [place for place, cell in enumerate(self.cells) if NUMBER.fullmatch(cell)]
 
+    def split_like(self, other: "Row") -> "Row":
+        """Return the row cut at another's delimiter, unless it already is a term."""
+        return self if self.is_term() else self._replace(cells=_split(self.line, other.delimiter))
+
     def is_term(self, width: int | None = None) -> bool:
-        """Say whether the row has a label and a number."""
-        return bool(self.labels(width) and self.numbers())
+        """Say whether the row has a label and a number; between spaces, with no word between."""
+        labels, numbers = self.labels(width), self.numbers()
+        if self.delimiter == " ":
+            return any(abs(label - number) == 1 for label in labels for number in numbers)
+        return bool(labels and numbers)
 
 
 class Table(NamedTuple):
@@ -59,7 +66,7 @@ class Table(NamedTuple):
         if not self.titles or not self.rows:
             return []
         title, first = self.titles[-1], self.rows[0]
-        names = _split(title.line, first.delimiter)
+        names = title.split_like(first).cells
         if len(names) < len(first.cells) or (
             first.delimiter == " " and len(names) > len(first.cells)
         ):
@@ -70,15 +77,21 @@ class Table(NamedTuple):
 def split_table(text: str) -> Table:
     """Split a text into rows; each is cut at the delimiter that gives it a label and a number."""
     rows = list(_rows(text))
-    terms = islice((row for row in rows if row.is_term()), 100)
-    widths = Counter(max(len(row.cells[place]) for place in row.labels()) for row in terms)
-    width = widths.most_common(1)[0][0] if widths else 0
-    start = next((index for index, row in enumerate(rows) if row.is_term(width)), len(rows))
+    sample = list(islice(filter(Row.is_term, rows), 100))
+    if not sample:
+        return Table(rows, [], 0)
+    widths = Counter(max(len(row.cells[place]) for place in row.labels()) for row in sample)
+    width = widths.most_common(1)[0][0]
+    # In a table with delimiters, a line of words such as "XXZ 3 sites" is a title.
+    has_delimiters = sample[-1].delimiter != " "
+    is_prose = (has_delimiters and row.delimiter == " " and len(row.cells) > 2 for row in rows)
+    starts = (i for i, prose in enumerate(is_prose) if not prose and rows[i].is_term(width))
+    start = next(starts, len(rows))
     return Table(rows[:start], rows[start:], width)
 
 
 def _rows(text: str) -> Iterator[Row]:
-    delimiters = _DELIMITERS
+    delimiters: tuple[str, ...] = _DELIMITERS
     if declared := re.match(r'(?i)\s*"?sep=([^\n])"?[,;\t ]*\n', text):
         delimiters = (declared[1], *delimiters)
         text = "\n" * declared[0].count("\n") + text[declared.end() :]

@@ -90,7 +90,8 @@ def _skip_blanks(lines: _Lines) -> bool:
 
 def _frame(lines: _Lines, count: int, source: PathLike) -> Frame:
     number, title = _title(lines, count)
-    columns, atoms = _columns(title, source, number), []
+    columns = _columns(title, source, number)
+    atoms: Atoms = []
     while len(atoms) < count and _skip_blanks(lines) and not _COUNT.fullmatch(lines[0][1]):
         atoms.append(_atom(*lines.popleft(), source, columns, has_extras=True))
     if not atoms or len(atoms) < count:
