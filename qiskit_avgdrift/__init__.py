@@ -11,6 +11,9 @@ from qiskit_avgdrift import moved
 __version__ = "0.1.0"
 
 _HOMES = {
+    "algorithms.budget": ("EnergyCost", "MethodCost", "energy_cost"),
+    "algorithms.ground": ("GroundEnergy", "ground_energy"),
+    "algorithms.lines": ("Lines",),
     "circuits.control": ("BOTH_WAYS",),
     "circuits.program": ("Resources",),
     "decomposition": ("Decomposition", "clear_cache", "group_hamiltonian"),
@@ -34,8 +37,11 @@ _SUBMODULES = ("hamiltonians", "visualization")
 moved.install()
 
 if TYPE_CHECKING:
+    from qiskit_avgdrift.algorithms.budget import EnergyCost, MethodCost, energy_cost
     from qiskit_avgdrift.algorithms.energy import EnergyEstimate, estimate_energy
+    from qiskit_avgdrift.algorithms.ground import GroundEnergy, ground_energy
     from qiskit_avgdrift.algorithms.hadamard import Signal, estimate_signal, hadamard_test
+    from qiskit_avgdrift.algorithms.lines import Lines
     from qiskit_avgdrift.circuits.control import BOTH_WAYS
     from qiskit_avgdrift.circuits.program import Resources
     from qiskit_avgdrift.decomposition import Decomposition, clear_cache, group_hamiltonian
@@ -60,11 +66,15 @@ __all__ = [
     "Candidate",
     "CliffordT",
     "Decomposition",
+    "EnergyCost",
     "EnergyEstimate",
     "Ensemble",
     "ErrorEstimate",
     "Factorization",
+    "GroundEnergy",
     "Hybrid",
+    "Lines",
+    "MethodCost",
     "PauliSum",
     "Plan",
     "Prediction",
@@ -75,11 +85,13 @@ __all__ = [
     "average",
     "clear_cache",
     "clifford_t",
+    "energy_cost",
     "ensemble",
     "estimate_energy",
     "estimate_errors",
     "estimate_signal",
     "estimate_t_count",
+    "ground_energy",
     "group_hamiltonian",
     "hadamard_test",
     "hartree_fock_state",

@@ -19,7 +19,6 @@ from qiskit_avgdrift.hamiltonians.sources import as_source
 from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.pauli.gf2 import structure
-from qiskit_avgdrift.pauli.products import anticommute
 from qiskit_avgdrift.prediction.moments import Moments
 from qiskit_avgdrift.sampling import Hybrid, is_formula
 
@@ -134,9 +133,7 @@ def clear_cache() -> None:
 
 def all_commute(terms: PauliSum) -> bool:
     """Say whether every two terms commute."""
-    # A sample nearly always settles it, without a kernel or a copy of all the terms.
-    x, z = (bits[:: max(1, len(terms) // 128)] for bits in (terms.x, terms.z))
-    return not anticommute((x[:, None], z[:, None]), (x, z)).any() and structure(terms)[1] is None
+    return structure(terms)[1] is None
 
 
 def shaping_sampling(options: Options) -> str:

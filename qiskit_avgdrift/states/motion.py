@@ -24,8 +24,9 @@ from qiskit_avgdrift.states.vectors import SparseStates, reachable_matrix
 
 #: A state is followed exactly up to so many qubits, reached basis states and matrix elements.
 MAX_QUBITS, MAX_STATES, MAX_ENTRIES = 24, 2**18, 20_000_000
-# The terms times basis states that one average over time may take: about two seconds' work.
-_BUDGET = 6e8
+# The terms times basis states that one average over time should take, about a second's work, and
+# the most that it may.
+_BUDGET, _LIMIT = 6e8, 3e9
 _FEWEST_TIMES, _MOST_TIMES, _SETTLED_TIMES = 4, 32, 8
 _KRYLOV_AMPLITUDES, _FEWEST_VECTORS, _MOST_VECTORS = 2**23, 64, 200
 _GOLDEN = (5**0.5 - 1) / 2
@@ -77,7 +78,7 @@ class Trajectory:
         """Return the trajectory, or None if the state reaches too many basis states."""
         if terms.num_qubits > MAX_QUBITS:
             return None
-        start, most = sparse(state), min(MAX_STATES, int(_BUDGET / _FEWEST_TIMES / len(terms)))
+        start, most = sparse(state), min(MAX_STATES, int(_LIMIT / _FEWEST_TIMES / len(terms)))
         found = reachable_matrix(terms, start.indices, most, MAX_ENTRIES)
         return None if found is None else cls(*found, start.amplitudes[0])
 
@@ -87,7 +88,8 @@ class Trajectory:
         work = len(blocks.members) * len(self._indices) * (1 if blocks.bases is None else 4)
         most = _SETTLED_TIMES if math.isinf(time) else _MOST_TIMES
         count = min(most, int(_BUDGET / work), _KRYLOV_AMPLITUDES // len(self._indices))
-        if count < _FEWEST_TIMES:
+        count = max(count, _FEWEST_TIMES)
+        if count * work > _LIMIT:
             return None
         # Unevenly spaced, so that no frequency of the state goes unseen.
         times = (np.arange(count) + (0.5 + _GOLDEN * np.arange(count)) % 1) / count
