@@ -26,9 +26,8 @@ from qiskit_avgdrift.pauli.tableau import row_mask
 from qiskit_avgdrift.support.executors import thread_map
 from qiskit_avgdrift.support.progress import progress
 
-# A candidate costs time in proportion to the qubits, so a narrow system looks through more.
-_WINDOW_TIMES_QUBITS = 48 << 14
-_WINDOW_RANGE = (1 << 14, 1 << 15)
+# The typical window, by the number of qubits. Candidates cost less where they are narrow.
+_WINDOW_QUBITS, _WINDOW_SIZES = (20, 32, 48), (49152, 24576, 16384)
 # Even a step without two-qubit gates is not free, or it would take all the probability.
 _MIN_STEP_COST = 0.2
 _MIN_STRETCH = 1 << 14
@@ -55,7 +54,7 @@ def network_groups(
     order = heaviest_first(terms.coeffs)
     magnitudes = np.abs(terms.coeffs[order])
     magnitudes = np.maximum(magnitudes / magnitudes[0], 1e-60)
-    typical = effort * float(np.clip(_WINDOW_TIMES_QUBITS / terms.num_qubits, *_WINDOW_RANGE))
+    typical = effort * float(np.interp(terms.num_qubits, _WINDOW_QUBITS, _WINDOW_SIZES))
     windows = np.minimum(window_sizes(magnitudes, typical), 1 << (ROW_BITS - 1))
     costs = (_MIN_STEP_COST + step_cost, float(rotation_cost))
 
