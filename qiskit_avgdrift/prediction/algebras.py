@@ -34,7 +34,7 @@ class Algebra(Protocol):
     def regions(self) -> float:
         """Into how many parts, that hardly act on each other, the system falls."""
 
-    def squared_error(self, order: int, positions: np.ndarray) -> float:
+    def squared_error(self, order: int, positions: np.ndarray, time: float) -> float:
         """Return the squared size of a formula's leading error, as ``CommutatorNorm`` does."""
 
 
@@ -65,7 +65,7 @@ class PauliAlgebra:
         total, neighbours = float(self.terms.squares.sum()), self.squared_frequency / 4
         return float(np.clip(total / (neighbours or total), 1, self._blocks.terms.num_qubits))
 
-    def squared_error(self, order: int, positions: np.ndarray) -> float:
+    def squared_error(self, order: int, positions: np.ndarray, time: float) -> float:
         """Return the error's squared Hilbert-Schmidt norm."""
         if order not in self._norms:
             self._norms[order] = CommutatorNorm(self.terms, order)
@@ -91,9 +91,9 @@ class OrbitalAlgebra:
         """The mean over the blocks."""
         return _mean_rate(self._moments.weights**2, self._sample.rates)
 
-    def squared_error(self, order: int, positions: np.ndarray) -> float:
+    def squared_error(self, order: int, positions: np.ndarray, time: float) -> float:
         """Return the error's variance in the inputs."""
-        return OrbitalCommutatorNorm(self._sample, order).squared(positions)
+        return OrbitalCommutatorNorm(self._sample, order).squared(positions, time)
 
 
 def _mean_rate(squares: np.ndarray, rates: np.ndarray) -> float:

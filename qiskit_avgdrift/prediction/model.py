@@ -133,20 +133,24 @@ class ErrorModel:
             return 0.0
         time, step = abs(time), abs(time) / float(steps)
         if split.order == 1:
-            return self._norm(1, split) * time * step
-        norm = self._norm(2, split)
+            norm = self._norm(1, split, time)
+            if self._algebra.terms is None:
+                # A factorized sweep is nearly symmetric, so its next order can be the larger one.
+                norm = math.hypot(norm, 4 * step * self._norm(2, split, time))
+            return norm * time * step
+        norm = self._norm(2, split, time)
         if split.order == 4:
             norm *= _FOURTH_ORDER * self._algebra.squared_frequency * step * step
             if len(split.tail):
-                norm += _TAIL_AT_FOURTH_ORDER * self._norm(2, split, head_as_one=True)
+                norm += _TAIL_AT_FOURTH_ORDER * self._norm(2, split, time, head_as_one=True)
         return norm * time * step * step
 
-    def _norm(self, order: int, split: Split, head_as_one: bool = False) -> float:
-        key = (order, head_as_one, head_key(split))
+    def _norm(self, order: int, split: Split, time: float, head_as_one: bool = False) -> float:
+        key = (order, head_as_one, head_key(split), time if self._algebra.terms is None else 0.0)
         if key not in self._norms:
             positions = np.full(len(self._blocks), len(split.head))
             positions[split.head] = 0 if head_as_one else np.arange(len(split.head))
-            self._norms[key] = math.sqrt(self._algebra.squared_error(order, positions))
+            self._norms[key] = math.sqrt(self._algebra.squared_error(order, positions, time))
         return self._norms[key]
 
     def _infidelity(self, time: float, split: Split, steps: int, moment: str) -> float:
