@@ -1,10 +1,12 @@
 """Rz depth at equal measured infidelity: the planner against Qiskit's own syntheses.
 
-Qiskit's formulas are measured on their own circuits. QDrift is measured through our term-by-term
-sampling, which is the same distribution. Writes docs/figures/methods.png.
+Qiskit's formulas are measured on their own circuits, SuzukiTrotter at the better of orders 2 and 4.
+QDrift is measured through our term-by-term sampling, which is the same distribution.
+Writes docs/figures/methods.png.
 """
 
 import math
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -18,6 +20,7 @@ from scipy.linalg import expm
 from qiskit_avgdrift import estimate_errors, group_hamiltonian, plan
 
 TARGET, REACHES = 1e-2, (0.5, 3, 15, 60)
+FORMULAS = (LieTrotter, SuzukiTrotter, partial(SuzukiTrotter, order=4))
 
 
 def formula_depth(formula, terms, time, ideal):
@@ -63,14 +66,13 @@ def compare(name, reach):
         best.decomposition, time, best.num_steps, 32, 16, best.synthesis.sampling, seed=1
     )
     sampled = [sampled_depth(terms, time, grouping) for grouping in ("single", "sorted")]
-    formulas = [
-        formula_depth(formula, terms, time, ideal) for formula in (LieTrotter, SuzukiTrotter)
-    ]
+    lie, *suzuki = (formula_depth(formula, terms, time, ideal) for formula in FORMULAS)
     return (
         name,
         reach,
         *sampled,
-        *formulas,
+        lie,
+        min(suzuki),
         round(best.cost),
         best.name.split(" (")[0],
         error.infidelity / TARGET,

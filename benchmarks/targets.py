@@ -40,21 +40,21 @@ SYSTEMS = {
     "Hubbard, Neel": ("hubbard:2x2", {"state": "01101001", "electrons": (2, 2)}),
 }
 # No circuit of more steps than this is measured, and none of more gates is run in Aer.
-MOST_STEPS, MOST_GATES = 300_000, 30_000
+MOST_STEPS, MOST_GATES = 60_000, 12_000
 # The steps that all the draws of one measurement may take together.
-STEPS_A_MEASUREMENT = 3_000_000
+STEPS_A_MEASUREMENT = 1_000_000
 
 
 def target_for(reach):
-    """Independent draws would need millions of steps for 1e-3 at the longest times."""
-    return 1e-3 if reach < 30 else 1e-2
+    """Independent draws would need too many steps to measure 1e-3 at the longer times."""
+    return 1e-3 if reach < 10 else 3e-3 if reach < 100 else 1e-2
 
 
 def measured(groups, time, steps, sampling, name, target):
     """Return the error and its standard error, over the target."""
     inputs = 24 if groups.inputs.is_random else 1
     length = steps * groups.scheduler.split(sampling).length
-    most = max(8, min(8192, STEPS_A_MEASUREMENT // length) // inputs)
+    most = max(8, min(4096, STEPS_A_MEASUREMENT // length) // inputs)
     draws = min(most, 16 if inputs > 1 else 128)
     while True:
         found = estimate_errors(groups, time, steps, inputs, draws, sampling, seed=1)
@@ -98,7 +98,7 @@ def cell(groups, reach, sampling, name):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=list(SYSTEMS))
-    parser.add_argument("--reaches", nargs="+", type=float, default=[1, 10, 50, 200])
+    parser.add_argument("--reaches", nargs="+", type=float, default=[1, 15, 200])
     parser.add_argument("--samplings", nargs="+", choices=SAMPLINGS, default=SAMPLINGS)
     chosen = parser.parse_args()
     for system in chosen.systems:

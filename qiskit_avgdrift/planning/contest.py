@@ -19,6 +19,8 @@ _HOPELESS = 30
 _FAR_OFF = 6
 # A choice is tried only if it may cost less than this share of the best so far.
 _WORTHWHILE = 0.97
+# The first trial finds what a hybrid really costs, and the second can act on that.
+_TRIALS_BY_ALGEBRA = 2
 
 
 @dataclass
@@ -41,8 +43,9 @@ class Entry:
         if not is_hybrid:
             return cls(method, method.candidate(method.steps(False), False), method.has_closed_form)
         search = HybridSearch(method)
-        if choice := search.propose():
-            search.try_out(choice)
+        for _ in range(_TRIALS_BY_ALGEBRA):
+            if choice := search.propose(search.best.price * 0.8 if search.best else math.inf):
+                search.try_out(choice)
         return cls(method, search.candidate(), method.has_closed_form, search)
 
     @property

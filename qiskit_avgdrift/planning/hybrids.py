@@ -169,12 +169,17 @@ class HybridSearch:
     def _completed(self, head: int, order: int, steps: int) -> Choice | None:
         """Add the draws that the target needs, if any will do, and the price."""
         trial, distance = self._nearest(head, order, steps)
-        doubt = (max(head, trial.choice.head) / min(head, trial.choice.head)) ** 0.5
-        if (order, steps) != trial.choice[2:4]:
-            # With few steps, a formula's error rises and falls from one number of them to the next.
-            doubt = math.exp(min(9.0, 1.5 * distance + 3 / steps)) if self._trials else 1.0
-        formula = trial.formula * self._model.formula_error(head, order, steps)
-        room = (1 - formula / min(doubt, _FORMULA_DOUBT)) * min(1 + distance / 3, _DRAWS_DOUBT)
+        formula, room = trial.formula * self._model.formula_error(head, order, steps), 1.0
+        if self._simulate and self._trials:
+            doubt = (max(head, trial.choice.head) / min(head, trial.choice.head)) ** 0.5
+            if (order, steps) != trial.choice[2:4]:
+                # With few steps, a formula's error rises and falls from one number to the next.
+                doubt = math.exp(min(9.0, 1.5 * distance + 3 / steps))
+            formula, room = (
+                formula / min(doubt, _FORMULA_DOUBT),
+                min(1 + distance / 3, _DRAWS_DOUBT),
+            )
+        room *= 1 - formula
         draws = self._model.draws_for(head, steps, room / max(trial.draws, 1e-9))
         if draws is None:
             return None

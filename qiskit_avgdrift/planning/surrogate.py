@@ -20,8 +20,9 @@ class Surrogate:
     """
 
     def __init__(self, method: Method) -> None:
-        decomposition, (self._time, self._target, cost) = method.decomposition, method.goal
+        decomposition, (self._time, target, cost) = method.decomposition, method.goal
         self._model, self._scheduler = decomposition.predictor.model, decomposition.scheduler
+        self._target = target._replace(value=target.value / self._model.margin)
         self._costs = decomposition.steps.costs(cost)
         self._whole = self._scheduler.split("trotter2").head
         self._by_weight = self._scheduler.split("iid").tail

@@ -8,7 +8,7 @@ that error over, as ``simulated * model(wanted) / model(simulated) * margin``.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,8 +32,8 @@ _SATURATED = 0.15
 # What an error is multiplied by when it comes from fewer steps or a shorter time; from pieces; from
 # an active space of a given state; and from random inputs in place of the user's.
 _SHORTER_MARGIN, _PIECE_MARGIN, _ACTIVE_MARGIN, _INPUT_MARGIN = 1.2, 1.3, 1.5, 2.0
-#: What the model is multiplied by for a state or a sector, where nothing corrects it.
-UNCHECKED_MARGIN = 2.0
+# A disturbance takes about this many turns of a commutator to cross a patch.
+_TURNS_ACROSS_A_PATCH = 8
 
 
 class Estimate(NamedTuple):
@@ -44,6 +44,33 @@ class Estimate(NamedTuple):
     work: float = 0.0
 
 
+class _Experiment(NamedTuple):
+    """What is simulated in place of a run.
+
+    Attributes:
+        runs: The whole system or its pieces, each with its own run.
+        is_whole: Which of the two it is.
+        is_shorter: Whether the time, the steps or the draws were cut.
+        budget: The work that each system may take.
+    """
+
+    runs: list[tuple[System, Run]]
+    is_whole: bool
+    is_shorter: bool
+    budget: float
+
+    @property
+    def is_direct(self) -> bool:
+        return self.is_whole and not self.is_shorter
+
+    def infidelities(self, precision: float) -> list[tuple[Parts, float]]:
+        return [system.infidelity(run, precision, self.budget) for system, run in self.runs]
+
+    def signal_errors(self, precision: float) -> list[tuple[Parts, float]]:
+        limits = (precision, self.budget, self.is_direct)
+        return [system.signal_error(run, *limits) for system, run in self.runs]
+
+
 class Calibration:
     """Estimates the errors of one decomposition by simulation."""
 
@@ -52,17 +79,23 @@ class Calibration:
     ) -> None:
         self._steps, self._scheduler, self._model = steps, scheduler, model
         self._inputs, self._is_local = moments.inputs, is_local(steps.blocks.hamiltonian)
-        self._whole = [System(steps, scheduler, Reference.shared(moments.evolving), model)]
+        self._reference = Reference.shared(moments.evolving)
+
+    @cached_property
+    def _whole(self) -> list[System]:
+        return [System(self._steps, self._scheduler, self._reference, self._model)]
 
     @cached_property
     def _pieces(self) -> list[System]:
         systems = []
-        for blocks, groups, inputs, copies in pieces_of(self._steps.blocks, self._inputs):
-            chances = self._scheduler.probabilities[groups]
+        make_steps: Callable[..., Steps] = type(self._steps)
+        for piece in pieces_of(self._steps.blocks, self._inputs):
+            chances = self._scheduler.probabilities[piece.groups]
             scheduler = Scheduler(chances / chances.sum())
-            model = self._model.for_piece(blocks, scheduler, groups)
-            steps, reference = type(self._steps)(blocks), Reference(blocks.terms, inputs)  # type: ignore[call-arg]
-            systems.append(System(steps, scheduler, reference, model, groups, copies))
+            reference = self._reference.of_piece(piece.hamiltonian, piece.inputs)
+            model = self._model.for_piece(piece.blocks, scheduler, piece.groups)
+            steps = make_steps(piece.blocks)
+            systems.append(System(steps, scheduler, reference, model, piece.groups, piece.copies))
         return systems
 
     def estimate(self, name: str, run: Run, *, is_rough: bool = False) -> Estimate | None:
@@ -71,54 +104,46 @@ class Calibration:
         A rough estimate takes few draws, and serves to compare choices.
         """
         wasted = 0.0
-        for systems, smaller, budget in self._choices(run):
-            runs = [system.share_of(smaller, self._scheduler) for system in systems]
-            each, is_same = budget / len(systems), smaller is run
-            if not is_same:
-                checks = [s.infidelity(r, ROUGH, each) for s, r in zip(systems, runs, strict=True)]
-                if max(parts.total for parts, _ in checks) > _SATURATED:
-                    wasted += sum(work for _, work in checks)
-                    continue
-            found = self._from(
-                name, run, list(zip(systems, runs, strict=True)), is_same, is_rough, each
-            )
-            return found._replace(work=found.work + wasted)
+        for experiment in self._experiments(run):
+            checks = experiment.infidelities(ROUGH) if experiment.is_shorter else []
+            if all(parts.total <= _SATURATED for parts, _ in checks):
+                found = self._from(experiment, name, run, ROUGH if is_rough else FINE)
+                return found._replace(work=found.work + wasted)
+            wasted += sum(work for _, work in checks)
         return None
 
-    def _choices(self, run: Run) -> Iterator[tuple[list[System], Run, float]]:
-        """Yield what could be simulated, with its budget, from the most telling to the least."""
-        # Patches are nearly as good as the whole lattice; an active space is a poorer guide.
-        tries = (
-            [(True, 1), (False, 1), (True, 4)]
-            if self._is_local
-            else [(True, 1), (True, 4), (False, 1)]
-        )
-        tries += [(is_whole, each) for each in _SHORTENINGS for is_whole in (True, False)][1:]
+    def _experiments(self, run: Run) -> Iterator[_Experiment]:
+        """Yield what could be simulated within the budgets, from the most telling to the least."""
+        tries = [(is_whole, each) for each in (1, *_SHORTENINGS) for is_whole in (True, False)]
+        if not self._is_local:
+            # Patches are nearly as good as the whole lattice; an active space is a poorer guide.
+            tries[1:3] = tries[2], tries[1]
         for is_whole, shortening in tries:
-            if shortening > 1 and run.steps < 2 * shortening:
-                continue
-            systems = self._whole if is_whole else self._pieces
             shorter = run
             if shortening > 1:
                 shorter = Run(run.time / shortening, run.split, -(-run.steps // shortening))
-            if (
-                not systems
-                or sum(each.exact_work(shorter.time) for each in systems) > _EXACT_BUDGET
-            ):
+                if run.steps < 2 * shortening:
+                    continue
+            systems = self._whole if is_whole else self._pieces
+            if not 0 < sum(each.reference.work(shorter.time) for each in systems) <= _EXACT_BUDGET:
                 continue
             budget = _WHOLE_BUDGET if is_whole else _PIECES_BUDGET
             smaller = self._within(systems, shorter, budget)
-            if smaller is None or (
-                is_whole and smaller is not run and self._is_local and self._pieces
-            ):
+            if smaller is None or (is_whole and smaller is not run and self._has_patches):
                 continue
-            yield systems, smaller, budget
+            runs = [(system, system.share_of(smaller, self._scheduler)) for system in systems]
+            yield _Experiment(runs, is_whole, smaller is not run, budget / len(systems))
+
+    @property
+    def _has_patches(self) -> bool:
+        return self._is_local and bool(self._pieces)
 
     def _within(self, systems: list[System], run: Run, budget: float) -> Run | None:
         """Return a run, or else the one with the most draws and steps that fits the budget."""
         time, split, steps = run
         head, each = np.sum([system.work(split, self._scheduler) for system in systems], axis=0)
-        budget /= FEWEST_DRAWS if len(split.tail) > 1 else max(s.num_inputs for s in systems)
+        inputs = max(system.reference.num_inputs for system in systems)
+        budget /= FEWEST_DRAWS if len(split.tail) > 1 else inputs
         if float(steps) * (head + float(split.draws) * each) <= budget:
             return run
         draws = split.draws
@@ -128,67 +153,62 @@ class Calibration:
         fewer = min(steps, int(budget / (head + draws * each)))
         return Run(time, split._replace(draws=draws), fewer) if fewer >= min(steps, 2) else None
 
-    def _from(
-        self,
-        name: str,
-        run: Run,
-        simulated: list[tuple[System, Run]],
-        is_same: bool,
-        is_rough: bool,
-        budget: float,
-    ) -> Estimate:
+    def _from(self, experiment: _Experiment, name: str, run: Run, precision: float) -> Estimate:
         """Simulate, and carry the result over to the run that was asked for."""
-        is_whole, precision = simulated[0][0] is self._whole[0], ROUGH if is_rough else FINE
-        is_direct, margin = is_whole and is_same, 1.0 if is_same else _SHORTER_MARGIN
-        state = self._inputs.state
-        has_inputs = is_whole or self._inputs.is_haar or (state is not None and state.is_product)
-        if not is_whole:
-            margin *= _PIECE_MARGIN if self._is_local or self._inputs.is_haar else _ACTIVE_MARGIN
-            margin *= 1.0 if has_inputs else _INPUT_MARGIN
-            precision *= math.sqrt(len(simulated))
-
-        def carried(kind: str, found: list[tuple[Parts, float]]) -> Estimate:
-            work = sum(each for _, each in found)
-            if is_direct:
-                return Estimate(found[0][0], True, work)
-            parts = self._scaled(kind, run, simulated, [each for each, _ in found])
-            return Estimate(parts.times(margin, margin), False, work)
-
-        infidelity = carried(
-            "infidelity", [s.infidelity(r, precision, budget) for s, r in simulated]
+        # The noise of several pieces averages out.
+        precision = min(ROUGH, precision * math.sqrt(len(experiment.runs)))
+        infidelity = self._carried(
+            experiment, "infidelity", run, experiment.infidelities(precision)
         )
         if name == "infidelity":
             return infidelity
-        if self._inputs.is_haar or (self._inputs.is_random and not is_direct):
+        if self._inputs.is_haar or (self._inputs.is_random and not experiment.is_direct):
             parts = self._model.signal_of_random_inputs(infidelity.parts, run.split)
             return Estimate(parts, False, infidelity.work)
-        if not has_inputs:
-            return Estimate(self._unchecked(name, run), False, infidelity.work)
-        signal = carried(
-            name, [s.signal_error(r, precision, budget, is_direct) for s, r in simulated]
-        )
+        if not self._has_own_inputs(experiment):
+            return Estimate(self._model.with_margin(name, *run), False, infidelity.work)
+        signal = self._carried(experiment, name, run, experiment.signal_errors(precision))
         # A signal can be right by chance while the state is wrong, which no user would call met.
         if signal.parts.total < infidelity.parts.total / 2:
             return signal._replace(parts=infidelity.parts.times(0.5, 0.5))
         return signal
 
-    def _scaled(
-        self, name: str, run: Run, simulated: list[tuple[System, Run]], found: list[Parts]
-    ) -> Parts:
-        """Scale the model's error by how the simulations compare with their own models."""
-        copies = np.array([system.copies for system, _ in simulated], float)
-        measured = copies @ np.array(found)
-        modelled = copies @ np.array([system.model.error(name, *own) for system, own in simulated])
-        wanted, unchecked = self._model.error(name, *run), self._unchecked(name, run)
-        if not modelled[0]:
-            measured = np.array([0.0, measured.sum()])
-        return Parts(
-            *(
-                float(wanted[at] * measured[at] / modelled[at]) if modelled[at] else unchecked[at]
-                for at in range(2)
-            )
-        )
+    def _has_own_inputs(self, experiment: _Experiment) -> bool:
+        return self._inputs.is_haar or not experiment.runs[0][0].reference.inputs.is_haar
 
-    def _unchecked(self, name: str, run: Run) -> Parts:
-        margin = 1.0 if self._inputs.is_haar else UNCHECKED_MARGIN
-        return self._model.error(name, *run).times(margin, margin)
+    def _carried(
+        self, experiment: _Experiment, name: str, run: Run, found: list[tuple[Parts, float]]
+    ) -> Estimate:
+        """Scale the model's error by how the simulations compare with their own models."""
+        work = sum(each for _, each in found)
+        if experiment.is_direct:
+            return Estimate(found[0][0], True, work)
+        copies = np.array([[system.copies] for system, _ in experiment.runs])
+        measured = copies * np.array([parts for parts, _ in found])
+        modelled = copies * np.array(
+            [each.model.error(name, *own) for each, own in experiment.runs]
+        )
+        if not modelled[:, 0].any():
+            measured = np.column_stack([modelled[:, 0], measured.sum(axis=1)])
+        parts, wanted = list(self._model.with_margin(name, *run)), self._model.error(name, *run)
+        for at in np.flatnonzero(modelled.any(axis=0)):
+            ratio = self._ratio(measured[:, at], modelled[:, at], run.time)
+            parts[at] = wanted[at] * ratio * self._margin(experiment)
+        return Estimate(Parts(*parts), False, work)
+
+    def _ratio(self, measured: np.ndarray, modelled: np.ndarray, time: float) -> float:
+        """Return simulated over modelled error, from those of each piece."""
+        ratio = measured.sum() / modelled.sum()
+        if self._is_local and not self._inputs.is_random and len(measured) > 1:
+            # Motion that starts in one patch, as at a domain wall, spreads to the quiet ones.
+            crossings = self._model.turns(time) / _TURNS_ACROSS_A_PATCH
+            reached = np.maximum(modelled, modelled.sum() / (1 + crossings * crossings))
+            ratio = max(ratio, (measured / reached).max())
+        return float(ratio)
+
+    def _margin(self, experiment: _Experiment) -> float:
+        margin = _SHORTER_MARGIN if experiment.is_shorter else 1.0
+        if experiment.is_whole:
+            return margin
+        margin *= _PIECE_MARGIN if self._is_local or self._inputs.is_haar else _ACTIVE_MARGIN
+        return margin if self._has_own_inputs(experiment) else margin * _INPUT_MARGIN

@@ -20,6 +20,8 @@ from qiskit_avgdrift.sampling import Scheduler, Split
 _FOURTH_ORDER = 0.005
 # At fourth order, the drawn groups keep this share of their second-order error.
 _TAIL_AT_FOURTH_ORDER = 1 / 6
+# What the model is multiplied by for a state or a sector, where no simulation corrects it.
+_STATE_MARGIN = 2.0
 _REMEMBERED_TIMES = 16
 
 
@@ -94,6 +96,19 @@ class ErrorModel:
         whole = self._activity
         activity = whole and (lambda time: Spread(*(each[groups] for each in whole(time))))
         return ErrorModel(blocks, PauliAlgebra(blocks), scheduler, activity, self._dimension)
+
+    @property
+    def margin(self) -> float:
+        """What errors should be multiplied by, unless a simulation corrects them."""
+        return 1.0 if self._activity is None else _STATE_MARGIN
+
+    def with_margin(self, name: str, time: float, split: Split, steps: int) -> Parts:
+        """Return :meth:`error` times the margin."""
+        return self.error(name, time, split, steps).times(self.margin, self.margin)
+
+    def turns(self, time: float) -> float:
+        """Return the angle that a typical commutator turns through in a time."""
+        return abs(time) * math.sqrt(self._algebra.squared_frequency)
 
     def error(self, name: str, time: float, split: Split, steps: int) -> Parts:
         """Return the ``"infidelity"`` or the ``"signal_error"``."""

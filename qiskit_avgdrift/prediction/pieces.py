@@ -4,6 +4,7 @@ A piece keeps some qubits, and every block that acts on them. Each other qubit i
 axis, so a term's letter there becomes a number. Terms that commuted still do.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from scipy.sparse import csr_array
 from qiskit_avgdrift.grouping.blocks import Blocks, heaviest_first, offsets_of
 from qiskit_avgdrift.pauli import PauliSum, pack_bits, unpack_bits
 from qiskit_avgdrift.pauli.pauli_sum import distinct_strings
+from qiskit_avgdrift.pauli.products import count_bits
+from qiskit_avgdrift.states.evaluation import whole_variance
 from qiskit_avgdrift.states.given import GivenState
 from qiskit_avgdrift.states.inputs import Inputs
 
@@ -21,7 +24,6 @@ _LOCAL_TERMS = 24
 _PATCH_QUBITS, _DENSE_QUBITS = 14, 12
 # A given state can differ from place to place, so it gets more patches than random inputs do.
 _PATCHES, _PATCHES_OF_A_STATE, _DENSE_PIECES = 4, 8, 3
-_LARGEST_COVER = 256
 # Pieces are chosen by the heaviest terms, as many as have this many letters in all.
 _LETTERS = 4_000_000
 
@@ -30,12 +32,14 @@ class Piece(NamedTuple):
     """Some qubits of a system.
 
     Attributes:
+        hamiltonian: What is left of the sum of all blocks.
         blocks: What is left of the blocks that act on them.
         groups: The number of each of those blocks in the whole system.
         inputs: Their share of a product state, and otherwise Haar-random states.
         copies: How many equal regions of the system they stand for.
     """
 
+    hamiltonian: PauliSum
     blocks: Blocks
     groups: np.ndarray
     inputs: Inputs
@@ -55,20 +59,22 @@ def pieces_of(blocks: Blocks, inputs: Inputs) -> list[Piece]:
     width = _PATCH_QUBITS if is_lattice or filled is not None else _DENSE_QUBITS
     if terms.num_qubits <= width or blocks.bases is not None:
         return []
+    if is_lattice and len(terms) * terms.num_qubits > _LETTERS:
+        # Patches would miss a part of the lattice, and all of a state's error may be there.
+        factors = None
     frozen = _frozen(factors, terms.num_qubits)
     cover = _cover(terms, width, filled)
     if is_lattice:
         count = _PATCHES if factors is None else _PATCHES_OF_A_STATE
-        chosen = _distinct(terms, list(cover), factors)
-        if len(chosen) > count:
-            chosen = [chosen[int(at)] for at in (np.arange(count) + 0.5) * len(chosen) / count]
+        chosen = _representatives(terms, list(cover), factors, count)
     else:
         chosen = [(qubits, 1) for _, qubits in zip(range(_DENSE_PIECES), cover, strict=False)]
     pieces = []
     for qubits, copies in chosen:
         own = None if factors is None else GivenState(factors[qubits])
         cut, groups = _restricted(blocks, qubits, frozen, own is not None)
-        pieces.append(Piece(cut, groups, Inputs(len(qubits), own), copies))
+        whole = _restricted(Blocks.of_all(terms), qubits, frozen, False)[0].terms
+        pieces.append(Piece(whole, cut, groups, Inputs(len(qubits), own), copies))
     return [piece for piece in pieces if len(piece.groups) > 1]
 
 
@@ -97,9 +103,7 @@ def _cover(terms: PauliSum, width: int, filled: np.ndarray | None) -> Iterator[n
     sizes = touched.sum(axis=1)
     affinity = csr_array(incidence.T @ (incidence * (weights / sizes)[:, None]))
     is_left = sizes <= width
-    for _ in range(_LARGEST_COVER):
-        if not is_left.any():
-            return
+    while is_left.any():
         # Terms that join qubits come first, since they are what a patch must not cut.
         seed = np.argmax(is_left * (1 + (sizes > 1)))
         is_inside = _grown(affinity, np.flatnonzero(touched[seed]).tolist(), width)
@@ -122,20 +126,37 @@ def _grown(affinity: csr_array, qubits: list[int], width: int) -> np.ndarray:
     return np.isin(np.arange(len(pull)), qubits)
 
 
-def _distinct(
-    terms: PauliSum, cover: list[np.ndarray], factors: np.ndarray | None
+def _representatives(
+    terms: PauliSum, cover: list[np.ndarray], factors: np.ndarray | None, count: int
 ) -> list[tuple[np.ndarray, int]]:
-    """Keep one of each set of patches with the same terms and state, with their number."""
-    found: dict[bytes, list[np.ndarray]] = {}
+    """Return at most ``count`` patches, each with the number of patches that it stands for.
+
+    Patches are ranked by how fast their inputs move, and the fastest of each band stands for it.
+    """
+    equal: dict[tuple[bytes, bytes], list[np.ndarray]] = {}
+    speeds = {}
     for qubits in cover:
-        outside = ~pack_bits(np.isin(np.arange(terms.num_qubits), qubits)[None])
-        rows = np.flatnonzero(~((terms.x | terms.z) & outside).any(axis=1))
-        x, z = (_on(qubits, bits[rows])[:, 0] for bits in (terms.x, terms.z))
-        order = np.lexsort([x, z])
-        parts = [x[order], z[order], terms.coeffs[rows[order]]]
-        parts += [] if factors is None else [factors[qubits]]
-        found.setdefault(b"".join(part.tobytes() for part in parts), []).append(qubits)
-    return [(equal[len(equal) // 2], len(equal)) for equal in found.values()]
+        inside, own = _inside(terms, qubits), None if factors is None else factors[qubits]
+        key = (inside.fingerprint(), b"" if own is None else own.tobytes())
+        equal.setdefault(key, []).append(qubits)
+        if key not in speeds:
+            inputs = Inputs(len(qubits), None if own is None else GivenState(own))
+            speeds[key] = whole_variance(inside, inputs) or 0.0
+    ranked = [equal[key] for key in sorted(equal, key=speeds.__getitem__, reverse=True)]
+    edges = np.unique(np.linspace(0, len(ranked), count + 1).astype(int))
+    return [
+        (ranked[start][len(ranked[start]) // 2], sum(map(len, ranked[start:end])))
+        for start, end in itertools.pairwise(edges)
+    ]
+
+
+def _inside(terms: PauliSum, qubits: np.ndarray) -> PauliSum:
+    """Return the terms that act on these qubits alone, in an order that their strings fix."""
+    x, z = _on(qubits, terms.x), _on(qubits, terms.z)
+    rows = np.flatnonzero(x | z)
+    rows = rows[count_bits(terms.x[rows] | terms.z[rows]) == count_bits((x | z)[rows])]
+    rows = rows[np.lexsort([x[rows, 0], z[rows, 0]])]
+    return PauliSum(len(qubits), x[rows], z[rows], terms.coeffs[rows])
 
 
 def _on(qubits: np.ndarray, words: np.ndarray) -> np.ndarray:

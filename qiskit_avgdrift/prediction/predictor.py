@@ -7,7 +7,7 @@ import numpy as np
 
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.pauli.gf2 import structure
-from qiskit_avgdrift.prediction.calibration import UNCHECKED_MARGIN, Calibration, Estimate
+from qiskit_avgdrift.prediction.calibration import Calibration, Estimate
 from qiskit_avgdrift.prediction.errors import Prediction, Target
 from qiskit_avgdrift.prediction.model import ErrorModel, Parts
 from qiskit_avgdrift.prediction.moments import Moments
@@ -87,10 +87,8 @@ class Predictor:
             found := self._calibration.estimate(name, run, is_rough=is_rough)
         ):
             return found
-        parts = self.model.error(name, *run)
-        if not self._moments.inputs.is_haar:
-            return Estimate(parts.times(UNCHECKED_MARGIN, UNCHECKED_MARGIN))
-        if not len(split.head):
+        parts = self.model.with_margin(name, *run)
+        if self._moments.inputs.is_haar and not len(split.head):
             ceiling = self.estimate(name, Run(time, split._replace(is_iid=True), steps)).parts
             parts = min(parts, ceiling)
         return Estimate(parts)

@@ -28,13 +28,20 @@ class Reference:
     """The user's state, or a few seeded random inputs, and where the Hamiltonian takes them."""
 
     def __init__(self, hamiltonian: PauliSum, inputs: Inputs) -> None:
-        self._hamiltonian, self._inputs = hamiltonian, inputs
+        self._hamiltonian, self.inputs = hamiltonian, inputs
+        self._pieces: dict[tuple[bytes, bytes], Reference] = {}
         self._ends: dict[tuple[float, int], SparseState] = {}
 
     @classmethod
     def shared(cls, evolving: Evolving) -> Reference:
         """Return the one reference of a Hamiltonian and its inputs."""
         return _shared.setdefault(evolving, cls(evolving.hamiltonian, evolving.inputs))
+
+    def of_piece(self, hamiltonian: PauliSum, inputs: Inputs) -> Reference:
+        """Return the reference of a piece, which other decompositions may have asked for."""
+        state = b"" if inputs.state is None else inputs.state.amplitudes.tobytes()
+        key = (hamiltonian.fingerprint(), state)
+        return self._pieces.setdefault(key, Reference(hamiltonian, inputs))
 
     @cached_property
     def support(self) -> np.ndarray:
@@ -44,16 +51,16 @@ class Reference:
     @property
     def num_inputs(self) -> int:
         """How many inputs there are."""
-        if not self._inputs.is_random:
+        if not self.inputs.is_random:
             return 1
         return int(np.clip(_AMPLITUDES // len(self.support), 1, _MOST_INPUTS))
 
     def work(self, time: float) -> float:
         """Return the work of evolving all inputs; infinite if they are too wide to hold."""
-        state, spread = self._inputs.state, self._inputs.num_qubits
+        state, spread = self.inputs.state, self.inputs.num_qubits
         if state is not None and state.is_product:
             spread = int(state.amplitudes.all(axis=1).sum())
-        if self._inputs.num_qubits > _MOST_QUBITS or spread > _MOST_SPREAD_QUBITS:
+        if self.inputs.num_qubits > _MOST_QUBITS or spread > _MOST_SPREAD_QUBITS:
             return math.inf
         register = self._exact.register(self.support)
         each = 2e4 + 2.0 * register.size + register.work.sum()
@@ -84,10 +91,10 @@ class Reference:
         return self._input(0)
 
     def _input(self, index: int) -> SparseState:
-        state = self._inputs.state
+        state = self.inputs.state
         if state is None or not state.is_product:
             # No user's seed is likely to give these inputs, so a check does not reuse them.
-            return SparseState.of(self._inputs.draw(np.random.default_rng([index, 0x5EED])))
+            return SparseState.of(self.inputs.draw(np.random.default_rng([index, 0x5EED])))
         indices, amplitudes = np.zeros(1, np.int64), np.ones(1, complex)
         for qubit, factor in enumerate(state.amplitudes):
             values = np.flatnonzero(factor)

@@ -33,7 +33,8 @@ class System:
 
     Attributes:
         model: The algebraic model of their errors.
-        copies: How many equal regions they stand for.
+        copies: How many regions they stand for.
+        reference: Their inputs and exact evolutions.
     """
 
     def __init__(
@@ -47,12 +48,7 @@ class System:
     ) -> None:
         """For a piece, ``groups`` holds the number of each block in the whole system."""
         self._simulator, self._groups = Simulator(steps, scheduler, reference), groups
-        self.model, self.copies, self.exact_work = model, copies, reference.work
-
-    @property
-    def num_inputs(self) -> int:
-        """How many inputs a formula is tried on."""
-        return self._simulator.reference.num_inputs
+        self.model, self.copies, self.reference = model, copies, reference
 
     def share_of(self, run: Run, whole: Scheduler) -> Run:
         """Return what a run of the whole system does here: the same order, and as many draws."""

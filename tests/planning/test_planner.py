@@ -1,11 +1,22 @@
+import numpy as np
 import pytest
 from qiskit import transpile
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.transpiler.passes import HLSConfig
 
-from qiskit_avgdrift import estimate_errors, plan
+from qiskit_avgdrift import AvgDrift, estimate_errors, plan
+from qiskit_avgdrift.decomposition.choice import clear_cache, decompose
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
-from tests.helpers import cached_molecule, evolution_circuit, exact, infidelity, rz_depth
+from qiskit_avgdrift.pauli import as_pauli_sum
+from tests.helpers import (
+    cached_molecule,
+    evolution_circuit,
+    exact,
+    infidelity,
+    random_operator,
+    rz_depth,
+)
 
 BASIS = ["h", "s", "sdg", "cx", "rz"]
 
@@ -19,7 +30,7 @@ def measured(candidate, time, steps=None):
     ("operator", "time", "cost"),
     [
         (cached_molecule("H2"), 20, "rz_depth"),
-        (syk(5, seed=1), 0.1, "rz_depth"),
+        (syk(4, seed=2), 0.2, "rz_depth"),
         (syk(4, seed=1), 2, "two_qubit"),
         (heisenberg(6), 3, "rz_depth"),
         (hubbard(3), 0.5, "rz_count"),
@@ -39,6 +50,63 @@ def test_sampling_wins_on_a_small_budget_and_trotter_on_a_large_one():
     assert plan(operator, 0.05, 1e-2).synthesis.sampling in ("iid", "systematic")
     assert "trotter4" in plan(operator, 1, 1e-7, simulate=False).best.name
     assert plan(operator, 1, 1e-7, bounds_only=True).best.is_bound
+
+
+@pytest.mark.parametrize("name", ["infidelity", "signal_error"])
+def test_a_plan_for_a_state_is_cheaper_and_its_circuits_meet_the_target(name):
+    operator, label = hubbard(3), "011001"
+    result = plan(operator, 0.7, cost="rz_count", state=label, electrons=3, **{name: 2e-3})
+    assert (
+        result.best.cost
+        < plan(operator, 0.7, cost="rz_count", simulate=False, **{name: 2e-3}).best.cost
+    )
+    start = Statevector.from_label(label)
+    ideal, gate = exact(operator, 0.7) @ start.data, PauliEvolutionGate(operator, 0.7)
+    ends = np.array(
+        [start.evolve(result.synthesis.synthesize(gate, seed=k)).data for k in range(8)]
+    )
+    losses, signals = 1 - np.abs(ends @ ideal.conj()) ** 2, (ends - ideal) @ start.data
+    errors = {"infidelity": losses.mean(), "signal_error": abs(signals.mean())}
+    assert errors[name] <= 1.15 * 2e-3 + signals.std() * (name == "signal_error")
+
+
+def test_each_synthesis_rebuilds_the_decomposition_that_was_judged():
+    operator, cost = cached_molecule("H2"), "two_qubit_depth"
+    result = plan(operator, 3, 1e-3, cost, state="hartree_fock", electrons=2, shift=False)
+    assert result.best.cost == result.best.resources.two_qubit_depth
+    clear_cache()
+    for each in result.candidates:
+        rebuilt = decompose(as_pauli_sum(operator), AvgDrift(**each.synthesis.settings).options)
+        assert not each.synthesis.shift
+        assert list(rebuilt.groups) == list(each.decomposition.groups)
+        assert np.array_equal(rebuilt.probabilities, each.decomposition.probabilities)
+
+
+def test_a_hybrid_is_searched_by_its_simulated_error():
+    operator = heisenberg(6) + random_operator(6, 60, seed=1) * 0.004
+    result = plan(operator, 1.5, 3e-3, "rz_count", state="010101")
+    formulas = min(each.cost for each in result.candidates if "trotter" in each.name)
+    assert "hybrid" in result.best.name
+    assert result.best.cost < 0.7 * formulas
+    assert 0.5 <= measured(result.best, 1.5) / 3e-3 <= 1.15
+
+
+def test_terms_that_all_commute_take_one_exact_step():
+    operator = ising(30, field=0)
+    best = plan(operator, 50, 1e-12, "two_qubit").best
+    assert (best.num_steps, best.error, best.basis, best.cost) == (1, 0, "bound", 58)
+    assert best.synthesis.synthesize(PauliEvolutionGate(operator, 50)).count_ops()["cx"] == 58
+
+
+def test_no_time_makes_no_error():
+    assert {each.error for each in plan(hubbard(2), 0, 1e-3, state="0110").candidates} == {0}
+
+
+def test_options_that_cannot_be_planned_with():
+    with pytest.raises(TypeError, match="unknown option 'sampling'"):
+        plan(ising(3), 1, 1e-2, sampling="iid")
+    with pytest.raises(ValueError, match="bounds_only leaves no method"):
+        plan(ising(3), 1, 1e-2, state="000", bounds_only=True)
 
 
 def test_the_plugin_makes_the_same_choice():

@@ -106,7 +106,7 @@ def test_patches_stand_for_a_lattice(sampling, about, monkeypatch):
     ("budget", "size", "sampling", "steps"),
     [
         ("_WHOLE_BUDGET", 3e5, "trotter2", 4000),
-        ("_WHOLE_BUDGET", 5e6, "systematic", 6000),
+        ("_WHOLE_BUDGET", 3e6, "systematic", 3000),
         ("_EXACT_BUDGET", 2e6, "trotter2", 400),
     ],
 )

@@ -2,6 +2,7 @@ import functools
 
 import numpy as np
 import pytest
+from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift import group_hamiltonian
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
@@ -49,6 +50,14 @@ def test_a_domain_wall_gets_a_patch_of_its_own():
     assert {int(piece.inputs.state.bits.sum()) for piece in found} > {0, 14}
     assert len(found) <= 5
     assert 14 * sum(piece.copies for piece in found) >= 200
+
+
+def test_a_domain_wall_is_not_lost_among_patches_that_all_differ():
+    rng = np.random.default_rng(0)
+    bonds = [(2 * p, [q, q + 1], c) for q, c in enumerate(rng.uniform(1, 2, 299)) for p in "XYZ"]
+    found = pieces_of(SparsePauliOp.from_sparse_list(bonds, 300), state="0" * 177 + "1" * 123)
+    assert len(found) == 8
+    assert any(0 < piece.inputs.state.bits.sum() < 14 for piece in found)
 
 
 def test_a_small_system_has_no_pieces():
