@@ -4,15 +4,15 @@
 
 The peers need ``pip install phoenix-quantum pytket pytket-qiskit``; one that is missing is left
 out. Each compiler is run at several settings, and its fewest gates and least depth are taken
-separately, after ``transpile`` at level 2. The seconds are for the setting of fewest gates.
+separately, after ``transpile`` at level 2. The CPU seconds are for the setting of fewest gates.
 """
 
 import importlib.util
 import itertools
 import sys
-import time
 
 import numpy as np
+import psutil
 from common import gate, holding, show
 from qiskit import transpile
 from qiskit.quantum_info import SparsePauliOp
@@ -34,9 +34,10 @@ def random_strings(width, count):
 
 def systems():
     """Those with a star took no part in tuning."""
-    for name in ("LiH", "H2O", "BeH2*", "NH3*"):
+    for name in ("LiH", "H2O", "BeH2*"):
         yield name, molecule(name.strip("*"), align_orbitals=True)
-    yield "H4 chain, 6-31G*", molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", "6-31g")
+    yield "HF*", molecule("F 0 0 0; H 0 0 0.92", align_orbitals=True)
+    yield "NH3, 6 in 5 orbitals*", molecule("NH3", active_space=(6, 5))
     for name in ("heisenberg:4x4", "hubbard:3x3", "ising:5x5*", "syk:6*"):
         yield name, load(name.strip("*"))
     yield "Hubbard 2x5, blocked*", hubbard(grid(2, 5), spin_order="blocked")
@@ -110,13 +111,19 @@ COMPILERS = {
 }
 
 
+def cpu_seconds():
+    """With the worker processes, which Phoenix keeps."""
+    own = psutil.Process()
+    return sum(sum(each.cpu_times()[:2]) for each in (own, *own.children(recursive=True)))
+
+
 def best(compiler, terms):
-    results, start = [], time.process_time()
+    results, start = [], cpu_seconds()
     for circuit in compiler(terms):
-        spent, circuit = time.process_time() - start, lowered(circuit)
+        spent, circuit = cpu_seconds() - start, lowered(circuit)
         depth = circuit.depth(lambda instruction: instruction.name == "cx")
         results.append((circuit.count_ops()["cx"], depth, spent))
-        start = time.process_time()
+        start = cpu_seconds()
     count, _, spent = min(results)
     return f"{count:,} / {min(result[1] for result in results):,} ({spent:.2g} s)"
 

@@ -1,17 +1,16 @@
 """From programs to a ``QuantumCircuit``."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, ParameterExpression, QuantumCircuit
-from qiskit.circuit.library import CXGate, HGate, RZGate, SdgGate, SGate
+from qiskit.circuit.library import RZGate, SdgGate, SGate
 
 from qiskit_avgdrift.circuits import lowering
 from qiskit_avgdrift.circuits.control import controlled_constant
-from qiskit_avgdrift.circuits.program import Program
+from qiskit_avgdrift.circuits.program import FIXED, Program, is_quarter_turns
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.support.progress import progress
@@ -21,15 +20,16 @@ Time: TypeAlias = float | ParameterExpression
 #: Qiskit's optimization levels 2 and 3 may take a smaller rotation for the identity.
 DROPPED_BELOW = 1e-4
 # Composing a ready circuit costs as much as appending this many instructions.
-_BLOCK_OVERHEAD = 30
+_BLOCK_OVERHEAD = 40
 
-_GATES = {
-    lowering.H: HGate(),
-    lowering.S: SGate(),
-    lowering.SDG: SdgGate(),
-    lowering.CX: CXGate(),
+_NAMES = {
+    lowering.H: "h",
+    lowering.S: "s",
+    lowering.SDG: "sdg",
+    lowering.CX: "cx",
+    lowering.RZ: "rz",
 }
-_QUARTER_TURNS = ((), (lowering.S,), (lowering.S, lowering.S), (lowering.SDG,))
+_QUARTER_TURNS = ((), (SGate(),), (SGate(), SGate()), (SdgGate(),))
 
 
 def build_circuit(
@@ -53,68 +53,72 @@ def build_circuit(
     return builder.finish(steps.blocks.constant_of(*schedule), controls, edges)
 
 
+class _Templates(dict[int, CircuitInstruction]):
+    """One instruction for each gate, qubit and target, as the digits of a number."""
+
+    def __init__(self, scratch: QuantumCircuit) -> None:
+        self._scratch, self._width = scratch, scratch.num_qubits
+
+    def __missing__(self, code: int) -> CircuitInstruction:
+        rest, target = divmod(code, self._width)
+        kind, qubit = divmod(rest, self._width)
+        # Made by a circuit, it holds no gate object, whose old angle would outlive `replace`.
+        arguments = {lowering.RZ: (0.0, qubit), lowering.CX: (qubit, target)}.get(kind, (qubit,))
+        getattr(self._scratch, _NAMES[kind])(*arguments)
+        self[code] = self._scratch.data[-1]
+        return self[code]
+
+
 class _Builder:
     """Appends programs to a circuit, with one instruction object for each distinct gate."""
 
     def __init__(self, num_qubits: int, time: Time, protect_from: float) -> None:
         self._circuit, self._time = QuantumCircuit(num_qubits), time
         self._protect_from, self._phase = protect_from, 0.0
-        self._qubits, self._scratch = list(self._circuit.qubits), self._circuit.copy_empty_like()
-        self._known: dict[int, CircuitInstruction] = {}
-        self._uses: Counter[Hashable] = Counter()
+        self._qubits, self._empty = self._circuit.qubits, self._circuit.copy_empty_like()
+        self._templates = _Templates(self._empty.copy_empty_like())
+        self._digits = np.array([num_qubits**2, num_qubits, 1])
         self._parts: dict[Hashable, tuple[list[CircuitInstruction] | QuantumCircuit, float]] = {}
 
     def add(self, program: Program, key: Hashable | None = None) -> None:
-        """Append a program. One whose key recurs is kept, in the end as a ready circuit."""
-        part, phase = self._parts.get(key) or self._instructions(program)
-        if key is not None:
-            self._uses[key] += 1
-            if self._uses[key] == 3 and len(part) > _BLOCK_OVERHEAD:
-                part = _extended(self._circuit.copy_empty_like(), part)
-            self._parts[key] = part, phase
+        """Append a program. One with a key will recur, and is kept as a ready circuit."""
+        if (found := self._parts.get(key)) is None:
+            found = instructions, phase = self._instructions(program)
+            if key is not None:
+                if len(instructions) > _BLOCK_OVERHEAD:
+                    found = _extended(self._empty.copy_empty_like(), instructions), phase
+                self._parts[key] = found
+        part, phase = found
         self._phase += phase
-        if isinstance(part, QuantumCircuit):
-            self._circuit.compose(part, inplace=True, copy=False)
-        else:
+        if isinstance(part, list):
             _extended(self._circuit, part)
+        else:
+            self._circuit.compose(part, inplace=True, copy=False)
 
     def _instructions(self, program: Program) -> tuple[list[CircuitInstruction], float]:
         """Return the instructions that run a program, and the global phase that they lack."""
-        width, phase = len(self._qubits), program.phase
-        gates = lowering.lower(program.ops, width)
-        codes = (gates @ np.array([width**2, width, 1])).tolist()
-        for code in set(codes).difference(self._known):
-            self._known[code] = self._template(code // width**2, *divmod(code % width**2, width))
-        instructions = list(map(self._known.__getitem__, codes))
+        gates, phase = lowering.lower(program.ops, len(self._qubits)), program.phase
+        instructions = list(map(self._templates.__getitem__, (gates @ self._digits).tolist()))
         places, rotations = np.flatnonzero(gates[:, 0] == lowering.RZ), program.is_rotation
-        columns = (places, *(each[rotations] for each in (2 * program.rates, program.is_timed)))
-        columns += (program.quarter_turns[rotations],)
-        for place, rate, is_timed, turns in zip(*(c[::-1].tolist() for c in columns), strict=True):
-            angle, template = rate * self._time if is_timed else rate, instructions[place]
-            if not math.isnan(turns):
-                instructions[place : place + 1] = [
-                    CircuitInstruction(_GATES[kind], template.qubits)
-                    for kind in _QUARTER_TURNS[int(turns) % 4]
-                ]
+        columns = (places, 2 * program.rates[rotations], program.ops[rotations, 3] == FIXED)
+        time, protect_from = self._time, self._protect_from
+        # From the end, since a rotation may become several instructions.
+        for place, rate, is_fixed in zip(*(each[::-1].tolist() for each in columns), strict=True):
+            angle, template = rate if is_fixed else rate * time, instructions[place]
+            if is_fixed and is_quarter_turns(rate / 2):
+                turned = _QUARTER_TURNS[round(angle / (math.pi / 2)) % 4]
                 phase -= angle / 2
-            elif isinstance(angle, float) and self._protect_from <= abs(angle) < DROPPED_BELOW:
+            elif isinstance(angle, float) and protect_from <= abs(angle) < DROPPED_BELOW:
                 # A quarter turn, undone beyond a barrier, hides that this is nearly the identity.
-                turned = [Barrier(1), RZGate(angle + math.pi / 2), Barrier(1), SdgGate()]
-                instructions[place : place + 1] = [
-                    CircuitInstruction(gate, template.qubits) for gate in turned
-                ]
+                turned = (Barrier(1), RZGate(angle + math.pi / 2), Barrier(1), SdgGate())
                 phase += math.pi / 4
             else:
                 instructions[place] = template.replace(params=[angle])
+                continue
+            instructions[place : place + 1] = [
+                CircuitInstruction(gate, template.qubits) for gate in turned
+            ]
         return instructions, phase
-
-    def _template(self, kind: int, qubit: int, target: int) -> CircuitInstruction:
-        if kind != lowering.RZ:
-            qubits = [self._qubits[qubit], self._qubits[target]]
-            return CircuitInstruction(_GATES[kind], qubits[: _GATES[kind].num_qubits])
-        # Made by a circuit, it holds no gate object, whose old angle would outlive `replace`.
-        self._scratch.rz(0.0, qubit)
-        return self._scratch.data[-1]
 
     def finish(
         self, constant: float, controls: Mapping[int, int], edges: np.ndarray | None

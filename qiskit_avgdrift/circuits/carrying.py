@@ -24,9 +24,10 @@ from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.support.compiled import ZERO, integer, kernel, popcount, subroutine
 
 _UNOPENED = 1 << 60
-_ENTERED, _DONE, _OPENED, _FIRST_UNOPENED = range(4)
+_ENTERED, _DONE, _OPENED, _FIRST_UNOPENED, _STALLED = range(5)
 # Control returns to Python after this many operations, for Ctrl-C.
 _BATCH = 1 << 15
+_MAX_STALLED = 8
 # A string with less at stake than this has no say in the choice of a gate.
 _NEGLIGIBLE = 5e-4
 
@@ -41,6 +42,7 @@ class Style(NamedTuple):
         homing: What it is worth that a row of the frame comes one gate nearer to its home.
         depth_price: What a gate loses for each layer that it stands later.
         patience: How much nearer a block must be, to be opened before the open ones are done.
+        slack: How much further than the nearest a string may be, and still have its gates tried.
     """
 
     power: float = 0.7
@@ -49,6 +51,7 @@ class Style(NamedTuple):
     homing: float = 0.0
     depth_price: float = 0.04
     patience: float = 3.0
+    slack: int = 0
 
 
 class Route(NamedTuple):
@@ -80,7 +83,8 @@ class _Queue(NamedTuple):
         sums: The distances of each block's strings, added up.
         held: The string in each slot of the window, or -1.
         blockers: For each slot, how many strings that do not commute with it must come first.
-        counters: The strings entered and done, the blocks opened, and the first block not opened.
+        counters: The strings entered and done, the blocks opened, the first block not opened, and
+            the gates since the last rotation.
         gains: What it is worth that a string comes nearer, from each distance.
         discounts: What a string counts, for each number of blockers.
         ops: The operations found.
@@ -129,7 +133,7 @@ def carry(
         np.zeros(len(sizes)),
         np.full(num_slots, -1),
         np.zeros(num_slots, np.int64),
-        np.zeros(4, np.int64),
+        np.zeros(5, np.int64),
         gains / gains[1],
         (1.0 + np.arange(num_slots + 1)) ** -style.blocked,
         np.empty((room, 4), np.int32),
@@ -196,54 +200,63 @@ def _refill(window: Window, queue: _Queue, in_turn: bool) -> None:
         counters[_FIRST_UNOPENED] += 1
 
 
+@subroutine
+def _size(queue: _Queue, block: int) -> int:
+    return queue.offsets[block + 1] - queue.offsets[block]
+
+
+@subroutine
+def _survey(window: Window, queue: _Queue, patience: float) -> tuple[int, int]:
+    """Set the stakes; return the slot to work on and the number of watched rows."""
+    held, distances, ranks, owners = queue.held, window.distances, queue.ranks, queue.owners
+    is_busy = False
+    for string in held:
+        if string >= 0:
+            queue.sums[owners[string]] = 0.0
+    for slot in range(len(held)):
+        if held[slot] >= 0:
+            queue.sums[owners[held[slot]]] += distances[slot]
+            is_busy |= ranks[owners[held[slot]]] != _UNOPENED
+
+    nearest, least, num_watched = integer(-1), np.inf, integer(0)
+    for slot in range(len(held)):
+        if held[slot] < 0:
+            continue
+        block, distance = owners[held[slot]], distances[slot]
+        is_open = ranks[block] != _UNOPENED
+        weight = queue.discounts[queue.blockers[slot]] * (1.0 if is_open else queue.weights[block])
+        if weight * queue.gains[max(distance, 1)] > _NEGLIGIBLE:
+            window.watched[num_watched] = slot
+            window.stakes[num_watched, 0] = weight * queue.gains[distance]
+            window.stakes[num_watched, 1] = weight * queue.gains[distance + 1]
+            num_watched += 1
+        is_cut = queue.offsets[block + 1] > queue.counters[_ENTERED]
+        if queue.blockers[slot] or (is_cut and not is_open):
+            continue
+        reach = float(distance)
+        if not is_open and _size(queue, block) > 1:
+            # A tie goes to a string that commits to nothing.
+            reach = queue.sums[block] / _size(queue, block) + patience * is_busy + 1e-3
+        if reach < least:
+            nearest, least = slot, reach
+    return nearest, num_watched
+
+
 @kernel
 def _advance(window: Window, queue: _Queue, style: Style, in_turn: bool) -> int:
     """Add operations until all strings are done or the buffer is full; return how many."""
     held, distances, ranks, owners = queue.held, window.distances, queue.ranks, queue.owners
-    offsets, counters, length = queue.offsets, queue.counters, 0
+    counters, length = queue.counters, 0
     while counters[_DONE] < len(queue.x) and length < len(queue.ops):
         _refill(window, queue, in_turn)
-        is_busy = False
-        for slot in range(len(held)):
-            if held[slot] >= 0:
-                queue.sums[owners[held[slot]]] = 0.0
-        for slot in range(len(held)):
-            if held[slot] >= 0:
-                queue.sums[owners[held[slot]]] += distances[slot]
-                is_busy |= ranks[owners[held[slot]]] != _UNOPENED
-
-        nearest, least, num_watched = -1, np.inf, integer(0)
-        for slot in range(len(held)):
-            if held[slot] < 0:
-                continue
-            block, distance = owners[held[slot]], distances[slot]
-            size, is_open = offsets[block + 1] - offsets[block], ranks[block] != _UNOPENED
-            weight = queue.discounts[queue.blockers[slot]]
-            weight *= 1.0 if is_open else queue.weights[block]
-            if weight * queue.gains[max(distance, 1)] > _NEGLIGIBLE:
-                window.watched[num_watched] = slot
-                window.stakes[num_watched, 0] = weight * queue.gains[distance]
-                window.stakes[num_watched, 1] = weight * queue.gains[distance + 1]
-                num_watched += 1
-            if queue.blockers[slot]:
-                continue
-            reach = float(distance)
-            if not is_open:
-                if offsets[block + 1] > counters[_ENTERED]:
-                    continue
-                if size > 1:
-                    # A tie goes to a string that commits to nothing.
-                    reach = queue.sums[block] / size + style.patience * is_busy + 1e-3
-            if reach < least:
-                nearest, least = slot, reach
-
+        nearest, num_watched = _survey(window, queue, style.patience)
         string = held[nearest]
         block = owners[string]
-        if ranks[block] == _UNOPENED and (not least or offsets[block + 1] - offsets[block] > 1):
+        if ranks[block] == _UNOPENED and (not distances[nearest] or _size(queue, block) > 1):
             _open(queue, block)
-            if least:
+            if distances[nearest]:
                 continue
-        if not least:
+        if not distances[nearest]:
             a = 0
             while not window.codes[a, nearest] & 3:
                 a += 1
@@ -252,12 +265,16 @@ def _advance(window: Window, queue: _Queue, style: Style, in_turn: bool) -> int:
             held[nearest] = -1
             _block_later(queue, string, integer(-1))
             counters[_DONE] += 1
+            counters[_STALLED] = 0
         else:
             num_pairs = propose(window, nearest, integer(0))
+            # After many gates without a rotation, only the nearest count, which ensures an end.
+            furthest = distances[nearest] + style.slack * (counters[_STALLED] < _MAX_STALLED)
+            counters[_STALLED] += 1
             for slot in range(len(held)):
-                if held[slot] >= 0 and distances[slot] == least and not queue.blockers[slot]:
+                if held[slot] >= 0 and distances[slot] <= furthest and not queue.blockers[slot]:
                     block = owners[held[slot]]
-                    is_free = offsets[block + 1] - offsets[block] == 1
+                    is_free = _size(queue, block) == 1 and not in_turn
                     if (is_free or ranks[block] != _UNOPENED) and num_pairs < len(window.pairs):
                         num_pairs = propose(window, slot, num_pairs)
             for row in range(

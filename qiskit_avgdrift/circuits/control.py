@@ -71,7 +71,8 @@ def cheaply_controlled(program: Program, controls: Mapping[int, int], num_qubits
     room = 3 * len(program.ops) + num_qubits
     ops, rates = np.empty((room, 4), np.int32), np.zeros(room)
     letters = np.zeros(num_qubits, np.int64)
-    length, power = _carry_control(program.ops, program.rates, qubit, value, letters, ops, rates)
+    given, made = Program(program.ops, program.rates), Program(ops, rates)
+    length, power = _carry_control(given, int(qubit), int(value), letters, made)
     # The controlled Paulis multiply to a power of i, which quarter turns of the control undo.
     ops[length], rates[length] = (qubit, ROTATION, Z_AXIS, FIXED), -(power % 4) * math.pi / 4
     stop = length + bool(power % 4)
@@ -87,19 +88,14 @@ def _put(ops: np.ndarray, at: int, a: int, b: int, p: int, q: int) -> int:
 
 @kernel
 def _carry_control(
-    given: np.ndarray,
-    given_rates: np.ndarray,
-    control: int,
-    value: int,
-    letters: np.ndarray,
-    ops: np.ndarray,
-    rates: np.ndarray,
+    plain: Program, control: int, value: int, letters: np.ndarray, made: Program
 ) -> tuple[int, int]:
     """Write the controlled operations; return their number and the power of i that is left.
 
     Where the control is 1, the state is that of the plain program times ``i ** power`` and the
     string of ``letters``, each 0 or an axis plus one.
     """
+    given, given_rates, ops, rates = plain.ops, plain.rates, made.ops, made.rates
     length, power, z_axis = integer(0), 0, integer(Z_AXIS)
     for at in range(len(given)):
         a, b = integer(given[at, 0]), integer(given[at, 1])

@@ -4,6 +4,8 @@ The Clifford is found greedily. Take the lightest row, apply the gate that short
 lowers the weight of the others, the lighter ones counting more, and repeat.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qiskit_avgdrift.circuits.program import ROTATION, Program
@@ -19,6 +21,38 @@ from qiskit_avgdrift.pauli.tableau import (
     set_priority,
 )
 from qiskit_avgdrift.support.compiled import ONE, ZERO, integer, kernel, lowest_bit
+
+
+class _Work(NamedTuple):
+    """The terms, their progress and the output.
+
+    Attributes:
+        tableau: The terms in the present frame.
+        coeffs: Their coefficients.
+        known: Gates to apply before searching for more.
+        pending: One bit for each row that is not yet on one qubit.
+        signs: One bit for each row that is negated.
+        counts: The gates that bring each pending row onto one qubit.
+        ready: The row and the qubit of each rotation that waits for its layer.
+        held: Whether each qubit has such a rotation.
+        priorities: How much each row counts in choosing a gate.
+        scratch: As :func:`workspace` makes it.
+        ops: The operations found.
+        rates: Their rates.
+    """
+
+    tableau: np.ndarray
+    coeffs: np.ndarray
+    known: np.ndarray
+    pending: np.ndarray
+    signs: np.ndarray
+    counts: np.ndarray
+    ready: np.ndarray
+    held: np.ndarray
+    priorities: np.ndarray
+    scratch: np.ndarray
+    ops: np.ndarray
+    rates: np.ndarray
 
 
 def evolve_commuting(
@@ -42,22 +76,21 @@ def evolve_commuting(
     known = np.empty((0, 4), np.int16) if first_gates is None else first_gates
     ops = np.empty((2 * width * size + len(known), 4), np.int32)
     rates = np.zeros(len(ops))
-    length = _diagonalize(
-        tableau,
-        terms.coeffs,
-        in_layers,
-        edges,
-        known,
-        ops,
-        rates,
-        row_mask(size),
-        np.zeros(len(tableau), np.uint64),
-        np.empty(size, np.int64),
-        np.empty((size, 2), np.int64),
-        np.zeros(width, bool),
-        np.empty((len(tableau), PRIORITY_BITS), np.uint64),
-        workspace(width),
+    work = _Work(
+        tableau=tableau,
+        coeffs=terms.coeffs,
+        known=known,
+        pending=row_mask(size),
+        signs=np.zeros(len(tableau), np.uint64),
+        counts=np.empty(size, np.int64),
+        ready=np.empty((size, 2), np.int64),
+        held=np.zeros(width, bool),
+        priorities=np.empty((len(tableau), PRIORITY_BITS), np.uint64),
+        scratch=workspace(width),
+        ops=ops,
+        rates=rates,
     )
+    length = _diagonalize(work, in_layers, edges)
     undo = ops[:length][ops[:length, 1] != ROTATION][::-1]
     whole = Program(
         np.concatenate([ops[:length], undo]), np.concatenate([rates[:length], np.zeros(len(undo))])
@@ -66,22 +99,10 @@ def evolve_commuting(
 
 
 @kernel
-def _diagonalize(
-    tableau: np.ndarray,
-    coeffs: np.ndarray,
-    in_layers: bool,
-    edges: np.ndarray | None,
-    known: np.ndarray,
-    ops: np.ndarray,
-    rates: np.ndarray,
-    pending: np.ndarray,
-    signs: np.ndarray,
-    counts: np.ndarray,
-    ready: np.ndarray,
-    held: np.ndarray,
-    priorities: np.ndarray,
-    scratch: np.ndarray,
-) -> int:
+def _diagonalize(work: _Work, in_layers: bool, edges: np.ndarray | None) -> int:
+    tableau, coeffs, known, pending = work.tableau, work.coeffs, work.known, work.pending
+    signs, counts, ready, held = work.signs, work.counts, work.ready, work.held
+    priorities, scratch, ops, rates = work.priorities, work.scratch, work.ops, work.rates
     length, num_ready, num_gates, num_left = 0, 0, 0, len(coeffs)
     while num_left:
         for word in range(len(pending)):

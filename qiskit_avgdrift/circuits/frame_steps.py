@@ -28,6 +28,8 @@ from qiskit_avgdrift.sampling import Schedule
 
 #: The most terms in a formula whose order is searched for. A larger one goes in the blocks' order.
 MAX_SWEPT_TERMS = 300_000
+# On more qubits, draws have too little in common to repay the time and the way home.
+_MAX_QUBITS_FOR_DRAWS = 32
 _REMEMBERED_OPS = 4_000_000
 _OPS_AT_ONCE = 1 << 18
 
@@ -162,19 +164,19 @@ class FrameSteps(PauliSteps):
         width = self.width(controls)
         sweep = None if far is None else self._sweep(far, controls)
         start = new_window(width, 0, self.tree(controls)) if sweep is None else sweep.window
-        before = [sweep.program] if sweep and goes_home else []
-        network = best_run(
-            *self._strings(groups, controls), start, before, self.aim, searches=recurs
-        )
+        before, found = [sweep.program] if sweep and goes_home else [], []
         if sweep is None:
             # Light terms on few qubits can be cheapest if each step undoes its own gates.
             parts = [self.program(group, controls) for group in groups.tolist()]
             steps = np.repeat(np.arange(len(parts)), [len(part.ops) for part in parts])
-            undone = Network(concatenate(parts), steps)
+            found.append(Network(concatenate(parts), steps))
+        if sweep is not None or recurs or controls or width <= _MAX_QUBITS_FOR_DRAWS:
+            strings = self._strings(groups, controls)
+            found.append(best_run(*strings, start, before, self.aim, searches=recurs))
+        network = found[0]
+        if len(found) > 1:
             network = min(
-                undone,
-                network,
-                key=lambda each: self.aim.price(simplify(each.program, width), width),
+                found, key=lambda each: self.aim.price(simplify(each.program, width), width)
             )
         if recurs:
             self._remember(key, network)

@@ -19,7 +19,7 @@ MAX_QUBITS = 1024
 # The terms that the tries for one stretch may go through together, at an effort of 1.
 _TRIED_TERMS = 5000
 _MAX_TRIES = 24
-_USUAL_WIDTH = 64
+_TUNED_WIDTH, _USUAL_WIDTH = 14, 64
 _HOMINGS = (0.1, 0.02, 0.3, 0.05, 0.0)
 _MOST_SLOTS, _FEWEST_SLOTS, _SLOTS_IN_TURN = 1536, 256, 96
 
@@ -45,26 +45,30 @@ class Aim(NamedTuple):
     def styles(self, terms: PauliSum) -> list[Style]:
         """Return the styles to try on a stretch that is worth a search."""
         affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
+        affordable /= 1 + self.depth_share
         count = int(np.clip(self.effort * min(affordable, _MAX_TRIES), 1, 1000))
         rng, styles = np.random.default_rng(0), []
-        depth_price, power = 0.06 * 30**self.depth_share, 0.7 + 0.5 * self.depth_share
         # Short strings, as on a lattice, grow in a frame that is not drawn back home.
         is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
+        # Among many qubits, one that stands early is easy to find and not worth a detour.
+        scale = 1 if is_sparse else min(1, (_TUNED_WIDTH / terms.num_qubits) ** 2)
+        depth_price = (0.06 * scale) ** (1 - self.depth_share)
         for index in range(count):
             # The greedy choice is chaotic, so even close styles give independent results.
-            jitter = np.exp(rng.normal(size=3) * (0.6, 0.3, 0.3) * min(1, index))
+            jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
             homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else 0.0
-            styles.append(
-                Style(
-                    depth_price=depth_price * jitter[0],
-                    power=power * jitter[1],
-                    unopened=Style().unopened * jitter[2],
-                    homing=homing,
-                    patience=0.0
-                    if homing and index // len(_HOMINGS) % 2 == 0
-                    else Style().patience,
-                )
+            style = Style(
+                depth_price=depth_price * jitter[0],
+                power=(0.4 + 0.3 * scale) * jitter[1],
+                unopened=Style().unopened * jitter[2],
+                homing=homing,
             )
+            if self.depth_share > 0.5 and index % 4 != 3:
+                # Many open blocks at once give gates that can stand side by side.
+                style = style._replace(patience=-2.5 * jitter[3], slack=3)
+            elif homing and index // len(_HOMINGS) % 2 == 0:
+                style = style._replace(patience=0.0)
+            styles.append(style)
         return styles
 
     @property

@@ -1,7 +1,8 @@
 """A circuit of controlled Paulis and Pauli rotations, before any one-qubit Clifford is placed."""
 
+import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,25 +87,25 @@ class Program(NamedTuple):
         """Which operations are rotations whose angle grows with the time."""
         return self.is_rotation & (self.ops[:, 3] != FIXED)
 
-    @property
-    def quarter_turns(self) -> np.ndarray:
-        """How many S gates each fixed rotation is, up to a phase; NaN if it is not a Clifford."""
-        turns = self.rates / (np.pi / 4)
-        is_whole = self.is_rotation & ~self.is_timed & (np.abs(turns - np.round(turns)) < 1e-14)
-        return np.where(is_whole, np.round(turns), np.nan)
-
     def scaled(self, fractions: float | np.ndarray) -> "Program":
         """Return the program that runs for a fraction of the time, or one for each operation."""
-        return self._replace(rates=np.where(self.is_timed, self.rates * fractions, self.rates))
+        rates = np.where(self.is_timed, self.rates * fractions, self.rates)
+        return Program(self.ops, rates, self.phase)
 
     def resources(self, num_qubits: int) -> Resources:
         """Count the Rz layers, Rz gates, two-qubit gates and their layers in the circuit."""
-        ops = self.ops[np.isnan(self.quarter_turns)]
+        is_clifford = self.is_rotation & ~self.is_timed & is_quarter_turns(self.rates)
+        ops = self.ops[~is_clifford]
         rotations = int(np.count_nonzero(ops[:, 1] == ROTATION))
         depths = np.zeros((2, num_qubits), np.int64)
         _trace_depths(ops, depths)
         rz_depth, two_qubit_depth = depths.max(axis=1, initial=0).tolist()
         return Resources(rz_depth, rotations, len(ops) - rotations, two_qubit_depth)
+
+
+def is_quarter_turns(rates: Any) -> Any:
+    """Say whether a fixed rotation is a power of S, up to a phase; for one rate or an array."""
+    return abs((rates / (math.pi / 4) + 0.5) % 1 - 0.5) < 1e-14
 
 
 def concatenate(programs: Sequence[Program]) -> Program:

@@ -4,6 +4,8 @@ Two operations commute when they have the same axis on every qubit that they sha
 moves back past such neighbours, looking for its twin.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qiskit_avgdrift.circuits.program import ROTATION, Program
@@ -13,19 +15,34 @@ from qiskit_avgdrift.support.compiled import kernel, subroutine
 _REACH = 128
 
 
+class _Chains(NamedTuple):
+    """The operations, linked backwards along each qubit.
+
+    Attributes:
+        ops: The operations.
+        kept: Which of them are left.
+        last: The latest operation on each qubit, or -1.
+        previous: For each operation and each of its qubits, the one before it there.
+    """
+
+    ops: np.ndarray
+    kept: np.ndarray
+    last: np.ndarray
+    previous: np.ndarray
+
+
 def simplify(program: Program, num_qubits: int) -> Program:
     """Return an equal program without the gates that cancel, and with equal rotations merged."""
     ops, rates = program.ops, program.rates.copy()
     kept = np.ones(len(ops), bool)
-    _cancel(ops, rates, kept, np.full(num_qubits, -1), np.empty((len(ops), 2), np.int64))
+    _cancel(_Chains(ops, kept, np.full(num_qubits, -1), np.empty((len(ops), 2), np.int64)), rates)
     return Program(ops[kept], rates[kept], program.phase)
 
 
 @subroutine
-def _find_twin(
-    ops: np.ndarray, kept: np.ndarray, last: np.ndarray, previous: np.ndarray, at: int, side: int
-) -> int:
+def _find_twin(chains: _Chains, at: int, side: int) -> int:
     """Return the equal operation that ``at`` reaches along one of its qubits, or -1."""
+    ops, kept, last, previous = chains.ops, chains.kept, chains.last, chains.previous
     qubit, other = ops[at, side], last[ops[at, side]]
     for _ in range(_REACH):
         if other < 0:
@@ -42,13 +59,12 @@ def _find_twin(
 
 
 @kernel
-def _cancel(
-    ops: np.ndarray, rates: np.ndarray, kept: np.ndarray, last: np.ndarray, previous: np.ndarray
-) -> None:
+def _cancel(chains: _Chains, rates: np.ndarray) -> None:
+    ops, kept, last, previous = chains.ops, chains.kept, chains.last, chains.previous
     for at in range(len(ops)):
         sides, twin = 1 if ops[at, 1] == ROTATION else 2, -1
         for side in range(sides):
-            reached = _find_twin(ops, kept, last, previous, at, side)
+            reached = _find_twin(chains, at, side)
             twin = reached if side == 0 or reached == twin else -1
         if twin >= 0:
             kept[at], kept[twin] = False, sides == 1

@@ -14,7 +14,7 @@ from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition.swept import best_for_formula, excitations
 from qiskit_avgdrift.grouping.blocks import Blocks
-from qiskit_avgdrift.grouping.bonds import Bonds, is_two_local
+from qiskit_avgdrift.grouping.bonds import Bonds, is_two_local, places_of
 from qiskit_avgdrift.grouping.networks import network_groups
 from qiskit_avgdrift.grouping.overlap import overlap_groups
 from qiskit_avgdrift.grouping.packets import packet_groups
@@ -22,11 +22,12 @@ from qiskit_avgdrift.grouping.single import single_groups
 from qiskit_avgdrift.grouping.sorted import sorted_groups
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.pauli.gf2 import structure
 from qiskit_avgdrift.sampling import Hybrid, is_formula
 
 _FEW_TERMS = 20_000
-# Beside bonds, a carried frame is tried only up to this width; on wider lattices it has not won.
-_FEW_QUBITS = 128
+# On bonds, a carried frame gains only where they form many short loops or the system is small.
+_FEW_QUBITS, _MANY_BONDS_A_QUBIT = 32, 3
 
 
 class _Maker:
@@ -40,11 +41,17 @@ class _Maker:
         self.is_symmetric = not isinstance(options.sampling, Hybrid) or options.sampling.order > 1
         # Groups are formed by the number of their gates, of which a layer holds about two.
         self.cost = Cost(cost.rz_depth, cost.rz_count, cost.two_qubit + cost.two_qubit_depth / 2)
+        width = terms.num_qubits
+        self.is_lattice = (
+            width > _FEW_QUBITS
+            and is_two_local(terms)
+            and len(np.unique(places_of(terms)[0], axis=0)) <= (_MANY_BONDS_A_QUBIT + 1) * width
+        )
         self.in_layers = not self.saves_gates or (cost.rz_depth > 0 and self.device is None)
 
     def joined(self, blocks: Blocks) -> Steps:
         """Return steps that share gates with their neighbours."""
-        if not len(blocks) or self.terms.num_qubits > MAX_QUBITS:
+        if not len(blocks) or self.is_lattice or self.terms.num_qubits > MAX_QUBITS:
             return PauliSteps(blocks, False, self.device)
         depth_share = self.options.cost.two_qubit_depth / 2 / (self.cost.two_qubit or 1)
         aim = Aim(depth_share, self.options.effort, self.is_symmetric)
@@ -89,9 +96,7 @@ class _Maker:
         if (bonds := self.bonds()) is not None:
             folds = self.is_symmetric and self.options.fold
             yield from (BondSteps(each, self.device) for each in bonds.layerings(folds=folds))
-        if bonds is None or (
-            self.terms.num_qubits <= _FEW_QUBITS and len(self.terms) <= _FEW_TERMS
-        ):
+        if bonds is None or (not self.is_lattice and len(self.terms) <= _FEW_TERMS):
             yield self.joined(excitations(self.terms, is_symmetric=self.is_symmetric))
         if self.cost.rz_depth:
             yield from self.drawn()
@@ -118,11 +123,14 @@ def commuting_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:
     """Yield the ways to evolve terms that all commute as one block."""
     maker, blocks = _Maker(terms, options), Blocks.of_all(terms, "commuting")
     is_bonded = is_two_local(terms) and (maker.device is None or maker.bonds() is not None)
-    if not is_bonded or (terms.num_qubits <= _FEW_QUBITS and len(terms) <= _FEW_TERMS):
+    if not is_bonded or (maker.saves_gates and not maker.is_lattice and len(terms) <= _FEW_TERMS):
         yield maker.joined(blocks) if maker.saves_gates else PauliSteps(blocks, False)
-    if is_bonded:
-        yield BondSteps(Bonds(terms).as_one_block(), maker.device)
-    if options.cost.rz_depth and maker.device is None:
+    bonds = Bonds(terms) if is_bonded else None
+    if bonds is not None:
+        yield BondSteps(bonds.as_one_block(), maker.device)
+    # Around the loops of a graph, the fewest Rz layers take several times the gates of bonds.
+    has_loops = bonds is not None and structure(terms)[0] < len(terms)
+    if options.cost.rz_depth and maker.device is None and not has_loops:
         yield PauliSteps(blocks)
 
 

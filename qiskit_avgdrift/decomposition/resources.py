@@ -12,6 +12,7 @@ from qiskit_avgdrift.sampling import Schedule, Scheduler, Split
 _MAX_DRAWN_STEPS = 200_000
 # Steps are measured in runs, so that what neighbours share or cancel is counted.
 _RUNS = 8
+_MAX_CARRIED_TERMS = 10_000
 
 
 def expected_resources(
@@ -25,6 +26,12 @@ def expected_resources(
     """Estimate the resources of one draw, from about ``max_measured`` of its steps."""
     if len(steps.blocks) < 2:
         num_steps = 1
+
+    frames = getattr(steps, "inner", steps)
+    if isinstance(frames, FrameSteps):
+        # Carrying a frame takes time for every term.
+        terms_a_step = scheduler.probabilities @ steps.blocks.sizes
+        max_measured = min(max_measured, max(8 * _RUNS, int(_MAX_CARRIED_TERMS / terms_a_step)))
 
     def count(schedule: Schedule) -> np.ndarray:
         resources = steps.joined(schedule, controls).resources(steps.width(controls))
@@ -50,7 +57,6 @@ def expected_resources(
         return scale * np.sum([count(run) - once for run in runs], axis=0)
 
     swept = split.sweeps * len(split.head)
-    frames = getattr(steps, "inner", steps)
     is_whole = (
         frames.can_sweep(split.head) if isinstance(frames, FrameSteps) else swept <= max_measured
     )
