@@ -117,7 +117,7 @@ class Options:
     def replace(self, **changes: Any) -> Options:
         """Return a changed copy. A new number of steps or target takes the place of the old."""
         lengths = option_names("length")
-        cleared = dict.fromkeys(lengths) if set(lengths) & set(changes) else {}
+        cleared: dict[str, Any] = dict.fromkeys(lengths) if set(lengths) & set(changes) else {}
         return dataclasses.replace(self, **cleared | changes)
 
     @property

@@ -121,7 +121,7 @@ def _contents(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Conte
         sector = Sector(width, header["electrons"], header["spin_order"])
     blocks = Blocks(
         terms(""),
-        **{name: arrays[name] for name in _BLOCK_ARRAYS if name in arrays},  # type: ignore[arg-type]
+        **{name: arrays[name] for name in _BLOCK_ARRAYS if name in arrays},
         kind=header["kind"],
         bases=bases,
         original=terms("original_") if "original_x" in arrays else None,

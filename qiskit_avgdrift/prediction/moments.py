@@ -63,7 +63,8 @@ class Evolving:
     @cached_property
     def trajectory(self) -> Trajectory | None:
         """The state's evolution, where it can be followed."""
-        return self.inputs.state and Trajectory.of(self.hamiltonian, self.inputs.state)
+        state = self.inputs.state
+        return None if state is None else Trajectory.of(self.hamiltonian, state)
 
     @cached_property
     def relaxation(self) -> Relaxation:

@@ -97,7 +97,7 @@ def whole_variance(terms: PauliSum, inputs: Inputs) -> float | None:
         if len(terms) > _MAX_WHOLE_TERMS:
             return None
         # Terms are uncorrelated unless they agree on every qubit that has a definite bit.
-        coherent = state and Expectations.of_product(letters_of(state.amplitudes)).coherent
+        coherent = Expectations.of_product(letters_of(state.amplitudes)).coherent if state else None
         blocks = by_flip(terms, coherent)
         if np.square(blocks.sizes, dtype=float).sum() > 2 * _MAX_WHOLE_PAIRS:
             return None

@@ -99,7 +99,9 @@ class Inputs:
 
     def is_like(self, other: Inputs) -> bool:
         """Say whether two records describe the same inputs."""
-        ours, theirs = (each.state.amplitudes if each.state else [] for each in (self, other))
+        ours, theirs = (
+            each.state.amplitudes if each.state else np.empty(0) for each in (self, other)
+        )
         return self.sector == other.sector and np.array_equal(ours, theirs)
 
     def __str__(self) -> str:

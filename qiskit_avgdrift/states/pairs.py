@@ -43,7 +43,7 @@ class Expectations(NamedTuple):
     @classmethod
     def of_product(cls, letters: np.ndarray) -> Expectations:
         """Return the rule for a product of qubits, which may be mixed."""
-        coherent = pack_bits(letters[None, :, 1::2].any(axis=2))
+        coherent = pack_bits(np.abs(letters[None, :, 1::2]).sum(axis=2) > 0)
         return cls(np.ascontiguousarray(letters), coherent[0], coherent[:0], np.empty((0, 0)))
 
     @classmethod

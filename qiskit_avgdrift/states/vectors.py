@@ -71,7 +71,8 @@ class _Images(NamedTuple):
 
 def vector_moments(blocks: Blocks, states: SparseStates) -> list[BlockMoments]:
     """Return the moments of the blocks in each state."""
-    flips, size, found = _Flips.of(blocks), len(states.indices), []
+    flips, size = _Flips.of(blocks), len(states.indices)
+    found: list[BlockMoments] = []
     places = np.zeros(2**blocks.terms.num_qubits, np.int32)
     places[states.indices] = 1 + np.arange(size)
     reach = min(len(places), size * (1 + int(np.diff(flips.first_run).max(initial=0))))
@@ -102,7 +103,8 @@ def reachable_matrix(
     # Places count from one, so that the untouched pages of this array stand for "not reached".
     places, indices, done = np.zeros(2**terms.num_qubits, np.int32), start, 0
     places[start] = 1 + np.arange(len(start))
-    entries, rows, counts = [], [], [np.zeros(1, int)]
+    rows: list[np.ndarray] = []
+    entries, counts = [], [np.zeros(1, int)]
     while done < len(indices):
         if len(indices) > max_states or sum(map(len, rows)) > max_entries:
             return None
