@@ -1,28 +1,134 @@
-"""Ground energies by phase estimation on Aer, with the depth that qDRIFT would need beside them."""
+"""Ground energies against exact diagonalization, how often their intervals hold, and their cost.
+
+python energy.py accuracy [NAME ...]
+python energy.py coverage [NAME ...]
+python energy.py costs [NAME ...]
+"""
+
+import dataclasses
+import sys
+import time
 
 import numpy as np
 from common import show
-from qiskit_aer.primitives import SamplerV2
 
-from qiskit_avgdrift import estimate_energy, group_hamiltonian, hartree_fock_state
-from qiskit_avgdrift.hamiltonians import molecule
+from qiskit_avgdrift.algorithms.budget import energy_cost
+from qiskit_avgdrift.algorithms.experiment import DEFAULT_SHOTS, Design, Method
+from qiskit_avgdrift.algorithms.ground import DEFAULT_ROUNDS, ground_energy, run_rounds
+from qiskit_avgdrift.algorithms.outcomes import NativeRoute
+from qiskit_avgdrift.algorithms.task import Task
+from qiskit_avgdrift.fermions.sectors import Sector
+from qiskit_avgdrift.hamiltonians.sources import read_source
+
+PRECISION, SEEDS, POOL = 1.6e-3, 100, 64
 
 
-def run(name, **options):
-    operator = molecule(name, **options)
-    sector = np.flatnonzero(np.bitwise_count(np.arange(2**operator.num_qubits)) == 2)
-    fci = np.linalg.eigvalsh(operator.to_matrix()[np.ix_(sector, sector)])[0]
-    state, single = (
-        hartree_fock_state(operator.num_qubits, 2),
-        group_hamiltonian(operator, "single"),
+def chain(atoms, bond):
+    return "; ".join(f"H 0 0 {place * bond}" for place in range(atoms))
+
+
+def water(bond):
+    return f"O 0 0 0; H {0.7907 * bond} {0.6122 * bond} 0; H {-0.7907 * bond} {0.6122 * bond} 0"
+
+
+# After the @ stands the bond length in angstrom.
+STRETCHED = {
+    "H2@3.0": chain(2, 3.0),
+    "H4@2.0": chain(4, 2.0),
+    "H4@2.6": chain(4, 2.6),
+    "H6@1.8": chain(6, 1.8),
+    "LiH@3.5": "Li 0 0 0; H 0 0 3.5",
+    "H2O@1.9": water(1.9),
+    "BeH2@2.6": "H 0 0 -2.6; Be 0 0 0; H 0 0 2.6",
+    "HF@2.2": "H 0 0 0; F 0 0 2.2",
+}
+
+
+def solved(name):
+    """Return the terms, the electrons, the exact energy and its weight in Hartree-Fock."""
+    terms, electrons = read_source(STRETCHED.get(name, name))
+    inside = np.flatnonzero(
+        Sector(terms.num_qubits, electrons).holds(np.arange(2**terms.num_qubits))
     )
-    result = estimate_energy(
-        group_hamiltonian(operator), SamplerV2(seed=1), state, num_draws=8, shots=2048, seed=1
-    )
-    theirs = single.resources(single.steps_for(result.max_time, signal_error=4e-3), controlled=True)
-    errors = 1000 * (result.energy - fci), 1000 * result.stderr
-    return name, *errors, result.shots, round(result.resources.rz_depth), round(theirs.rz_depth)
+    matrix = terms.to_sparse_pauli_op().to_matrix(sparse=True)[inside][:, inside].toarray()
+    energies, vectors = np.linalg.eigh(matrix.real)
+    return terms, electrons, energies[0], float(vectors[0, 0] ** 2)
 
 
-header = ("molecule", "error, mHa", "std. error, mHa", "shots", "Rz depth", "qDRIFT's Rz depth")
-show(header, [run("H2"), run("LiH", active_space=(2, 2))])
+def accuracy(name):
+    terms, electrons, exact, weight = solved(name)
+    start = time.process_time()
+    found = ground_energy(terms, PRECISION, electrons=electrons, seed=1)
+    errors = [round(1000 * each, 2) for each in (found.energy - exact, found.stderr, found.bias)]
+    figures = found.rounds, round(found.resources.rz_depth), round(time.process_time() - start)
+    yield name, round(weight, 2), *errors, found.method, *figures
+
+
+class Pooled(NativeRoute):
+    """Simulates some draws once at all times. Each seed picks its draws, times and shots."""
+
+    def __init__(self, state):
+        super().__init__(state)
+        self.pools = {}
+
+    def admit(self, scans):
+        pass
+
+    def exact(self, scan):
+        key = scan.method.name, scan.method.num_steps
+        if len(self.pools.get(key, ())) < scan.multiples[-1]:
+            multiples = np.arange(1, 1.02 * scan.multiples[-1] + 2, dtype=int)
+            seeds = [(key[1], draw) for draw in range(POOL if scan.method.is_random else 1)]
+            self.pools[key] = super().exact(
+                dataclasses.replace(scan, multiples=multiples, seeds=seeds)
+            )
+        pool = self.pools[key][scan.multiples - 1]
+        return np.random.default_rng(scan.seeds).permutation(pool, axis=1)[:, : len(scan.seeds)]
+
+
+def coverage(name):
+    """The method that is picked; or with a + after the name, the best one that has draws."""
+    terms, electrons, exact, _ = solved(name.rstrip("+"))
+    task = Task.of(terms, {"state": "hartree_fock", "electrons": electrons})
+    design, route = Design.of(task, PRECISION, DEFAULT_SHOTS), Pooled(task.state)
+    methods = Method.ranked(task, design)
+    method = next(m for m in methods if m.is_random) if "+" in name else methods[0]
+    results = [
+        run_rounds(design, method, route, DEFAULT_ROUNDS, np.random.default_rng(seed))
+        for seed in range(SEEDS)
+    ]
+    errors, stderrs = 1000 * np.array([(each.energy - exact, each.stderr) for each in results]).T
+    held = [int(np.sum(abs(errors) < width * stderrs)) for width in (1, 2, 3)]
+    sizes = [round(float(each), 2) for each in (errors.mean(), stderrs.mean(), abs(errors).max())]
+    rounds = float(np.mean([each.rounds for each in results]))
+    yield name, method.name, *held, *sizes, rounds, sum(bool(each.doubts) for each in results)
+
+
+def costs(name):
+    terms, electrons = read_source(name)
+    found = energy_cost(terms, PRECISION, electrons=electrons)
+    for each in (found.paper, found.best):
+        gates = (f"{count:.2g}" for count in (each.longest.rz_depth, *each.total))
+        yield name, each.method, each.circuits, *gates
+
+
+STUDIES = {
+    accuracy: (
+        "weight|error, mHa|std. error|bias taken out|method|rounds|longest Rz depth|CPU seconds",
+        ["LiH", "BeH2", "H2O", *STRETCHED],
+    ),
+    coverage: (
+        "method|within 1|within 2|within 3|mean error, mHa|std. error|worst|rounds|warnings",
+        ["LiH", "H2O", "H2@3.0", "H4@2.0", "H4@2.6", "LiH@3.5", "LiH+", "LiH@3.5+"],
+    ),
+    costs: (
+        "method|circuits|longest Rz depth|total Rz depth|rotations|two-qubit gates|T gates",
+        ["LiH", "H2O", "N2", "femoco"],
+    ),
+}
+
+if __name__ == "__main__":
+    for study, (header, names) in STUDIES.items():
+        if sys.argv[1:2] in ([], [study.__name__]):
+            rows = (row for name in sys.argv[2:] or names for row in study(name))
+            show(("molecule", *header.split("|")), rows)

@@ -139,9 +139,9 @@ def energy_cost(
 ) -> EnergyCost:
     """Estimate what :func:`ground_energy` costs, with the paper's method and with the best one.
 
-    Both run the same experiment, with steps that meet the same signal error. The figures are those
-    of one round, which is enough where the ground state holds about half of the state and has no
-    close neighbour. For a weight ``w`` below that, ask for ``5000 / w**2`` shots.
+    Both run the same experiment, with steps planned for the same signal error. The figures are
+    those of one round, which is enough where the ground state holds about half of the state and has
+    no close neighbour. For a weight ``w`` below that, ask for ``5000 / w**2`` shots.
 
     Args:
         hamiltonian: As in :func:`ground_energy`, like all the other arguments.

@@ -22,8 +22,10 @@ RESOLUTION = 0.5
 # past each end of the band that the times can tell apart, and folds back into it.
 _INTERVAL = 0.6
 _MIN_INTERVALS, _MAX_INTERVALS, _MAX_TIMES = 40, 10**7, 80
-# Draws need many more circuits and add noise, which a target for the mean signal does not count.
-_DRAW_HANDICAP = 1.5
+# The bias of draws follows no one power of the step length, so they get more steps than planned.
+_DRAW_STEPS = 1.5
+# Draws also need twelve times the circuits, and add noise that a target for the mean leaves out.
+_DRAW_HANDICAP = 2.0
 
 
 class Design(NamedTuple):
@@ -98,17 +100,22 @@ class Method(NamedTuple):
     @classmethod
     def planned(cls, task: Task, design: Design) -> Method:
         """Return the cheapest of the planner's methods for one interval."""
+        return cls.ranked(task, design)[0]
+
+    @classmethod
+    def ranked(cls, task: Task, design: Design) -> list[Method]:
+        """Return the planner's methods for one interval, cheapest first."""
         # A bond that has taken in one-qubit terms costs more under a control.
         options = {"signal_error": design.signal_error, "fold": False, **task.options}
         methods = []
         for each in plan(task.terms, design.interval, **options).candidates:
-            steps = -(-each.num_steps // 2)
-            method = cls(each.name, each.decomposition, each.synthesis.sampling, steps, each.basis)
-            handicap = _DRAW_HANDICAP if method.is_random else 1.0
-            methods.append(method._replace(price=handicap * each.cost / each.num_steps))
+            method = cls(each.name, each.decomposition, each.synthesis.sampling, 1, each.basis)
+            more, handicap = (_DRAW_STEPS, _DRAW_HANDICAP) if method.is_random else (1, 1)
+            steps, price = math.ceil(more * each.num_steps / 2), each.cost / each.num_steps
+            methods.append(method._replace(num_steps=steps, price=handicap * price))
         methods.sort(key=lambda each: each.cost)
         formula = next((each for each in methods if not each.is_random), None)
-        return methods[0]._replace(formula=formula if methods[0].is_random else None)
+        return [each._replace(formula=formula) if each.is_random else each for each in methods]
 
     @classmethod
     def of_paper(cls, task: Task, design: Design) -> Method:

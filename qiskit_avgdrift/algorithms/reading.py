@@ -18,6 +18,10 @@ _FALSE_GROUND = 1e-5
 _LEAST_WEIGHT = 0.036
 # The share of the extrapolation that is counted as its own error: for a formula, and with draws.
 _FORMULA_DOUBT, _DRAWN_DOUBT = 0.15, 0.4
+# Evenly spread draws move a line about as much as they damp it, by no one power of the step length.
+_SHIFT_PER_DAMPING = 0.75
+# The share of the allowed standard error that the bias may take.
+_BIAS_SHARE = 0.7
 #: The standard errors that must fit within the precision.
 MARGIN = 4
 # Past this damping times the longest time, little of the line is left to measure.
@@ -74,11 +78,16 @@ def read(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarray]) -> R
 
     share = 1 / (2**method.order - 1)
     bias = share * float(moved.energies[low] - lines.energies[low])
+    missed = abs(bias) * (_DRAWN_DOUBT if method.is_random else _FORMULA_DOUBT)
+    if method.is_random and not method.split.is_iid:
+        # Halving the steps cuts the damping about threefold, so each scan gives the finer one's.
+        damping = (lines.dampings[low] + moved.dampings[low] / 3) / 2
+        missed = math.hypot(missed, _SHIFT_PER_DAMPING * max(0.0, damping))
     reading = Reading(
         energy=design.mean + float(lines.energies[low]) - bias,
         noise=math.hypot((1 + share) * errors[low], share * coarse_errors[low]),
         bias=bias,
-        bias_stderr=abs(bias) * (_DRAWN_DOUBT if method.is_random else _FORMULA_DOUBT),
+        bias_stderr=missed,
         weight=float(lines.weights[low]),
         lines=lines._replace(energies=design.mean + lines.energies),
         doubts=[],
@@ -101,20 +110,22 @@ def _doubts(
 ) -> Iterator[Doubt]:
     """Check the line at place ``low``, whose own damping is ``width`` give or take ``spread``."""
     lines, longest, allowed = reading.lines, design.max_time, design.precision / MARGIN
-    excess = max(2 * reading.bias_stderr / allowed, lines.dampings[low] * longest / _MOST_DAMPING)
+    gap = np.abs(np.delete(lines.energies, low) - lines.energies[low]).min(initial=np.inf)
     is_merged = False
-    if np.abs(np.delete(lines.energies, low) - lines.energies[low]).min(initial=np.inf) < (
-        math.pi / longest
-    ):
+    if gap * longest < math.pi:
         is_merged = True
         yield Doubt("the lowest line is not resolved from its neighbour", time=2)
     # Merged lines of standard deviation s decay about as a damping of s^2 T / 2 does.
     elif width > max(2 * spread, (design.precision / 2) ** 2 * longest / 2):
         is_merged = True
         yield Doubt("the lowest line is broad, from hidden neighbours or a noisy device", time=2)
-    if 2 * reading.bias_stderr > allowed or (scan.method.is_random and excess > 1):
+    excess = reading.bias_stderr / (_BIAS_SHARE * allowed)
+    left = allowed * math.sqrt(1 - (_BIAS_SHARE * min(1, excess)) ** 2)
+    if scan.method.is_random:
+        excess = max(excess, lines.dampings[low] * longest / _MOST_DAMPING)
+    if excess > 1:
         yield Doubt("the steps are too long for the lowest line", steps=_factor(excess**0.5))
-    if (ratio := reading.noise / allowed) > 1:
+    if (ratio := reading.noise / left) > 1:
         shots = len(scan.seeds) * scan.shots
         from_shots = 1.5 / (reading.weight * math.sqrt(shots * (scan.times @ scan.times)))
         if scan.method.is_random and reading.noise > 1.5 * from_shots:

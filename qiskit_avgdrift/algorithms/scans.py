@@ -70,7 +70,7 @@ class Scan:
     @property
     def num_steps(self) -> np.ndarray:
         """The steps of a circuit at each time."""
-        return self.multiples * float(self.method.num_steps)
+        return self.multiples * self.method.num_steps
 
     @property
     def circuits_per_time(self) -> int:

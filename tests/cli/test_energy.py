@@ -1,0 +1,66 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from qiskit_avgdrift.cli import main
+from tests.helpers import cached_molecule, lowest_energy
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    Path("qubit.txt").write_text("X 0.3\nZ 0.4\n")
+
+    def run_line(line, status=0):
+        assert main(line.split()) == status
+        return capsys.readouterr()
+
+    return run_line
+
+
+def test_a_molecule_needs_no_further_flag(run):
+    found = json.loads(run("energy H2 --seed 1 --json --plot spectrum.png").out)
+    exact = lowest_energy(cached_molecule("H2"), 2)
+    assert abs(found["energy"] - exact) < 4 * found["stderr"] < 1.6e-3
+    assert Path("spectrum.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_fcidump_needs_no_further_flag(run):
+    lines = ["&FCI NORB=2,NELEC=2,MS2=0, &END", "0.2 1 2 1 2", "-0.5 1 1 0 0", "1.0 0 0 0 0"]
+    Path("pair.fcidump").write_text("\n".join(lines) + "\n")
+    energy = float(run("energy pair.fcidump --seed 1 --precision 0.01").out.split()[1])
+    assert energy == pytest.approx(0.5 - (0.5**2 + 0.2**2) ** 0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("route", ["--engine aer", "--backend fake_manila"])
+def test_built_circuits_run_on_a_sampler(run, route, monkeypatch):
+    # Few times keep the test short.
+    monkeypatch.setattr("qiskit_avgdrift.algorithms.experiment._MAX_TIMES", 12)
+    monkeypatch.setattr("qiskit_avgdrift.algorithms.experiment._MIN_INTERVALS", 12)
+    line = f"energy qubit.txt --state 1 --precision 0.1 --seed 1 --max-rounds 1 --json {route}"
+    assert json.loads(run(line).out)["energy"] == pytest.approx(-0.5, abs=0.1)
+
+
+def test_the_estimate_names_its_bounds(run):
+    line = "estimate qubit.txt --state 1 --precision 0.01"
+    found = json.loads(run(f"{line} --json").out)
+    assert found["best"]["total"]["t_count"] < found["paper"]["total"]["t_count"]
+    assert found["paper"]["basis"]["num_steps"] in run(line).out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("energy qubit.txt", "--electrons"),
+        ("energy H2 --precision -1", "--precision"),
+        ("energy H2 --time 1", "--time"),
+        ("energy H2 --plot spectrum.txt", ".png"),
+        ("energy H2 --plot nowhere/spectrum.png", "no folder"),
+        ("energy H2 --engine aer --backend fake_manila", "either"),
+        ("estimate H2 --state haar", "needs a state"),
+    ],
+)
+def test_bad_input_is_one_line(run, line, message):
+    (error,) = run(line, status=2).err.splitlines()
+    assert message in error
