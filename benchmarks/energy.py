@@ -12,9 +12,9 @@ import time
 import numpy as np
 from common import show
 
-from qiskit_avgdrift.algorithms.budget import energy_cost
+from qiskit_avgdrift import energy_cost, ground_energy
 from qiskit_avgdrift.algorithms.experiment import DEFAULT_SHOTS, Design, Method
-from qiskit_avgdrift.algorithms.ground import DEFAULT_ROUNDS, ground_energy, run_rounds
+from qiskit_avgdrift.algorithms.ground import DEFAULT_ROUNDS, run_rounds
 from qiskit_avgdrift.algorithms.outcomes import NativeRoute
 from qiskit_avgdrift.algorithms.task import Task
 from qiskit_avgdrift.fermions.sectors import Sector

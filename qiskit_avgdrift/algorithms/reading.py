@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.algorithms.experiment import Design
+from qiskit_avgdrift.algorithms.experiment import Design, Method
 from qiskit_avgdrift.algorithms.lines import Fit, Lines
 from qiskit_avgdrift.algorithms.scans import Scan
 
@@ -17,9 +17,12 @@ _FALSE_GROUND = 1e-5
 # A weaker line may have folded in from beyond the band.
 _LEAST_WEIGHT = 0.036
 # The share of the extrapolation that is counted as its own error: for a formula, and with draws.
-_FORMULA_DOUBT, _DRAWN_DOUBT = 0.15, 0.4
+_FORMULA_DOUBT, _DRAWN_DOUBT = 0.2, 0.4
 # Evenly spread draws move a line about as much as they damp it, by no one power of the step length.
 _SHIFT_PER_DAMPING = 0.75
+# A step that outlasts an excitation's period, as that of a core electron, can resonate with it. The
+# shift is then erratic in the step length; at planned steps, about this share of the precision.
+_RESONANCE = 1 / 12
 # The share of the allowed standard error that the bias may take.
 _BIAS_SHARE = 0.7
 #: The standard errors that must fit within the precision.
@@ -78,16 +81,13 @@ def read(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarray]) -> R
 
     share = 1 / (2**method.order - 1)
     bias = share * float(moved.energies[low] - lines.energies[low])
-    missed = abs(bias) * (_DRAWN_DOUBT if method.is_random else _FORMULA_DOUBT)
-    if method.is_random and not method.split.is_iid:
-        # Halving the steps cuts the damping about threefold, so each scan gives the finer one's.
-        damping = (lines.dampings[low] + moved.dampings[low] / 3) / 2
-        missed = math.hypot(missed, _SHIFT_PER_DAMPING * max(0.0, damping))
+    # Halving the steps cuts the damping about threefold, so each scan gives the finer one's.
+    damping = float(lines.dampings[low] + moved.dampings[low] / 3) / 2
     reading = Reading(
         energy=design.mean + float(lines.energies[low]) - bias,
         noise=math.hypot((1 + share) * errors[low], share * coarse_errors[low]),
         bias=bias,
-        bias_stderr=missed,
+        bias_stderr=_missed_bias(design, scans[0].method, bias, damping),
         weight=float(lines.weights[low]),
         lines=lines._replace(energies=design.mean + lines.energies),
         doubts=[],
@@ -98,6 +98,17 @@ def read(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarray]) -> R
     if method.is_random and moved.dampings[low] > width:
         width, spread = 2 * width - moved.dampings[low], math.hypot(2 * spread, coarse_spreads[low])
     return reading._replace(doubts=list(_doubts(reading, design, scans[1], low, width, spread)))
+
+
+def _missed_bias(design: Design, coarse: Method, bias: float, damping: float) -> float:
+    """Estimate the bias that is left after a correction of ``bias``."""
+    split, step = coarse.split, design.interval / (2 * coarse.num_steps)
+    parts = [bias * (_DRAWN_DOUBT if coarse.is_random else _FORMULA_DOUBT)]
+    if coarse.is_random and not split.is_iid:
+        parts.append(_SHIFT_PER_DAMPING * max(0.0, damping))
+    if len(split.head) > 1 and step * coarse.decomposition.hamiltonian.l1_norm > math.pi:
+        parts.append(_RESONANCE * design.precision)
+    return math.hypot(*parts)
 
 
 def _factor(need: float) -> int:
