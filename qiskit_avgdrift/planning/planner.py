@@ -19,7 +19,7 @@ from qiskit_avgdrift.planning.methods import Goal, Method
 from qiskit_avgdrift.planning.results import Plan
 from qiskit_avgdrift.prediction.errors import as_target
 from qiskit_avgdrift.support.progress import progress
-from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+from qiskit_avgdrift.transpiler.synthesis import AvgDrift, suited
 from qiskit_avgdrift.transpiler.systems import system_of
 
 # The planner chooses these, unless the user does.
@@ -46,8 +46,8 @@ def plan(
 ) -> Plan:
     """Compare qDRIFT, the groupings and samplings, hybrids and product formulas at one error.
 
-    The plan is the same on every run and machine: simulations are seeded, and are limited by a
-    count of their work and not by a clock.
+    The plan is the same on every run: simulations are seeded, and are limited by a count of their
+    work and not by a clock.
 
     Args:
         hamiltonian: As in :func:`group_hamiltonian`, like ``effort``, ``coupling_map``, ``state``,
@@ -138,10 +138,10 @@ def planned(synthesis: AvgDrift, evolution: PauliEvolutionGate) -> AvgDrift:
 
     The shift and the orbitals are chosen too, unless they differ from their defaults.
     """
-    (terms, controls, _), time = system_of(evolution), numeric_time(evolution.time)
-    given, defaults = synthesis.options, Options()
-    # A controlled gate's map numbers the controls too, so only its synthesis can follow it.
-    options = given.replace(coupling_map=None) if controls else given
+    system, time = system_of(evolution), numeric_time(evolution.time)
+    terms, given, defaults = system.terms, synthesis.options, Options()
+    # A controlled gate's map numbers the controls too, so the plan gets it as the system sees it.
+    options = given.replace(coupling_map=suited(given, system).coupling_map)
     fixed = [name for name in _MAY_BE_FIXED if getattr(given, name) != getattr(defaults, name)]
     key = (terms.fingerprint(), time, options.key([n for n in _OPTIONS if n not in _PASSED_ON]))
     best = _chosen.get(key, 0, lambda: _plan(terms, time, options, fixed).synthesis.options)

@@ -82,6 +82,15 @@ class Calibration:
         self._reference = Reference.shared(moments.evolving)
 
     @cached_property
+    def _can_simulate(self) -> bool:
+        """Whether the engine can apply each block, which a user's own blocks may not allow."""
+        try:
+            self._steps.require_exact()
+        except ValueError:
+            return False
+        return True
+
+    @cached_property
     def _whole(self) -> list[System]:
         return [System(self._steps, self._scheduler, self._reference, self._model)]
 
@@ -104,7 +113,7 @@ class Calibration:
         A rough estimate takes few draws, and serves to compare choices.
         """
         wasted = 0.0
-        for experiment in self._experiments(run):
+        for experiment in self._experiments(run) if self._can_simulate else []:
             checks = experiment.infidelities(ROUGH) if experiment.is_shorter else []
             if all(parts.total <= _SATURATED for parts, _ in checks):
                 found = self._from(experiment, name, run, ROUGH if is_rough else FINE)

@@ -1,7 +1,7 @@
 """Simulated errors of one system, from seeded draws, with the work that each figure takes.
 
 Work is counted from the sizes of the problem, in units of about a nanosecond. No clock is read, so
-results are the same on every machine and for any number of threads.
+results depend on neither the machine's speed nor the number of threads.
 """
 
 from __future__ import annotations

@@ -141,6 +141,12 @@ def test_estimates_depend_on_neither_threads_nor_earlier_questions(monkeypatch):
     assert groups.predict(1.0, 20, "hybrid") == first
 
 
+def test_blocks_that_the_engine_cannot_apply_are_left_to_algebra():
+    groups = Decomposition.from_groups([ising(3), heisenberg(3, field=1)])
+    coarse, fine = (groups.predict(1, steps, "trotter4").infidelity for steps in (10, 20))
+    assert coarse / fine == pytest.approx(2**8)
+
+
 def test_targets_below_rounding_error_are_met():
     groups = group_hamiltonian(ising(4), state="0000")
     coarse, fine = (groups.steps_for(1, infidelity=e, sampling="trotter2") for e in (1e-8, 1e-20))

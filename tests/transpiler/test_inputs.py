@@ -63,10 +63,11 @@ def test_a_controlled_gates_system_follows_the_coupling_map(width):
     assert mapped == {(qubit, qubit + 1) for qubit in range(5 - width, 4)}
 
 
-def test_a_controlled_gate_needs_no_swap_on_a_line():
+@pytest.mark.parametrize("is_planned", [False, True])
+def test_a_controlled_gate_needs_no_swap_on_a_line(is_planned):
     operator, circuit = ising(3), QuantumCircuit(5)
     circuit.append(PauliEvolutionGate(operator, 0.3).control(2, ctrl_state=2), range(5))
-    options = {"cost": "two_qubit", "infidelity": 1e-3, "seed": 1}
+    options = {"cost": "two_qubit", "infidelity": 1e-3, "seed": 1, "plan": is_planned}
     config = HLSConfig(PauliEvolution=[("avgdrift", options)])
     result = HighLevelSynthesis(config, coupling_map=CouplingMap.from_line(5))(circuit)
     pairs = [[result.find_bit(q).index for q in i.qubits] for i in result.data if i.name == "cx"]
