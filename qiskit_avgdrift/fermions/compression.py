@@ -18,9 +18,12 @@ _PENALTY = 5e-4
 # The variables are scaled anew this many times, as the curvature changes.
 _ROUNDS = 3
 # Iterations get this many floating-point operations in all, within these limits.
-_WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 1e11, 120, 900
-# The first guess is turned by about this angle, since symmetric orbitals are often a saddle point.
-_NUDGE = 0.02
+_WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 1.5e11, 120, 750
+# The first guess is turned by about these angles, since symmetric orbitals are often a saddle point.
+# All are tried for one round if the work would pay for `_SPARE` fits, and otherwise the first.
+_NUDGES, _SPARE = (0.02, 0.1, 0.2, 0.3), 50
+# With more pairs of orbitals, products take most of the time, and single precision halves it.
+_MANY_PAIRS = 200
 
 
 class Metric:
@@ -57,16 +60,24 @@ def compress(metric: Metric, two_body: np.ndarray, count: int, effort: float = 1
     target = metric.matrix(two_body)
     scale = float(np.linalg.norm(target)) or 1.0
     fit, is_exact = _first_guess(metric, target / scale, count)
-    if not is_exact and count > 1:
-        work = 4 * fit.couplings[..., 0].size * target.size
-        iterations = effort * np.clip(_WORK / work, _FEWEST_ITERATIONS, _MOST_ITERATIONS)
-        nudges = np.random.default_rng(0).normal(0, _NUDGE, fit.rotations.shape)
-        nudges[0] = 0
-        fit = Fit(_turned(fit.rotations, nudges)[0], fit.couplings)
-        with progress("Compressing the factorization", _ROUNDS) as advance:
-            for _ in range(_ROUNDS):
-                fit = _Objective(metric, target / scale, fit).least(1 + int(iterations / _ROUNDS))
-                advance(1)
+    if is_exact or count == 1:
+        return Fit(fit.rotations, scale * fit.couplings)
+    affordable = _WORK / (4 * fit.couplings[..., 0].size * target.size)
+    iterations = 1 + int(
+        effort * np.clip(affordable, _FEWEST_ITERATIONS, _MOST_ITERATIONS) / _ROUNDS
+    )
+    nudges = _NUDGES if affordable > _SPARE * _MOST_ITERATIONS else _NUDGES[:1]
+    angles = np.random.default_rng(0).normal(size=(len(nudges), *fit.rotations.shape))
+    angles[:, 0] = 0
+    starts = [
+        Fit(_turned(fit.rotations, nudge * each)[0], fit.couplings)
+        for nudge, each in zip(nudges, angles, strict=True)
+    ]
+    with progress("Compressing the factorization", _ROUNDS) as advance:
+        for _ in range(_ROUNDS):
+            found = [_Objective(metric, target / scale, each).least(iterations) for each in starts]
+            starts = [fit := min(found, key=lambda each: each[0])[1]]
+            advance(1)
     return Fit(fit.rotations, scale * fit.couplings)
 
 
@@ -99,7 +110,8 @@ class _Objective:
     """The misfit near some blocks, in variables along which it curves about equally."""
 
     def __init__(self, metric: Metric, target: np.ndarray, start: Fit) -> None:
-        self._metric, self._target, self._start = metric, target, start
+        self._metric, self._start = metric, start
+        self._target = target.astype(np.float32 if len(target) > _MANY_PAIRS else float)
         space, numbers = metric.space, metric.numbers(start.rotations)
         overlaps = numbers @ numbers.swapaxes(1, 2)
         values, vectors = np.linalg.eigh(overlaps)
@@ -122,8 +134,8 @@ class _Objective:
         self._penalties = np.full((len(numbers), 1, 1), _PENALTY)
         self._penalties[0] /= 100
 
-    def least(self, iterations: int) -> Fit:
-        """Return the blocks that L-BFGS reaches."""
+    def least(self, iterations: int) -> tuple[float, Fit]:
+        """Return the misfit that L-BFGS reaches, and the blocks there."""
         origin = np.zeros(self._angles.size + self._whitening.size)
         unit = np.sqrt(self._misfit(origin)[0])
 
@@ -133,7 +145,7 @@ class _Objective:
 
         options = {"maxiter": iterations, "maxcor": 20, "ftol": 1e-12, "gtol": 1e-9}
         found = minimize(scaled, origin, jac=True, method="L-BFGS-B", options=options)
-        return self._blocks_at(unit * found.x)[0]
+        return found.fun * unit**2, self._blocks_at(unit * found.x)[0]
 
     def _blocks_at(self, point: np.ndarray) -> tuple[Fit, np.ndarray]:
         angles = point[: self._angles.size].reshape(self._angles.shape) * self._angles
@@ -147,16 +159,18 @@ class _Objective:
         (rotations, couplings), inverse = self._blocks_at(point)
         space, numbers = self._metric.space, self._metric.numbers(rotations)
         flat, fields = numbers.reshape(-1, numbers.shape[2]), couplings @ numbers
-        residual = flat.T @ fields.reshape(flat.shape) - self._target
+        flat = flat.astype(self._target.dtype)
+        residual = flat.T @ fields.reshape(flat.shape).astype(flat.dtype) - self._target
         overlaps = numbers @ numbers.swapaxes(1, 2)
         penalty = self._penalties * overlaps @ fields
-        value = (np.vdot(residual, residual) + np.vdot(penalty, fields)) / 2
+        value = (np.square(residual).sum(dtype=float) + np.vdot(penalty, fields)) / 2
 
         pull = (flat @ residual).reshape(numbers.shape) + penalty
         by_couplings = self._whitening @ pull @ numbers.swapaxes(1, 2) @ self._whitening
         by_numbers = space.unpack(couplings @ pull * self._metric.weights)
         by_numbers = by_numbers.reshape(-1, *[space.species, space.size] * 2, space.size)
-        by_rotations = 4 * np.einsum("lsaspq,lsqa->lspa", by_numbers, rotations)
+        by_numbers = np.einsum("lsaspq->lsapq", by_numbers) @ rotations.swapaxes(2, 3)[..., None]
+        by_rotations = 4 * by_numbers[..., 0].swapaxes(2, 3)
         inverse = inverse.swapaxes(2, 3)
         by_angles = 2 * inverse @ self._start.rotations.swapaxes(2, 3) @ by_rotations @ inverse
         by_angles = (by_angles - by_angles.swapaxes(2, 3)) * self._angles

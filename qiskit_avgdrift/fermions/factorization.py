@@ -22,7 +22,7 @@ REMAINDERS = ("cheaper", "factorized", "pauli")
 # What is this small beside the largest integral is rounding error.
 _ROUNDING = 1e-14
 # The usual number of fitted blocks, and the most that are quick to fit to many orbitals.
-_BLOCKS_PER_ORBITAL, _MOST_DEFAULT_BLOCKS = 0.85, 16
+_BLOCKS_PER_ORBITAL, _MOST_DEFAULT_BLOCKS = 0.85, 32
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import Integrals, unfold
+from qiskit_avgdrift.fermions.integrals import Integrals, pair_index, unfold
 from qiskit_avgdrift.fermions.sectors import Electrons
 
 # Tensors of the two spins that agree to this share of their largest entry differ by rounding.
@@ -53,14 +53,13 @@ class PairSpace:
     def unpack(self, vectors: np.ndarray) -> np.ndarray:
         """Return vectors as matrices (..., species, size, size)."""
         values = vectors.reshape(*vectors.shape[:-1], self.species, len(self._rows)) / self._scales
-        matrices = np.empty((*values.shape[:-1], self.size, self.size))
-        matrices[..., self._rows, self._columns] = matrices[..., self._columns, self._rows] = values
-        return matrices
+        return values.take(pair_index(*np.ogrid[: self.size, : self.size]), axis=-1)
 
     def numbers(self, rotations: np.ndarray) -> np.ndarray:
         """Return the number operator of each orbital of some bases, as (bases, orbitals, pairs)."""
         orbitals = rotations.swapaxes(2, 3)
-        own = orbitals[..., self._rows] * orbitals[..., self._columns] * self._scales
+        own = orbitals.take(self._rows, axis=-1) * orbitals.take(self._columns, axis=-1)
+        own *= self._scales
         if self.species == 2:
             own = own[:, :, :, None] * np.eye(2)[:, None, :, None]
         width = self.species * len(self._rows)
