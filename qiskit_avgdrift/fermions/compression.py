@@ -20,8 +20,8 @@ _ROUNDS = 3
 # Iterations get this many floating-point operations in all, within these limits.
 _WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 1.5e11, 120, 750
 # The first guess is turned by about these angles, since symmetric orbitals are often a saddle point.
-# All are tried for one round if the work would pay for `_SPARE` fits, and otherwise the first.
-_NUDGES, _SPARE = (0.02, 0.1, 0.2, 0.3), 50
+# If the work would pay for `_SPARE` fits, all are tried, and each round keeps the better half.
+_NUDGES, _SPARE = (0.02, 0.1, 0.2, 0.3), 200
 # With more pairs of orbitals, products take most of the time, and single precision halves it.
 _MANY_PAIRS = 200
 
@@ -76,9 +76,10 @@ def compress(metric: Metric, two_body: np.ndarray, count: int, effort: float = 1
     with progress("Compressing the factorization", _ROUNDS) as advance:
         for _ in range(_ROUNDS):
             found = [_Objective(metric, target / scale, each).least(iterations) for each in starts]
-            starts = [fit := min(found, key=lambda each: each[0])[1]]
+            found.sort(key=lambda each: each[0])
+            starts = [each for _, each in found[: (len(found) + 1) // 2]]
             advance(1)
-    return Fit(fit.rotations, scale * fit.couplings)
+    return Fit(starts[0].rotations, scale * starts[0].couplings)
 
 
 def _first_guess(metric: Metric, residual: np.ndarray, count: int) -> tuple[Fit, bool]:
