@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qiskit_avgdrift.circuits.coupling import is_complete, pairs_among, spanning_tree
+from qiskit_avgdrift.circuits.coupling import Device, pairs_among
 from qiskit_avgdrift.circuits.orbital_steps import OrbitalSteps
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition.candidates import candidate_steps
@@ -89,12 +89,10 @@ def coupled_pairs(options: Options, num_qubits: int) -> np.ndarray | None:
     Raises:
         ValueError: If the coupling map does not connect the qubits.
     """
-    if options.coupling_map is None or not options.cost.counts_two_qubit_gates:
+    pairs = options.coupling_map if options.cost.counts_two_qubit_gates else None
+    if pairs is None or Device.of(pairs, num_qubits) is None:
         return None
-    pairs = pairs_among(options.coupling_map, range(num_qubits))
-    if spanning_tree(pairs, num_qubits) is None:
-        raise ValueError(f"coupling_map does not connect qubits 0 to {num_qubits - 1}")
-    return None if is_complete(pairs, num_qubits) else pairs
+    return pairs_among(pairs, range(num_qubits))
 
 
 def _occupations(inputs: Inputs, spin_order: str, *, of_state: bool) -> np.ndarray:

@@ -31,7 +31,10 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
     """Yield what is worth trying, without changing the options that the user has ``fixed``."""
     # With a number of steps and no target, each is decomposed as its synthesis will be.
     base = options.replace(num_steps=1)
-    plain = base.replace(grouping="single", cost=_DEPTH, shift=False, orbitals="given")
+    # Groups that are shaped for depth ignore a coupling map, and would be priced without swaps.
+    is_routed = options.coupling_map is not None and options.cost.counts_two_qubit_gates
+    usual = options.cost if is_routed else _DEPTH
+    plain = base.replace(grouping="single", cost=usual, shift=False, orbitals="given")
     yield Family(BASELINE, plain, ("iid",))
     yield Family("sorted", base, ("iid", "systematic", "hybrid", *_FORMULAS))
     if _is_molecular(terms, options):
@@ -52,7 +55,7 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
     yield Family("single", base.replace(grouping="single"), ("systematic", *_FORMULAS))
     yield Family("packets", base.replace(grouping="packets"), ("iid",))
     yield Family("overlap", base.replace(grouping="overlap"), ("iid", "systematic"))
-    if options.cost != _DEPTH:
+    if options.cost != usual:
         # The largest groups suit a formula whatever the cost, since its outermost steps merge.
         samplings = ("systematic", "hybrid", *_FORMULAS)
         yield Family("depth-one sorted", base.replace(cost=_DEPTH), samplings)
