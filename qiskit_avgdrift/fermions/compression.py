@@ -19,7 +19,7 @@ _PENALTY = 5e-4
 _ROUNDS = 3
 # Iterations get this many floating-point operations in all, within these limits.
 _WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 1.5e11, 120, 750
-# The first guess is turned by about these angles, since symmetric orbitals are often a saddle point.
+# The first guess is turned by about these angles, as symmetric orbitals are often a saddle point.
 # If the work would pay for `_SPARE` fits, all are tried, and each round keeps the better half.
 _NUDGES, _SPARE = (0.02, 0.1, 0.2, 0.3), 200
 # With more pairs of orbitals, products take most of the time, and single precision halves it.
