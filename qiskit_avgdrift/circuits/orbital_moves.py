@@ -46,7 +46,7 @@ def moves_of(
     (groups, fractions), head = schedule, schedule.head[schedule.head < num_pauli]
     kinds = 2 * labels[groups] + (groups < num_pauli)
     starts = np.flatnonzero(np.diff(kinds, prepend=2 * GIVEN - 1)).tolist()
-    basis, waiting = GIVEN, []
+    basis, waiting = GIVEN, list[tuple[int, float]]()
     for start, stop in itertools.pairwise([*starts, len(groups)]):
         run = Schedule(groups[start:stop], fractions[start:stop])
         label, is_pauli = divmod(int(kinds[start]), 2)

@@ -203,7 +203,7 @@ class OrbitalSteps(Steps):
         return cls(blocks, inner, ranks, as_cost(dict(settings["cost"])), pairs)
 
 
-def _descendants(parent: type) -> list[Any]:
+def _descendants(parent: Any) -> list[Any]:
     return [each for child in parent.__subclasses__() for each in (child, *_descendants(child))]
 
 

@@ -12,7 +12,7 @@ from qiskit_avgdrift.decomposition.candidates import candidate_steps
 from qiskit_avgdrift.fermions.bases import GIVEN, OrbitalBases
 from qiskit_avgdrift.fermions.factorization import Factorization, Factorizer, Factors
 from qiskit_avgdrift.fermions.inverse_mapping import split_electronic
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner, spin_orbital_qubits
+from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.grouping.factorized import with_diagonal_blocks
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import PauliSum
@@ -51,7 +51,7 @@ def factorized_steps(terms: PauliSum, options: Options, factorization: Factoriza
             yield factorizer.factors(), extra
         is_tried = factorization.remainder == "cheaper" and size <= _MOST_ORBITALS_AS_PAULIS
         if is_tried or factorization.remainder == "pauli":
-            left = jordan_wigner(factorizer.remainder(), options.spin_order)
+            left = factorizer.remainder(options.spin_order)
             yield factorizer.factors(whole=False), _sum_of(left, extra)
 
     # The remainder is drawn, so its groups are not shaped for a sweep.
@@ -63,7 +63,7 @@ def factorized_steps(terms: PauliSum, options: Options, factorization: Factoriza
     ]
     if len(found) == 1:
         return found[0][0]
-    return min(found, key=lambda each: _price_of_remainder(*each, inputs, options))[0]
+    return min(found, key=lambda each: _price_of_remainder(each[0], each[1], inputs, options))[0]
 
 
 def factorizations_to_try(num_qubits: int, options: Options) -> list[Factorization]:

@@ -8,7 +8,6 @@ keeps blocks from growing large only to cancel.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from qiskit_avgdrift.fermions.pair_space import PairSpace
 from qiskit_avgdrift.support.progress import progress
@@ -137,6 +136,8 @@ class _Objective:
 
     def least(self, iterations: int) -> tuple[float, Fit]:
         """Return the misfit that L-BFGS reaches, and the blocks there."""
+        from scipy.optimize import minimize  # Slow to import, and seldom needed.
+
         origin = np.zeros(self._angles.size + self._whitening.size)
         unit = np.sqrt(self._misfit(origin)[0])
 

@@ -14,8 +14,10 @@ import numpy as np
 
 from qiskit_avgdrift.fermions.compression import Fit, Metric, compress
 from qiskit_avgdrift.fermions.integrals import Integrals
+from qiskit_avgdrift.fermions.jordan_wigner import CUTOFF, jordan_wigner
 from qiskit_avgdrift.fermions.pair_space import PairSpace, substituted
 from qiskit_avgdrift.fermions.sectors import Electrons
+from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.support.checks import one_of, positive_integer, require_memory
 
 REMAINDERS = ("cheaper", "factorized", "pauli")
@@ -144,9 +146,14 @@ class Factorizer:
         rest = self._space.without_numbers
         return Fit(fit.rotations[order], rest @ fit.couplings[order] @ rest)
 
-    def remainder(self) -> Integrals:
+    def remainder(self, spin_order: str) -> PauliSum:
         """Return what ``factors(whole=False)`` lacks."""
-        return self._space.integrals(np.where(np.abs(self._left) > self._floor, self._left, 0))
+        # The mapping cuts at a fixed size, which in this unit is the level of rounding.
+        unit = self._floor / CUTOFF or 1.0
+        terms = jordan_wigner(self._space.integrals(self._left / unit), spin_order)
+        return dataclasses.replace(
+            terms, coeffs=unit * terms.coeffs, constant=unit * terms.constant
+        )
 
     def factors(self, *, whole: bool = True) -> Factors:
         """Return the leading blocks and, if ``whole``, the remainder as blocks of rank one."""
@@ -158,10 +165,12 @@ class Factorizer:
         one_body = self._one_body - np.einsum("lspa,lsa,lsqa->spq", rotations, fields, rotations)
 
         constant = self._constant
-        if num_fitted:
+        if num_fitted and np.abs(couplings[0]).max() > self._floor:
             # With half of the orbital energies at each end, a sweep is nearly symmetric by itself.
-            half = np.einsum("spp->sp", one_body) / 2
-            fields[0], one_body = fields[0] + half, one_body - half[..., None] * np.eye(space.size)
+            own = one_body * np.eye(space.size)
+            if num_fitted > 1 or np.abs(one_body - own).max() > self._floor:
+                own /= 2
+            fields[0], one_body = fields[0] + own.sum(axis=2), one_body - own
         energies, orbitals = np.linalg.eigh(one_body)
         place = num_fitted
         rotations = np.insert(rotations, place, orbitals, axis=0)

@@ -27,9 +27,10 @@ def with_diagonal_blocks(pauli: Blocks, couplings: np.ndarray, spin_order: str) 
     columns, shares = np.nonzero(values)[1], values[values != 0]
     totals = np.bincount(columns, shares, len(z))
     both = zip((terms.x, terms.z, terms.coeffs), (np.zeros_like(z), z, totals), strict=True)
+    x, z, coeffs = map(np.concatenate, both)
     gate_offsets = pauli.gate_offsets
     return Blocks(
-        PauliSum(width, *map(np.concatenate, both), constant=terms.constant),  # type: ignore[misc]
+        PauliSum(width, x, z, coeffs, terms.constant),
         np.concatenate([pauli.members, len(terms) + columns]),
         offsets_of(np.concatenate([pauli.sizes, np.count_nonzero(values, axis=1)])),
         np.concatenate([pauli.coeffs, shares]),

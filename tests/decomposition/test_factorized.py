@@ -1,10 +1,14 @@
 """Factorized blocks add up to the Hamiltonian, and are few and light where they should be."""
 
+import pickle
+
 import numpy as np
 import pytest
+from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.optimize import check_grad
 from scipy.stats import ortho_group
 
+from qiskit_avgdrift import Decomposition, Hybrid, group_hamiltonian
 from qiskit_avgdrift.decomposition.factorized import factorizations_to_try, factorized_steps
 from qiskit_avgdrift.fermions import compression
 from qiskit_avgdrift.fermions.factorization import Factorization
@@ -13,7 +17,13 @@ from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.hamiltonians import from_integrals, hubbard
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import as_pauli_sum
-from tests.helpers import random_integrals, random_operator
+from tests.helpers import (
+    assert_implements,
+    cached_molecule,
+    exact,
+    random_integrals,
+    random_operator,
+)
 
 
 def sum_of(blocks):
@@ -108,3 +118,42 @@ def test_other_operators_are_refused():
 def test_the_variants_are_few_and_distinct(num_qubits):
     variants = factorizations_to_try(num_qubits, Options(state="hartree_fock", electrons=2))
     assert 1 <= len(set(variants)) == len(variants) <= 4
+
+
+@pytest.mark.parametrize("remainder", ["factorized", "pauli"])
+@pytest.mark.parametrize("unit", [1e-13, 1e9])
+def test_the_unit_of_energy_does_not_matter(unit, remainder):
+    operator = from_integrals(*random_integrals(2, 7))
+    terms, choices = as_pauli_sum(unit * operator), Factorization(fitted=1, remainder=remainder)
+    blocks = factorized_steps(terms, Options(), choices).blocks
+    np.testing.assert_allclose(sum_of(blocks) / unit, operator.to_matrix(), atol=1e-10)
+
+
+@pytest.mark.parametrize("remainder", ["factorized", "pauli"])
+def test_a_short_hybrid_evolves_a_molecule_and_survives_saving(remainder, tmp_path):
+    operator = cached_molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3")
+    made = group_hamiltonian(
+        operator,
+        "factorized",
+        cost="two_qubit",
+        state="hartree_fock",
+        electrons=4,
+        effort=0.3,
+        factorization={"fitted": 3, "remainder": remainder},
+    )
+    made.save(tmp_path / "blocks.npz")
+    sampling, start = Hybrid(head=4, draws=2), Statevector.from_label("00001111")
+    circuit = made.circuit(2.0, 2, 0, sampling=sampling)
+    for again in (Decomposition.load(tmp_path / "blocks.npz"), pickle.loads(pickle.dumps(made))):
+        assert again.circuit(2.0, 2, 0, sampling=sampling) == circuit
+    # The distance also holds the global phase to account.
+    assert np.linalg.norm(start.evolve(circuit).data - exact(operator, 2.0) @ start.data) < 0.05
+    assert circuit.count_ops()["cx"] < 800
+
+
+def test_what_is_diagonal_in_some_orbitals_is_one_exact_block():
+    free = from_integrals(random_integrals(2, 8)[0], np.zeros((2,) * 4))
+    for operator in (free, SparsePauliOp(["ZZII", "IZIZ", "IIIZ"], [0.3, 0.5, 0.7])):
+        found = group_hamiltonian(operator, "factorized")
+        assert found.num_groups == 1
+        assert_implements(found.circuit(0.9, 1), exact(operator, 0.9))
