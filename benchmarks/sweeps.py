@@ -36,17 +36,19 @@ def systems():
     """Those with a star took no part in tuning."""
     for name in ("LiH", "H2O", "BeH2*"):
         yield name, molecule(name.strip("*"), align_orbitals=True)
-    yield "HF*", molecule("F 0 0 0; H 0 0 0.92", align_orbitals=True)
+    yield "H5 chain*", molecule("; ".join(f"H 0 0 {place}" for place in range(5)), spin=1)
     yield "NH3, 6 in 5 orbitals*", molecule("NH3", active_space=(6, 5))
-    for name in ("heisenberg:4x4", "hubbard:3x3", "ising:5x5*", "syk:6*"):
+    for name in ("heisenberg:4x4", "hubbard:3x3", "ising:4x4*", "syk:6"):
         yield name, load(name.strip("*"))
     yield "Hubbard 2x5, blocked*", hubbard(grid(2, 5), spin_order="blocked")
     yield "J1-J2 chain of 14*", heisenberg(grid(14) + [(k, k + 2) for k in range(12)])
-    yield "100 random strings*", random_strings(10, 100)
+    yield "100 random strings", random_strings(10, 100)
 
 
 def lowered(circuit, **options):
-    return transpile(circuit, basis_gates=BASIS, optimization_level=2, seed_transpiler=0, **options)
+    # Without routing, no swap is left out in favour of a relabelling of the qubits.
+    options |= {"routing_method": "none", "seed_transpiler": 0}
+    return transpile(circuit, basis_gates=BASIS, optimization_level=2, **options)
 
 
 def ours(terms):
@@ -100,12 +102,9 @@ COMPILERS = {
     "phoenix": phoenix,
     "pytket": pytket,
     "mcts": plugin("mcts", {}, {"num_simulations": 4, "upto_phase": True}),
+    # Its resynth_clifford_method=2 gives wrong circuits with upto_phase in Qiskit 2.6.3.
     "rustiq": plugin(
-        "rustiq",
-        *(
-            {"optimize_count": count, "upto_phase": True, "resynth_clifford_method": method}
-            for count, method in itertools.product((True, False), (1, 2))
-        ),
+        "rustiq", *({"optimize_count": count, "upto_phase": True} for count in (True, False))
     ),
     "default": plugin("default", {}),
 }

@@ -5,7 +5,13 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
-from qiskit.circuit import Barrier, CircuitInstruction, ParameterExpression, QuantumCircuit
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    Instruction,
+    ParameterExpression,
+    QuantumCircuit,
+)
 from qiskit.circuit.library import RZGate, SdgGate, SGate
 
 from qiskit_avgdrift.circuits import lowering
@@ -105,6 +111,7 @@ class _Builder:
         # From the end, since a rotation may become several instructions.
         for place, rate, is_fixed in zip(*(each[::-1].tolist() for each in columns), strict=True):
             angle, template = rate if is_fixed else rate * time, instructions[place]
+            turned: tuple[Instruction, ...]
             if is_fixed and is_quarter_turns(rate / 2):
                 turned = _QUARTER_TURNS[round(angle / (math.pi / 2)) % 4]
                 phase -= angle / 2

@@ -4,8 +4,8 @@ No gate is undone. Each is chosen among those that bring a nearest string nearer
 what it does for all the strings in a window. A string is rotated about as soon as it is on one
 qubit and commutes with all that must come before it.
 
-Strings come in blocks, whose own strings commute. A block *opens* when it takes its place in the
-order. The result is exactly the product of the blocks in that order, though their rotations mingle.
+The result is exactly the product of the blocks in the order of opening, though their rotations
+mingle; see :mod:`.waiting`.
 """
 
 from typing import NamedTuple
@@ -13,18 +13,26 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_avgdrift.circuits.program import ROTATION, Program
+from qiskit_avgdrift.circuits.waiting import (
+    DONE,
+    ENTERED,
+    STALLED,
+    UNOPENED,
+    Queue,
+    block_later,
+    open_block,
+    refill,
+    size_of,
+)
 from qiskit_avgdrift.circuits.window import (
     Window,
     apply_gate,
     best_gate,
-    load_row,
     propose,
 )
 from qiskit_avgdrift.pauli import PauliSum
-from qiskit_avgdrift.support.compiled import ZERO, integer, kernel, popcount, subroutine
+from qiskit_avgdrift.support.compiled import integer, kernel, subroutine
 
-_UNOPENED = 1 << 60
-_ENTERED, _DONE, _OPENED, _FIRST_UNOPENED, _STALLED = range(5)
 # Control returns to Python after this many operations, for Ctrl-C.
 _BATCH = 1 << 15
 _MAX_STALLED = 8
@@ -70,43 +78,6 @@ class Route(NamedTuple):
     window: Window
 
 
-class _Queue(NamedTuple):
-    """The strings, their progress and the output.
-
-    Attributes:
-        x: The X bits of the strings, block after block.
-        z: Their Z bits.
-        owners: The block of each string.
-        offsets: Where each block starts, then the end of the last.
-        ranks: The place of each block in the order, or ``_UNOPENED``.
-        weights: What the strings of each block count until it opens.
-        sums: The distances of each block's strings, added up.
-        held: The string in each slot of the window, or -1.
-        blockers: For each slot, how many strings that do not commute with it must come first.
-        counters: The strings entered and done, the blocks opened, the first block not opened, and
-            the gates since the last rotation.
-        gains: What it is worth that a string comes nearer, from each distance.
-        discounts: What a string counts, for each number of blockers.
-        ops: The operations found.
-        sources: The string of each rotation there, inverted bitwise where it is negated.
-    """
-
-    x: np.ndarray
-    z: np.ndarray
-    owners: np.ndarray
-    offsets: np.ndarray
-    ranks: np.ndarray
-    weights: np.ndarray
-    sums: np.ndarray
-    held: np.ndarray
-    blockers: np.ndarray
-    counters: np.ndarray
-    gains: np.ndarray
-    discounts: np.ndarray
-    ops: np.ndarray
-    sources: np.ndarray
-
-
 def carry(
     terms: PauliSum, offsets: np.ndarray, window: Window, style: Style, *, in_turn: bool
 ) -> Route:
@@ -123,12 +94,12 @@ def carry(
     num_slots = len(window.signs) - 4 * width
     gains = -np.diff((1.0 + np.arange(2 * width + 2)) ** -style.power, prepend=1.0)
     room = min(4 * len(terms) + width, _BATCH)
-    queue = _Queue(
+    queue = Queue(
         terms.x,
         terms.z,
         np.repeat(np.arange(len(sizes)), sizes),
         offsets,
-        np.full(len(sizes), _UNOPENED),
+        np.full(len(sizes), UNOPENED),
         np.where(sizes > 1, style.unopened * sizes**-0.3, 1.0),
         np.zeros(len(sizes)),
         np.full(num_slots, -1),
@@ -140,7 +111,7 @@ def carry(
         np.zeros(room, np.int64),
     )
     found = [(queue.ops[:0], queue.sources[:0])]
-    while queue.counters[_DONE] < len(terms):
+    while queue.counters[DONE] < len(terms):
         length = _advance(window, queue, style, in_turn)
         found.append((queue.ops[:length].copy(), queue.sources[:length].copy()))
     ops, sources = map(np.concatenate, zip(*found, strict=True))
@@ -150,63 +121,7 @@ def carry(
 
 
 @subroutine
-def _anticommute(queue: _Queue, first: int, second: int) -> int:
-    bits = ZERO
-    for word in range(queue.x.shape[1]):
-        bits ^= queue.x[first, word] & queue.z[second, word]
-        bits ^= queue.z[first, word] & queue.x[second, word]
-    return popcount(bits) & 1
-
-
-@subroutine
-def _block_later(queue: _Queue, string: int, change: int) -> None:
-    """Count a string among the blockers of those that must come after it, or no longer."""
-    rank = queue.ranks[queue.owners[string]]
-    for slot in range(len(queue.held)):
-        other = queue.held[slot]
-        if other >= 0 and queue.ranks[queue.owners[other]] > rank:
-            queue.blockers[slot] += change * _anticommute(queue, string, other)
-
-
-@subroutine
-def _open(queue: _Queue, block: int) -> None:
-    queue.ranks[block] = queue.counters[_OPENED]
-    queue.counters[_OPENED] += 1
-    for string in queue.held:
-        if string >= 0 and queue.owners[string] == block:
-            _block_later(queue, string, integer(1))
-
-
-@subroutine
-def _refill(window: Window, queue: _Queue, in_turn: bool) -> None:
-    """Fill the empty slots, and open the blocks whose turn has come."""
-    counters, held = queue.counters, queue.held
-    for slot in range(len(held) if counters[_ENTERED] < len(queue.x) else 0):
-        string = counters[_ENTERED]
-        if held[slot] < 0 and string < len(queue.x):
-            load_row(window, slot, queue.x[string], queue.z[string])
-            rank, blockers = queue.ranks[queue.owners[string]], 0
-            for other in held:
-                if other >= 0 and queue.ranks[queue.owners[other]] < rank:
-                    blockers += _anticommute(queue, string, other)
-            held[slot], queue.blockers[slot] = string, blockers
-            counters[_ENTERED] += 1
-    for block in range(counters[_FIRST_UNOPENED], len(queue.ranks)):
-        if queue.ranks[block] == _UNOPENED:
-            is_cut = queue.offsets[block + 1] > counters[_ENTERED]
-            if queue.offsets[block] >= counters[_ENTERED] or not (in_turn or is_cut):
-                break
-            _open(queue, block)
-        counters[_FIRST_UNOPENED] += 1
-
-
-@subroutine
-def _size(queue: _Queue, block: int) -> int:
-    return queue.offsets[block + 1] - queue.offsets[block]
-
-
-@subroutine
-def _survey(window: Window, queue: _Queue, patience: float) -> tuple[int, int]:
+def _survey(window: Window, queue: Queue, patience: float) -> tuple[int, int]:
     """Set the stakes; return the slot to work on and the number of watched rows."""
     held, distances, ranks, owners = queue.held, window.distances, queue.ranks, queue.owners
     is_busy = False
@@ -216,44 +131,44 @@ def _survey(window: Window, queue: _Queue, patience: float) -> tuple[int, int]:
     for slot in range(len(held)):
         if held[slot] >= 0:
             queue.sums[owners[held[slot]]] += distances[slot]
-            is_busy |= ranks[owners[held[slot]]] != _UNOPENED
+            is_busy |= ranks[owners[held[slot]]] != UNOPENED
 
     nearest, least, num_watched = integer(-1), np.inf, integer(0)
     for slot in range(len(held)):
         if held[slot] < 0:
             continue
         block, distance = owners[held[slot]], distances[slot]
-        is_open = ranks[block] != _UNOPENED
+        is_open = ranks[block] != UNOPENED
         weight = queue.discounts[queue.blockers[slot]] * (1.0 if is_open else queue.weights[block])
         if weight * queue.gains[max(distance, 1)] > _NEGLIGIBLE:
             window.watched[num_watched] = slot
             window.stakes[num_watched, 0] = weight * queue.gains[distance]
             window.stakes[num_watched, 1] = weight * queue.gains[distance + 1]
             num_watched += 1
-        is_cut = queue.offsets[block + 1] > queue.counters[_ENTERED]
+        is_cut = queue.offsets[block + 1] > queue.counters[ENTERED]
         if queue.blockers[slot] or (is_cut and not is_open):
             continue
         reach = float(distance)
-        if not is_open and _size(queue, block) > 1:
+        if not is_open and size_of(queue, block) > 1:
             # A tie goes to a string that commits to nothing.
-            reach = queue.sums[block] / _size(queue, block) + patience * is_busy + 1e-3
+            reach = queue.sums[block] / size_of(queue, block) + patience * is_busy + 1e-3
         if reach < least:
             nearest, least = slot, reach
     return nearest, num_watched
 
 
 @kernel
-def _advance(window: Window, queue: _Queue, style: Style, in_turn: bool) -> int:
+def _advance(window: Window, queue: Queue, style: Style, in_turn: bool) -> int:
     """Add operations until all strings are done or the buffer is full; return how many."""
     held, distances, ranks, owners = queue.held, window.distances, queue.ranks, queue.owners
     counters, length = queue.counters, 0
-    while counters[_DONE] < len(queue.x) and length < len(queue.ops):
-        _refill(window, queue, in_turn)
+    while counters[DONE] < len(queue.x) and length < len(queue.ops):
+        refill(window, queue, in_turn)
         nearest, num_watched = _survey(window, queue, style.patience)
         string = held[nearest]
         block = owners[string]
-        if ranks[block] == _UNOPENED and (not distances[nearest] or _size(queue, block) > 1):
-            _open(queue, block)
+        if ranks[block] == UNOPENED and (not distances[nearest] or size_of(queue, block) > 1):
+            open_block(queue, block)
             if distances[nearest]:
                 continue
         if not distances[nearest]:
@@ -263,19 +178,19 @@ def _advance(window: Window, queue: _Queue, style: Style, in_turn: bool) -> int:
             b, p, q = ROTATION, (window.codes[a, nearest] & 3) - 1, 0
             queue.sources[length] = ~string if window.signs[nearest] else string
             held[nearest] = -1
-            _block_later(queue, string, integer(-1))
-            counters[_DONE] += 1
-            counters[_STALLED] = 0
+            block_later(queue, string, integer(-1))
+            counters[DONE] += 1
+            counters[STALLED] = 0
         else:
             num_pairs = propose(window, nearest, integer(0))
             # After many gates without a rotation, only the nearest count, which ensures an end.
-            furthest = distances[nearest] + style.slack * (counters[_STALLED] < _MAX_STALLED)
-            counters[_STALLED] += 1
+            furthest = distances[nearest] + style.slack * (counters[STALLED] < _MAX_STALLED)
+            counters[STALLED] += 1
             for slot in range(len(held)):
                 if held[slot] >= 0 and distances[slot] <= furthest and not queue.blockers[slot]:
                     block = owners[held[slot]]
-                    is_free = _size(queue, block) == 1 and not in_turn
-                    if (is_free or ranks[block] != _UNOPENED) and num_pairs < len(window.pairs):
+                    is_free = size_of(queue, block) == 1 and not in_turn
+                    if (is_free or ranks[block] != UNOPENED) and num_pairs < len(window.pairs):
                         num_pairs = propose(window, slot, num_pairs)
             for row in range(
                 len(distances) - 2 * len(window.codes), len(distances) * (style.homing > 0)

@@ -92,7 +92,7 @@ class Device(NamedTuple):
     def tree(self, controls: Collection[int]) -> np.ndarray:
         """Return the tree, grown by the controls that follow its last qubit if links join them."""
         size = len(self.edges) + 1
-        wanted, grown = set(range(size, max(controls, default=0) + 1)), []
+        wanted, grown = set(range(size, max(controls, default=0) + 1)), list[list[int]]()
         if not wanted <= set(controls):
             return self.edges
         links = [*self.links.tolist(), *self.links[:, ::-1].tolist()]

@@ -65,7 +65,7 @@ class FrameSteps(PauliSteps):
     @cached_property
     def _is_at_end(self) -> np.ndarray:
         """Which blocks stay out of the sweeps: the diagonal ones, in a symmetric formula."""
-        flips = self.blocks.terms.x.any(axis=1)[self.blocks.members]
+        flips = np.count_nonzero(self.blocks.terms.x, axis=1)[self.blocks.members]
         return (self.blocks.sum_by_block(flips) == 0) & self.aim.retraces
 
     def arrange(self, head: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class Resources(_Counts):
     def _make(cls, iterable: Iterable[float]) -> "Resources":  # type: ignore[override]
         return cls(*iterable)
 
-    def _replace(self, **changes: float) -> "Resources":  # type: ignore[override]
+    def _replace(self, **changes: float) -> "Resources":
         return Resources(**self.by_name() | changes)
 
     def by_name(self) -> dict[str, float]:

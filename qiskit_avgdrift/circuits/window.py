@@ -220,12 +220,12 @@ def best_gate(
             totals[cell, 1] += window.stakes[entry, 1]
         for gate in range(9):
             scores[gate] = -depth_price * max(levels[a], levels[b])
-        for cell in range(64):
-            gain, loss = totals[cell, 0], totals[cell, 1]
+        for kind in range(64):
+            gain, loss = totals[kind, 0], totals[kind, 1]
             if loss:
-                totals[cell, 0] = totals[cell, 1] = 0.0
+                totals[kind, 0] = totals[kind, 1] = 0.0
                 for gate in range(9):
-                    scores[gate] += gain * _NEARER[cell, gate] - loss * _FURTHER[cell, gate]
+                    scores[gate] += gain * _NEARER[kind, gate] - loss * _FURTHER[kind, gate]
         # From Z down, since a tie should go to the axis that needs no change of basis.
         for gate in range(8, -1, -1):
             p, q = gate // 3, gate % 3

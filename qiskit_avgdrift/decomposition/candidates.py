@@ -12,7 +12,7 @@ from qiskit_avgdrift.circuits.frame_steps import FrameSteps
 from qiskit_avgdrift.circuits.networks import MAX_QUBITS, Aim
 from qiskit_avgdrift.circuits.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.steps import Steps
-from qiskit_avgdrift.decomposition.swept import best_for_formula, excitations
+from qiskit_avgdrift.decomposition.swept import best_for_formula, swept_blocks
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.grouping.bonds import Bonds, is_two_local, places_of
 from qiskit_avgdrift.grouping.networks import network_groups
@@ -97,7 +97,7 @@ class _Maker:
             folds = self.is_symmetric and self.options.fold
             yield from (BondSteps(each, self.device) for each in bonds.layerings(folds=folds))
         if bonds is None or (not self.is_lattice and len(self.terms) <= _FEW_TERMS):
-            yield self.joined(excitations(self.terms, is_symmetric=self.is_symmetric))
+            yield from map(self.joined, swept_blocks(self.terms, is_symmetric=self.is_symmetric))
         if self.cost.rz_depth:
             yield from self.drawn()
 

@@ -1,14 +1,16 @@
 """The blocks that serve a product formula best, where two-qubit gates are the cost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition.resources import expected_resources
+from qiskit_avgdrift.fermions.conservation import conserves
+from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.grouping.blocks import Blocks
-from qiskit_avgdrift.grouping.flips import flip_groups, with_first_halved
+from qiskit_avgdrift.grouping.flips import flip_groups, taken_apart, with_first_halved
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.prediction.commutators import CommutatorNorm
@@ -18,16 +20,31 @@ from qiskit_avgdrift.sampling import Scheduler
 # A later candidate must be this much cheaper, since errors are only estimated.
 _MARGIN = 0.95
 _REPETITIONS = 8
+_FEW_TERMS = 20_000
 
 
-def excitations(terms: PauliSum, *, is_symmetric: bool) -> Blocks:
-    """Group terms by the qubits they flip. For a symmetric formula, halve a heavy diagonal."""
+def swept_blocks(terms: PauliSum, *, is_symmetric: bool) -> Iterator[Blocks]:
+    """Yield groups of terms that flip the same qubits, and single terms where those do no harm.
+
+    Single terms, free to go in any order, take fewer gates. But they would not conserve a number
+    of particles, and from Hartree-Fock the error that this adds mostly outweighs the saving.
+    """
     blocks = flip_groups(terms)
+    yield _halved(blocks) if is_symmetric else blocks
+    singles = taken_apart(blocks)
+    if len(blocks) < len(singles) <= _FEW_TERMS and not conserves(
+        terms, Sector(terms.num_qubits, 0)
+    ):
+        yield _halved(singles) if is_symmetric else singles
+
+
+def _halved(blocks: Blocks) -> Blocks:
+    """Halve a diagonal block that is heavy and cheap."""
     first = blocks[0]
-    if not is_symmetric or len(blocks) < 3 or first.x.any():
+    if len(blocks) < 3 or first.x.any():
         return blocks
     weights = (blocks.hs_norms / blocks.hs_norms.max()) ** 2
-    is_cheap = 3 * np.count_nonzero(count_bits(first.z) > 1) <= len(terms) - len(first)
+    is_cheap = 3 * np.count_nonzero(count_bits(first.z) > 1) <= len(blocks.terms) - len(first)
     return with_first_halved(blocks) if is_cheap and 5 * weights[0] > weights.sum() else blocks
 
 

@@ -4,6 +4,8 @@ For fermions such a group is one excitation, so it conserves the number of parti
 Hamiltonian does. Its strings differ little, and are cheap to apply one after another.
 """
 
+import dataclasses
+
 import numpy as np
 
 from qiskit_avgdrift.grouping.blocks import Blocks
@@ -22,6 +24,13 @@ def flip_groups(terms: PauliSum) -> Blocks:
     x, is_odd = terms.x[order], is_odd[order]
     ends = np.flatnonzero((x[1:] != x[:-1]).any(axis=1) | (is_odd[1:] != is_odd[:-1])) + 1
     return Blocks(terms, order, np.concatenate([[0], ends, [len(terms)]]), kind="commuting")
+
+
+def taken_apart(blocks: Blocks) -> Blocks:
+    """Return the groups of :func:`flip_groups` with each term alone, but for the diagonal ones."""
+    is_kept = ~blocks.terms.x[blocks.members].any(axis=1)
+    offsets = np.union1d(blocks.offsets, np.flatnonzero(~is_kept))
+    return dataclasses.replace(blocks, offsets=offsets)
 
 
 def with_first_halved(blocks: Blocks) -> Blocks:

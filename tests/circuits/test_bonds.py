@@ -18,7 +18,7 @@ from qiskit_avgdrift.hamiltonians import grid, heisenberg, ising
 from qiskit_avgdrift.pauli import as_pauli_sum
 from qiskit_avgdrift.statevectors.native import NativeEngine
 from tests.circuits.references import assert_follows, assert_is_its_schedule, scheduled_matrix
-from tests.helpers import assert_implements, exact, operators
+from tests.helpers import assert_implements, exact, infidelity, operators
 
 COUPLINGS = ["".join(letters) for letters in itertools.product("XYZ", repeat=2)]
 MODELS = {
@@ -127,6 +127,16 @@ def test_lattices_take_their_known_counts(operator, sampling, steps, gates, dept
     assert circuit.depth(lambda instruction: instruction.name == "cx") == depth
     resources = found[0].resources(steps, sampling)
     assert (resources.two_qubit, resources.two_qubit_depth) == (gates, depth)
+
+
+def test_folding_the_fields_in_lowers_the_error_of_an_ising_chain_at_equal_gates():
+    found = []
+    for fold in (True, False):
+        groups = group_hamiltonian(ising(6), cost="two_qubit", sampling="trotter2", fold=fold)
+        circuit = groups.circuit(2, 12, sampling="trotter2")
+        found.append((circuit.count_ops()["cx"], infidelity(circuit, exact(ising(6), 2))))
+    assert found[0][0] <= 1.05 * found[1][0]
+    assert found[0][1] < found[1][1] / 4
 
 
 def test_overlapping_bonds_must_commute():

@@ -15,7 +15,7 @@ from qiskit_avgdrift.circuits.coupling import Device
 from qiskit_avgdrift.circuits.frame_steps import FrameSteps
 from qiskit_avgdrift.circuits.networks import Aim
 from qiskit_avgdrift.grouping.flips import flip_groups, with_first_halved
-from qiskit_avgdrift.hamiltonians import grid, hubbard
+from qiskit_avgdrift.hamiltonians import grid, hubbard, syk
 from qiskit_avgdrift.pauli import as_pauli_sum
 from tests.circuits.references import assert_follows, assert_is_its_schedule
 from tests.helpers import cached_molecule, operators, random_operator, terms_of
@@ -114,6 +114,11 @@ def test_one_sweep_is_cheap_whatever_the_order_of_the_terms(name, gates, depth):
     )
     shallow = swept(operator, "trotter1", cost="two_qubit_depth")
     assert count_and_depth(shallow)[1] < 0.9 * count_and_depth(circuit)[1]
+
+
+def test_terms_go_singly_where_no_number_is_conserved():
+    circuit = swept(syk(5, seed=1), "trotter1")
+    assert count_and_depth(circuit)[0] < circuit.count_ops()["rz"] == 210
 
 
 def test_two_steps_evolve_a_molecule_and_keep_its_electrons():
