@@ -1,8 +1,7 @@
 r"""A few blocks with full Coulomb matrices, fitted to the two-body integrals.
 
-This is the compressed double factorization of Cohn, Motta and Parrish (arXiv:2104.08957), in a
-metric that weighs each pair of orbitals, and with a small penalty on the norm of each block, which
-keeps blocks from growing large only to cancel.
+The method is known as compressed double factorization. Here a metric weighs each pair of orbitals,
+and a small penalty on the norm of each block keeps blocks from growing large only to cancel.
 """
 
 from typing import NamedTuple

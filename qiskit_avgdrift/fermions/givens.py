@@ -1,6 +1,6 @@
 r"""A rotation of n orbitals as n layers of rotations between neighbours.
 
-The order of eliminations is that of Clements et al., Optica 3, 1460 (2016).
+The eliminations follow the rectangular layout that is known as the Clements design.
 """
 
 import cmath

@@ -153,7 +153,7 @@ def test_a_short_hybrid_evolves_a_molecule_and_survives_saving(remainder, tmp_pa
 
 def test_what_is_diagonal_in_some_orbitals_is_one_exact_block():
     free = from_integrals(random_integrals(2, 8)[0], np.zeros((2,) * 4))
-    for operator in (free, SparsePauliOp(["ZZII", "IZIZ", "IIIZ"], [0.3, 0.5, 0.7])):
+    for operator in (free, SparsePauliOp(["ZZII", "IIZZ", "IIIZ"], [0.3, 0.5, 0.7])):
         found = group_hamiltonian(operator, "factorized")
         assert found.num_groups == 1
         assert_implements(found.circuit(0.9, 1), exact(operator, 0.9))
