@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,8 @@ class Method(NamedTuple):
         methods = []
         for each in plan(task.terms, design.interval, **options).candidates:
             method = cls(each.name, each.decomposition, each.synthesis.sampling, 1, each.basis)
+            if method.is_lopsided and not method.is_random:
+                continue
             more, handicap = (_DRAW_STEPS, _DRAW_HANDICAP) if method.is_random else (1, 1)
             steps, price = math.ceil(more * each.num_steps / 2), each.cost / each.num_steps
             methods.append(method._replace(num_steps=steps, price=handicap * price))
@@ -140,6 +143,11 @@ class Method(NamedTuple):
         return len(self.split.tail) > (self.split.order != 4)
 
     @property
+    def is_lopsided(self) -> bool:
+        """Whether it is of first order, which mixes close lines and adds false ones between."""
+        return self.split.order == 1 and len(self.split.head) > 0 and self.split.length > 1
+
+    @property
     def order(self) -> int:
         """The power of the step length by which lines move."""
         return 4 if self.split.order == 4 and not len(self.split.tail) else 2
@@ -149,6 +157,9 @@ class Method(NamedTuple):
         return self._replace(num_steps=factor * self.num_steps)
 
     def improved(self, factor: int) -> Method:
-        """Return what :meth:`refined` does, or the formula without draws if that is now cheaper."""
+        """Return the method for a further round: refined and symmetric, or the cheaper formula."""
         refined, formula = self.refined(factor), self.formula
+        if self.is_lopsided and isinstance(self.sampling, Hybrid):
+            name, sampling = f"{self.name}, made symmetric", replace(self.sampling, order=2)
+            refined = refined._replace(name=name, sampling=sampling)
         return formula if formula is not None and formula.cost < refined.cost else refined

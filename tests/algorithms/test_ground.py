@@ -155,6 +155,14 @@ def test_the_interval_holds_though_the_bias_is_larger():
     assert np.mean(abs(scores) < 2) > 0.9
 
 
+def test_a_further_round_is_symmetric_and_drops_draws_that_cost_more():
+    groups = group_hamiltonian(OPERATOR)
+    formula = Method("formula", groups, "trotter2", 3, "", 1.0)
+    drawn = Method("drawn", groups, Hybrid(head=2, order=1), 1, "", 1.0, formula)
+    assert (drawn.improved(2).sampling, drawn.improved(2).num_steps) == (Hybrid(head=2), 2)
+    assert drawn.improved(4) is formula
+
+
 def test_doubts_outlast_the_rounds():
     assert "lowest line" in Spectrum([0, 0.005], [0.5, 0.5]).run(1, max_rounds=1).doubts[0]
     assert "gates ran out" in Spectrum([0, 0.005], [0.5, 0.5], rounds=1).run(1).doubts[-1]
