@@ -53,10 +53,12 @@ class Aim(NamedTuple):
         # Among many qubits, one that stands early is easy to find and not worth a detour.
         scale = 1 if is_sparse else min(1, (_TUNED_WIDTH / terms.num_qubits) ** 2)
         depth_price = (0.06 * scale) ** (1 - self.depth_share)
+        # The strings yet to enter a window have no say, and are shortest near home.
+        least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
         for index in range(count):
             # The greedy choice is chaotic, so even close styles give independent results.
             jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
-            homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else 0.0
+            homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else least_homing
             style = Style(
                 depth_price=depth_price * jitter[0],
                 power=(0.4 + 0.3 * scale) * jitter[1],
