@@ -98,5 +98,6 @@ def molecules():
 
 
 TABLES = {table.__name__: table for table in (small, wide, lattices, molecules)}
-for chosen in sys.argv[1:] or TABLES:
-    TABLES[chosen]()
+if __name__ == "__main__":
+    for chosen in sys.argv[1:] or TABLES:
+        TABLES[chosen]()

@@ -56,8 +56,12 @@ def measured(groups, time, steps, sampling, name, target):
     length = steps * groups.scheduler.split(sampling).length
     most = max(8, min(4096, STEPS_A_MEASUREMENT // length) // inputs)
     draws = min(most, 16 if inputs > 1 else 128)
+    # The mean signal of independent draws can be found without the noise of drawing them.
+    options = {"seed": 1}
+    if (sampling, name) == ("iid", "signal_error"):
+        options["mean_signal"], draws, most = "exact", 1, 1
     while True:
-        found = estimate_errors(groups, time, steps, inputs, draws, sampling, seed=1)
+        found = estimate_errors(groups, time, steps, inputs, draws, sampling, **options)
         error, noise = (getattr(found, name + end) / target for end in ("", "_stderr"))
         if not noise > 0.04 * max(1, error) or draws == most:
             return error, noise
