@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+import gc
 from collections.abc import Collection, Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from qiskit.circuit.library import PauliEvolutionGate
 
 from qiskit_avgdrift.circuits.costs import CostLike
+from qiskit_avgdrift.decomposition import Decomposition
 from qiskit_avgdrift.decomposition.arguments import numeric_time
 from qiskit_avgdrift.decomposition.cache import Cache
 from qiskit_avgdrift.decomposition.choice import all_commute, decompose, read_request
@@ -16,7 +20,7 @@ from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.planning.contest import Contest, Entry
 from qiskit_avgdrift.planning.families import families
 from qiskit_avgdrift.planning.methods import Goal, Method
-from qiskit_avgdrift.planning.results import Plan
+from qiskit_avgdrift.planning.results import Candidate, Plan
 from qiskit_avgdrift.prediction.errors import as_target
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift, suited
@@ -29,6 +33,8 @@ _OPTIONS = [
 ]
 # These reach the synthesis, and have no part in the choice.
 _PASSED_ON = ("seed", "max_gates", "protect")
+# Past this many terms, only the decomposition that leads is kept in memory.
+_MANY_TERMS = 2_000_000
 _chosen: Cache[Options] = Cache(64)
 
 
@@ -92,8 +98,15 @@ def _plan(
 ) -> Plan:
     assert options.target is not None
     goal = Goal(time, options.target, options.cost)
-    entries = list(_entries(terms, options, fixed, goal, bounds_only))
-    if bounds_only and not (entries := [each for each in entries if each.candidate.is_bound]):
+    entries, losers = list[Entry](), list[Candidate]()
+    for entry in _entries(terms, options, fixed, goal, bounds_only):
+        if entry.candidate.is_bound or not bounds_only:
+            entries.append(entry)
+        if entries and len(terms) > _MANY_TERMS:
+            losers += _drop_losers(entries, terms)
+            # A decomposition's caches refer to each other, so only the collector frees them.
+            gc.collect()
+    if not entries:
         raise ValueError(
             "bounds_only leaves no method: errors on a state that moves are estimates. "
             "Leave the state out, and the bounds hold over its sector or over all inputs"
@@ -101,16 +114,24 @@ def _plan(
     if simulate:
         with progress("Checking by simulation", 1.0) as advance:
             Contest(entries, advance).run()
+    ranked = [(each.candidate, each.is_final) for each in entries]
+    ranked += [(each, False) for each in losers]
     # Of equal prices, the figure that is surest comes first.
-    entries.sort(
-        key=lambda each: (
-            each.candidate.cost,
-            not each.candidate.is_bound,
-            simulate and not each.is_final,
-            sum(each.candidate.resources),
-        )
+    ranked.sort(
+        key=lambda each: (each[0].cost, not each[0].is_bound, not each[1], sum(each[0].resources))
     )
-    return Plan(tuple(each.candidate for each in entries), goal.target)
+    return Plan(tuple(candidate for candidate, _ in ranked), goal.target)
+
+
+def _drop_losers(entries: list[Entry], terms: PauliSum) -> list[Candidate]:
+    """Remove the entries that have other groups than the cheapest, and return their candidates."""
+    leader = min(entries, key=lambda each: each.candidate.cost).method.decomposition
+    losers = [each for each in entries if each.method.decomposition is not leader]
+    entries[:] = [each for each in entries if each.method.decomposition is leader]
+    return [
+        each.candidate.without_groups(functools.partial(decompose, terms, each.method.options))
+        for each in losers
+    ]
 
 
 def _entries(
@@ -119,7 +140,7 @@ def _entries(
     if all_commute(terms):
         method = Method("one exact step", options, decompose(terms, options), goal)
         yield Entry.by_algebra(method, is_hybrid=False)
-    seen = set()
+    seen: WeakKeyDictionary[Decomposition, set[str]] = WeakKeyDictionary()
     for label, shared, samplings in families(terms, options, fixed):
         for sampling in samplings:
             if bounds_only and sampling != "iid":
@@ -127,9 +148,11 @@ def _entries(
             own = shared.replace(sampling=sampling)
             method = Method(label, own, decompose(terms, own), goal)
             # Two families can come to the same groups, as where the user fixed their difference.
-            key = (method.decomposition, sampling)
-            if key not in seen and (sampling != "hybrid" or method.decomposition.num_groups > 2):
-                seen.add(key)
+            done = seen.setdefault(method.decomposition, set())
+            if sampling not in done and (
+                sampling != "hybrid" or method.decomposition.num_groups > 2
+            ):
+                done.add(sampling)
                 yield Entry.by_algebra(method, is_hybrid=sampling == "hybrid")
 
 

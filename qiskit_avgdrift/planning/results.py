@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -42,10 +43,25 @@ class Candidate:
         """Whether ``error`` is a proved bound."""
         return self.basis == "bound"
 
+    def without_groups(self, make: Callable[[], Decomposition]) -> Candidate:
+        """Return a copy that holds no decomposition, and calls ``make`` when asked for it."""
+        fields: dict[str, Any] = {**vars(self), "decomposition": make}
+        return _Ungrouped(**fields)
+
     def summary(self) -> dict[str, Any]:
         """Return the figures by name."""
         head = {"method": self.name, "num_steps": self.num_steps, **self.resources.by_name()}
         return head | {"cost": self.cost, "error": self.error, "basis": self.basis}
+
+
+class _Ungrouped(Candidate):
+    @property
+    def decomposition(self) -> Decomposition:
+        return vars(self)["decomposition"]()
+
+    @decomposition.setter
+    def decomposition(self, make: Any) -> None:
+        vars(self)["decomposition"] = make
 
 
 @dataclass(frozen=True, repr=False)

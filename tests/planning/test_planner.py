@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from qiskit import transpile
@@ -9,6 +12,7 @@ from qiskit_avgdrift import AvgDrift, estimate_errors, plan
 from qiskit_avgdrift.decomposition.choice import clear_cache, decompose
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
 from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.planning import planner
 from tests.helpers import (
     cached_molecule,
     evolution_circuit,
@@ -96,6 +100,25 @@ def test_terms_that_all_commute_take_one_exact_step():
     best = plan(operator, 50, 1e-12, "two_qubit").best
     assert (best.num_steps, best.error, best.basis, best.cost) == (1, 0, "bound", 58)
     assert best.synthesis.synthesize(PauliEvolutionGate(operator, 50)).count_ops()["cx"] == 58
+
+
+def test_a_long_sum_keeps_only_the_groups_that_lead(monkeypatch):
+    expected = plan(hubbard(2), 1, 1e-3, simulate=False)
+    monkeypatch.setattr(planner, "_MANY_TERMS", 0)
+    monkeypatch.setattr(planner.gc, "collect", lambda: 0)
+    found = plan(hubbard(2), 1, 1e-3, simulate=False)
+    assert (len(found.candidates), found.best.cost) == (
+        len(expected.candidates),
+        expected.best.cost,
+    )
+    (baseline,) = (each for each in found.candidates if each.name == "term-by-term qDRIFT")
+    held = weakref.ref(baseline.decomposition)
+    del expected
+    clear_cache()
+    monkeypatch.undo()
+    gc.collect()
+    assert held() is None
+    assert baseline.decomposition.steps_for(1, infidelity=1e-3) == baseline.num_steps
 
 
 def test_no_time_makes_no_error():
