@@ -34,7 +34,7 @@ def random_strings(width, count):
 
 def systems():
     """Those with a star took no part in tuning."""
-    for name in ("LiH", "H2O", "BeH2*"):
+    for name in ("LiH", "H2O", "BeH2"):
         yield name, molecule(name.strip("*"), align_orbitals=True)
     yield "H5 chain*", molecule("; ".join(f"H 0 0 {place}" for place in range(5)), spin=1)
     yield "NH3, 6 in 5 orbitals*", molecule("NH3", active_space=(6, 5))

@@ -1,6 +1,7 @@
-"""Checks of circuits against dense matrices."""
+"""Checks of circuits against dense matrices and Stim."""
 
 import numpy as np
+import stim
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.circuits.control import BOTH_WAYS
@@ -41,3 +42,18 @@ def assert_follows(circuit, pairs):
     gates = [each for each in circuit.data if each.name == "cx"]
     used = {frozenset(circuit.find_bit(qubit).index for qubit in each.qubits) for each in gates}
     assert used <= set(map(frozenset, np.asarray(pairs).tolist()))
+
+
+def rotations_of(circuit):
+    """Return the angle about each Pauli string, in a circuit whose Cliffords undo each other."""
+    simulator, found = stim.TableauSimulator(), {}
+    simulator.set_num_qubits(circuit.num_qubits)
+    for instruction in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+        if instruction.name == "rz":
+            string = simulator.current_inverse_tableau().z_output(qubits[0])
+            found[str(string)[:0:-1].replace("_", "I")] = string.sign * instruction.params[0]
+        else:
+            getattr(simulator, instruction.name.replace("sdg", "s_dag"))(*qubits)
+    assert simulator.current_inverse_tableau() == stim.Tableau(circuit.num_qubits)
+    return found

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.circuit import Parameter
@@ -17,7 +16,7 @@ from qiskit_avgdrift.circuits.networks import Aim
 from qiskit_avgdrift.grouping.flips import flip_groups, with_first_halved
 from qiskit_avgdrift.hamiltonians import grid, hubbard, syk
 from qiskit_avgdrift.pauli import as_pauli_sum
-from tests.circuits.references import assert_follows, assert_is_its_schedule
+from tests.circuits.references import assert_follows, assert_is_its_schedule, rotations_of
 from tests.helpers import cached_molecule, operators, random_operator, terms_of
 
 TREE = np.array([(0, 2), (1, 2), (2, 3), (3, 4)])
@@ -81,17 +80,8 @@ def test_gates_follow_the_device_to_controls_past_the_last_qubit(parameter, tmp_
 def test_a_wide_circuit_rotates_about_each_term_and_restores_its_frame():
     operator = hubbard(grid(5, 7))
     groups = group_hamiltonian(operator, cost="two_qubit", sampling="trotter1", effort=0.1)
-    circuit, simulator = groups.circuit(0.5, 1, sampling="trotter1"), stim.TableauSimulator()
-    simulator.set_num_qubits(operator.num_qubits)
-    found = {"I" * operator.num_qubits: groups.hamiltonian.constant}
-    for instruction in circuit.data:
-        qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
-        if instruction.name == "rz":
-            string = simulator.current_inverse_tableau().z_output(qubits[0])
-            found[str(string)[:0:-1].replace("_", "I")] = string.sign * instruction.params[0]
-        else:
-            getattr(simulator, instruction.name.replace("sdg", "s_dag"))(*qubits)
-    assert simulator.current_inverse_tableau() == stim.Tableau(operator.num_qubits)
+    found = rotations_of(groups.circuit(0.5, 1, sampling="trotter1"))
+    found["I" * operator.num_qubits] = groups.hamiltonian.constant
     assert found == pytest.approx(terms_of(operator))
 
 

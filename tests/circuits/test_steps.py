@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from qiskit_avgdrift import Decomposition, group_hamiltonian
 from qiskit_avgdrift.circuits.export import output_paths, write_circuits
 from qiskit_avgdrift.hamiltonians import syk
+from tests.circuits.references import rotations_of
 from tests.helpers import (
     assert_implements,
     cached_molecule,
@@ -67,18 +68,7 @@ def test_wide_steps_match_stim(width):
     operator = SparsePauliOp(labels, rng.normal(size=len(labels)))
     circuit = group_hamiltonian(operator).circuit(0.5, 1)
     assert rz_depth(circuit) == 1
-
-    simulator, found = stim.TableauSimulator(), {}
-    simulator.set_num_qubits(operator.num_qubits)
-    for instruction in circuit.data:
-        qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
-        if instruction.name == "rz":
-            string = simulator.current_inverse_tableau().z_output(qubits[0])
-            found[str(string)[:0:-1].replace("_", "I")] = string.sign * instruction.params[0]
-        else:
-            getattr(simulator, instruction.name.replace("sdg", "s_dag"))(*qubits)
-    assert simulator.current_inverse_tableau() == stim.Tableau(operator.num_qubits)
-    assert found == pytest.approx(terms_of(operator))
+    assert rotations_of(circuit) == pytest.approx(terms_of(operator))
 
 
 def test_dependent_terms_take_more_layers():
