@@ -94,7 +94,7 @@ class Options:
     factorization: Factorization = _option(
         Factorization(), _read_by(Factorization.of), "shapes", "chosen"
     )
-    fold: bool = _option(True, _read_by(bool), "shapes")
+    fold: bool | None = _option(None, _read_by(bool), "shapes")
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

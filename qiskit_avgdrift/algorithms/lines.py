@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 _MAX_LINES = 14
 # Trial energies for each 1 / T, where T is the longest time.
@@ -153,7 +153,7 @@ class Fit:
         ranges = [(-np.inf, np.inf), (_LEAST_DAMPING, _MOST_DAMPING), (0, np.inf)][:kinds]
         low, high = np.repeat(ranges, count, axis=0).T
         first = np.concatenate([np.zeros(count), start.dampings * self._longest, start.weights])
-        found = least_squares(
+        found = scipy.optimize.least_squares(
             lambda point: -_parts(self._residuals(lines_of(point))),
             np.clip(first[: len(low)], low, high),
             lambda point: self._jacobian(lines_of(point)),

@@ -67,8 +67,9 @@ def group_hamiltonian(
             them and back, so it still acts in the ``"given"`` ones. Factorized blocks have their
             own orbitals either way.
         factorization: A :class:`Factorization`, for ``grouping="factorized"``.
-        fold: Under a two-qubit cost, let a formula's bonds take in one-qubit terms. Turn it off for
-            controls or a parameter as time, where such a bond takes eight CX and not three.
+        fold: Under a two-qubit cost, whether a formula's bonds take in one-qubit terms. They do by
+            default, except in a gate with controls or a parameter as time, where such a bond would
+            take eight CX and not three.
 
     Raises:
         TypeError: If the Hamiltonian is of another type, or an option is unknown.
@@ -111,7 +112,7 @@ def decompose(terms: PauliSum, options: Options) -> Decomposition:
             terms.num_qubits, terms.x, terms.z, terms.coeffs, terms.constant
         )
     is_exact = options.target is not None and all_commute(terms)
-    options = options.replace(sampling=shaping_sampling(options))
+    options = options.replace(sampling=shaping_sampling(options), fold=options.fold is not False)
     if is_exact:
         options = options.replace(weights="hs")
     fingerprint = terms.fingerprint()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Point
 
@@ -68,7 +68,9 @@ def _minimum(
         return value, units * flattened(gradient)
 
     limits = {"maxfun": evaluations, "ftol": 1e-7, "gtol": 0, "maxcor": 20, "maxls": 10}
-    found = minimize(objective, np.zeros(len(units)), jac=True, method="L-BFGS-B", options=limits)
+    found = scipy.optimize.minimize(
+        objective, np.zeros(len(units)), jac=True, method="L-BFGS-B", options=limits
+    )
     advance(max(0, evaluations - spent))
     return point_at(found.x)[0]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from qiskit_avgdrift.circuits.bond_steps import BondSteps
 from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.decomposition import Decomposition
@@ -103,6 +104,9 @@ class Method:
             basis = known(steps).basis
         # A synthesis that keeps its target finds again that one exact step will do.
         options = self.options if self.options.target else self.options.replace(num_steps=steps)
+        if isinstance(self.decomposition.steps, BondSteps):
+            # The steps were counted for these bonds, whatever gate the synthesis is given to.
+            options = options.replace(fold=options.fold is not False)
         resources = self.resources(steps)
         return Candidate(
             name=self.name,

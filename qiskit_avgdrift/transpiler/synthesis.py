@@ -148,7 +148,7 @@ class AvgDrift(EvolutionSynthesis):
                 steps must be found from a target, or the circuit would be over ``max_gates``.
         """
         system, caller = system_of(evolution), find_caller()
-        options = suited(self.options, system)
+        options = suited(self.options, system, evolution.is_parameterized())
         decomposition = decompose(system.terms, options)
         length = options.target.keywords if options.target else {}
         num_steps = options.num_steps or decomposition.steps_for(
@@ -174,8 +174,10 @@ class AvgDrift(EvolutionSynthesis):
         return system.on_gate(circuit)
 
 
-def suited(options: Options, system: System) -> Options:
-    """Adapt options to a gate's controls."""
+def suited(options: Options, system: System, has_parameter: bool = False) -> Options:
+    """Adapt options to a gate's controls, and to a parameter as its time."""
+    if options.fold is None and (system.controls or has_parameter):
+        options = options.replace(fold=False)
     if not system.controls:
         return options
     pairs = options.coupling_map
@@ -184,9 +186,7 @@ def suited(options: Options, system: System) -> Options:
         among = spanning_tree(pairs_among(pairs, system.qubits), len(system.qubits))
         pairs = line(len(system.wires)) if among is None else pairs_among(pairs, system.wires)
         options = options.replace(coupling_map=pairs)
-    # A folded bond is dear under a control. But given steps, such as a plan's, were counted for
-    # the blocks as they are.
-    return options if options.target is None else options.replace(fold=False)
+    return options
 
 
 def selector(takes_all: bool) -> Selector:

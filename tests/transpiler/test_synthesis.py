@@ -15,6 +15,7 @@ from qiskit.transpiler.passes import HLSConfig
 from scipy.linalg import expm
 
 from qiskit_avgdrift import AvgDrift, Hybrid, group_hamiltonian
+from qiskit_avgdrift.hamiltonians import ising
 from qiskit_avgdrift.plugin import AvgDriftPlugin
 from tests.helpers import (
     assert_implements,
@@ -278,3 +279,10 @@ def test_commuting_terms_need_no_plan_and_no_time():
     operator = SparsePauliOp(["ZZI", "ZIZ", "IZZ"], [5, 5, 5])
     circuit = with_plugin(evolution_circuit(operator, Parameter("t")), plan=True)
     assert_implements(circuit.assign_parameters([2.4]), exact(operator, 2.4))
+
+
+def test_a_parameter_as_time_costs_a_formula_no_more_than_two_gates_a_bond():
+    synthesis = AvgDrift(3, sampling="trotter2", cost="two_qubit")
+    circuit = synthesis.synthesize(PauliEvolutionGate(ising(4), Parameter("t")))
+    assert circuit.count_ops()["cx"] <= 2 * 3 * 4
+    assert infidelity(circuit.assign_parameters([0.2]), exact(ising(4), 0.2)) < 1e-5

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy
 import scipy.linalg
-from scipy.spatial.distance import pdist
 
 from qiskit_avgdrift.hamiltonians.files.xyz import Atoms
 from qiskit_avgdrift.support.extras import require
@@ -88,7 +88,10 @@ def _checked_atoms(atoms: Atoms, elements: list[str]) -> Atoms:
     for symbol, _ in atoms:
         if symbol not in elements[1:]:
             raise ValueError(f"{symbol!r} is not a chemical element")
-    if pdist([place for _, place in atoms]).min(initial=np.inf) < _MIN_DISTANCE:
+    if (
+        scipy.spatial.distance.pdist([place for _, place in atoms]).min(initial=np.inf)
+        < _MIN_DISTANCE
+    ):
         raise ValueError(f"two atoms are less than {_MIN_DISTANCE} angstrom apart")
     return atoms
 
