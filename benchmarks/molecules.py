@@ -6,7 +6,7 @@ Gates are counted after `transpile` at level 2, all to all. Our error is the mea
 circuits, run on Aer up to 16 qubits and on the native engine past that. ffsim gets the fewest steps
 that meet the target, in its own simulator, for each of its settings, and then the best of those:
 "plain" tunes the tolerance and the order; "best" also the number of terms, the Z representation,
-Cholesky or eigenvectors, and its compressed factorization.
+Cholesky or eigenvectors, and its compressed factorization. Its gates and depth are each the least.
 """
 
 import argparse
@@ -69,7 +69,7 @@ def ours(integrals, duration, target, cost, spin_order):
     circuits = [transpiled(circuit) for circuit in drawn]
     if width <= LARGEST_ON_AER:
         prepare = hartree_fock_state(width, electrons, spin_order=spin_order)
-        ends = [final_state(prepare.compose(circuit)) for circuit in circuits]
+        ends = [final_state(prepare.compose(circuit), circuit.layout) for circuit in circuits]
         exact = expm_multiply(-1j * duration * operator.to_matrix(True), final_state(prepare))
         error = np.mean([1 - abs(np.vdot(exact, end)) ** 2 for end in ends])
     else:
@@ -80,10 +80,15 @@ def ours(integrals, duration, target, cost, spin_order):
     return int(gates), int(depth), float(error), round(seconds), f"{best.name} x{best.num_steps}"
 
 
-def final_state(circuit):
+def final_state(circuit, layout=None):
     circuit = circuit.copy()
     circuit.save_statevector()
-    return np.asarray(AerSimulator().run(circuit).result().get_statevector())
+    state = np.asarray(AerSimulator().run(circuit).result().get_statevector())
+    if layout is None:
+        return state
+    # The transpiler may replace gates that amount to a swap by a new order of the qubits.
+    axes = [circuit.num_qubits - 1 - qubit for qubit in layout.final_index_layout()[::-1]]
+    return state.reshape([2] * circuit.num_qubits).transpose(axes).ravel()
 
 
 def peer(integrals, duration, target):
@@ -140,7 +145,7 @@ def row(name, arguments):
     cells = [name, 2 * integrals.num_orbitals, duration]
     if arguments.only != "ffsim":
         order = "blocked" if is_blocked else "interleaved"
-        for cost in ("two_qubit", "two_qubit_depth"):
+        for cost in arguments.costs:
             gates, depth, error, seconds, method = ours(integrals, duration, target, cost, order)
             print(f"{name}, {cost}: {method}, planned in {seconds} s", flush=True)
             cells += [f"{gates:,} / {depth:,}", round(error / target, 2)]
@@ -154,12 +159,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(CASES), metavar="NAME")
     parser.add_argument("--target", type=float, default=1e-3)
+    parser.add_argument("--costs", nargs="+", default=["two_qubit", "two_qubit_depth"])
     parser.add_argument("--only", choices=["ours", "ffsim"])
     parser.add_argument("--interleaved", action="store_true", help="default spins and orbitals")
     arguments = parser.parse_args()
     header = ["molecule", "qubits", "t"]
     if arguments.only != "ffsim":
-        header += ["for gates: CX / depth", "error / target", "for depth", "error / target"]
+        for cost in arguments.costs:
+            header += [f"{cost}: CX / depth", "error / target"]
     if arguments.only != "ours":
         header += ["ffsim, plain", "ffsim, best"]
     show(header, [row(name, arguments) for name in arguments.names])
