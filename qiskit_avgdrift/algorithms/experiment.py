@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from qiskit_avgdrift.algorithms.task import Task
 from qiskit_avgdrift.decomposition import Decomposition, decompose
+from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, split_electronic
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.planning import plan
 from qiskit_avgdrift.sampling import Hybrid, Split
@@ -27,6 +29,8 @@ _MIN_INTERVALS, _MAX_INTERVALS, _MAX_TIMES = 40, 10**7, 80
 _DRAW_STEPS = 1.5
 # Draws also need twelve times the circuits, and add noise that a target for the mean leaves out.
 _DRAW_HANDICAP = 2.0
+# Past this many terms, the planner's comparison of all methods takes many minutes.
+_MANY_TERMS = 2_000_000
 
 
 class Design(NamedTuple):
@@ -106,6 +110,8 @@ class Method(NamedTuple):
     @classmethod
     def ranked(cls, task: Task, design: Design) -> list[Method]:
         """Return the planner's methods for one interval, cheapest first."""
+        if len(task.terms) > _MANY_TERMS:
+            return [cls._for_long_sum(task, design)]
         # A bond that has taken in one-qubit terms costs more under a control.
         options = {"signal_error": design.signal_error, "fold": False, **task.options}
         methods = []
@@ -119,6 +125,20 @@ class Method(NamedTuple):
         methods.sort(key=lambda each: each.cost)
         formula = next((each for each in methods if not each.is_random), None)
         return [each._replace(formula=formula) if each.is_random else each for each in methods]
+
+    @classmethod
+    def _for_long_sum(cls, task: Task, design: Design) -> Method:
+        """Return evenly spread draws of sorted groups, in optimized orbitals for a molecule."""
+        options = Options(num_steps=1, **task.options)
+        if "orbitals" not in task.options and options.electrons is not None:
+            with suppress(NotElectronic):
+                split_electronic(task.terms, options.spin_order)
+                options = options.replace(orbitals="optimized")
+        groups, target = decompose(task.terms, options), design.signal_error
+        steps = groups.steps_for(design.interval, signal_error=target, sampling="systematic")
+        name = "optimized orbitals" if options.orbitals == "optimized" else "sorted"
+        steps = math.ceil(_DRAW_STEPS * steps / 2)
+        return cls(f"{name}, systematic", groups, "systematic", steps, "estimate")
 
     @classmethod
     def of_paper(cls, task: Task, design: Design) -> Method:

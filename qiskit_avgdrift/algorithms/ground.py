@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -130,16 +130,31 @@ def ground_energy(
     """
     task, rng = Task.of(hamiltonian, {"state": state, **options}), generator(seed)
     max_rounds = positive_integer("max_rounds", max_rounds)
-    route: Route
-    if sampler is not None:
-        circuit = state if isinstance(state, QuantumCircuit) else preparation(task.state)
-        route = SamplerRoute(sampler, circuit, pass_manager, max_gates)
-    elif pass_manager is not None:
+    max_gates = positive_integer("max_gates", max_gates)
+    if sampler is None and pass_manager is not None:
         raise ValueError("pass_manager needs a sampler: the native engine builds no circuits")
+
+    def run(start: Task, gates: int) -> GroundEnergy:
+        route: Route
+        if sampler is None:
+            route = NativeRoute(start.state)
+        else:
+            circuit = state if isinstance(state, QuantumCircuit) else preparation(start.state)
+            route = SamplerRoute(sampler, circuit, pass_manager, gates)
+        design = Design.of(start, precision, shots)
+        return run_rounds(design, Method.planned(start, design), route, max_rounds, rng)
+
+    if (other := task.refilled()) is None:
+        found = run(task, max_gates)
     else:
-        route = NativeRoute(task.state)
-    design = Design.of(task, precision, shots)
-    found = run_rounds(design, Method.planned(task, design), route, max_rounds, rng)
+        # Every line is an eigenvalue, so the lower of the two is the better.
+        found, rival = (run(each, -(-max_gates // 2)) for each in (task, other))
+        spent = {n: getattr(found, n) + getattr(rival, n) for n in ("circuits", "shots", "rounds")}
+        if rival.energy < found.energy - precision:
+            message = f"the orbitals are not in order of energy: started from {other.inputs}"
+            warnings.warn(message, stacklevel=2)
+            found = rival
+        found = replace(found, **spent)
     if found.doubts:
         warnings.warn(f"the energy may be wrong: {'; '.join(found.doubts)}", stacklevel=2)
     return found

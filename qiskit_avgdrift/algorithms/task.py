@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -38,18 +37,6 @@ class Task(NamedTuple):
         inputs = record.inputs(terms.num_qubits)
         if inputs.state is None:
             raise ValueError("an energy needs a state to start from, and 'haar' is none")
-        if record.state == "hartree_fock":
-            bits = inputs.state.bits
-            assert bits is not None
-            lowest, gain = _best_filling(terms, bits, record.spin_order)
-            if gain:
-                record = record.replace(state=GivenState.from_bits(lowest))
-                inputs = record.inputs(terms.num_qubits)
-                warnings.warn(
-                    f"the orbitals are not in order of energy: starting from {inputs}, which lies "
-                    f"{gain:.4g} below the state that fills the first ones",
-                    stacklevel=3,
-                )
         return cls(terms, inputs, {**given, "state": record.state, "electrons": record.electrons})
 
     @property
@@ -57,6 +44,21 @@ class Task(NamedTuple):
         """The state."""
         assert self.inputs.state is not None
         return self.inputs.state
+
+    def refilled(self) -> Task | None:
+        """Return the task for a filling of orbitals that lies below Hartree-Fock's, if any does.
+
+        Some programs list orbitals by symmetry. Filling the first of those gives an excited state,
+        whose signal shows a wrong energy and no sign of it. At stretched bonds, though, the lower
+        filling can be the worse start, so both must be tried.
+        """
+        sector, bits = self.inputs.sector, self.state.bits
+        if self.options["state"] != "hartree_fock" or sector is None or bits is None:
+            return None
+        lowest = _best_filling(self.terms, bits, sector.spin_order)
+        if np.array_equal(lowest, bits):
+            return None
+        return Task.of(self.terms, self.options | {"state": GivenState.from_bits(lowest)})
 
     def energy_moments(self) -> tuple[float, float]:
         """Return the mean and the standard deviation of the state's energy."""
@@ -68,12 +70,8 @@ class Task(NamedTuple):
         return self.terms.constant + float(means.sum()), math.sqrt(max(0.0, variances.sum()))
 
 
-def _best_filling(terms: PauliSum, bits: np.ndarray, spin_order: str) -> tuple[np.ndarray, float]:
-    """Exchange the fillings of two orbitals while that lowers the energy; return it and the gain.
-
-    Some programs list orbitals by symmetry. Filling the first of those gives an excited state,
-    whose signal would show a wrong energy and no sign of it.
-    """
+def _best_filling(terms: PauliSum, bits: np.ndarray, spin_order: str) -> np.ndarray:
+    """Exchange the fillings of two orbitals for as long as that lowers the energy."""
     diagonal = terms.take(np.flatnonzero(~terms.x.any(axis=1)))
     orbitals = spin_orbital_qubits(terms.num_qubits // 2, spin_order).T
 
@@ -81,7 +79,7 @@ def _best_filling(terms: PauliSum, bits: np.ndarray, spin_order: str) -> tuple[n
         is_odd = count_bits(diagonal.z & pack_bits(filling[None])) % 2 == 1
         return float(np.where(is_odd, -1, 1) @ diagonal.coeffs)
 
-    first = least = energy(bits)
+    least = energy(bits)
     while True:
         trials = []
         for one, other in itertools.combinations(orbitals, 2):
@@ -91,5 +89,5 @@ def _best_filling(terms: PauliSum, bits: np.ndarray, spin_order: str) -> tuple[n
         best = min(trials, key=energy, default=bits)
         # Degenerate orbitals differ by rounding alone.
         if energy(best) >= least - 1e-7 * diagonal.l1_norm:
-            return bits, first - least
+            return bits
         bits, least = best, energy(best)

@@ -184,6 +184,21 @@ def test_orbitals_out_of_order_are_filled_by_energy():
         assert ground_energy(operator, electrons=2, seed=1).energy == pytest.approx(-2, abs=1e-3)
 
 
+def test_a_lower_filling_that_misses_the_ground_state_is_not_preferred():
+    # The pair in the third orbital lies lowest, and mixes with nothing. The other two mix.
+    two_body = np.zeros([3] * 4)
+    two_body[0, 1, 0, 1] = two_body[1, 0, 0, 1] = two_body[0, 1, 1, 0] = two_body[1, 0, 1, 0] = 0.5
+    operator = from_integrals(np.diag([0.0, 0.0, -0.1]), two_body)
+    found = ground_energy(operator, 0.02, electrons=2, seed=1)
+    assert (found.energy, found.rounds > 1) == (pytest.approx(-0.5, abs=0.02), True)
+
+
+def test_a_very_long_sum_is_priced_without_the_planner(monkeypatch):
+    monkeypatch.setattr("qiskit_avgdrift.algorithms.experiment._MANY_TERMS", 0)
+    assert energy_cost(H2, electrons=2).best.method == "optimized orbitals, systematic"
+    assert energy_cost(OPERATOR, 0.1, "000").best.method == "sorted, systematic"
+
+
 def test_the_moments_of_the_state():
     for state in (STATE, as_state("011"), as_state("+r1")):
         vector, matrix = state.vector(), OPERATOR.to_matrix()
