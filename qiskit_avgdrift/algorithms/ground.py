@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,6 +26,7 @@ from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 DEFAULT_ROUNDS = 5
 # A weaker lowest line suggests that the state may miss the ground state altogether.
 _POOR_WEIGHT = 0.15
+_SPENT = ("circuits", "shots", "rounds")
 
 
 @dataclass(frozen=True)
@@ -144,17 +146,18 @@ def ground_energy(
         design = Design.of(start, precision, shots)
         return run_rounds(design, Method.planned(start, design), route, max_rounds, rng)
 
-    if (other := task.refilled()) is None:
-        found = run(task, max_gates)
-    else:
-        # Every line is an eigenvalue, so the lower of the two is the better.
-        found, rival = (run(each, -(-max_gates // 2)) for each in (task, other))
-        spent = {n: getattr(found, n) + getattr(rival, n) for n in ("circuits", "shots", "rounds")}
-        if rival.energy < found.energy - precision:
-            message = f"the orbitals are not in order of energy: started from {other.inputs}"
-            warnings.warn(message, stacklevel=2)
-            found = rival
-        found = replace(found, **spent)
+    other = task.refilled()
+    found = run(task, max_gates if other is None else -(-max_gates // 2))
+    if other is not None:
+        # Every line is an eigenvalue, so the lower of the two is the better. There may be none.
+        with suppress(RuntimeError):
+            rival = run(other, -(-max_gates // 2))
+            spent = {n: getattr(found, n) + getattr(rival, n) for n in _SPENT}
+            is_lower = rival.energy < found.energy - precision
+            found = replace(rival if is_lower else found, **spent)
+            if is_lower:
+                message = f"the orbitals are not in order of energy: started from {other.inputs}"
+                warnings.warn(message, stacklevel=2)
     if found.doubts:
         warnings.warn(f"the energy may be wrong: {'; '.join(found.doubts)}", stacklevel=2)
     return found

@@ -21,6 +21,8 @@ from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.visualization import plot_spectrum
 
 _PICTURES = ("png", "pdf", "svg")
+# Its file of integrals does not say.
+_FEMOCO_ELECTRONS = 54
 
 
 def experiment_command(function: Callable[..., Any]) -> click.Command:
@@ -46,6 +48,8 @@ def experiment_command(function: Callable[..., Any]) -> click.Command:
 
 def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments that :func:`ground_energy` and :func:`energy_cost` share."""
+    if given["hamiltonian"].lower() == "femoco" and given["electrons"] is None:
+        given = given | {"electrons": _FEMOCO_ELECTRONS}
     job = options.Job(given | {"time": None})
     # The planner chooses these unless they were typed.
     free = [name for name in ("shift", "orbitals") if not options.given(name)]
