@@ -63,7 +63,7 @@ def compare(name, reach):
         plan(terms, time, TARGET).best,
     )
     error = estimate_errors(
-        best.decomposition, time, best.num_steps, 32, 16, best.synthesis.sampling, seed=1
+        best.decomposition, time, best.num_steps, 256, 4, best.synthesis.sampling, seed=1
     )
     sampled = [sampled_depth(terms, time, grouping) for grouping in ("single", "sorted")]
     lie, *suzuki = (formula_depth(formula, terms, time, ideal) for formula in FORMULAS)

@@ -18,7 +18,9 @@ from qiskit_avgdrift.support.executors import thread_map
 # The widest system that is tried at all, and the most qubits that an input may spread over.
 _MOST_QUBITS, _MOST_SPREAD_QUBITS = 30, 20
 # Random inputs are drawn until they have this many amplitudes together: a wide one is typical.
-_AMPLITUDES, _MOST_INPUTS = 2**12, 32
+_AMPLITUDES = 2**12
+# In a space this small they are whole bases, which miss no direction; and at least this many.
+_SMALL_SPACE, _INPUTS_OF_A_SMALL_SPACE = 64, 32
 _REMEMBERED_AMPLITUDES = 2**22
 
 _shared: WeakKeyDictionary[Evolving, Reference] = WeakKeyDictionary()
@@ -53,7 +55,9 @@ class Reference:
         """How many inputs there are."""
         if not self.inputs.is_random:
             return 1
-        return int(np.clip(_AMPLITUDES // len(self.support), 1, _MOST_INPUTS))
+        if (size := len(self.support)) <= _SMALL_SPACE:
+            return size * math.ceil(_INPUTS_OF_A_SMALL_SPACE / size)
+        return max(1, _AMPLITUDES // size)
 
     def work(self, time: float) -> float:
         """Return the work of evolving all inputs; infinite if they are too wide to hold."""
@@ -74,7 +78,10 @@ class Reference:
     def pair(self, time: float, index: int) -> tuple[SparseState, SparseState]:
         """Return an input and its end state. The inputs repeat, so any index will do."""
         index %= self.num_inputs
-        start = self._input(index) if index else self._first
+        if self.inputs.is_random and len(self.support) <= _SMALL_SPACE:
+            start = self._in_bases[index]
+        else:
+            start = self._input(index) if index else self._first
         if (end := self._ends.get((time, index))) is None:
             end = self._exact.evolve(start, time)
             if len(self._ends) * max(len(end.indices), 1024) > _REMEMBERED_AMPLITUDES:
@@ -89,6 +96,14 @@ class Reference:
     @cached_property
     def _first(self) -> SparseState:
         return self._input(0)
+
+    @cached_property
+    def _in_bases(self) -> list[SparseState]:
+        size, rng = len(self.support), np.random.default_rng(0x5EED)
+        matrices = rng.normal(size=(self.num_inputs // size, size, 2 * size)).view(complex)
+        return [
+            SparseState(self.support, row) for row in np.linalg.qr(matrices)[0].reshape(-1, size)
+        ]
 
     def _input(self, index: int) -> SparseState:
         state = self.inputs.state

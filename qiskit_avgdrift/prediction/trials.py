@@ -175,8 +175,10 @@ class Trial:
             return
         fewest = FEWEST_DRAWS // _DRAWS_IN_A_BATCH
         most = int(np.clip(budget / self._batch_work, fewest, _MOST_BATCHES))
-        # A few draws can agree by chance, so a finer precision starts from more of them.
+        # A few draws can agree by chance, so a finer precision starts from more, on every input.
         count = max(fewest, int(0.25 / precision))
+        if count > fewest:
+            count = max(count, self._inputs)
         while count < most:
             yield self._first(count)
             count *= 2

@@ -80,6 +80,15 @@ def test_the_energy_bias_near_an_eigenstate_is_paid_for(sampling):
     assert found.signal_error > 3 * found.infidelity
 
 
+@pytest.mark.parametrize("steps", [3, 10, 30])
+def test_an_error_in_few_directions_is_averaged_over_all_inputs(steps):
+    operator = cached_molecule("H2")
+    groups = group_hamiltonian(operator)
+    curve = groups.predictor.curve(8, groups.scheduler.split("trotter1"), simulate=True)
+    truth = infidelity(groups.circuit(8, steps, sampling="trotter1"), exact(operator, 8))
+    assert 0.8 <= truth / curve(steps).infidelity <= 1
+
+
 def test_fourth_order_meets_a_target_over_haar_inputs():
     operator = heisenberg(5, field=0.4)
     gate = evolution_circuit(operator, 2, AvgDrift(infidelity=1e-6, sampling="trotter4"))
