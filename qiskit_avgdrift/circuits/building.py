@@ -1,5 +1,6 @@
 """From programs to a ``QuantumCircuit``."""
 
+import itertools
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeAlias
@@ -18,6 +19,7 @@ from qiskit_avgdrift.circuits import lowering
 from qiskit_avgdrift.circuits.control import controlled_constant
 from qiskit_avgdrift.circuits.program import FIXED, Program, is_quarter_turns
 from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.circuits.swaps import swap_ends
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.support.progress import progress
 
@@ -43,13 +45,16 @@ def build_circuit(
     schedule: Schedule,
     time: Time,
     controls: Mapping[int, int],
-    protect_from: float = math.inf,
+    protect_from: float | None = None,
 ) -> QuantumCircuit:
     """Return the circuit of a schedule, with the phase of the constant and of the centres.
 
-    Rotations from ``protect_from`` up to ``DROPPED_BELOW`` are written so that they survive.
+    If ``protect_from`` is given, barriers keep Qiskit's optimizer from dropping the rotations from
+    that angle up to ``DROPPED_BELOW``, and from turning gates into a relabelling of qubits.
     """
-    builder = _Builder(steps.width(controls), time, protect_from)
+    hides_swaps = protect_from is not None and steps.may_swap
+    least = math.inf if protect_from is None else protect_from
+    builder = _Builder(steps.width(controls), time, least, hides_swaps)
     with progress("Building the circuit", len(schedule.groups)) as advance:
         for piece in steps.pieces(schedule, time if isinstance(time, float) else None, controls):
             builder.add(piece.program, piece.key)
@@ -78,7 +83,8 @@ class _Templates(dict[int, CircuitInstruction]):
 class _Builder:
     """Appends programs to a circuit, with one instruction object for each distinct gate."""
 
-    def __init__(self, num_qubits: int, time: Time, protect_from: float) -> None:
+    def __init__(self, num_qubits: int, time: Time, protect_from: float, hides_swaps: bool) -> None:
+        self._hides_swaps = hides_swaps
         self._circuit, self._time = QuantumCircuit(num_qubits), time
         self._protect_from, self._phase = protect_from, 0.0
         self._qubits, self._empty = self._circuit.qubits, self._circuit.copy_empty_like()
@@ -89,7 +95,7 @@ class _Builder:
     def add(self, program: Program, key: Hashable | None = None) -> None:
         """Append a program. One with a key will recur, and is kept as a ready circuit."""
         if (found := self._parts.get(key)) is None:
-            found = instructions, phase = self._instructions(program)
+            found = instructions, phase = self._fenced(program)
             if key is not None:
                 if len(instructions) > _BLOCK_OVERHEAD:
                     found = _extended(self._empty.copy_empty_like(), instructions), phase
@@ -100,6 +106,20 @@ class _Builder:
             _extended(self._circuit, part)
         else:
             self._circuit.compose(part, inplace=True, copy=False)
+
+    def _fenced(self, program: Program) -> tuple[list[CircuitInstruction], float]:
+        """Do what :meth:`_instructions` does, with a barrier inside anything like a swap."""
+        ends = swap_ends(program).tolist() if self._hides_swaps else []
+        instructions, phase = [], program.phase
+        for start, stop in itertools.pairwise([0, *ends, None]):
+            if start:
+                qubit = self._qubits[program.ops[start, 0]]
+                instructions.append(CircuitInstruction(Barrier(1), [qubit]))
+            part = Program(program.ops[start:stop], program.rates[start:stop])
+            more, owed = self._instructions(part)
+            instructions += more
+            phase += owed
+        return instructions, phase
 
     def _instructions(self, program: Program) -> tuple[list[CircuitInstruction], float]:
         """Return the instructions that run a program, and the global phase that they lack."""

@@ -49,6 +49,7 @@ class FrameSteps(PauliSteps):
         aim: What the circuits are shaped for.
     """
 
+    may_swap = True
     kind = "frames"
 
     def __init__(

@@ -41,6 +41,7 @@ class OrbitalSteps(Steps):
         diagonal: The couplings of the diagonal blocks.
     """
 
+    may_swap = True
     kind = "orbital"
 
     def __init__(

@@ -53,6 +53,8 @@ class Steps(ABC):
 
     #: What a saved file calls this kind.
     kind: ClassVar[str]
+    #: Whether a frame is restored by new gates, which can include swaps.
+    may_swap: ClassVar[bool] = False
     blocks: Blocks
 
     def __new__(cls, *_arguments: Any, **_keywords: Any) -> Any:

@@ -94,7 +94,7 @@ class _Maker:
     def swept(self) -> Iterator[Steps]:
         """Yield blocks for a product formula."""
         if (bonds := self.bonds()) is not None:
-            folds = self.is_symmetric and self.options.fold
+            folds = self.is_symmetric and bool(self.options.fold)
             yield from (BondSteps(each, self.device) for each in bonds.layerings(folds=folds))
         if bonds is None or (not self.is_lattice and len(self.terms) <= _FEW_TERMS):
             yield from map(self.joined, swept_blocks(self.terms, is_symmetric=self.is_symmetric))
@@ -116,7 +116,10 @@ def candidate_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:
     else:
         yield from maker.drawn()
         if (bonds := maker.bonds()) is not None:
-            yield BondSteps(next(bonds.layerings(folds=False)), maker.device)
+            layers = next(bonds.layerings(folds=False))
+            # Groups for draws are promised to commute.
+            if all(structure(layers[index])[1] is None for index in range(len(layers))):
+                yield BondSteps(layers, maker.device)
 
 
 def commuting_steps(terms: PauliSum, options: Options) -> Iterator[Steps]:

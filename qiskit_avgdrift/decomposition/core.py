@@ -281,7 +281,8 @@ class Decomposition:
                 Controls are qubits on which H does not act, or lie past its last.
             max_gates: The limit on the circuit's size.
             protect: Put tiny rotations between barriers, if losing them to Qiskit's optimizer would
-                add more than 1% to the predicted infidelity.
+                add more than 1% to the predicted infidelity; and a barrier in any swap, which it
+                would turn into a relabelling of the output qubits.
 
         Raises:
             ValueError: If an argument is invalid, a group does not commute, or the circuit would
@@ -315,7 +316,8 @@ class Decomposition:
         circuits = []
         error = cache(lambda: self.predictor.quick(float(time), split)(num_steps).infidelity)
         for _ in range(count):
-            schedule, angle = self.scheduler.draw(num_steps, split, rng).merged(), math.inf
+            schedule = self.scheduler.draw(num_steps, split, rng).merged()
+            angle = math.inf if protect else None
             if protect and isinstance(time, float):
                 angle = least_protected_angle(
                     self.steps.blocks, schedule, time, len(controls), error

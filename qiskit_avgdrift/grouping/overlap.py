@@ -18,7 +18,7 @@ from qiskit_avgdrift.support.progress import progress
 _HEAVY_TERMS = 4096
 _ROUNDS = 200
 _TRIES_PER_ROUND = 4
-_UPDATES_PER_ROUND = 5
+_UPDATES_PER_ROUND = 7
 # Work stops when this many rounds have lowered the variance by less than this fraction.
 _PATIENCE, _MIN_GAIN = 20, 2e-3
 

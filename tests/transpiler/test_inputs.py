@@ -8,7 +8,7 @@ from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 
-from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions
+from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions, plan
 from qiskit_avgdrift.hamiltonians import ising
 from qiskit_avgdrift.transpiler.synthesis import suited
 from qiskit_avgdrift.transpiler.systems import system_of
@@ -75,7 +75,8 @@ def test_a_controlled_gate_needs_no_swap_on_a_line(is_planned):
     assert infidelity(result, controlled_matrix(exact(operator, 0.3), 2, 2)) < 2e-3
 
 
-def test_a_control_unfolds_bonds_only_where_the_steps_can_follow():
-    system = system_of(PauliEvolutionGate(cached_molecule("H2")).control())
-    assert not suited(AvgDrift(infidelity=1e-3).options, system).fold
-    assert suited(AvgDrift(num_steps=3).options, system).fold
+def test_a_control_unfolds_bonds_unless_a_plan_counted_on_them():
+    system = system_of(PauliEvolutionGate(ising(4)).control())
+    assert suited(AvgDrift(num_steps=3).options, system).fold is False
+    chosen = plan(ising(4), 2.0, 1e-3, cost="two_qubit", simulate=False).synthesis
+    assert suited(chosen.options, system).fold is True
