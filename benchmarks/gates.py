@@ -1,4 +1,4 @@
-"""Two-qubit and T gates against Qiskit's QDrift at equal bound, transpiled alike."""
+"""Two-qubit gates against Qiskit's QDrift at equal bound, transpiled alike."""
 
 import numpy as np
 from common import gate, holding, show, system
@@ -8,7 +8,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 from qiskit_ibm_runtime.fake_provider import FakeTorino
 
-from qiskit_avgdrift import clifford_t, group_hamiltonian
+from qiskit_avgdrift import group_hamiltonian
 
 BASIS = {"basis_gates": ["cx", "rz", "sx", "x"]}
 STEPS = 1000
@@ -44,12 +44,6 @@ def compare(name, device, peers=("ladders", "default", "rustiq"), effort=1):
     return row
 
 
-def t_gates(label, **options):
-    terms = system("LiH")
-    result = clifford_t(group_hamiltonian(terms, **options), 3 / terms.l1_norm, 1e-2, seed=1)
-    return label, result.t_count, result.t_depth
-
-
 if __name__ == "__main__":
     header = ("system", "ours: count / depth", "QDrift ladders", "QDrift default", "QDrift Rustiq")
     show(header, (compare(name, BASIS) for name in ("LiH", "H2O", "N2", "syk:20", "H2O/cc-pvdz")))
@@ -60,12 +54,3 @@ if __name__ == "__main__":
     }.items():
         rows = (compare(name, device, ("ladders", "default")) for name in ("H2O", "N2", "syk:10"))
         show((title, *header[1:4]), rows)
-    methods = {
-        "term-by-term qDRIFT": {"grouping": "single"},
-        "rz_depth": {},
-        "t_count": {"cost": "t_count"},
-    }
-    show(
-        ("LiH", "T count", "T depth"),
-        (t_gates(label, **options) for label, options in methods.items()),
-    )
