@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeTorino
 from qiskit_avgdrift import group_hamiltonian
 
 BASIS = {"basis_gates": ["cx", "rz", "sx", "x"]}
-STEPS = 1000
+STEPS, DRAWS = 1000, 24
 
 
 def counts(circuits, **options):
@@ -33,7 +33,7 @@ def compare(name, device, peers=("ladders", "default", "rustiq"), effort=1):
             ("avgdrift", {"infidelity": bound, "cost": "two_qubit", "seed": 1, "effort": effort})
         ]
     )
-    ours = counts([holding(gate(terms, time))] * 3, hls_config=config, **device)
+    ours = counts([holding(gate(terms, time))] * DRAWS, hls_config=config, **device)
     row = [name, "{:,.0f} / {:,.0f}".format(*ours)]
     for peer in peers:
         evolution = gate(terms, time, QDrift(STEPS // 2, seed=1))

@@ -14,6 +14,7 @@ from qiskit_avgdrift.decomposition import Decomposition, decompose
 from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, split_electronic
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.planning import plan
+from qiskit_avgdrift.planning.families import HUGE_TERMS
 from qiskit_avgdrift.sampling import Hybrid, Split
 from qiskit_avgdrift.support.checks import positive_integer, positive_number
 
@@ -29,8 +30,6 @@ _MIN_INTERVALS, _MAX_INTERVALS, _MAX_TIMES = 40, 10**7, 80
 _DRAW_STEPS = 1.5
 # Draws also need twelve times the circuits, and add noise that a target for the mean leaves out.
 _DRAW_HANDICAP = 2.0
-# Past this many terms, the planner's comparison of all methods takes many minutes.
-_MANY_TERMS = 2_000_000
 
 
 class Design(NamedTuple):
@@ -110,7 +109,7 @@ class Method(NamedTuple):
     @classmethod
     def ranked(cls, task: Task, design: Design) -> list[Method]:
         """Return the planner's methods for one interval, cheapest first."""
-        if len(task.terms) > _MANY_TERMS:
+        if len(task.terms) > HUGE_TERMS:
             return [cls._for_long_sum(task, design)]
         # A bond that has taken in one-qubit terms costs more under a control.
         options = {"signal_error": design.signal_error, "fold": False, **task.options}

@@ -27,7 +27,7 @@ from qiskit_avgdrift.support.executors import thread_map
 from qiskit_avgdrift.support.progress import progress
 
 # The typical window, by the number of qubits. Candidates cost less where they are narrow.
-_WINDOW_QUBITS, _WINDOW_SIZES = (20, 32, 48), (49152, 24576, 16384)
+_WINDOW_QUBITS, _WINDOW_SIZES = (20, 32, 48), (49152, 28672, 22528)
 # Even a step without two-qubit gates is not free, or it would take all the probability.
 _MIN_STEP_COST = 0.2
 _MIN_STRETCH = 1 << 14

@@ -17,6 +17,8 @@ _DEPTH = Cost(rz_depth=1.0)
 _FORMULAS = tuple(name for name in SAMPLINGS if name.startswith("trotter"))
 # Past this many terms, only the groupings that can win are worth their time.
 _MANY_TERMS = 500_000
+#: Past this many, a plan takes minutes, and keeps only its leading decomposition in memory.
+HUGE_TERMS = 2_000_000
 
 
 class Family(NamedTuple):
@@ -36,7 +38,11 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
     usual = options.cost if is_routed else _DEPTH
     plain = base.replace(grouping="single", cost=usual, shift=False, orbitals="given")
     yield Family(BASELINE, plain, ("iid",))
-    yield Family("sorted", base, ("iid", "systematic", "hybrid", *_FORMULAS))
+    # Shaping millions of terms for two-qubit gates takes many minutes a family.
+    is_slow = len(terms) > HUGE_TERMS and options.cost.counts_two_qubit_gates
+    grouped = base.replace(cost=usual) if is_slow else base
+    label = "sorted" if grouped.cost == base.cost else "depth-one sorted"
+    yield Family(label, grouped, ("iid", "systematic", "hybrid", *_FORMULAS))
     if _is_molecular(terms, options):
         # Every draw of a factorized block pays for a rotation, so draws alone seldom win.
         samplings: tuple[str, ...] = ("hybrid", "iid", *_FORMULAS)
@@ -48,7 +54,7 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
             samplings = ("hybrid",)
         if "orbitals" not in fixed:
             # New orbitals can multiply the terms, which only draws are indifferent to.
-            changed = base.replace(orbitals="optimized")
+            changed = grouped.replace(orbitals="optimized")
             yield Family("optimized orbitals", changed, ("iid", "systematic", "hybrid"))
     if len(terms) > _MANY_TERMS:
         return

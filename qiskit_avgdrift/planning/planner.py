@@ -18,7 +18,7 @@ from qiskit_avgdrift.decomposition.choice import all_commute, decompose, read_re
 from qiskit_avgdrift.options import Options, lists_options, option_names
 from qiskit_avgdrift.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.planning.contest import Contest, Entry
-from qiskit_avgdrift.planning.families import families
+from qiskit_avgdrift.planning.families import HUGE_TERMS, families
 from qiskit_avgdrift.planning.methods import Goal, Method
 from qiskit_avgdrift.planning.results import Candidate, Plan
 from qiskit_avgdrift.prediction.errors import as_target
@@ -33,8 +33,6 @@ _OPTIONS = [
 ]
 # These reach the synthesis, and have no part in the choice.
 _PASSED_ON = ("seed", "max_gates", "protect")
-# Past this many terms, only the decomposition that leads is kept in memory.
-_MANY_TERMS = 2_000_000
 _chosen: Cache[Options] = Cache(64)
 
 
@@ -102,7 +100,7 @@ def _plan(
     for entry in _entries(terms, options, fixed, goal, bounds_only):
         if entry.candidate.is_bound or not bounds_only:
             entries.append(entry)
-        if entries and len(terms) > _MANY_TERMS:
+        if entries and len(terms) > HUGE_TERMS:
             losers += _drop_losers(entries, terms)
             # A decomposition's caches refer to each other, so only the collector frees them.
             gc.collect()
