@@ -44,6 +44,10 @@ def heisenberg(
 
     Raises:
         ValueError: If the graph or a number is invalid.
+
+    Examples:
+        >>> len(heisenberg(grid(2, 2)))
+        12
     """
     if np.shape(coupling) not in ((), (3,)):
         raise ValueError("coupling must be one number or three")
@@ -55,7 +59,12 @@ def heisenberg(
 def ising(
     graph: Any, coupling: float = 1.0, field: float = 1.0, *, packed: bool = False
 ) -> SparsePauliOp | PauliSum:
-    r"""Return :math:`-J \sum_{ij} Z_i Z_j - h \sum_i X_i`; arguments as in :func:`heisenberg`."""
+    r"""Return :math:`-J \sum_{ij} Z_i Z_j - h \sum_i X_i`; arguments as in :func:`heisenberg`.
+
+    Examples:
+        >>> ising(2).paulis.to_labels()
+        ['ZZ', 'IX', 'XI']
+    """
     bonds, fields = (
         {"Z": -finite_number("coupling", coupling)},
         {"X": -finite_number("field", field)},
@@ -77,6 +86,10 @@ def hubbard(
     :math:`H = -t \sum_{ij\sigma} (a^\dagger_{i\sigma} a_{j\sigma} + h.c.)
     + U \sum_i n_{i\uparrow} n_{i\downarrow} - \mu \sum_{i\sigma} n_{i\sigma}`, with the graph as in
     :func:`heisenberg` and the spins as in :func:`from_integrals`.
+
+    Examples:
+        >>> hubbard(3).num_qubits
+        6
     """
     t, u = finite_number("hopping", hopping), finite_number("interaction", interaction)
     mu, (size, edges) = finite_number("chemical_potential", chemical_potential), _read_graph(graph)

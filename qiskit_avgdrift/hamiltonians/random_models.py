@@ -28,6 +28,10 @@ def syk(
     Raises:
         ValueError: If there are fewer than two qubits.
         MemoryError: If the terms would not fit.
+
+    Examples:
+        >>> len(syk(4, seed=1))
+        70
     """
     modes = 2 * positive_integer("num_qubits", num_qubits)
     if modes < 4:

@@ -194,7 +194,7 @@ def test_a_lower_filling_that_misses_the_ground_state_is_not_preferred():
 
 
 def test_a_very_long_sum_is_priced_without_the_planner(monkeypatch):
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.experiment._MANY_TERMS", 0)
+    monkeypatch.setattr("qiskit_avgdrift.algorithms.experiment.HUGE_TERMS", 0)
     assert energy_cost(H2, electrons=2).best.method == "optimized orbitals, systematic"
     assert energy_cost(OPERATOR, 0.1, "000").best.method == "sorted, systematic"
 

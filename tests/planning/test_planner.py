@@ -104,7 +104,7 @@ def test_terms_that_all_commute_take_one_exact_step():
 
 def test_a_long_sum_keeps_only_the_groups_that_lead(monkeypatch):
     expected = plan(hubbard(2), 1, 1e-3, simulate=False)
-    monkeypatch.setattr(planner, "_MANY_TERMS", 0)
+    monkeypatch.setattr(planner, "HUGE_TERMS", 0)
     monkeypatch.setattr(planner.gc, "collect", lambda: 0)
     found = plan(hubbard(2), 1, 1e-3, simulate=False)
     assert (len(found.candidates), found.best.cost) == (
