@@ -24,6 +24,7 @@ README_COMMAND = "compile H2O --time 0.1 --infidelity 1e-2 -o water.qasm"
 # A script prints its own seconds, which leave out imports, the Hamiltonian and compiling.
 GROUPING = """
 import json, time
+import numpy as np
 from qiskit_avgdrift import group_hamiltonian
 from qiskit_avgdrift.hamiltonians import load
 group_hamiltonian(load("H2", packed=True), {options})
@@ -33,8 +34,9 @@ result = group_hamiltonian(terms, {options})
 seconds = {{"wall": time.perf_counter() - start, "cpu": time.process_time() - used}}
 print(json.dumps(seconds | {{"quality": {quality}}}))
 """
-# At a fixed bound, the gates of a circuit are in proportion to this.
-GATES = "result.variance * result.resources(1000).two_qubit / 1000"
+# At a fixed bound, the gates of the groups are in proportion to this. One drawn circuit of a
+# thousand steps would scatter by 5%.
+GATES = "result.variance * (result.probabilities @ (2 * np.diff(result.steps.blocks.gate_offsets)))"
 
 
 def grouping(source, options, quality):
