@@ -4,11 +4,10 @@ Names load on first use, because Qiskit imports this package in every ``transpil
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
-from qiskit_avgdrift import moved
-
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "algorithms.budget": ("EnergyCost", "MethodCost", "energy_cost"),
@@ -34,7 +33,6 @@ _HOMES = {
     "transpiler.synthesis": ("AvgDrift",),
 }
 _SUBMODULES = ("hamiltonians", "visualization")
-moved.install()
 
 if TYPE_CHECKING:
     from qiskit_avgdrift.algorithms.budget import EnergyCost, MethodCost, energy_cost
@@ -42,7 +40,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.algorithms.ground import GroundEnergy, ground_energy
     from qiskit_avgdrift.algorithms.hadamard import Signal, estimate_signal, hadamard_test
     from qiskit_avgdrift.algorithms.lines import Lines
-    from qiskit_avgdrift.circuits.control import BOTH_WAYS
+    from qiskit_avgdrift.circuits.control import BOTH_WAYS as BOTH_WAYS
     from qiskit_avgdrift.circuits.program import Resources
     from qiskit_avgdrift.decomposition import Decomposition, clear_cache, group_hamiltonian
     from qiskit_avgdrift.experiments.sweeps import sweep
@@ -60,7 +58,6 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
 __all__ = [
-    "BOTH_WAYS",
     "Average",
     "AvgDrift",
     "Candidate",
@@ -100,6 +97,19 @@ __all__ = [
 ]
 
 
+class _FormerPaths:
+    """An import hook that is asked last, so only about modules that no longer exist."""
+
+    @staticmethod
+    def find_spec(name: str, *_: Any) -> Any:
+        if not name.startswith(f"{__name__}.") or name == f"{__name__}.moved":
+            return None
+        return importlib.import_module(f"{__name__}.moved").spec_of(name)
+
+
+sys.meta_path.append(_FormerPaths())
+
+
 def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:
         return importlib.import_module(f"{__name__}.{name}")
@@ -110,4 +120,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_SUBMODULES, "__version__"]
+    return [*__all__, "BOTH_WAYS", *_SUBMODULES, "__version__"]

@@ -64,4 +64,4 @@ def test_costs():
 
 def test_every_public_name_loads():
     for name in qiskit_avgdrift.__all__:
-        assert getattr(getattr(qiskit_avgdrift, name), "__name__", name) == name
+        assert getattr(qiskit_avgdrift, name).__name__ == name

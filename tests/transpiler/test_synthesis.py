@@ -270,9 +270,7 @@ def test_someone_elses_transpile_loads_only_the_plugin():
         "print(sorted(m for m in sys.modules if m.startswith(('qiskit_avgdrift', 'numba'))))"
     )
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert (
-        output.strip() == "['qiskit_avgdrift', 'qiskit_avgdrift.moved', 'qiskit_avgdrift.plugin']"
-    )
+    assert output.strip() == "['qiskit_avgdrift', 'qiskit_avgdrift.plugin']"
 
 
 def test_commuting_terms_need_no_plan_and_no_time():
