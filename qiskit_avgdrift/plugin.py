@@ -11,7 +11,7 @@ import itertools
 import warnings
 from collections import Counter
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
@@ -19,9 +19,6 @@ from qiskit.converters import circuit_to_dag
 from qiskit.quantum_info import Pauli
 from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
-
-if TYPE_CHECKING:
-    from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
 _PLANNED = frozenset({"num_steps", "grouping", "weights", "sampling"})
 
@@ -65,22 +62,11 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
         )
         # With an unbound time only commuting terms can meet a target, and they need no plan.
         if wants_plan and not high_level_object.is_parameterized():
-            synthesis = _planned(synthesis, high_level_object)
+            from qiskit_avgdrift.planning import planned
+
+            synthesis = planned(synthesis, high_level_object)
         synthesis.stream_counts = self._counts
         return synthesis.synthesize(high_level_object)
-
-
-def _planned(synthesis: AvgDrift, evolution: PauliEvolutionGate) -> AvgDrift:
-    """Plan for a gate's system alone, with the options that its synthesis will use."""
-    from qiskit_avgdrift.planning import planned
-    from qiskit_avgdrift.transpiler.synthesis import suited
-    from qiskit_avgdrift.transpiler.systems import system_of
-
-    system = system_of(evolution)
-    if system.controls:
-        evolution = PauliEvolutionGate(system.terms.to_sparse_pauli_op(), evolution.time, label="")
-    best = planned(synthesis.from_options(suited(synthesis.options, system)), evolution)
-    return best.replace(coupling_map=synthesis.coupling_map)
 
 
 def _users_options(options: dict[str, Any], known: Collection[str]) -> dict[str, Any]:

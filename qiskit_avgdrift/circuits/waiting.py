@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_avgdrift.circuits.window import Window, load_row
-from qiskit_avgdrift.support.compiled import ZERO, integer, popcount, subroutine
+from qiskit_avgdrift.pauli.gf2 import rows_anticommute
+from qiskit_avgdrift.support.compiled import integer, subroutine
 
 UNOPENED = 1 << 60
 ENTERED, DONE, OPENED, FIRST_UNOPENED, STALLED = range(5)
@@ -53,22 +54,13 @@ class Queue(NamedTuple):
 
 
 @subroutine
-def _anticommute(queue: Queue, first: int, second: int) -> int:
-    bits = ZERO
-    for word in range(queue.x.shape[1]):
-        bits ^= queue.x[first, word] & queue.z[second, word]
-        bits ^= queue.z[first, word] & queue.x[second, word]
-    return popcount(bits) & 1
-
-
-@subroutine
 def block_later(queue: Queue, string: int, change: int) -> None:
     """Count a string among the blockers of those that must come after it, or no longer."""
     rank = queue.ranks[queue.owners[string]]
     for slot in range(len(queue.held)):
         other = queue.held[slot]
         if other >= 0 and queue.ranks[queue.owners[other]] > rank:
-            queue.blockers[slot] += change * _anticommute(queue, string, other)
+            queue.blockers[slot] += change * rows_anticommute(queue.x, queue.z, string, other)
 
 
 @subroutine
@@ -92,7 +84,7 @@ def refill(window: Window, queue: Queue, in_turn: bool) -> None:
             rank, blockers = queue.ranks[queue.owners[string]], 0
             for other in held:
                 if other >= 0 and queue.ranks[queue.owners[other]] < rank:
-                    blockers += _anticommute(queue, string, other)
+                    blockers += rows_anticommute(queue.x, queue.z, string, other)
             held[slot], queue.blockers[slot] = string, blockers
             counters[ENTERED] += 1
     for block in range(counters[FIRST_UNOPENED], len(queue.ranks)):

@@ -141,10 +141,10 @@ def shaping_sampling(options: Options) -> str:
     """Return the plainest sampling that gets the same groups, so that they are found once."""
     sampling = options.sampling
     # Only a formula can share two-qubit gates among groups, and even orders retrace their way.
-    is_swept = isinstance(sampling, Hybrid) and is_formula(sampling)
-    if not is_swept or not options.cost.counts_two_qubit_gates or options.grouping == "factorized":
+    shares_gates = options.cost.counts_two_qubit_gates and options.grouping != "factorized"
+    if not (shares_gates and isinstance(sampling, Hybrid) and is_formula(sampling)):
         return "iid"
-    return "trotter1" if isinstance(sampling, Hybrid) and sampling.order == 1 else "trotter2"
+    return "trotter1" if sampling.order == 1 else "trotter2"
 
 
 def _candidates(problem: Problem, options: Options) -> Iterator[Steps]:

@@ -40,7 +40,7 @@ def extend_basis(basis: np.ndarray, pivots: np.ndarray, rank: int, vector: np.nd
 
 
 @subroutine
-def _anticommute(x: np.ndarray, z: np.ndarray, first: int, second: int) -> int:
+def rows_anticommute(x: np.ndarray, z: np.ndarray, first: int, second: int) -> int:
     """Return 1 if the strings in two rows anticommute, and 0 if they commute."""
     count = 0
     for word in range(x.shape[1]):
@@ -79,7 +79,7 @@ def _structure(
     for row in range(len(x)):
         if extend_basis(span.basis, span.pivots, rank, vectors[row]):
             for earlier in range(rank):
-                if _anticommute(x, z, span.generators[earlier], row):
+                if rows_anticommute(x, z, span.generators[earlier], row):
                     return rank, span.generators[earlier], row
             span.generators[rank] = row
             rank += 1

@@ -6,15 +6,16 @@ strings that anticommute with that string. The generators are one-qubit Paulis o
 whichever makes the strings shorter; a Jordan-Wigner term has at most four of the latter.
 """
 
+import math
+
 import numpy as np
 
 from qiskit_avgdrift.pauli.majorana import majorana_factors
 from qiskit_avgdrift.pauli.pauli_sum import PauliSum
-from qiskit_avgdrift.support.compiled import ONE, ZERO, kernel, lowest_bit
+from qiskit_avgdrift.support.compiled import ONE, ZERO, aligned_zeros, kernel, lowest_bit
 from qiskit_avgdrift.support.lanes import STRIP_WORDS
 
 PAGE_TERMS = 64 * STRIP_WORDS
-_CACHE_LINE_WORDS = 8
 
 
 def is_shorter_in_majoranas(terms: PauliSum) -> bool:
@@ -35,17 +36,10 @@ def slice_into_pages(
     """
     x, z = terms.x.take(rows, axis=0), terms.z.take(rows, axis=0)
     factors = np.empty((len(rows), 2 * x.shape[1]), np.uint64)
-    columns = _aligned_zeros((-(-len(rows) // PAGE_TERMS), 64 * factors.shape[1] + 1, STRIP_WORDS))
+    shape = (-(-len(rows) // PAGE_TERMS), 64 * factors.shape[1] + 1, STRIP_WORDS)
+    columns = aligned_zeros(math.prod(shape), np.uint64).reshape(shape)
     _fill_pages(x, z, as_majoranas, factors, columns)
     return factors, columns
-
-
-def _aligned_zeros(shape: tuple[int, int, int]) -> np.ndarray:
-    """Return words that start on a cache line, as a read across two takes twice as long."""
-    size = shape[0] * shape[1] * shape[2]
-    memory = np.zeros(size + _CACHE_LINE_WORDS, np.uint64)
-    start = -(memory.ctypes.data // 8) % _CACHE_LINE_WORDS
-    return memory[start : start + size].reshape(shape)
 
 
 @kernel

@@ -161,8 +161,8 @@ def planned(synthesis: AvgDrift, evolution: PauliEvolutionGate) -> AvgDrift:
     """
     system, time = system_of(evolution), numeric_time(evolution.time)
     terms, given, defaults = system.terms, synthesis.options, Options()
-    # A controlled gate's map numbers the controls too, so the plan gets it as the system sees it.
-    options = given.replace(coupling_map=suited(given, system).coupling_map)
+    # The plan is for the system alone, with the options that its synthesis will use.
+    options = suited(given, system)
     fixed = [name for name in _MAY_BE_FIXED if getattr(given, name) != getattr(defaults, name)]
     key = (terms.fingerprint(), time, options.key([n for n in _OPTIONS if n not in _PASSED_ON]))
     best = _chosen.get(key, 0, lambda: _plan(terms, time, options, fixed).synthesis.options)

@@ -23,6 +23,7 @@ from qiskit_avgdrift.statevectors.passes import (
     listed_pairs,
     reached_states,
 )
+from qiskit_avgdrift.support.compiled import aligned_zeros
 from qiskit_avgdrift.support.lanes import LANES
 
 
@@ -93,7 +94,7 @@ class Register:
 
     def zeros(self) -> np.ndarray:
         """Return a packed vector of zeros."""
-        return _aligned_zeros(2 * LANES * -(-self.size // LANES))
+        return aligned_zeros(2 * LANES * -(-self.size // LANES))
 
     def pack(self, state: SparseState) -> np.ndarray:
         """Return the part of a state that lies in the register, packed."""
@@ -122,14 +123,8 @@ class Register:
             total=total,
             overlaps=np.empty((len(batch.times), 2), complex),
             current=start if batch.is_linear else self.zeros(),
-            tables=_aligned_zeros(self._num_tables * TABLE_SIZE),
+            tables=aligned_zeros(self._num_tables * TABLE_SIZE),
             entries=np.empty((self._num_tables, RUN + 1), np.int64),
         )
         run_batch(self._passes, self._pairs, batch, room)
         return room.overlaps
-
-
-def _aligned_zeros(size: int) -> np.ndarray:
-    """Return floats that start on a cache line, so that no block straddles two."""
-    spare = np.zeros(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size]

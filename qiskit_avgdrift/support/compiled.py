@@ -17,6 +17,7 @@ ONE = np.uint64(1)
 #: Marks a plain integer. Given a literal, Numba would compile a subroutine again for that value.
 integer: Callable[[Any], int] = cast(Any, np.int64)
 
+_CACHE_LINE = 64
 # Without reference counting, compiled code builds and runs faster, but cannot allocate arrays.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
@@ -51,6 +52,13 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 def plain_array(array: np.ndarray, dtype: type) -> np.ndarray:
     """Return an array as contiguous and writable; any other layout would compile a kernel anew."""
     return np.require(array, dtype, ["C", "W"])
+
+
+def aligned_zeros(size: int, dtype: type = np.float64) -> np.ndarray:
+    """Return zeros that start on a cache line, as a read across two takes twice as long."""
+    length = size * np.dtype(dtype).itemsize
+    spare = np.zeros(length + _CACHE_LINE, np.uint8)
+    return spare[-spare.ctypes.data % _CACHE_LINE :][:length].view(dtype)
 
 
 def _popcount(_context: Any, word: Any) -> Any:
