@@ -2,34 +2,27 @@
 
 import csv
 import dataclasses
-import functools
 import io
-import os
 import re
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
-from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import Pauli
 
-from qiskit_avgdrift.algorithms.dynamics.experiment import DynamicsExperiment
 from qiskit_avgdrift.algorithms.dynamics.planner import plan_dynamics
 from qiskit_avgdrift.cli import flags
 from qiskit_avgdrift.cli.devices import read_backend
+from qiskit_avgdrift.cli.drives import read_drive
 from qiskit_avgdrift.cli.output import check_picture, json_text, report, save_picture
+from qiskit_avgdrift.cli.primitives import estimator_for
 from qiskit_avgdrift.hamiltonians.files.pauli_formula import is_formula, parse_formula
 from qiskit_avgdrift.hamiltonians.sources import read_source
 from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum, num_words
 from qiskit_avgdrift.support.checks import positive_number
-from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import atomic_write, check_writable
 
-# Qiskit's own simulator is quick enough up to the first width, and Aer's statevector the second.
-_PLAIN_QUBITS, _STATEVECTOR_QUBITS = 12, 26
-# The weight that a matrix product state may drop at each gate, as a share of the squared error.
-_DROPPED_SHARE = 1e-6
 _MAX_TIMES = 100_000
 
 
@@ -69,40 +62,6 @@ def _sites(text: str, width: int) -> list[str]:
     letters = re.findall("[XYZ]", text)
     starts = range(max(1, width - len(letters) + 1))
     return [" ".join(f"{each}{at + k}" for k, each in enumerate(letters)) for at in starts]
-
-
-def _drive(text: str, times: np.ndarray) -> Any:
-    """Read points as ``0:0,2:1``, or from a file with a time and a value on each line."""
-    is_file = os.path.isfile(text)
-    lines = Path(text).read_text(encoding="utf-8").splitlines() if is_file else text.split(",")
-    lines = lines[1:] if is_file and lines and re.match("[A-Za-z#]", lines[0]) else lines
-    try:
-        at, values = np.array(
-            [re.split(r"[:,;\s]+", e.strip()) for e in lines if e.strip()], float
-        ).T
-    except ValueError:
-        raise ValueError(f"write a drive as 0:0,2:1, or as a file of two columns: {text}") from None
-    if not (np.diff(at) >= 0).all() or at[0] > min(0, *times) or at[-1] < max(0, *times):
-        raise ValueError(f"a drive's times must rise, and span zero and all of --times: {text}")
-    return functools.partial(np.interp, xp=at, fp=values)
-
-
-def _estimator(experiment: DynamicsExperiment, device: Any, seed: int | None) -> Any:
-    if device is not None:
-        estimator = require("qiskit_ibm_runtime", "backends").EstimatorV2(device)
-        if seed is not None and not device.name.startswith("ibm_"):
-            estimator.options.simulator.seed_simulator = seed
-        return estimator
-    width = max((pub.circuit.num_qubits for pub in experiment.pubs()), default=0)
-    if width <= _PLAIN_QUBITS:
-        return StatevectorEstimator(seed=np.random.default_rng(seed))
-    options: dict[str, Any] = {}
-    if width > _STATEVECTOR_QUBITS:
-        # Aer would refuse wide circuits by a loose estimate of their memory.
-        options = {"method": "matrix_product_state", "max_memory_mb": -1}
-        options["matrix_product_state_truncation_threshold"] = _DROPPED_SHARE * experiment.error**2
-    aer = require("qiskit_aer.primitives", "sim")
-    return aer.EstimatorV2(options={"backend_options": options})
 
 
 @click.command()
@@ -172,7 +131,8 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
     names = [name for text in given["observables"] for name in _sites(text, width)]
     order = job.settings.spin_order
     drives = [
-        (_operator(part, width, order), _drive(points, times)) for part, points in given["drives"]
+        (_operator(part, width, order), read_drive(points, times))
+        for part, points in given["drives"]
     ]
     experiment = plan_dynamics(
         [job.terms, *drives] if drives else job.terms,
@@ -193,7 +153,7 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
     data |= {"observables": list(experiment.names), "plan": rows}
     found = None
     if runs:
-        found = experiment.run(_estimator(experiment, device, given["seed"]), given["precision"])
+        found = experiment.run(estimator_for(experiment, device, given["seed"]), given["precision"])
         data |= {"values": found.values.tolist(), "stderr": found.stderr.tolist()}
         rows = found.rows()
     if output is not None:

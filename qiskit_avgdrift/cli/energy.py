@@ -5,17 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import click
-from qiskit.transpiler import generate_preset_pass_manager
 
 from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_PRECISION, DEFAULT_SHOTS, PROTOCOLS
 from qiskit_avgdrift.algorithms.energies.ground import DEFAULT_ROUNDS, ground_energy
 from qiskit_avgdrift.algorithms.energies.task import PLANNER_OPTIONS
 from qiskit_avgdrift.cli import flags
-from qiskit_avgdrift.cli.devices import read_backend
 from qiskit_avgdrift.cli.output import check_picture, report, save_picture
+from qiskit_avgdrift.cli.primitives import sampler_for
 from qiskit_avgdrift.options import MAX_GATES
 from qiskit_avgdrift.support.checks import positive_number
-from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.visualization import plot_spectrum
 
@@ -106,20 +104,6 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     return {"hamiltonian": job.terms, **{name: given[name] for name in aim}, **settings}
 
 
-def _sampler(engine: str, backend: str | None, seed: int | None) -> dict[str, Any]:
-    if backend is None:
-        aer = require("qiskit_aer.primitives", "sim") if engine == "aer" else None
-        return {"sampler": aer and aer.SamplerV2(seed=seed)}
-    if flags.given("engine"):
-        raise click.UsageError("give either --engine or --backend")
-    device = read_backend(backend)
-    sampler = require("qiskit_ibm_runtime", "backends").SamplerV2(device)
-    if seed is not None and not backend.startswith("ibm_"):
-        sampler.options.simulator.seed_simulator = seed
-    manager = generate_preset_pass_manager(1, device, seed_transpiler=seed)
-    return {"sampler": sampler, "pass_manager": manager}
-
-
 @experiment_command
 @click.option(
     "--engine",
@@ -145,7 +129,7 @@ def energy(engine: str, backend: str | None, plot: Path | None, **given: Any) ->
     """Find the ground energy, by Hadamard tests on planned circuits."""
     check_picture(plot)
     running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}
-    running |= _sampler(engine, backend, given["seed"])
+    running |= sampler_for(engine, backend, given["seed"])
     found = ground_energy(**experiment_arguments(given), **running)
     rows = [
         ("state", found.state),

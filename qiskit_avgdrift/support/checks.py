@@ -11,6 +11,10 @@ import psutil
 Seed: TypeAlias = int | np.random.Generator | None
 
 
+class UnsuitableMethod(ValueError):
+    """One method cannot serve a request. The planner notes why, and goes on with the others."""
+
+
 def positive_integer(name: str, value: Any) -> int:
     """Return ``value`` as an int, or raise ``ValueError`` unless it is an integer above zero."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:

@@ -13,10 +13,10 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparsePauliOp
-from qiskit.transpiler import CouplingMap, Target, generate_preset_pass_manager
 
 from qiskit_avgdrift.algorithms.dynamics.circuits import Cut, built, cuts_of
 from qiskit_avgdrift.algorithms.dynamics.formulas import Run
+from qiskit_avgdrift.algorithms.dynamics.on_device import on_device
 from qiskit_avgdrift.algorithms.dynamics.question import Question, stacked
 from qiskit_avgdrift.algorithms.dynamics.result import DynamicsResult
 from qiskit_avgdrift.circuits.program import Resources
@@ -29,8 +29,6 @@ from qiskit_avgdrift.transpiler.jobs import split_into_jobs
 
 # What IBM's estimator takes where no precision is given.
 _DEFAULT_SHOTS = 4096
-# Qiskit's second level of optimization may drop angles of 1e-4, which a smaller error would feel.
-_LEAST_ERROR_AT_LEVEL_2 = 1e-3
 
 
 class Moment(NamedTuple):
@@ -133,27 +131,12 @@ class DynamicsExperiment:
         made = []
         with progress("Building the circuits", len(self._entries)) as advance:
             for _, run, cut, _ in self._entries:
-                circuit, observables, qubits = built(self._question, cut, run.steps.native)
-                if self._target is not None:
-                    sites = run.steps.placement.sites if run.steps.placement else None
-                    circuit = self._transpiled(
-                        circuit, [sites[q] for q in qubits] if sites else None
-                    )
-                    observables = [each.apply_layout(circuit.layout) for each in observables]
-                made.append((circuit, observables))
+                if self._target is None:
+                    made.append(built(self._question, cut, run.steps.native)[:2])
+                else:
+                    made.append(on_device(self._question, run, cut, self._target, self._options))
                 advance(1)
         return made
-
-    def _transpiled(self, circuit: QuantumCircuit, layout: list[int] | None) -> QuantumCircuit:
-        if not isinstance(self._target, Target | CouplingMap):
-            raise TypeError("circuits need a BackendV2, a Target or a CouplingMap as their backend")
-        device = {"target" if isinstance(self._target, Target) else "coupling_map": self._target}
-        return generate_preset_pass_manager(
-            2 if self.error >= _LEAST_ERROR_AT_LEVEL_2 * self._question.scale else 1,
-            initial_layout=layout,
-            seed_transpiler=(self._options.seed or 0) % 2**31,
-            **device,
-        ).run(circuit)
 
     def pubs(self, precision: float | None = None) -> list[EstimatorPub]:
         """Return the PUBs for an ``EstimatorV2``, with the state prepared.

@@ -1,0 +1,34 @@
+"""A light cone's circuit, in a device's gates and on its qubits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap, Target, generate_preset_pass_manager
+
+from qiskit_avgdrift.algorithms.dynamics.circuits import Cut, built
+from qiskit_avgdrift.algorithms.dynamics.formulas import Run
+from qiskit_avgdrift.algorithms.dynamics.question import Question
+from qiskit_avgdrift.options import Options
+
+# Qiskit's second level of optimization may drop angles of 1e-4, which a smaller error would feel.
+_LEAST_ERROR_AT_LEVEL_2 = 1e-3
+
+
+def on_device(
+    question: Question, run: Run, cut: Cut, target: Any, options: Options
+) -> tuple[QuantumCircuit, list[SparsePauliOp]]:
+    """Return a cut's transpiled circuit, and its observables in that circuit's layout."""
+    if not isinstance(target, Target | CouplingMap):
+        raise TypeError("circuits need a BackendV2, a Target or a CouplingMap as their backend")
+    circuit, observables, qubits = built(question, cut, run.steps.native)
+    sites = run.steps.placement.sites if run.steps.placement else None
+    circuit = generate_preset_pass_manager(
+        2 if question.error >= _LEAST_ERROR_AT_LEVEL_2 * question.scale else 1,
+        initial_layout=[sites[qubit] for qubit in qubits] if sites else None,
+        seed_transpiler=(options.seed or 0) % 2**31,
+        **{"target" if isinstance(target, Target) else "coupling_map": target},
+    ).run(circuit)
+    return circuit, [each.apply_layout(circuit.layout) for each in observables]
