@@ -9,7 +9,7 @@ from qiskit.transpiler import CouplingMap
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree, shortest_path
 
-from qiskit_avgdrift.support.checks import distinct_pairs
+from qiskit_avgdrift.support.checks import UnsuitableMethod, distinct_pairs
 
 CouplingLike: TypeAlias = CouplingMap | Sequence[Sequence[int]] | np.ndarray
 
@@ -94,7 +94,7 @@ class Device(NamedTuple):
         """Return the device of a coupling map, or None if any two qubits may interact.
 
         Raises:
-            ValueError: If the map does not connect the Hamiltonian's qubits among themselves.
+            UnsuitableMethod: If the map does not connect the Hamiltonian's qubits among themselves.
         """
         if coupling is None:
             return None
@@ -103,7 +103,7 @@ class Device(NamedTuple):
         if is_complete(own, num_qubits):
             return None
         if (edges := spanning_tree(own, num_qubits)) is None:
-            raise ValueError(f"coupling_map does not connect qubits 0 to {num_qubits - 1}")
+            raise UnsuitableMethod(f"coupling_map does not connect qubits 0 to {num_qubits - 1}")
         return cls(edges, pairs[pairs[:, 1] >= num_qubits])
 
     @classmethod

@@ -15,6 +15,7 @@ from qiskit.transpiler.passes import VF2Layout
 
 from qiskit_avgdrift.circuits.coupling import Device, distances_in, line, pairs_among, spanning_tree
 from qiskit_avgdrift.circuits.hardware import Hardware
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 # The states that the search for the best place may visit, and then the search for any place. The
 # second is the limit of Qiskit's default level, which has to find that place again.
@@ -141,7 +142,7 @@ def along_a_path(hardware: Hardware, num_qubits: int) -> Placement:
     """Return qubits in a line or, where the device has none so long, close together.
 
     Raises:
-        ValueError: If no connected part of the device is that large.
+        UnsuitableMethod: If no connected part of the device is that large.
     """
     if (found := embedded(hardware, line(num_qubits), num_qubits)) is not None:
         return found
@@ -150,5 +151,5 @@ def along_a_path(hardware: Hardware, num_qubits: int) -> Placement:
     spans = np.take_along_axis(distances, nearest, axis=1)
     best = spans.sum(axis=1).argmin()
     if spans[best, -1] >= hardware.num_qubits:
-        raise ValueError(f"the device's coupling map does not connect {num_qubits} qubits")
+        raise UnsuitableMethod(f"the device's coupling map does not connect {num_qubits} qubits")
     return Placement(hardware, tuple(np.sort(nearest[best]).tolist()))
