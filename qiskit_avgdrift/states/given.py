@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import Barrier, Delay, Gate, QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Statevector
+from scipy.sparse.linalg import expm_multiply
 
+from qiskit_avgdrift.circuits.nesting import holds_evolution, operations_of
+from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.pauli.gf2 import structure
 from qiskit_avgdrift.support.checks import require_memory
 
 NAMED_STATES = ("haar", "hartree_fock")
@@ -151,6 +157,15 @@ def _factors_of(vector: np.ndarray) -> np.ndarray | None:
 def _prepared_by(circuit: QuantumCircuit) -> GivenState:
     if circuit.parameters:
         raise ValueError("the circuit for the state has unbound parameters: bind them first")
+    evolves = any(holds_evolution(each, _needs_a_formula) for each in operations_of(circuit))
+    if evolves:
+        warnings.warn(
+            "the state's circuit holds a PauliEvolutionGate, which is read as the exact evolution. "
+            "A transpiler puts a product formula in its place, by default one Trotter step, and "
+            "so prepares another state. Give the transpiled circuit to start from that state, or "
+            "a Statevector to have the exact one prepared",
+            stacklevel=2,
+        )
     factors = np.eye(2, dtype=complex)[np.zeros(circuit.num_qubits, int)]
     for operation, qubits in _narrow_operations(circuit, list(range(circuit.num_qubits))):
         after = None
@@ -169,9 +184,29 @@ def _prepared_by(circuit: QuantumCircuit) -> GivenState:
         f"an entangled state of {circuit.num_qubits} qubits (electrons= alone would need none)",
     )
     try:
-        return smallest_form(Statevector(circuit).data)
+        return smallest_form((_evolved(circuit) if evolves else Statevector(circuit)).data)
     except QiskitError as error:
         raise ValueError(f"the circuit does not prepare one state: {error}") from error
+
+
+def _needs_a_formula(operation: Any) -> bool:
+    """Say whether an operation is an evolution whose definition is not its exact matrix."""
+    is_evolution = isinstance(operation, PauliEvolutionGate)
+    return is_evolution and structure(as_pauli_sum(operation.operator))[1] is not None
+
+
+def _evolved(circuit: QuantumCircuit) -> Statevector:
+    """Do what ``Statevector`` does, without the dense matrix that it makes of an evolution."""
+    width = circuit.num_qubits
+    state = Statevector.from_int(0, (2,) * width)
+    for operation, qubits in _narrow_operations(circuit, list(range(width))):
+        if _needs_a_formula(operation):
+            terms = as_pauli_sum(operation.operator).to_sparse_pauli_op()
+            matrix = terms.apply_layout(qubits, width).to_matrix(sparse=True)
+            state = Statevector(expm_multiply(-1j * float(operation.time) * matrix, state.data))
+        else:
+            state = state.evolve(operation, qubits)
+    return state
 
 
 def _narrow_operations(
@@ -183,7 +218,8 @@ def _narrow_operations(
         if isinstance(operation, Barrier | Delay) or not qubits:
             continue
         is_narrow = isinstance(operation, Gate) and len(qubits) <= _WIDEST_GATE
-        if is_narrow or getattr(operation, "definition", None) is None:
+        is_whole = is_narrow or _needs_a_formula(operation)
+        if is_whole or getattr(operation, "definition", None) is None:
             yield operation, qubits
         else:
             yield from _narrow_operations(operation.definition, qubits)

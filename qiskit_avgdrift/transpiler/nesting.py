@@ -1,18 +1,14 @@
-"""Finding evolutions inside wrapped, controlled and annotated gates and inside control flow."""
+"""Evolutions inside other operations: their bound parameters, and those that Qiskit repeats."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
-from typing import TypeAlias
 
 from qiskit.circuit import (
     AnnotatedOperation,
-    ControlFlowOp,
     ControlledGate,
     ForLoopOp,
     Gate,
-    Instruction,
     Operation,
     Parameter,
     PowerModifier,
@@ -22,45 +18,13 @@ from qiskit.circuit import (
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import ProductFormula
 
-#: Says whether an evolution is ours to synthesize.
-Selector: TypeAlias = Callable[[PauliEvolutionGate], bool]
-
-
-def operations_of(circuit: QuantumCircuit) -> Iterator[Operation]:
-    """Yield the operations that could hold an evolution."""
-    return (each.operation for each in circuit.data if not each.is_standard_gate())
-
-
-def holds_evolution(operation: Operation, is_ours: Selector) -> bool:
-    """Say whether an operation is one of our evolutions, or has one anywhere inside."""
-    if isinstance(operation, PauliEvolutionGate):
-        return is_ours(operation)
-    return any(holds_evolution(inner, is_ours) for inner in _inside(operation))
-
-
-def _inside(operation: Operation) -> Iterator[Operation]:
-    if isinstance(operation, AnnotatedOperation):
-        yield operation.base_op
-    elif isinstance(operation, ControlFlowOp):
-        for block in operation.blocks:
-            yield from operations_of(block)
-    # Library gates hold no user's evolution, and build their definition only on request, slowly.
-    elif isinstance(operation, Instruction) and not (type(operation).__module__ or "").startswith(
-        "qiskit.circuit.library"
-    ):
-        if is_plainly_controlled(operation):
-            yield operation.base_gate
-        if operation.definition is not None:
-            yield from operations_of(operation.definition)
-
-
-def is_plainly_controlled(operation: Operation) -> bool:
-    """Say whether an operation is a base gate under controls, with no further qubits."""
-    return (
-        isinstance(operation, ControlledGate)
-        and operation.base_gate is not None
-        and operation.num_qubits == operation.num_ctrl_qubits + operation.base_gate.num_qubits
-    )
+from qiskit_avgdrift.circuits.nesting import (
+    Selector,
+    holds_evolution,
+    inner_operations,
+    is_plainly_controlled,
+    operations_of,
+)
 
 
 def bound_base(gate: ControlledGate) -> Gate:
@@ -110,14 +74,15 @@ def repeating_construct(operation: Operation, is_ours: Selector) -> str | None:
         lambda gate: is_ours(gate) and isinstance(gate.synthesis, ProductFormula),
     ):
         return "a controlled circuit keeps the Trotter steps that Qiskit gave its evolution"
-    return next(filter(None, (repeating_construct(op, is_ours) for op in _inside(operation))), None)
+    found = (repeating_construct(inner, is_ours) for inner in inner_operations(operation))
+    return next(filter(None, found), None)
 
 
 def count_evolutions(operation: Operation, is_ours: Selector) -> int:
     """Count our evolutions in an operation, with those of a loop or power counted once."""
     if isinstance(operation, PauliEvolutionGate):
         return int(is_ours(operation))
-    return sum(count_evolutions(inner, is_ours) for inner in _inside(operation))
+    return sum(count_evolutions(inner, is_ours) for inner in inner_operations(operation))
 
 
 def warn_of_repeats(circuit: QuantumCircuit, is_ours: Selector, is_export: bool) -> None:

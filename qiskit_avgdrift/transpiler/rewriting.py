@@ -24,12 +24,8 @@ from qiskit.circuit import (
 from qiskit.circuit.library import GlobalPhaseGate, PauliEvolutionGate
 
 from qiskit_avgdrift.circuits.hardware import Hardware
-from qiskit_avgdrift.transpiler.nesting import (
-    bound_base,
-    holds_evolution,
-    is_plainly_controlled,
-    operations_of,
-)
+from qiskit_avgdrift.circuits.nesting import holds_evolution, is_plainly_controlled, operations_of
+from qiskit_avgdrift.transpiler.nesting import bound_base
 from qiskit_avgdrift.transpiler.streams import Streams
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift, selector
 

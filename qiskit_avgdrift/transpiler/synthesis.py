@@ -20,6 +20,7 @@ from qiskit_avgdrift.circuits.coupling import (
     spanning_tree,
 )
 from qiskit_avgdrift.circuits.hardware import Hardware
+from qiskit_avgdrift.circuits.nesting import Selector
 from qiskit_avgdrift.circuits.protection import DROPPED_BELOW
 from qiskit_avgdrift.decomposition import Decomposition, decompose
 from qiskit_avgdrift.decomposition.arguments import resolved_time
@@ -39,7 +40,7 @@ from qiskit_avgdrift.prediction.simulated_system import FINE
 from qiskit_avgdrift.support.checks import Seed
 from qiskit_avgdrift.transpiler.callers import Caller, find_caller
 from qiskit_avgdrift.transpiler.gate_parts import System, system_of
-from qiskit_avgdrift.transpiler.nesting import Selector, warn_of_repeats
+from qiskit_avgdrift.transpiler.nesting import warn_of_repeats
 from qiskit_avgdrift.transpiler.streams import Streams, streams_of
 
 

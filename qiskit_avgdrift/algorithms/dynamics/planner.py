@@ -101,7 +101,7 @@ def plan_dynamics(
     inputs = record.inputs(driven.parts[0].num_qubits)
     if inputs.state is None:
         raise ValueError("observables need one state: give a label, a Statevector or a circuit")
-    circuit = state if isinstance(state, QuantumCircuit) else None
+    circuit = state.copy() if isinstance(state, QuantumCircuit) else None
     question = Question(driven, inputs.state, times, sums, error, circuit)
     if (better := with_short_hops(question, is_routed=record.machine.is_routed)) is not question:
         question, record = better, record.replace(state=better.state, electrons=None)
