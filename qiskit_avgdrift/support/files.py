@@ -2,7 +2,6 @@
 
 import math
 import os
-import secrets
 import tokenize
 import zipfile
 import zlib
@@ -14,6 +13,7 @@ from typing import BinaryIO, TypeAlias
 import numpy as np
 
 from qiskit_avgdrift.support.checks import require_memory
+from qiskit_avgdrift.support.partial_files import partial_file, remove_abandoned
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError)
@@ -33,17 +33,18 @@ def check_writable(path: PathLike) -> Path:
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a binary file that takes the place of ``path`` only if the block ends normally."""
+    """Open a binary file that takes the place of ``path`` only if the block ends normally.
+
+    What killed writers of the same path have left beside it is removed first.
+    """
     target = check_writable(path).resolve()
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
-    try:
-        with partial.open("x+b") as file:
+    remove_abandoned(target)
+    with partial_file(target) as file:
+        with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        os.replace(file.name, target)
 
 
 def read_npz(path: PathLike) -> dict[str, np.ndarray]:
