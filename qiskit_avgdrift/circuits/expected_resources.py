@@ -8,6 +8,7 @@ from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.routed_resources import routed
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.sampling import Schedule, Scheduler, Split
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 _MAX_DRAWN_STEPS = 200_000
 # Steps are measured in runs, so that what neighbours share or cancel is counted.
@@ -98,7 +99,7 @@ def require_fit(
     num_controls: int,
     max_gates: int,
 ) -> None:
-    """Raise ``ValueError``, with the size needed, if the circuits would be over the limit."""
+    """Raise ``UnsuitableMethod``, with the size needed, if the circuits would be over the limit."""
     blocks = steps.blocks
     largest = int(blocks.sizes.max(initial=0)) * (8 * blocks.terms.num_qubits + 2**num_controls)
     draws = num_steps * split.length if len(blocks) > 1 else 1
@@ -111,7 +112,7 @@ def require_fit(
     needed = count * max(each, draws / 2)
     if needed > max_gates:
         circuits = f" in each of {count:,} circuits" if count > 1 else ""
-        raise ValueError(
+        raise UnsuitableMethod(
             f"{num_steps:,} steps{circuits} need about {needed:.2g} gates, over the limit of "
             f"{max_gates:,}: raise max_gates, or ask for less time or a looser target"
         )
