@@ -17,6 +17,7 @@ from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
 from qiskit_avgdrift.states.given import as_state
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, one_of, positive_integer
+from qiskit_avgdrift.transpiler.seeds import reseeded
 
 _DEFAULT_SIGNAL_ERROR = 1e-2
 
@@ -131,8 +132,7 @@ def estimate_signal(
     Args:
         decomposition: The Hamiltonian's groups.
         times: The times.
-        sampler: Any ``SamplerV2``. Seed a ``StatevectorSampler`` with a generator: given an
-            integer, it repeats its shots' luck in every circuit.
+        sampler: Any ``SamplerV2``. If it has a seed, each circuit gets its own from that.
         num_steps: The steps at every time.
         signal_error: Or a target that sets them at each; 0.01 if neither is given.
         state_prep: A circuit that prepares the state; all zeros without one.
@@ -222,6 +222,7 @@ class Request:
         groups, rng, signals = self.decomposition, generator(seed), []
         steps = [count for each in series for count in each.steps * (2 * each.num_draws)]
         require_tests_fit(groups, self._sampling, steps, max_gates)
+        sampler = reseeded(sampler)
         options: dict[str, Any] = {"sampling": self._sampling, "max_gates": max_gates}
         for times, counts, num_draws in series:
             circuits = (

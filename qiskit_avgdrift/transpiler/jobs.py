@@ -15,6 +15,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BitArray
 
 from qiskit_avgdrift.support.checks import positive_integer
+from qiskit_avgdrift.transpiler.seeds import reseeded
 
 #: Circuits times parameter sets times shots, in one job.
 MAX_EXECUTIONS = 10_000_000
@@ -33,7 +34,10 @@ _INITIALIZATION = 50
 
 
 def split_into_jobs(
-    circuits: Iterable[QuantumCircuit], executions: int = 1, job_gates: int = JOB_GATES
+    circuits: Iterable[QuantumCircuit],
+    executions: int = 1,
+    job_gates: int = JOB_GATES,
+    reserved: int = 0,
 ) -> Iterator[list[QuantumCircuit]]:
     """Yield the circuits in order, in lists that each fit one job.
 
@@ -45,12 +49,13 @@ def split_into_jobs(
         circuits: The circuits, as they will be sent.
         executions: The shots of each circuit, times its parameter sets.
         job_gates: The most gates in a job of several circuits.
+        reserved: The executions that each job takes besides those of its circuits.
 
     Examples:
         >>> [len(job) for job in split_into_jobs([QuantumCircuit(1)] * 5, executions=4_000_000)]
         [2, 2, 1]
     """
-    most_circuits = MAX_EXECUTIONS // positive_integer("executions", executions)
+    most_circuits = (MAX_EXECUTIONS - reserved) // positive_integer("executions", executions)
     job: list[QuantumCircuit] = []
     gates = instructions = 0
     for circuit in circuits:
@@ -74,6 +79,7 @@ def sample_in_jobs(
     """
     whole, rest = divmod(positive_integer("shots", shots), MAX_EXECUTIONS)
     parts = [MAX_EXECUTIONS] * whole + [rest] * (rest > 0)
+    sampler = reseeded(sampler)
     for job in split_into_jobs(circuits, parts[0]):
         results = [sampler.run(job, shots=part).result() for part in parts]
         for pubs in zip(*results, strict=True):
