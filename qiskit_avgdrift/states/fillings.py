@@ -13,6 +13,7 @@ from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.pauli_sum import unpack_bits
+from qiskit_avgdrift.pauli.products import count_bits
 
 # The pairs of qubits that one descent may weigh, over all its moves: a fraction of a second.
 _MOST_PAIRS = 2e7
@@ -20,6 +21,8 @@ _MOST_PAIRS = 2e7
 _ROUNDING = 1e-7
 _RANDOM_DESCENTS = 8
 _CHUNK = 4096
+# The most qubits whose matrix of couplings is diagonalized: about a second.
+_MOST_DIAGONALIZED = 2048
 
 
 class Diagonal:
@@ -67,15 +70,36 @@ class Diagonal:
         return bits
 
     def minima(self, seeds: Sequence[np.ndarray], sector: Sector | None) -> list[np.ndarray]:
-        """Descend from the seeds and from random fillings. The first end is the lowest."""
-        rng, width = np.random.default_rng(0), self._acts.shape[1]
-        starts = rng.random((_RANDOM_DESCENTS, width)) < 0.5
+        """Descend from the seeds, from ordered fillings and from random ones; the lowest first."""
+        rng, patterns = np.random.default_rng(0), self._patterns()
+        noise = rng.normal(size=(_RANDOM_DESCENTS, patterns.shape[1]))
+        scores = np.vstack([patterns, -patterns, noise])
+        starts = scores < 0
         for qubits, count in sector.species if sector else ():
-            starts[:, qubits] = [rng.permutation(len(qubits)) < count for _ in starts]
+            starts[:, qubits] = scores[:, qubits].argsort(kind="stable").argsort() < count
         ends = [self.descend(bits, sector) for bits in (*seeds, *starts)]
         least = min(map(self.energy, ends))
         # Among equals, the earlier seed stays first.
         return sorted(ends, key=lambda bits: self.energy(bits) > least + self.tolerance)
+
+    def _patterns(self) -> np.ndarray:
+        """Return rows whose signs suit the couplings of two qubits, since no descent heals domains.
+
+        One satisfies a spanning tree of the strongest, and so all of them unless they are
+        frustrated. The other is their lowest eigenvector, as in the method of Luttinger and Tisza.
+        """
+        rows, width = np.flatnonzero(self._acts.sum(axis=1) == 2), self._acts.shape[1]
+        ends, graphs = self._acts[rows].indices.reshape(-1, 2).T, scipy.sparse.csgraph
+        couplings = scipy.sparse.csr_matrix((self._coeffs[rows], tuple(ends)), (width, width))
+        couplings += couplings.T
+        tree = graphs.minimum_spanning_tree(-abs(couplings)).multiply(-couplings)
+        # Each qubit has a node for either value, and an edge joins the values that satisfy it.
+        values = scipy.sparse.bmat([[tree < 0, tree > 0], [tree > 0, tree < 0]])
+        parts = graphs.connected_components(values, directed=False)[1]
+        patterns = [np.sign(parts[width:] - parts[:width])]
+        if width <= _MOST_DIAGONALIZED:
+            patterns.append(scipy.linalg.eigh(couplings.toarray(), subset_by_index=[0, 0])[1][:, 0])
+        return np.array(patterns, float)
 
     def reordered(self, bits: np.ndarray, spin_order: str) -> np.ndarray:
         """Exchange the fillings of two orbitals for as long as that lowers the energy."""
@@ -90,6 +114,22 @@ class Diagonal:
             if self.energy(best) >= self.energy(bits) - self.tolerance:
                 return bits
             bits = best
+
+
+def with_superexchange(terms: PauliSum) -> PauliSum:
+    r"""Return the diagonal terms, with couplings for what hopping gains at second order.
+
+    An electron hops only between qubits that differ, and a hop t across a gap U gains
+    :math:`\sqrt{U^2/4 + t^2} - U/2`. U is taken as four times the strongest coupling, which is a
+    Hubbard model's own. Without this, all orders of a Mott insulator's spins have one energy.
+    """
+    flips, unit = count_bits(terms.x), float(np.abs(terms.coeffs).max(initial=0.0)) or 1.0
+    diagonal, hops = (terms.take(np.flatnonzero(flips == count)) for count in (0, 2))
+    half_gap = 2 * np.abs(diagonal.coeffs[count_bits(diagonal.z) == 2]).max(initial=0.0)
+    squares = PauliSum.from_terms(terms.num_qubits, 0 * hops.x, hops.x, (hops.coeffs / unit) ** 2)
+    gains = np.hypot(half_gap, unit * np.sqrt(2 * squares.coeffs)) - half_gap
+    z, coeffs = np.vstack([diagonal.z, squares.z]), np.append(diagonal.coeffs, gains / 2)
+    return PauliSum.from_terms(terms.num_qubits, 0 * z, z, coeffs)
 
 
 def label_of(bits: np.ndarray) -> str:

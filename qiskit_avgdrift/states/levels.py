@@ -63,7 +63,7 @@ def is_small(terms: PauliSum, sector: Sector | None) -> bool:
 
 
 def lowest_levels(
-    terms: PauliSum, sector: Sector | None, seeds: Sequence[np.ndarray]
+    terms: PauliSum, sector: Sector | None, seeds: Sequence[np.ndarray], ranking: PauliSum
 ) -> list[Level]:
     """Return a level for each class that may hold the ground state, the lowest first.
 
@@ -71,14 +71,14 @@ def lowest_levels(
         terms: A sum within ``MAX_QUBITS`` and ``MAX_TERMS``.
         sector: A sector that it conserves, or None for all states.
         seeds: Low fillings, around which a large sector is searched.
+        ranking: The sum whose lowest determinants near the seeds begin a selection.
     """
     space = _Space(terms, sector)
     if is_small(terms, sector):
         return sorted(space.parts_of_ground(), key=lambda level: level.energy)
     singles = space.neighbours(np.array([index_of(bits) for bits in seeds]))
-    pool = space.by_energy(
-        np.union1d(singles, space.neighbours(space.by_energy(singles)[:_PARENTS]))
-    )
+    ranked = _Space(ranking, sector).by_energy
+    pool = ranked(np.union1d(singles, space.neighbours(ranked(singles)[:_PARENTS])))
     classes = space.classes(pool)
     firsts = np.sort(np.unique(classes, return_index=True)[1])[:_MOST_CLASSES]
     most = int(min(_SELECTED_STATES, _SELECTED_WORK / max(1, len(terms))))

@@ -17,7 +17,7 @@ from qiskit_avgdrift.fermions.mean_field import MeanField, mean_fields
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.states import levels
-from qiskit_avgdrift.states.fillings import Diagonal, label_of
+from qiskit_avgdrift.states.fillings import Diagonal, label_of, with_superexchange
 from qiskit_avgdrift.states.given import GivenState, smallest_form
 from qiskit_avgdrift.states.levels import Level, fillings, index_of, is_small, lowest_levels
 from qiskit_avgdrift.states.preparation import preparation, slater_preparation
@@ -75,7 +75,8 @@ class Survey:
         """The least energy of any state found. The ground energy is proved to lie no higher."""
         energies = [level.energy for level in self._levels]
         if not self._is_exact:
-            energies += [self._diagonal.energy(self._minima[0])]
+            diagonal = Diagonal(self._terms)
+            energies += [diagonal.energy(diagonal.minima(self._minima, self._sector)[0])]
             energies += [field.energy for field in self._lowest_fields]
         return min(energies)
 
@@ -84,9 +85,9 @@ class Survey:
         """The starts worth trying, the best first."""
         if not self._levels:
             # Exchange alone favours open shells, so Hartree-Fock leads unless it lies far above.
-            near = self._diagonal.energy(self._minima[0]) + self._diagonal.interaction
+            near = self._ranking.energy(self._minima[0]) + self._ranking.interaction
             order = [*self._first_filled, self._minima[0]]
-            order.sort(key=lambda bits: self._diagonal.energy(bits) > near)
+            order.sort(key=lambda bits: self._ranking.energy(bits) > near)
             return [self._determinant(bits) for bits in {label_of(b): b for b in order}.values()]
         starts = [self._simplest(level) for level in self._levels]
         if self._width <= MAX_ENTANGLED_QUBITS:
@@ -98,12 +99,17 @@ class Survey:
         return starts
 
     @cached_property
-    def _diagonal(self) -> Diagonal:
-        return Diagonal(self._terms)
+    def _effective(self) -> PauliSum:
+        """What ranks determinants. Outside a sector, a flip of two qubits need not be a hop."""
+        return with_superexchange(self._terms) if self._sector else self._terms
+
+    @cached_property
+    def _ranking(self) -> Diagonal:
+        return Diagonal(self._effective)
 
     @cached_property
     def _minima(self) -> list[np.ndarray]:
-        return self._diagonal.minima(self._first_filled, self._sector)
+        return self._ranking.minima(self._first_filled, self._sector)
 
     @cached_property
     def _levels(self) -> list[Level]:
@@ -111,9 +117,10 @@ class Survey:
             return []
         seeds = []
         if not self._is_exact:
-            # Where many determinants tie, as in a Mott insulator, the mean field picks among them.
             seeds = [*map(self._rounded, self._lowest_fields), *self._first_filled, *self._minima]
-        found = lowest_levels(self._terms, self._sector, seeds)
+        # Begun from one order of the spins, a selection keeps it, which suits only a determinant.
+        ranking = self._effective if self._width > MAX_ENTANGLED_QUBITS else self._terms
+        found = lowest_levels(self._terms, self._sector, seeds, ranking)
         # Among degenerate levels, that of Hartree-Fock comes first.
         tied, first = found[0].energy + 1e-9 * self._terms.l1_norm, self._first_filled
         found.sort(key=lambda x: x.energy > tied or x.states[0] not in map(index_of, first))

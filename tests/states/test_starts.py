@@ -9,7 +9,7 @@ from qiskit_avgdrift import as_pauli_sum
 from qiskit_avgdrift.fermions.integrals import Integrals
 from qiskit_avgdrift.fermions.mean_field import mean_fields
 from qiskit_avgdrift.fermions.sectors import Sector
-from qiskit_avgdrift.hamiltonians import from_integrals, heisenberg, hubbard
+from qiskit_avgdrift.hamiltonians import from_integrals, grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.states import levels
 from qiskit_avgdrift.states.fillings import Diagonal, warn_of_lower_filling
 from qiskit_avgdrift.states.given import as_state
@@ -109,6 +109,55 @@ def test_a_wide_lattice_starts_from_a_lowest_determinant():
     survey = Survey(hubbard(40, packed=True), Sector(80, (20, 20)))
     assert survey.ceiling == pytest.approx(0)
     assert (survey.starts[0].state.bits.reshape(-1, 2).sum(axis=1) == 1).all()
+
+
+def random_chain(size):
+    couplings = np.random.default_rng(0).uniform(0.05, 1, size - 1)
+    bonds = zip(grid(size), couplings, strict=True)
+    terms = [(2 * letter, edge, coupling) for edge, coupling in bonds for letter in "XYZ"]
+    return SparsePauliOp.from_sparse_list(terms, size)
+
+
+@pytest.mark.parametrize(
+    ("edges", "electrons", "options"),
+    [
+        (grid(8, 8, periodic=True), (32, 32), {"interaction": 8}),
+        (grid(5, 5), (12, 13), {"interaction": 100, "spin_order": "blocked"}),
+        (grid(30), 30, {"interaction": 0.5e-9, "hopping": 1e-9}),
+        (grid(4, 6, periodic=True), 24, {"interaction": -4}),
+        (grid(3, 4), (6, 6), {"interaction": 8}),
+    ],
+)
+def test_a_hubbard_model_starts_from_a_checkerboard(edges, electrons, options):
+    terms, order = hubbard(edges, packed=True, **options), options.get("spin_order", "interleaved")
+    bits = Survey(terms, Sector(terms.num_qubits, electrons, order)).starts[0].state.bits
+    up, down = bits.reshape(2, -1) if order == "blocked" else bits.reshape(-1, 2).T
+    assert all(up[a] != up[b] for a, b in edges)
+    assert (down == (up ^ (options["interaction"] > 0))).all()
+
+
+DIAGONALS = [
+    (8 * i + j, 8 * ((i + 1) % 8) + (j + d) % 8) for i, j in np.ndindex(8, 8) for d in (1, -1)
+]
+
+
+@pytest.mark.parametrize(
+    ("operator", "opposed"),
+    [
+        (random_chain(200), grid(200)),
+        (heisenberg(60, (1, 1, 0)), grid(60)),
+        (heisenberg(grid(8, 8, periodic=True)) + heisenberg(DIAGONALS, 0.8), DIAGONALS),
+    ],
+)
+def test_a_spin_model_starts_without_domains(operator, opposed):
+    sector = Sector(operator.num_qubits, operator.num_qubits // 2)
+    bits = Survey(as_pauli_sum(operator), sector).starts[0].state.bits
+    assert all(bits[a] != bits[b] for a, b in opposed)
+
+
+@pytest.mark.parametrize("coupling", [1, 0, -1])
+def test_the_ceiling_of_a_long_ising_chain_is_that_of_its_order(coupling):
+    assert Survey(ising(80, coupling, packed=True), None).ceiling == -79 * abs(coupling)
 
 
 def test_past_the_limits_hartree_fock_leads_unless_it_lies_far_above(monkeypatch):
