@@ -37,6 +37,7 @@ def plan_command(simulate: bool, bounds_only: bool, **given: Any) -> None:
     result = make_plan(job, simulate=simulate, bounds_only=bounds_only)
     data = {"time": job.time, **result.target.keywords, "synthesis": result.synthesis.settings}
     data["candidates"] = [candidate.summary() for candidate in result.candidates]
+    data["dropped"] = [each._asdict() for each in result.dropped]
     if result.advice is not None:
         data["advice"] = result.advice._asdict()
     title = f"Cheapest first, for time {job.time:.4g}. Gate counts are estimates."

@@ -10,6 +10,7 @@ from qiskit_avgdrift.fermions.jordan_wigner import CUTOFF, from_majoranas, spin_
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.majorana import majorana_factors, majorana_products
 from qiskit_avgdrift.pauli.pauli_sum import unpack_bits
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 #: The label of a block that is written in the user's own orbitals.
 GIVEN = -1
@@ -75,7 +76,7 @@ def _majorana_tensors(
     factors = factors.reshape(len(terms), 2 * width)[:, families.ravel()]
     degrees = factors.sum(axis=1)
     if degrees.max(initial=0) > _MAX_DEGREE:
-        raise ValueError(f"{terms.label(int(degrees.argmax()))} is more than a two-body term")
+        raise UnsuitableMethod(f"{terms.label(int(degrees.argmax()))} is more than a two-body term")
     for degree in np.unique(degrees).tolist():
         places = np.nonzero(factors[degrees == degree])[1].reshape(-1, degree)
         powers = majorana_products(families.ravel()[places], width)[2]

@@ -25,6 +25,7 @@ from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.majorana import majorana_factors
 from qiskit_avgdrift.pauli.products import count_bits
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 __all__ = [
     "NotElectronic",
@@ -41,7 +42,7 @@ __all__ = [
 _KEPT_SPLITS, _MOST_KEPT_BYTES = 2, 300e6
 
 
-class NotElectronic(ValueError):
+class NotElectronic(UnsuitableMethod):
     """An operator is not the Jordan-Wigner image of real one- and two-body integrals."""
 
 

@@ -13,11 +13,12 @@ from qiskit_avgdrift.decomposition import Decomposition, decompose
 from qiskit_avgdrift.planning.families import HUGE_TERMS, Family
 from qiskit_avgdrift.planning.hybrids import HybridSearch
 from qiskit_avgdrift.planning.methods import Method
-from qiskit_avgdrift.planning.results import Candidate
+from qiskit_avgdrift.planning.results import Candidate, Dropout
 from qiskit_avgdrift.planning.searches import Search, StepsSearch
 from qiskit_avgdrift.prediction.judge import ALGEBRA
 from qiskit_avgdrift.prediction.request import Request
 from qiskit_avgdrift.prediction.simulated_system import FINE, ROUGH
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.progress import progress
 
 # The work of one entry's trials, in the units of `prediction.trials`, and the least that one is
@@ -94,12 +95,15 @@ class Contest:
         cost: What to spend least of.
         families: The families, each after any that it varies.
         simulates: Whether the judge may simulate.
+
+    Attributes:
+        dropped: The methods that could not serve the request. Any other error ends the contest.
     """
 
     def __init__(
         self, request: Request, cost: Cost, families: Iterable[Family], *, simulates: bool
     ) -> None:
-        self._request, self._cost, self._errors = request, cost, list[Exception]()
+        self._request, self._cost, self.dropped = request, cost, dict[Dropout, Exception]()
         self._rough, self._fine = (ROUGH, FINE) if simulates else (ALGEBRA, ALGEBRA)
         self._families, self._entries = families, list[Entry]()
 
@@ -134,6 +138,7 @@ class Contest:
         options = family.options.replace(sampling=entry.sampling)
         if family.goal is not None:
             request = replace(request, goal=family.goal)
+        name = family.label
         try:
             groups = self._maker(entry)()
             # Two families can come to the same groups, as where the user fixed their difference.
@@ -144,11 +149,11 @@ class Contest:
             ) or (entry.sampling == "hybrid" and groups.num_groups < 3):
                 return
             method = Method(family.label, options, groups, request, self._cost)
-            search = HybridSearch if entry.sampling == "hybrid" else StepsSearch
+            name, search = method.name, HybridSearch if entry.sampling == "hybrid" else StepsSearch
             entry.groups, entry.search = groups, search(method)
             entry.by_algebra = entry.price
-        except (ValueError, MemoryError) as error:
-            self._errors.append(error)
+        except (UnsuitableMethod, MemoryError) as error:
+            self.dropped.setdefault(Dropout(name, str(error) or "it ran out of memory"), error)
         if len(request.hamiltonian) > HUGE_TERMS:
             self._release_losers()
 
@@ -169,7 +174,7 @@ class Contest:
 
     def _ranked(self, leader: Entry) -> list[Candidate]:
         if leader.candidate is None:
-            raise self._errors[0]
+            raise next(iter(self.dropped.values()))
         others = [each.candidate for each in self._entries if each.candidate and each is not leader]
         others += [
             each.search.candidate(None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from qiskit.circuit.library import PauliEvolutionGate
@@ -113,25 +113,32 @@ def plan_for(
     options.machine.require_room(request.hamiltonian.num_qubits)
     terms = request.hamiltonian
     chosen = for_each_routing(terms, families(terms, options) if chosen is None else chosen)
-    candidates = Contest(request, options.cost, chosen, simulates=simulate).run()
-    return Plan(tuple(candidates), request.goal.target, request)
+    contest = Contest(request, options.cost, chosen, simulates=simulate)
+    return Plan(tuple(contest.run()), request.goal.target, request, tuple(contest.dropped))
 
 
-def planned(synthesis: AvgDrift, evolution: PauliEvolutionGate) -> AvgDrift:
+def planned(
+    synthesis: AvgDrift, evolution: PauliEvolutionGate, named: Collection[str] = ()
+) -> AvgDrift:
     """Return the cheapest synthesis of a gate for the target, inputs and cost of a given one.
 
-    The shift and the orbitals are chosen too, unless they differ from their defaults.
+    The shift and the orbitals are chosen too, unless the user has ``named`` them or they differ
+    from their defaults.
     """
     system, time = system_of(evolution), numeric_time(evolution.time)
     terms, given, defaults = system.terms, synthesis.options, Options()
     # The plan is for the system alone, with the options that its synthesis will use.
     options, controls = suited(given, system), exposing_controls(system, find_caller())
     request = options.request(terms, time, controls)
-    fixed = [name for name in MAY_BE_FIXED if getattr(given, name) != getattr(defaults, name)]
+    fixed = tuple(
+        name
+        for name in MAY_BE_FIXED
+        if name in named or getattr(given, name) != getattr(defaults, name)
+    )
     options = shifted_if_safe(request, options)
     own = options.key([name for name in _OPTIONS if name not in _PASSED_ON])
     best = _chosen.get(
-        (terms.fingerprint(), time, request.goal, own),
+        (terms.fingerprint(), time, request.goal, own, fixed),
         0,
         lambda: plan_for(request, options, families_of(request, options, fixed)).synthesis.options,
     )

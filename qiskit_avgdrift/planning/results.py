@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.decomposition import Decomposition
@@ -70,6 +71,21 @@ class _Ungrouped(Candidate):
         vars(self)["decomposition"] = make
 
 
+class Dropout(NamedTuple):
+    """A method that could not serve the request.
+
+    Attributes:
+        method: Its name; that of its grouping alone, if the groups could not be made.
+        reason: Why not.
+    """
+
+    method: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"Dropped out: {self.method} ({self.reason})"
+
+
 @dataclass(frozen=True, repr=False)
 class Plan:
     """The methods that were compared, cheapest first. Those ruled out unbuilt are not among them.
@@ -78,11 +94,13 @@ class Plan:
         candidates: The methods.
         target: The name and value of the error that they meet.
         request: The Hamiltonian, the inputs, the time and the goal that the plan was made for.
+        dropped: The methods that could not serve it, each with its ``method`` and ``reason``.
     """
 
     candidates: tuple[Candidate, ...]
     target: Target
     request: Request | None = field(default=None, compare=False)
+    dropped: tuple[Dropout, ...] = ()
 
     @property
     def best(self) -> Candidate:
@@ -114,8 +132,11 @@ class Plan:
         ]
         return Table(header, rows)
 
+    def _notes(self) -> list[str]:
+        return [str(each) for each in (*self.dropped, self.advice) if each]
+
     def __repr__(self) -> str:
-        return str(self._table()) + (f"\n{self.advice}" if self.advice else "")
+        return "\n".join([str(self._table()), *self._notes()])
 
     def _repr_html_(self) -> str:
-        return self._table().html() + (f"<p>{self.advice}</p>" if self.advice else "")
+        return self._table().html() + "".join(f"<p>{escape(each)}</p>" for each in self._notes())

@@ -23,6 +23,7 @@ from qiskit_avgdrift.prediction.reference import Reference
 from qiskit_avgdrift.prediction.simulated_system import ROUGH, System
 from qiskit_avgdrift.prediction.trials import FEWEST_DRAWS
 from qiskit_avgdrift.sampling import Scheduler
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 # The work of an exact evolution, and of one figure, for the whole system and for all its pieces.
 _EXACT_BUDGET, _WHOLE_BUDGET, _PIECES_BUDGET = 4e9, 1.5e9, 4e8
@@ -119,7 +120,7 @@ class Calibration:
         """Whether the engine can apply each block, which a user's own blocks may not allow."""
         try:
             self._steps.require_exact()
-        except ValueError:
+        except UnsuitableMethod:
             return False
         return True
 

@@ -15,6 +15,7 @@ from qiskit_avgdrift.prediction.request import Request
 from qiskit_avgdrift.prediction.search import fewest_exactly, fewest_nearly
 from qiskit_avgdrift.prediction.simulated_system import FINE, ROUGH
 from qiskit_avgdrift.sampling import Scheduler, Split
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 #: As a precision: no simulation at all. ``ROUGH`` and ``FINE`` are the others.
 ALGEBRA = math.inf
@@ -63,7 +64,7 @@ class Judge:
                 known to be safe.
         """
         goal, run = request.goal, Run(request.time, split, steps)
-        precision, found = precision or self._usual(split), self._closed_form(request, run)
+        precision, found = precision or self.usual_precision(split), self._closed_form(request, run)
         if found is None and precision != ALGEBRA:
             found = goal.simulated(self, run, precision)
         if found is None:
@@ -100,7 +101,8 @@ class Judge:
         error = request.goal.of_independent_draws(known)
         return None if error is None else Verdict(Parts(0.0, error), known.basis)
 
-    def _usual(self, split: Split) -> float:
+    def usual_precision(self, split: Split) -> float:
+        """Return ``ALGEBRA`` where that is known to be safe, and else ``FINE``."""
         is_safe = self.inputs.is_haar and (split.order < 4 or not len(split.head))
         return ALGEBRA if is_safe else FINE
 
@@ -114,17 +116,19 @@ class Judge:
         """Return about the fewest steps whose verdict meets the goal; exactly, for a bound.
 
         Raises:
-            ValueError: If no number of steps will do.
+            UnsuitableMethod: If no number of steps will do.
         """
-        goal, precision = request.goal, precision or self._usual(split)
+        goal, precision = request.goal, precision or self.usual_precision(split)
         if goal.widened(0.0, self.leakage(request.time)) >= goal.value:
-            raise ValueError(
+            raise UnsuitableMethod(
                 "small terms of the Hamiltonian change the number of electrons, and over so long a "
                 "time that alone may miss the target: give shift=False, or leave electrons out"
             )
 
         if self.steps.miss and self.verdict(request, split, 1).parts.total > goal.value:
-            raise ValueError("these gates were fitted for a looser target, and have no more steps")
+            raise UnsuitableMethod(
+                "these gates were fitted for a looser target, and have no more steps"
+            )
 
         def ratio(precision: float) -> Callable[[int], float]:
             return lambda n: self.verdict(request, split, n, precision).parts.total / goal.value

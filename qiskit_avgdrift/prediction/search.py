@@ -6,6 +6,8 @@ Each search takes the error over the target as a function of the count.
 import math
 from collections.abc import Callable
 
+from qiskit_avgdrift.support.checks import UnsuitableMethod
+
 _MOST_STEPS = 1e100
 _TRIES_ONCE_MET = 6
 
@@ -57,4 +59,4 @@ def fewest_nearly(ratio: Callable[[int], float], guess: int, power: float, slack
 
 def _require_hope(ratio: float, count: int) -> None:
     if not math.isfinite(ratio) or count > _MOST_STEPS:
-        raise ValueError("the time is too long for the target: it needs over 1e100 steps")
+        raise UnsuitableMethod("the time is too long for the target: it needs over 1e100 steps")

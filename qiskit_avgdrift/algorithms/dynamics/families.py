@@ -24,6 +24,7 @@ from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.products import anticommute
 from qiskit_avgdrift.planning.families import Family, families
 from qiskit_avgdrift.prediction.pieces import is_local
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 # The label of the blocks that `plan` would take for a formula.
 _USUAL = "sorted"
@@ -52,7 +53,7 @@ def families_for(goal: Observables, options: Options) -> Iterator[Family]:
         else:
             made = decompose(terms, own.replace(shift=False, fold=False) if is_driven else own)
         if made is None or (is_driven and _only_seems_exact(made.steps.blocks)):
-            raise ValueError(f"the blocks called {label!r} do not suit this Hamiltonian")
+            raise UnsuitableMethod(f"the blocks called {label!r} do not suit this Hamiltonian")
         return made
 
     labels = dict.fromkeys(label for own in routings(terms, base) for label in layered(own.routing))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,13 +16,16 @@ from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.coupling import Device
 from qiskit_avgdrift.circuits.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.circuits.frames.route_search import MAX_QUBITS
+from qiskit_avgdrift.circuits.hardware import Hardware
 from qiskit_avgdrift.circuits.program import ROTATION, Program, concatenate
+from qiskit_avgdrift.circuits.routing.placement import Placement
 from qiskit_avgdrift.circuits.steps import Piece, Pulses, Steps
 from qiskit_avgdrift.grouping.blocks import Blocks, offsets_of
 from qiskit_avgdrift.grouping.bonds import is_two_local, places_of
 from qiskit_avgdrift.pauli import PauliSum, num_words
 from qiskit_avgdrift.pauli.gf2 import structure
 from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 _REMEMBERED_PULSES = 1024
 
@@ -135,6 +138,10 @@ class BondSteps(Steps):
         dearest, second, *others = head[np.lexsort([head, -self._resources[head, 2]])]
         return np.array([second, *others, dearest])
 
+    def among(self, sites: Sequence[int], blocks: Blocks) -> Steps:
+        """Return steps that emit these gates for blocks on some sorted qubits, numbered from 0."""
+        return BondSteps(blocks).on(Placement(Hardware(len(sites), native=self.native)))
+
     @cached_property
     def _pairs(self) -> dict[tuple[int, int], int]:
         """The number of each bond that has generators of its own."""
@@ -222,7 +229,9 @@ def _cut(terms: PauliSum, group: int) -> list[Bond]:
     bond_of = {qubit: pair for pair in bonds for qubit in pair}
     if len(bond_of) < 2 * len(bonds):
         if structure(terms)[1] is not None:
-            raise ValueError(f"group {group} has no circuit: its bonds overlap and do not commute")
+            raise UnsuitableMethod(
+                f"group {group} has no circuit: its bonds overlap and do not commute"
+            )
         bond_of = {}
     tables: dict[tuple[int, int], list[float]] = {}
     for pair, (first, second), coeff in zip(pairs, letters.tolist(), terms.coeffs, strict=True):

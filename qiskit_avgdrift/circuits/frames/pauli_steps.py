@@ -18,6 +18,7 @@ from qiskit_avgdrift.grouping.blocks import Blocks, heaviest_first
 from qiskit_avgdrift.pauli.gf2 import structure
 from qiskit_avgdrift.pauli.shortening import gates_alone
 from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 # The two-qubit gates of this many groups are counted, and those of the others scaled from them.
 _COUNTED_GROUPS = 512
@@ -55,7 +56,7 @@ class PauliSteps(Steps):
         for group in range(0 if self._commute else len(self.blocks)):
             terms = self.blocks[group]
             if (pair := structure(terms)[1]) is not None:
-                raise ValueError(
+                raise UnsuitableMethod(
                     f"group {group} has no circuit: its terms {terms.label(pair[0])} and "
                     f"{terms.label(pair[1])} do not commute"
                 )
