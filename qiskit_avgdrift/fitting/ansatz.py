@@ -123,6 +123,18 @@ class Blueprint(NamedTuple):
     coeffs: list[np.ndarray]
     slopes: list[csr_array]
 
+    def among(self, sites: Sequence[int]) -> Blueprint:
+        """Return those of these very gates that act among some sorted qubits."""
+        patch, is_inside = self.lattice.patch(sites), np.isin(self.pairs, sites).all(axis=1)
+        numbers, coeffs, slopes = self.numbers[is_inside], [], []
+        for group, (own, slope) in enumerate(zip(self.coeffs, self.slopes, strict=True)):
+            is_own = patch.groups == group
+            kept, numbers[is_own] = np.unique(numbers[is_own], return_inverse=True)
+            coeffs.append(own[kept])
+            slopes.append(slope[np.add.outer(16 * kept, np.arange(16)).ravel()])
+        pairs = np.searchsorted(sites, self.pairs[is_inside])
+        return Blueprint(patch, pairs, numbers, coeffs, slopes)
+
     def affine(self, layers: Layers) -> tuple[np.ndarray, csr_array]:
         """Return the exponents of all layers' distinct gates: without angles, and by each angle."""
         steps = zip(layers.groups, layers.durations, strict=True)

@@ -1,4 +1,4 @@
-"""The error of fitted layers, on inputs and sizes that the fit never saw."""
+"""The error of a fit's emitted gates, on inputs and sizes that the fit never saw."""
 
 from __future__ import annotations
 
@@ -9,11 +9,9 @@ import numpy as np
 
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.fitting.ansatz import Layers
+from qiskit_avgdrift.fitting.emission import emitted
 from qiskit_avgdrift.fitting.fitter import LARGE_PATCH, MOST_QUBITS, CannotFit, Fitter
 from qiskit_avgdrift.prediction.reference import Reference
-from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.statevectors.measurement import measure
-from qiskit_avgdrift.statevectors.native import NativeEngine
 
 # Random inputs of 4,096 amplitudes in all show a squared distance to about 2%; more, to less.
 _NOISE_MARGIN = 2.5
@@ -41,13 +39,14 @@ class Confirmation(Protocol):
 
 
 def _simulated(steps: Steps, reference: Reference, time: float) -> Finding:
-    """Run layers on the judge's inputs, with another kernel than that of the fit."""
-    engine, count = NativeEngine(steps), len(steps.blocks)
-    schedules = [Schedule(np.arange(count), np.ones(count))]
+    """Run the emitted circuit on the judge's inputs, with another kernel than that of the fit."""
+    gates, size = emitted(steps, time), 2**reference.inputs.num_qubits
     pairs = (reference.pair(time, index) for index in range(reference.num_inputs))
-    outcomes = [measure(engine, *pair, schedules, time) for pair in pairs]
-    overlap = 1 + np.mean([each.phases for each in outcomes])
-    squared = max(2 * (1 - abs(overlap)), np.mean([each.losses for each in outcomes]))
+    ends = [(gates.evolve(start.vector(size)), ideal.vector(size)) for start, ideal in pairs]
+    overlap = complex(np.mean([np.vdot(ideal, end) for end, ideal in ends]))
+    # By difference, so that it can be tiny.
+    turn = cmath.exp(1j * cmath.phase(overlap))
+    squared = np.mean([np.linalg.norm(end - turn * ideal) ** 2 for end, ideal in ends])
     if reference.inputs.is_random:
         squared *= 1 + _NOISE_MARGIN / (reference.num_inputs * len(reference.support)) ** 0.5
     return Finding(float(squared), cmath.phase(overlap))
@@ -81,7 +80,7 @@ class OnLargerPatches:
         self._fitter, self._time, self._sizes = fitter, time, []
         for size in (LARGE_PATCH, MOST_QUBITS):
             patches = fitter.cover(size, _MOST_PATCHES)
-            own = [(each, Reference(each.hamiltonian, each.inputs)) for each in patches]
+            own = [(fitter.blueprint(p), Reference(p.hamiltonian, p.inputs)) for p in patches]
             if not 0 < sum(reference.work(time) for _, reference in own) <= _EXACT_BUDGET:
                 raise CannotFit("the lattice is too uneven, or the time too long, to confirm a fit")
             self._sizes.append(own)

@@ -18,6 +18,7 @@ from qiskit_avgdrift.fitting.freedom import Freedom
 from qiskit_avgdrift.fitting.lattice import Lattice, Likeness
 from qiskit_avgdrift.fitting.loss import Loss, Sample
 from qiskit_avgdrift.sampling import SWEEPS, Schedule
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 #: The widest lattice that is simulated whole, and the patch on which a fit is finished.
 MOST_QUBITS, LARGE_PATCH = 20, 16
@@ -39,7 +40,7 @@ _FELT_IN_A_STATE = 4
 _FOURTH_ORDER_FROM = 24
 
 
-class CannotFit(Exception):
+class CannotFit(UnsuitableMethod):
     """Says why a request gets the plain plan."""
 
 
@@ -156,12 +157,12 @@ class Fitter:
                 self._samples[patch, time] = Sample.of(patch, time)
         return [Loss(self.blueprint(each), self._samples[each, time], layers) for each in patches]
 
-    def steps(self, layers: Layers, time: float, patch: Lattice | None = None) -> Steps:
+    def steps(self, layers: Layers, time: float, patch: Blueprint | None = None) -> Steps:
         """Return the layers as blocks that each act for the time; a patch's, only to simulate."""
-        lattice = patch or self.whole
-        pairs, rows, places = self.blueprint(lattice).in_order(layers)
-        exponents = self.blueprint(lattice).distinct(layers)[rows]
+        blueprint = patch or self.blueprint(self.whole)
+        lattice, (pairs, rows, places) = blueprint.lattice, blueprint.in_order(layers)
+        exponents = blueprint.distinct(layers)[rows]
         terms = pauli_terms(lattice.width, pairs, exponents / time, lattice.is_fermionic)
         sizes = np.bincount(places, np.count_nonzero(exponents, axis=1)).astype(int)
         blocks = layer_blocks(terms, sizes)
-        return self._base.for_piece(blocks) if patch else with_layers(self._base, blocks)
+        return self._base.among(lattice.sites, blocks) if patch else with_layers(self._base, blocks)

@@ -63,6 +63,13 @@ class Lattice:
         terms = pauli_terms(self.width, self.pairs, self.coeffs, self.is_fermionic)
         return PauliSum.from_terms(self.width, terms.x, terms.z, terms.coeffs)
 
+    def adds_up_to(self, terms: PauliSum) -> bool:
+        """Say whether the bonds are some terms, to rounding and but for their constant."""
+        own = self.hamiltonian
+        x, z = np.vstack([own.x, terms.x]), np.vstack([own.z, terms.z])
+        left = PauliSum.from_terms(self.width, x, z, np.append(own.coeffs, -terms.coeffs))
+        return left.l1_norm <= 10.0**-_DIGITS * terms.l1_norm
+
     @cached_property
     def graph(self) -> csr_array:
         """One for each two qubits that share a bond."""

@@ -11,11 +11,12 @@ from qiskit_avgdrift.fitting.ansatz import Blueprint, Layers
 from qiskit_avgdrift.fitting.lattice import Lattice
 from qiskit_avgdrift.statevectors.adjoint import FEWEST_QUBITS, MatrixCircuit, table_of, times_i
 from qiskit_avgdrift.statevectors.native import ExactEvolution
+from qiskit_avgdrift.statevectors.pair_gates import PairGates
 
 # Random inputs have at least so many qubits' amplitudes in all, far more than there are angles.
 _SAMPLE_QUBITS = 12
-#: As a stack of one matrix.
-CZ = np.diag([1, 1, 1, -1])[None]
+# As a stack of one matrix.
+_CZ = np.diag([1, 1, 1, -1])[None]
 _FLAT = STRINGS.reshape(16, 16)
 _FLIPS_PARITY = STRINGS[:, 0, 1:3].any(axis=1)
 # The work of one gate's matrix and its derivative, and of one call.
@@ -66,6 +67,14 @@ def matrix_gates(
     return gates
 
 
+def layer_gates(blueprint: Blueprint, layers: Layers) -> PairGates:
+    """Return what some layers stand for, with no swaps and before any synthesis."""
+    exponents = blueprint.distinct(layers)
+    gates = np.array(matrix_gates(blueprint, layers, exponents != 0))
+    matrices = np.concatenate([exponentials(exponents)[0], _CZ])
+    return PairGates(gates[:, :2].copy(), matrices[gates[:, 2]])
+
+
 class Loss:
     """Minus the logarithm of the fidelity, as a function of all angles in one row.
 
@@ -100,7 +109,7 @@ class Loss:
     def __call__(self, angles: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the loss, and its derivatives by the angles that it uses."""
         matrices, values, vectors = exponentials(self._exponents(angles))
-        matrices, ket, bra = np.concatenate([matrices, CZ]), self._ket, self._bra
+        matrices, ket, bra = np.concatenate([matrices, _CZ]), self._ket, self._bra
         ket[:], bra[:] = self._start, self._wanted
         self._circuit.run(table_of(matrices), ket)
         overlap = complex(self._wanted @ ket, self._turned @ ket)
@@ -122,7 +131,7 @@ class Loss:
     def curvature(self, angles: np.ndarray) -> np.ndarray:
         """Return Gauss and Newton's half Hessian: the overlaps of the end state's derivatives."""
         exponents, circuit, slopes = self._exponents(angles), self._circuit, self._slopes
-        table = table_of(np.concatenate([exponentials(exponents)[0], CZ]))
+        table = table_of(np.concatenate([exponentials(exponents)[0], _CZ]))
         rows, before, end = table.reshape(len(exponents) + 1, -1), self._bra, self._start.copy()
         circuit.run(table, end)
         reached = np.flatnonzero(np.abs(end) + np.abs(times_i(end)) > _ROUNDING)

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from qiskit_avgdrift.fitting.ansatz import Layers
 from qiskit_avgdrift.fitting.confirmation import Finding
 from qiskit_avgdrift.fitting.fitter import CannotFit, Fitter
-from qiskit_avgdrift.fitting.loss import CZ, exponentials, matrix_gates
+from qiskit_avgdrift.fitting.loss import layer_gates
 from qiskit_avgdrift.support.extras import require
 
 #: The share of the target's distance that the reference may be off by, as may each truncation.
@@ -44,17 +44,16 @@ class OnMatrixProducts:
     def _evolved(self, layers: Layers) -> tuple[Any, float]:
         """Return the end state, and the distance that truncation has moved it by."""
         blueprint, places = self._blueprint, np.argsort(self._order).tolist()
-        exponents, given = blueprint.distinct(layers), blueprint.lattice.inputs.state
-        matrices = np.concatenate([exponentials(exponents)[0], CZ])
+        (pairs, matrices, _), given = layer_gates(blueprint, layers), blueprint.lattice.inputs.state
         assert given is not None
         state = self._tensors.MPS_product_state(list(given.amplitudes[self._order]))
-        gates, centre = matrix_gates(blueprint, layers, exponents != 0), {"cur_orthog": "calc"}
-        cut = {"cutoff": self._slack**2 / len(gates), "cutoff_mode": "rsum2", "renorm": False}
-        for a, b, row in gates:
+        centre = {"cur_orthog": "calc"}
+        cut = {"cutoff": self._slack**2 / len(pairs), "cutoff_mode": "rsum2", "renorm": False}
+        for (a, b), matrix in zip(pairs.tolist(), matrices, strict=True):
             if a == b:
-                state.gate_(matrices[row, ::2, ::2], places[a], contract=True)
+                state.gate_(matrix[::2, ::2], places[a], contract=True)
                 continue
-            state.gate_with_auto_swap_(matrices[row], (places[a], places[b]), info=centre, **cut)
+            state.gate_with_auto_swap_(matrix, (places[a], places[b]), info=centre, **cut)
             if state.bond_size(low := min(places[a], places[b]), low + 1) > _MOST_BOND:
                 raise CannotFit("the state becomes too entangled to confirm a fit")
         norm = abs(state.norm())

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +18,7 @@ from qiskit_avgdrift.decomposition.candidates import bond_steps
 from qiskit_avgdrift.decomposition.problem import Problem
 from qiskit_avgdrift.fitting.ansatz import Layers
 from qiskit_avgdrift.fitting.confirmation import Confirmation, Finding, OnLargerPatches, OnTheWhole
+from qiskit_avgdrift.fitting.emission import emission_error
 from qiskit_avgdrift.fitting.fitter import MOST_QUBITS, CannotFit, Fitter
 from qiskit_avgdrift.fitting.lattice import Lattice
 from qiskit_avgdrift.fitting.matrix_products import SHARE, OnMatrixProducts
@@ -52,11 +52,17 @@ MOST_SWEEPS = 160
 _LEAST_INFIDELITY = 1e-12
 # Options that shape other decompositions, and no fit.
 _UNHEEDED = ("grouping", "weights", "sampling", "shift", "orbitals", "factorization")
-_recent: Cache[Decomposition | None] = Cache(16)
+_recent: Cache[Decomposition | str] = Cache(16)
 
 
 def fitted(request: Request, options: Options) -> Decomposition | None:
-    """Return one block whose step meets the request; None if no fit is shorter than a formula.
+    """Return the fit of :func:`fit_or_reason`, or None if there is none."""
+    found = fit_or_reason(request, options)
+    return None if isinstance(found, str) else found
+
+
+def fit_or_reason(request: Request, options: Options) -> Decomposition | str:
+    """Return one block whose step meets the request and beats a formula, or why there is none.
 
     Raises:
         ImportError: If a wide lattice with a state needs quimb, and that is not installed.
@@ -67,15 +73,18 @@ def fitted(request: Request, options: Options) -> Decomposition | None:
     options = options.replace(fold=options.fold is not False and not controls)
     options = options.replace(routing=options.routing or "own")
     distance, both_ways = goal.distance_between(0.0, goal.value), BOTH_WAYS in controls.values()
-    if not request.time or distance**2 < _LEAST_INFIDELITY:
-        return None
+    if not request.time:
+        return "the time is zero"
+    if distance**2 < _LEAST_INFIDELITY:
+        return f"the target asks for an infidelity under {_LEAST_INFIDELITY:g}"
     if both_ways and not _is_real(terms, request.inputs):
-        return None
+        return "a fit runs both ways only if the Hamiltonian and the state are real"
 
-    def make() -> Decomposition | None:
-        with suppress(CannotFit):
+    def make() -> Decomposition | str:
+        try:
             return _Search(terms, request.time, distance, options).run()
-        return None
+        except CannotFit as error:
+            return str(error)
 
     own = options.key([name for name in option_names("shapes") if name not in _UNHEEDED])
     return _recent.get((terms.fingerprint(), request.time, distance, own), len(terms), make)
@@ -121,6 +130,9 @@ class _Search:
         fitter, time = self._fitter, self._time
         if fitter.whole.width <= MOST_QUBITS:
             return OnTheWhole(fitter, Reference.shared(self._problem), time)
+        # The simulations of a wide lattice know its Hamiltonian only by its bonds.
+        if not fitter.whole.adds_up_to(self._problem.hamiltonian):
+            raise CannotFit("the bonds do not add up to the Hamiltonian")
         if not self._has_state:
             return OnLargerPatches(fitter, time)
         if self._repeats > 1:
@@ -128,7 +140,7 @@ class _Search:
         sweeps = self._plain_sweeps(4, (SHARE * distance) ** 2)
         return OnMatrixProducts(fitter, fitter.formula(time, sweeps, 4), distance)
 
-    def run(self) -> Decomposition | None:
+    def run(self) -> Decomposition:
         """Return the shortest circuit that was confirmed."""
         failed, met = 0, (self._ceiling - 1) // self._repeats + 1
         aim, best = self._ceiling * _GUESS[self._has_state] / self._repeats, None
@@ -142,7 +154,14 @@ class _Search:
                     failed = sweeps
                 change = (max(found.squared, 0.0) / self._aim) ** (1 / POWER)
                 aim = 0.5 + sweeps * min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
-        return best and self._decomposition(*best)
+        if best is None:
+            raise CannotFit("no fit that is shorter than a formula was found to meet the target")
+        layers, found = best
+        if self._fitter.whole.width > MOST_QUBITS:
+            distance = found.squared**0.5 + emission_error(self._fitter, layers, self._time)
+            if (found := found._replace(squared=distance**2)).squared > self._aim:
+                raise CannotFit("the emitted gates are not those that were fitted")
+        return self._decomposition(layers, found)
 
     def _has_work(self, *, is_met: bool) -> bool:
         return self._spent < self._budget * (1.0 if is_met else _WHILE_UNMET)

@@ -11,13 +11,14 @@ from qiskit_avgdrift.decomposition.factorized import factorizations_to_try
 from qiskit_avgdrift.fermions.factorization import Factorization
 from qiskit_avgdrift.fermions.integrals import MAX_ORBITALS
 from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, split_electronic
-from qiskit_avgdrift.fitting.search import fitted
+from qiskit_avgdrift.fitting.search import NAMES, fit_or_reason
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.prediction.goals import Goal
 from qiskit_avgdrift.prediction.pieces import is_local
 from qiskit_avgdrift.prediction.request import Request
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 BASELINE, EXACT = "term-by-term qDRIFT", "one exact step"
 _DEPTH = Cost(rz_depth=1.0)
@@ -98,13 +99,24 @@ def families(terms: PauliSum, options: Options, fixed: Collection[str] = ()) -> 
 
 
 def families_of(request: Request, options: Options, fixed: Collection[str]) -> list[Family]:
-    """Return the usual families and, with the option ``fit``, any fitted gates that are found."""
+    """Return the usual families and, with the option ``fit``, that of fitted gates."""
     found = list(families(request.hamiltonian, options.replace(fit=False), fixed))
-    if options.fit and (groups := fitted(request, options)) is not None:
-        # Its synthesis keeps the target. It fits another gate anew, or falls back to this formula.
-        own = options.replace(routing=options.routing or "own")
-        found.append(Family(groups.grouping, own, ("trotter2",), groups=lambda _: groups))
-    return found
+    if not options.fit:
+        return found
+    # Its synthesis keeps the target. It fits another gate anew, or falls back to this formula.
+    own, fit = options.replace(routing=options.routing or "own"), fit_or_reason(request, options)
+    if isinstance(fit, str):
+        return [*found, refused(NAMES[False], own, fit)]
+    return [*found, Family(fit.grouping, own, ("trotter2",), groups=lambda _: fit)]
+
+
+def refused(label: str, options: Options, reason: str) -> Family:
+    """Return a family that drops out, so that the plan says why."""
+
+    def groups(_: Options) -> Decomposition:
+        raise UnsuitableMethod(reason)
+
+    return Family(label, options, ("trotter2",), groups=groups)
 
 
 def for_each_routing(terms: PauliSum, chosen: Iterable[Family]) -> Iterator[Family]:

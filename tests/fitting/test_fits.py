@@ -20,6 +20,7 @@ from qiskit_avgdrift.fitting import confirmation, fitter, search
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.pauli import as_pauli_sum
+from tests.fitting.test_emission import emit_wrongly
 from tests.helpers import evolution_circuit, exact, infidelity, random_operator
 
 STORED = Path(__file__).parents[1] / "data" / "format3_fitted.npz"
@@ -48,6 +49,14 @@ def distance(circuit, operator, time, start):
 
 def mean_squared_distance(circuit, matrix):
     return np.linalg.norm(Operator(circuit).data - matrix) ** 2 / len(matrix)
+
+
+def take_as_wide(monkeypatch, most):
+    for module in (fitter, confirmation, search):
+        for name, size in {"MOST_QUBITS": most, "LARGE_PATCH": most - 2}.items():
+            monkeypatch.setattr(module, name, size, raising=False)
+    monkeypatch.setattr(fitter, "_PATCH", most - 2)
+    monkeypatch.setattr(fitter, "_PATCH_OF_A_STATE", most)
 
 
 @functools.cache
@@ -149,9 +158,18 @@ def test_its_synthesis_meets_the_target_on_another_gate(other):
     assert infidelity(circuit, exact(other, 0.8)) <= 1e-3
 
 
-def test_what_is_no_lattice_gets_the_plain_plan():
+def test_what_is_no_lattice_gets_the_plain_plan_and_the_reason():
     operator = random_operator(4, 9, 1)
-    assert repr(plan(operator, 1.0, 1e-2, fit=True)) == repr(plan(operator, 1.0, 1e-2))
+    *table, note = repr(plan(operator, 1.0, 1e-2, fit=True)).splitlines()
+    assert table == repr(plan(operator, 1.0, 1e-2)).splitlines()
+    assert note == "Dropped out: fitted (only a lattice whose layers do not commute is fitted)"
+
+
+def test_fermions_without_a_sharp_number_get_a_short_and_right_fit():
+    found = plan(hubbard(2), 1.5, 1e-5, "two_qubit", state="0+1+", fit=True)
+    circuit = found.synthesis.synthesize(PauliEvolutionGate(hubbard(2), 1.5))
+    assert distance(circuit, hubbard(2), 1.5, Statevector.from_label("0+1+")) ** 2 <= 1e-5
+    assert circuit.count_ops()["cx"] <= 30
 
 
 @pytest.mark.parametrize("value", [0, 1, BOTH_WAYS])
@@ -264,14 +282,23 @@ def test_a_long_evolution_repeats_a_stretch(monkeypatch):
 def test_patches_stand_for_a_lattice_that_is_taken_to_be_too_wide(operator, state, monkeypatch):
     if state != "haar":
         pytest.importorskip("quimb")
-    for module in (fitter, confirmation, search):
-        for name, size in {"MOST_QUBITS": 12, "LARGE_PATCH": 10}.items():
-            monkeypatch.setattr(module, name, size, raising=False)
-    monkeypatch.setattr(fitter, "_PATCH", 10)
-    monkeypatch.setattr(fitter, "_PATCH_OF_A_STATE", 12)
+    take_as_wide(monkeypatch, 12)
     groups, width = fit(operator, 0.5, 1e-3, state=state), operator.num_qubits
     start = (
         random_statevector(2**width, seed=1) if state == "haar" else Statevector.from_label(state)
     )
     found = distance(groups.circuit(0.5, 1), operator, 0.5, start) ** 2
     assert found <= groups.predict(0.5, 1).infidelity <= min(1e-3, 4 * found)
+
+
+@pytest.mark.parametrize(("width", "state"), [(4, "0+1+"), (11, "0" * 11), (11, "haar")])
+def test_a_fit_whose_gates_are_emitted_wrongly_is_refused(width, state, monkeypatch):
+    if width > 4 and state != "haar":
+        pytest.importorskip("quimb")
+    take_as_wide(monkeypatch, 10)
+    emit_wrongly(monkeypatch)
+    assert fit(ising(width), 0.5, 2e-4, state=state, effort=0.1) is None
+    monkeypatch.undo()
+    clear_cache()
+    take_as_wide(monkeypatch, 10)
+    assert fit(ising(width), 0.5, 2e-4, state=state, effort=0.1) is not None

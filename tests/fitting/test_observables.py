@@ -4,25 +4,56 @@ from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import Pauli, Statevector
 
 from qiskit_avgdrift import plan_dynamics
+from qiskit_avgdrift.algorithms.dynamics import fitted
+from qiskit_avgdrift.algorithms.dynamics.drives import Driven
+from qiskit_avgdrift.algorithms.dynamics.formulas import Variant
+from qiskit_avgdrift.algorithms.dynamics.goal import Observables
+from qiskit_avgdrift.algorithms.dynamics.question import Question
+from qiskit_avgdrift.algorithms.dynamics.survey import Survey
 from qiskit_avgdrift.hamiltonians import heisenberg, ising
+from qiskit_avgdrift.options import Options
+from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.prediction.simulated_system import FINE
+from tests.fitting.test_emission import emit_wrongly
 from tests.helpers import exact
 
 
 @pytest.mark.parametrize(("operator", "state"), [(heisenberg(6), "010101"), (ising(6), "000000")])
 def test_fitted_circuits_are_shorter_and_give_the_values(operator, state):
     times, labels = [0.0, 0.7, 1.5], ["IIZIII", "IXXIII"]
-    plain, fitted = (
+    plain, short = (
         plan_dynamics(operator, times, labels, state, max_shot_factor=1, fit=fit)
         for fit in (False, True)
     )
-    assert "right for this state only" in repr(fitted)
+    assert "right for this state only" in repr(short)
     assert "fitted" not in repr(plain)
-    assert fitted.resources.two_qubit < plain.resources.two_qubit
+    assert short.resources.two_qubit < plain.resources.two_qubit
     ends = [Statevector.from_label(state).evolve(exact(operator, time)) for time in times]
     wanted = [[end.expectation_value(Pauli(label)).real for label in labels] for end in ends]
-    np.testing.assert_allclose(fitted.run(StatevectorEstimator()).values, wanted, atol=0.01)
+    np.testing.assert_allclose(short.run(StatevectorEstimator()).values, wanted, atol=0.01)
 
 
 def test_a_driven_system_gets_the_plain_plan():
     driven = [heisenberg(3), (ising(3, coupling=0.0), np.cos)]
     assert "fitted" not in plan_dynamics(driven, 0.5, "IZI", "010", fit=True).method
+
+
+@pytest.mark.parametrize("widest", [2, 16])
+def test_a_fit_for_observables_is_judged_by_its_emitted_gates(widest, monkeypatch):
+    monkeypatch.setattr(fitted, "LARGE_PATCH", widest)
+    terms, options = as_pauli_sum(heisenberg(4)), Options(state="01+r", cost="two_qubit")
+    question = Question(
+        Driven([terms]), options.state, np.array([1.0]), (as_pauli_sum(Pauli("IIZI")),), 0.01
+    )
+
+    def error():
+        (family,) = fitted.fitted_families(
+            Observables(1e-4, Survey(question), options.cost, Variant()), options
+        )
+        groups = family.groups(options)
+        request, split = groups.request(1.0, family.goal), groups.scheduler.split("trotter1")
+        return groups.judge.verdict(request, split, 6, FINE).parts.total ** 0.5
+
+    assert error() <= 0.01
+    emit_wrongly(monkeypatch)
+    assert error() > 0.01

@@ -6,17 +6,20 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
+from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import BOTH_WAYS, AvgDrift, group_hamiltonian, plan
-from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising
-from qiskit_avgdrift.planning import families
+from qiskit_avgdrift.fitting.search import fitted
+from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
+from qiskit_avgdrift.options import Options
+from qiskit_avgdrift.pauli import as_pauli_sum
 from tests.helpers import cached_molecule, controlled_matrix, exact, random_operator
 
 BASIS = ["cx", "rz", "sx", "x"]
@@ -177,13 +180,6 @@ def test_the_diamond_bound_holds_outside_the_sector_of_a_shift():
     assert anywhere <= groups.diamond_bound(time, steps)
 
 
-def test_a_family_that_does_not_suit_drops_out(monkeypatch):
-    monkeypatch.setattr(families, "_is_molecular", lambda *_: True)
-    names = [each.name for each in plan(ising(4), 1, 1e-3).candidates]
-    assert "sorted, trotter2" in names
-    assert not any("factorized" in name for name in names)
-
-
 def test_the_planning_plugin_refuses_what_it_chooses():
     config = HLSConfig(PauliEvolution=[("avgdrift", {"plan": True, "factorization": {}})])
     with pytest.raises(Exception, match="chooses factorization itself"):
@@ -241,3 +237,41 @@ def test_each_target_holds_on_the_transpiled_gates(
         samples = np.einsum("ak,dak->dk", states.conj(), ends - ideal @ states)
         error, noise = np.abs(samples.mean(axis=0)).mean(), samples.std(axis=0).mean()
     assert error <= 1.15 * target + 2.5 * noise / len(circuits) ** 0.5
+
+
+LATTICES = {
+    "fermions": hubbard(2),
+    "blocked fermions": hubbard(2, spin_order="blocked"),
+    "chain": heisenberg(4, coupling=(1, 1, 0.4), field=0.3),
+    "ring": ising(grid(4, periodic=True)),
+}
+
+
+@settings(max_examples=8)
+@given(
+    name=st.sampled_from(sorted(LATTICES)),
+    state=st.text("01+-rl", min_size=4, max_size=4),
+    routing=st.sampled_from([None, "own", "qiskit"]),
+    is_controlled=st.booleans(),
+    level=st.integers(0, 3),
+)
+@example(name="fermions", state="0+1+", routing=None, is_controlled=False, level=2)
+@example(name="fermions", state="r+-l", routing="own", is_controlled=True, level=1)
+def test_each_fit_has_its_stated_error_on_the_transpiled_gates(
+    name, state, routing, is_controlled, level
+):
+    operator, start = LATTICES[name], Statevector.from_label(state).data
+    device = {"coupling_map": CouplingMap.from_line(4), "routing": routing} if routing else {}
+    options = Options(infidelity=1e-5, cost="two_qubit", state=state, **device)
+    groups = fitted(options.request(as_pauli_sum(operator), 1.5), options)
+    # A state at rest needs no fit.
+    assume(groups is not None)
+    circuit = groups.circuit(1.5, 1, controls={4: 1} if is_controlled else None)
+    wanted = exact(operator, 1.5) @ start
+    if is_controlled:
+        start, wanted = np.append(start, start), np.append(start, wanted)
+    gates = transpile(circuit, basis_gates=BASIS, optimization_level=level)
+    found = np.linalg.norm(Operator.from_circuit(gates).data @ start - wanted) ** 2
+    stated = groups.predict(1.5, 1).infidelity
+    assert stated <= 1e-5
+    assert found == pytest.approx(stated, rel=0.02, abs=1e-10)

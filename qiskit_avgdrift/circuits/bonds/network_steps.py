@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,13 +16,16 @@ from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.coupling import Device
 from qiskit_avgdrift.circuits.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.circuits.hardware import Hardware
-from qiskit_avgdrift.circuits.program import Program, concatenate
+from qiskit_avgdrift.circuits.program import ROTATION, X_AXIS, Program, concatenate
 from qiskit_avgdrift.circuits.routing.networks import Wanted, networks_for
+from qiskit_avgdrift.circuits.routing.openings import signs
 from qiskit_avgdrift.circuits.routing.routes import BOND, SWAP, Route
 from qiskit_avgdrift.circuits.steps import Piece, Steps
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.grouping.bonds import Bonds, without_strings
 from qiskit_avgdrift.sampling import Schedule
+
+_XX, _YY, _NO_BOND = 5, 10, (NOTHING, None)
 
 
 class NetworkSteps(BondSteps):
@@ -77,6 +80,21 @@ class NetworkSteps(BondSteps):
         """Return steps without a route, since a patch is only simulated."""
         return PauliSteps(blocks) if self.route.is_fermionic else BondSteps(blocks)
 
+    def among(self, sites: Sequence[int], blocks: Blocks) -> Steps:
+        """Keep the moves among the sites, and the order in which their modes start."""
+        route, opening, wires = self.route, concatenate([]), np.arange(len(sites))
+        moves = route.moves[np.isin(route.moves[:, :2], sites).all(axis=1)]
+        moves[:, :2] = np.searchsorted(sites, moves[:, :2])
+        if route.is_fermionic:
+            order = np.argsort(self._ranks[route.start[list(sites)]])
+            opening = next(signs(order, np.zeros_like(order))).on(order)
+        steps = NetworkSteps(blocks, Route(opening, wires, moves, route.is_fermionic))
+        return steps.on(super().among(sites, blocks).placement)
+
+    @cached_property
+    def _ranks(self) -> np.ndarray:
+        return _jordan_wigner_ranks(self.route.opening, len(self.route.start))
+
     def _own_pieces(
         self, schedule: Schedule, time: float | None, controls: Mapping[int, int]
     ) -> Iterator[Piece]:
@@ -129,12 +147,23 @@ class NetworkSteps(BondSteps):
         for row in rows:
             a, b, action = self.route.moves[row].tolist()
             if row in bonds or action & SWAP:
-                own = (bonds[row].coeffs, duration) if row in bonds else (NOTHING, None)
+                own = (self._as_lying(bonds[row], wires), duration) if row in bonds else _NO_BOND
                 program = bond_program(*own, kind if action & SWAP else 0)
                 parts.append(program.on(np.array([wires[a], wires[b]])))
             if action & SWAP:
                 wires[a], wires[b] = wires[b], wires[a]
         return concatenate(parts)
+
+    def _as_lying(self, bond: Bond, wires: list[int]) -> tuple[float, ...]:
+        """Return a bond's coefficients for the present order of its modes.
+
+        XX - YY makes a pair of fermions, and so changes its sign when they change their order.
+        """
+        coeffs, (a, b) = list(bond.coeffs), bond.qubits
+        makes_pairs = self.route.is_fermionic and coeffs[_XX] != coeffs[_YY]
+        if makes_pairs and self._ranks[wires[a]] > self._ranks[wires[b]]:
+            coeffs[_XX], coeffs[_YY] = coeffs[_YY], coeffs[_XX]
+        return tuple(coeffs)
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Return the route, and the device if there is one."""
@@ -150,6 +179,25 @@ class NetworkSteps(BondSteps):
         steps = cls(blocks, Route.restored(arrays, width), Device.restored(arrays, width))
         steps.require_exact()
         return steps
+
+
+def _jordan_wigner_ranks(opening: Program, width: int) -> np.ndarray:
+    """Return the place of each wire in the order that the modes have after a route's opening.
+
+    The opening takes each Majorana operator Z..ZX to one with a Z on every earlier wire.
+    """
+    # Bit k of an entry says that operator k anticommutes with that axis on that wire.
+    later = [(1 << width) - (2 << wire) for wire in range(width)]
+    tableau = [[rows, rows | 1 << wire, 1 << wire] for wire, rows in enumerate(later)]
+    for a, b, p, q in opening.ops.tolist():
+        # Its rotations are all quarter turns.
+        factors = [(a, p, tableau[a][p])]
+        if b != ROTATION:
+            factors = [(a, p, tableau[b][q]), (b, q, tableau[a][p])]
+        for wire, axis, rows in factors:
+            tableau[wire][axis - 1] ^= rows
+            tableau[wire][axis - 2] ^= rows
+    return np.array([width - 1 - each[X_AXIS].bit_count() for each in tableau])
 
 
 def network_steps(
