@@ -23,6 +23,7 @@ _NEW_PATHS = {
     "circuits.window": "circuits.frames.upcoming_strings",
     "estimates": None,
     "estimates.prediction": "prediction.errors",
+    "prediction.systems": "prediction.errors",
     "decomposition.grouping": "decomposition.choice",
     "simulation.energy": "algorithms.energies.phase_estimation",
     "simulation.estimators": "simulation.measured_errors",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
@@ -29,6 +30,7 @@ from qiskit_avgdrift.prediction.errors import Prediction, as_target
 from qiskit_avgdrift.prediction.goals import Goal, Infidelity, SignalError, goal_of
 from qiskit_avgdrift.prediction.judge import Judge
 from qiskit_avgdrift.prediction.moments import Evolving, Moments
+from qiskit_avgdrift.prediction.predictor import Predictor
 from qiskit_avgdrift.prediction.request import Request
 from qiskit_avgdrift.sampling import SamplingLike, Scheduler
 from qiskit_avgdrift.states.given import StateLike
@@ -224,6 +226,16 @@ class Decomposition:
     def judge(self) -> Judge:
         """What lies behind :meth:`predict`, for the planner."""
         return Judge(self.steps, self.scheduler, self.moments)
+
+    @property
+    def predictor(self) -> Predictor:
+        """Deprecated: use :meth:`predict`, :meth:`error_curve` and :meth:`steps_for`."""
+        warnings.warn(
+            "Decomposition.predictor is deprecated: use predict, error_curve and steps_for",
+            DeprecationWarning,
+            stacklevel=2,
+        )
+        return Predictor(self.judge)
 
     @cached_property
     def draft(self) -> Decomposition:
