@@ -148,9 +148,9 @@ class Factorizer:
 
     def remainder(self, spin_order: str) -> PauliSum:
         """Return what ``factors(whole=False)`` lacks."""
-        # The mapping cuts at a fixed size, which in this unit is the level of rounding.
+        # In this unit, the cutoff is the level of rounding of the whole Hamiltonian.
         unit = self._floor / CUTOFF or 1.0
-        terms = jordan_wigner(self._space.integrals(self._left / unit), spin_order)
+        terms = jordan_wigner(self._space.integrals(self._left / unit), spin_order, CUTOFF)
         return dataclasses.replace(
             terms, coeffs=unit * terms.coeffs, constant=unit * terms.constant
         )

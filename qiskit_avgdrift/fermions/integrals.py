@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from qiskit_avgdrift.support.checks import finite_number, require_memory
+from qiskit_avgdrift.support.units import rounding_level
 
 #: The most spatial orbitals. Their two-body integrals alone take 12 GiB.
 MAX_ORBITALS = 200
@@ -145,8 +146,10 @@ def is_eightfold(two_body: Arrays) -> bool:
 
 def real_if_possible(array: np.ndarray) -> np.ndarray:
     """Return an array in double precision, without its imaginary part if that is only rounding."""
-    if np.iscomplexobj(array) and np.abs(array.imag).max(initial=0) > 1e-12:
-        return np.asarray(array, complex)
+    if np.iscomplexobj(array):
+        real, imaginary = (np.abs(part).max(initial=0) for part in (array.real, array.imag))
+        if imaginary > rounding_level(max(real, imaginary)):
+            return np.asarray(array, complex)
     return np.asarray(array.real, float)
 
 

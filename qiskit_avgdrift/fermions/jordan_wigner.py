@@ -17,8 +17,9 @@ from qiskit_avgdrift.pauli.majorana import majorana_products
 from qiskit_avgdrift.pauli.pauli_sum import check_width
 from qiskit_avgdrift.support.checks import one_of, require_memory
 from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.units import rounding_level
 
-#: Coefficients up to this size, in the integrals' unit, are dropped, as in the paper.
+#: Coefficients up to this size, in hartree, are dropped, as in the paper.
 CUTOFF = 1e-12
 SPIN_ORDERS = ("interleaved", "blocked")
 # The weights with which the even and odd Majoranas of p (row) and q (column) make up a+_p a_q.
@@ -33,8 +34,12 @@ def spin_orbital_qubits(num_orbitals: int, spin_order: str) -> np.ndarray:
     return qubits.reshape(-1, 2).T
 
 
-def jordan_wigner(integrals: AnyIntegrals, spin_order: str = "interleaved") -> PauliSum:
+def jordan_wigner(
+    integrals: AnyIntegrals, spin_order: str = "interleaved", cutoff: float | None = None
+) -> PauliSum:
     """Map an electronic Hamiltonian to qubits.
+
+    Coefficients up to ``cutoff`` are dropped; by default, those that are rounding in any unit.
 
     Raises:
         ValueError: If spin orbitals that are not paired are asked for in blocked order.
@@ -44,7 +49,11 @@ def jordan_wigner(integrals: AnyIntegrals, spin_order: str = "interleaved") -> P
     constant, quadratic = _contractions(integrals)
     build = _real_slabs if isinstance(integrals, Integrals) else _general_slabs
     slabs = build(quadratic, integrals.two_body, 2 * qubits)
-    return sum_slabs(qubits.size, list(slabs), constant, CUTOFF)
+    if cutoff is None:
+        arrays = (*integrals.one_body, *integrals.two_body)
+        # A row at a time, since a whole tensor can take gigabytes.
+        cutoff = rounding_level(max(np.abs(row).max() for each in arrays for row in each), CUTOFF)
+    return sum_slabs(qubits.size, list(slabs), constant, cutoff)
 
 
 def _qubits(integrals: AnyIntegrals, spin_order: str) -> np.ndarray:
