@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from qiskit_avgdrift.fermions.integrals import AnyIntegrals, Integrals
-from qiskit_avgdrift.fermions.jordan_wigner import CUTOFF, jordan_wigner, spin_orbital_qubits
+from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner, spin_orbital_qubits
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.ladders import ladders_of, map_ladders
 from qiskit_avgdrift.support.extras import require
+from qiskit_avgdrift.support.units import rounding_level
 
 
 def map_nature(source: Any, spin_order: str) -> PauliSum:
@@ -65,5 +66,6 @@ def _map_fermionic(operator: Any, spin_order: str, constant: float) -> PauliSum:
         ([(mode, sign == "+") for sign, mode in factors], coeff)
         for factors, coeff in operator.terms()
     )
-    strings = map_ladders(ladders_of(terms), qubits, width)
-    return PauliSum.from_terms(width, *strings, constant, atol=CUTOFF)
+    x, z, coeffs = map_ladders(ladders_of(terms), qubits, width)
+    rounding = rounding_level(np.abs(coeffs).max(initial=0.0))
+    return PauliSum.from_terms(width, x, z, coeffs, constant, atol=rounding)

@@ -6,10 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
-from qiskit_avgdrift.pauli.foreign import Foreign, is_fermionic, read_foreign
+from qiskit_avgdrift.pauli.foreign import read_foreign
 from qiskit_avgdrift.pauli.ladders import Strings, as_numbers
-from qiskit_avgdrift.pauli.pauli_sum import PauliSum, num_words, pack_bits
+from qiskit_avgdrift.pauli.pauli_sum import HERMITIAN_TOLERANCE, PauliSum, num_words, pack_bits
+from qiskit_avgdrift.pauli.register import Foreign, Register, least_width, shared_register
 from qiskit_avgdrift.support.checks import one_of, require_memory
+from qiskit_avgdrift.support.units import rounding_level
 
 _Single: TypeAlias = PauliSum | SparsePauliOp | Pauli | SparseObservable
 OperatorLike: TypeAlias = _Single | Sequence[_Single]
@@ -17,8 +19,6 @@ OperatorLike: TypeAlias = _Single | Sequence[_Single]
 _BitTerm = SparseObservable.BitTerm
 # The documented layout of a BitTerm: two bits for the basis (Z, X), then two for a projector.
 _Z_BIT, _X_BIT, _PROJECTOR_BITS = 0b01, 0b10, 0b1100
-# What cancels among fermionic terms is dropped up to this size, times the largest if that is small.
-_ROUNDING = 1e-12
 
 
 def as_pauli_sum(operator: OperatorLike | Any, *, spin_order: str = "interleaved") -> PauliSum:
@@ -27,8 +27,9 @@ def as_pauli_sum(operator: OperatorLike | Any, *, spin_order: str = "interleaved
     Projectors are expanded into Pauli strings, repeated strings are added up and zeros dropped.
 
     Args:
-        operator: One of Qiskit's, or a qubit or fermionic operator of OpenFermion, PennyLane or
-            ffsim. Qubit, wire or mode k becomes qubit k, under the Jordan-Wigner mapping.
+        operator: One of Qiskit's, or a qubit or fermionic operator of OpenFermion, PennyLane,
+            ffsim or qiskit-fermions. Qubit, wire or mode k becomes qubit k, under the
+            Jordan-Wigner mapping.
         spin_order: For a fermionic operator, ``"blocked"`` puts all alpha orbitals first.
 
     Raises:
@@ -42,14 +43,54 @@ def as_pauli_sum(operator: OperatorLike | Any, *, spin_order: str = "interleaved
     """
     if isinstance(operator, PauliSum):
         return operator
-    parts, width = _parts(operator, one_of("spin_order", spin_order, ("interleaved", "blocked")))
-    packed = (_pack(part, width) for part in parts)
-    x, z, coeffs = (np.concatenate(arrays) for arrays in zip(*packed, strict=True))
-    constant = sum(part.constant for part in parts if isinstance(part, PauliSum))
-    atol = 0.0
-    if any(isinstance(part, Foreign) and part.is_fermionic for part in parts):
-        atol = _ROUNDING * min(1.0, np.abs(coeffs).max(initial=0.0))
+    summands = summands_of(operator, spin_order)
+    return hermitian_sum(summands, shared_register([summands]))
+
+
+def summands_of(operator: Any, spin_order: str = "interleaved") -> list[Any]:
+    """Return the operators of a list, or the one that is given; other packages' as ``Foreign``."""
+    one_of("spin_order", spin_order, ("interleaved", "blocked"))
+    given = operator if isinstance(operator, list | tuple) else [operator]
+    if not given:
+        raise ValueError("the list of operators is empty")
+    return [_recognized(each, spin_order) for each in given]
+
+
+def hermitian_sum(summands: Sequence[Any], register: Register) -> PauliSum:
+    """Add up operators, at the register's width unless they state one or need more."""
+    if len(summands) == 1 and isinstance(summands[0], PauliSum):
+        return summands[0]
+    width, (x, z, coeffs), constant, atol = _joined(summands, register)
     return PauliSum.from_terms(width, x, z, coeffs, constant, atol=atol)
+
+
+def hermitian_parts(summands: Sequence[Any], register: Register) -> tuple[PauliSum, PauliSum]:
+    """Return the Hermitian R and I of a sum ``R + iI``. One that is only rounding is empty."""
+    width, (x, z, coeffs), constant, atol = _joined(summands, register)
+    rounding = HERMITIAN_TOLERANCE * np.abs(coeffs).max(initial=0.0)
+
+    def part(own: np.ndarray, constant: float) -> PauliSum:
+        terms = PauliSum.from_terms(width, x, z, own, constant, atol=atol)
+        is_rounding = np.abs(terms.coeffs).max(initial=abs(terms.constant)) <= rounding
+        return terms.take(np.empty(0, int)) if is_rounding else terms
+
+    return part(coeffs.real, constant), part(coeffs.imag, 0.0)
+
+
+def _joined(summands: Sequence[Any], register: Register) -> tuple[int, Strings, float, float]:
+    """Return a sum's width, strings and constant, and the size up to which a term is rounding."""
+    width = least_width(summands, register.wires)
+    stated = {each.num_qubits for each in summands if not isinstance(each, Foreign)}
+    if stated - {width}:
+        widths = sorted({width, *stated})
+        raise ValueError(f"the operators act on different numbers of qubits: {widths}")
+    register = register._replace(width=width if stated else max(width, register.width))
+    packed = (_pack(each, register) for each in summands)
+    x, z, coeffs = (np.concatenate(arrays) for arrays in zip(*packed, strict=True))
+    constant = sum(each.constant for each in summands if isinstance(each, PauliSum))
+    is_fermionic = any(isinstance(each, Foreign) and each.is_fermionic for each in summands)
+    atol = rounding_level(np.abs(coeffs).max(initial=0.0)) if is_fermionic else 0.0
+    return register.width, (x, z, coeffs), constant, atol
 
 
 def split_controls(operator: OperatorLike) -> tuple[PauliSum, dict[int, int]]:
@@ -59,8 +100,9 @@ def split_controls(operator: OperatorLike) -> tuple[PauliSum, dict[int, int]]:
         The rest of the operator, at full width and idle on the controls, and a map from each
         control qubit to the value that switches the evolution on.
     """
-    parts, _ = _parts(operator)
-    if not all(isinstance(part, SparseObservable) for part in parts):
+    parts = summands_of(operator)
+    is_even = len({part.num_qubits for part in parts}) == 1
+    if not (is_even and all(isinstance(part, SparseObservable) for part in parts)):
         return as_pauli_sum(operator), {}
     whole: SparseObservable = parts[0]
     for part in parts[1:]:
@@ -84,24 +126,8 @@ def split_controls(operator: OperatorLike) -> tuple[PauliSum, dict[int, int]]:
     return as_pauli_sum(rest), dict(sorted(controls.items()))
 
 
-def _parts(operator: Any, spin_order: str = "interleaved") -> tuple[list[Any], int]:
-    """Return the operators to add up, and their number of qubits."""
-    given = operator if isinstance(operator, list | tuple) else [operator]
-    if spin_order == "blocked" and sum(map(is_fermionic, given)) > 1:
-        # Whether modes are blocked already can only be told from the whole.
-        raise ValueError("with spin_order='blocked', add fermionic operators into one first")
-    parts = [_recognized(part, spin_order) for part in given]
-    if not parts:
-        raise ValueError("the list of operators is empty")
-    width = max(part.num_qubits for part in parts)
-    widths = sorted({width, *(part.num_qubits for part in parts if not isinstance(part, Foreign))})
-    if len(widths) > 1:
-        raise ValueError(f"the operators act on different numbers of qubits: {widths}")
-    return parts, width
-
-
 def _recognized(operator: Any, spin_order: str) -> Any:
-    if isinstance(operator, PauliSum | SparsePauliOp | Pauli | SparseObservable):
+    if isinstance(operator, PauliSum | SparsePauliOp | Pauli | SparseObservable | Foreign):
         return operator
     if foreign := read_foreign(operator, spin_order):
         return foreign
@@ -109,14 +135,14 @@ def _recognized(operator: Any, spin_order: str) -> Any:
     hint = ": map it with hamiltonians.from_qiskit_nature" if from_nature else ""
     raise TypeError(
         "a Hamiltonian must be a SparsePauliOp, Pauli, SparseObservable or PauliSum, a qubit or "
-        "fermionic operator of OpenFermion, PennyLane or ffsim, or a list of them, not "
-        f"{type(operator).__name__}{hint}"
+        "fermionic operator of OpenFermion, PennyLane, ffsim or qiskit-fermions, or a list of "
+        f"them, not {type(operator).__name__}{hint}"
     )
 
 
-def _pack(operator: _Single | Foreign, width: int) -> Strings:
+def _pack(operator: _Single | Foreign, register: Register) -> Strings:
     if isinstance(operator, Foreign):
-        return operator.strings(width)
+        return operator.strings(register)
     if isinstance(operator, PauliSum):
         return operator.x, operator.z, operator.coeffs
     if isinstance(operator, SparseObservable):

@@ -1,13 +1,12 @@
-"""The operators of OpenFermion, PennyLane and ffsim, known by the names of their classes.
+"""The operators of OpenFermion, PennyLane, ffsim and qiskit-fermions, known by their class names.
 
 A package is used only when one of its objects comes, and so is imported already.
 """
 
-import numbers
+import importlib
 import sys
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -24,21 +23,8 @@ from qiskit_avgdrift.pauli.ladders import (
 )
 from qiskit_avgdrift.pauli.majorana import majorana_products
 from qiskit_avgdrift.pauli.pauli_sum import check_width, num_words
+from qiskit_avgdrift.pauli.register import Foreign, Register
 from qiskit_avgdrift.support.checks import require_memory
-
-
-class Foreign(NamedTuple):
-    """An operator that can be written on ``num_qubits`` or more, since it states no width.
-
-    Attributes:
-        num_qubits: The fewest qubits that hold it.
-        strings: Gives its terms on a number of qubits.
-        is_fermionic: Whether it is mapped from fermions, whose strings cancel only to rounding.
-    """
-
-    num_qubits: int
-    strings: Callable[[int], Strings]
-    is_fermionic: bool = False
 
 
 def read_foreign(operator: Any, spin_order: str = "interleaved") -> Foreign | None:
@@ -48,6 +34,11 @@ def read_foreign(operator: Any, spin_order: str = "interleaved") -> Foreign | No
     if name is None:
         return None
     return _fermionic(*_FERMION_READERS[name](operator), spin_order, name)
+
+
+def is_foreign(operator: Any) -> bool:
+    """Say whether an object is an operator of another package that can be read."""
+    return _known_class(operator) is not None
 
 
 def is_fermionic(operator: Any) -> bool:
@@ -66,30 +57,27 @@ def _known_class(operator: Any) -> str | None:
 
 
 def _fermionic(products: list[Ladders], num_modes: int, spin_order: str, name: str) -> Foreign:
-    """Lay modes on qubits. Even modes are alpha, as OpenFermion and PennyLane number them."""
+    """Put mode k on qubit k, unless interleaved modes are asked for in blocked order."""
     num_modes = max(1, num_modes, *(int(each.modes.max(initial=-1)) + 1 for each in products))
-    if name.startswith("ffsim") or spin_order == "blocked":
+    is_blocked, states_spins = spin_order == "blocked", name.startswith("ffsim")
+    if states_spins or is_blocked:
         num_modes += num_modes % 2
+    usual = "blocked" if name.startswith("qiskit_fermions") else "interleaved"
 
-    def keeps_spins(is_beta: Callable[[np.ndarray], np.ndarray]) -> bool:
-        changes = ((is_beta(modes) * (2 * creates - 1)).sum(1) for _, modes, creates in products)
-        return not any(change.any() for change in changes)
-
-    def strings(width: int) -> Strings:
+    def strings(register: Register) -> Strings:
+        width = register.width
         qubits = np.arange(width)
-        # Modes that the user has put in blocked order already stay where they are.
-        if spin_order == "blocked" and (
-            name.startswith("ffsim")
-            or keeps_spins(lambda modes: modes % 2)
-            or not keeps_spins(lambda modes: modes >= width // 2)
-        ):
+        if is_blocked and (states_spins or (register.mode_order or usual) == "interleaved"):
+            if width % 2:
+                raise ValueError(f"spin_order='blocked' needs an even number of qubits: {width}")
             qubits = qubits // 2 + qubits % 2 * (width // 2)
         return map_ladders(products, qubits, width)
 
-    return Foreign(num_modes, strings, is_fermionic=True)
+    unsettled = products if is_blocked and not states_spins else ()
+    return Foreign(num_modes, strings, is_fermionic=True, products=unsettled, mode_order=usual)
 
 
-def _lettered(terms: Iterable[tuple[Iterable[tuple[int, str]], Any]], least: int = 1) -> Foreign:
+def _lettered(terms: Iterable[tuple[Iterable[tuple[int, str]], Any]]) -> Foreign:
     """Pack (factors, coefficient) pairs, where a factor is a qubit and its letter."""
     terms = list(terms)
     coeffs = as_numbers([coeff for _, coeff in terms])
@@ -100,22 +88,22 @@ def _lettered(terms: Iterable[tuple[Iterable[tuple[int, str]], Any]], least: int
     ]
     rows, qubits, *flags = np.array(cells, np.int64).reshape(-1, 4).T
 
-    def strings(width: int) -> Strings:
-        x, z = np.zeros((2, len(coeffs), num_words(check_width(width))), np.uint64)
+    def strings(register: Register) -> Strings:
+        x, z = np.zeros((2, len(coeffs), num_words(check_width(register.width))), np.uint64)
         for packed, is_set in zip((x, z), flags, strict=True):
             np.bitwise_or.at(packed, (rows, qubits // 64), (is_set << qubits % 64).view(np.uint64))
         return x, z, coeffs
 
-    return Foreign(max(least, int(qubits.max(initial=0)) + 1), strings)
+    return Foreign(int(qubits.max(initial=0)) + 1, strings)
 
 
-def _openfermion_majoranas(operator: Any) -> Foreign:
-    products = list(by_length([((), 0.0), *operator.terms.items()]))
+def _majoranas(terms: Iterable[tuple[Sequence[int], Any]]) -> Foreign:
+    products = list(by_length([((), 0.0), *terms]))
 
-    def strings(width: int) -> Strings:
+    def strings(register: Register) -> Strings:
         parts = []
         for indices, coeffs in products:
-            x, z, powers = majorana_products(indices, check_width(width))
+            x, z, powers = majorana_products(indices, check_width(register.width))
             parts.append((x, z, coeffs * POWERS_OF_I[powers]))
         x, z, coeffs = map(np.concatenate, zip(*parts, strict=True))
         return x, z, coeffs
@@ -129,8 +117,27 @@ def _openfermion_tensors(operator: Any) -> tuple[list[Ladders], int]:
 
 
 def _openfermion_coulomb(operator: Any) -> tuple[list[Ladders], int]:
-    terms = sys.modules["openfermion"].get_fermion_operator(operator).terms
-    return ladders_of(terms.items()), len(operator.one_body)
+    # OpenFermion's own conversion drops terms under 1e-8, whatever their unit.
+    densities = tensor_ladders(operator.two_body, (1, 0))
+    modes = densities.modes.repeat(2, axis=1)
+    products = [
+        *ladders_of([((), operator.constant)]),
+        tensor_ladders(operator.one_body, (1, 0)),
+        Ladders(densities.coeffs, modes, np.tile(densities.creates, 2)),
+    ]
+    return products, len(operator.one_body)
+
+
+def _qiskit_ladders(operator: Any) -> tuple[list[Ladders], int]:
+    if type(operator).__name__ != "FermionOperator":
+        mappers = importlib.import_module("qiskit_fermions.mappers.library")
+        operator = mappers.fermion_operator(operator)
+    terms = (
+        ([(mode, creates) for creates, mode in factors], coeff)
+        for factors, coeff in operator.iter_terms()
+    )
+    # Its own simplification passes through a hash table, which must not decide the circuits.
+    return ladders_of(sorted(terms, key=lambda term: term[0])), 0
 
 
 def _ffsim_ladders(operator: Any) -> tuple[list[Ladders], int]:
@@ -154,21 +161,14 @@ def _pennylane_ladders(sentence: Mapping[Any, Any]) -> tuple[list[Ladders], int]
 
 
 def _pennylane_qubits(operator: Any) -> Foreign:
-    wires = list(operator.wires)
-    if all(isinstance(wire, numbers.Integral) and int(wire) >= 0 for wire in wires):
-        qubits = {wire: int(wire) for wire in wires}
-    else:
-        qubits = {wire: qubit for qubit, wire in enumerate(wires)}
-        warnings.warn(
-            f"the wires are not numbers of qubits, so {str(wires)[:200]} become qubits 0, 1, ... "
-            "in this order: choose another with pennylane.map_wires",
-            stacklevel=2,
+    def strings(register: Register) -> Strings:
+        terms = (
+            ([(register.wires[wire], letter) for wire, letter in word], coeff)
+            for word, coeff in _pennylane_terms(operator)
         )
-    terms = (
-        ([(qubits[wire], letter) for wire, letter in word], coeff)
-        for word, coeff in _pennylane_terms(operator)
-    )
-    return _lettered(terms, max(qubits.values(), default=0) + 1)
+        return _lettered(terms).strings(register)
+
+    return Foreign(1, strings, wires=list(operator.wires))
 
 
 def _pennylane_terms(operator: Any) -> Iterator[tuple[Iterable[tuple[Any, str]], Any]]:
@@ -194,7 +194,8 @@ def _pennylane_terms(operator: Any) -> Iterator[tuple[Iterable[tuple[Any, str]],
 _QUBIT_READERS: dict[str | None, Callable[[Any], Foreign]] = {
     "openfermion.QubitOperator": lambda operator: _lettered(operator.terms.items()),
     "openfermion.IsingOperator": lambda operator: _lettered(operator.terms.items()),
-    "openfermion.MajoranaOperator": _openfermion_majoranas,
+    "openfermion.MajoranaOperator": lambda operator: _majoranas(operator.terms.items()),
+    "qiskit_fermions.MajoranaOperator": lambda operator: _majoranas(operator.iter_terms()),
     "pennylane.Operator": _pennylane_qubits,
     "pennylane.PauliSentence": _pennylane_qubits,
     "pennylane.PauliWord": _pennylane_qubits,
@@ -209,6 +210,9 @@ _FERMION_READERS: dict[str, Callable[[Any], tuple[list[Ladders], int]]] = {
     "ffsim.FermionOperator": _ffsim_ladders,
     "ffsim.DiagonalCoulombHamiltonian": _ffsim_ladders,
     "ffsim.MolecularHamiltonian": _ffsim_ladders,
+    "qiskit_fermions.FermionOperator": _qiskit_ladders,
+    "qiskit_fermions.EdgeVertexOperator": _qiskit_ladders,
+    "qiskit_fermions.TransferVertexOperator": _qiskit_ladders,
 }
 # Tensors by descent, which do not mean the operator that their entries would make.
 _NO_HAMILTONIANS = ("openfermion.InteractionRDM", "openfermion.DOCIHamiltonian")

@@ -7,6 +7,8 @@ reverse then still undo each other, which is all that a formula needs to keep it
 
 from __future__ import annotations
 
+import cmath
+import copy
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -29,7 +31,7 @@ _JUMP = 1e-3
 
 
 class Drive:
-    """A real function of time, read once and kept as parabolas.
+    """A function of time, read once and kept as parabolas.
 
     Attributes:
         values: The function.
@@ -37,11 +39,11 @@ class Drive:
         jumps: The times at which it jumps.
 
     Raises:
-        ValueError: If a value is not real and finite, or no table can follow the function.
+        ValueError: If a value is not a finite number, or no table can follow the function.
     """
 
-    def __init__(self, function: Callable[[float], float], start: float, end: float) -> None:
-        read = np.vectorize(lambda time: _real_value(function, float(time)), otypes=[float])
+    def __init__(self, function: Callable[[float], complex], start: float, end: float) -> None:
+        read = np.vectorize(lambda time: _value(function, float(time)), otypes=[complex])
         width = (end - start) / _PANELS
         starts = start + width * np.arange(_PANELS)
         ends = read(np.append(starts, end))
@@ -68,25 +70,33 @@ class Drive:
                     "and be smooth between its jumps"
                 )
         table = np.hstack(panels)
-        table = table[:, np.argsort(table[0])]
-        self.values = PPoly(table[1:], np.append(table[0], end))
+        table = table[:, np.argsort(table[0].real)]
+        parabolas = table[1:] if table.imag.any() else table[1:].real
+        self.values = PPoly(parabolas, np.append(table[0].real, end))
         self.integral, self.jumps = self.values.antiderivative(), np.concatenate(jumps)
 
+    def component(self, take: Callable[[np.ndarray], np.ndarray]) -> Drive:
+        """Return the drive's ``np.real`` or ``np.imag``."""
+        made = copy.copy(self)
+        made.values = PPoly(take(self.values.c), self.values.x)
+        made.integral = made.values.antiderivative()
+        return made
 
-def _real_value(function: Callable[[float], float], time: float) -> float:
+
+def _value(function: Callable[[float], complex], time: float) -> complex:
     value = function(time)
     try:
         number = complex(value)
     except (TypeError, ValueError):
         number = complex(math.nan)
-    if not math.isfinite(number.real) or not abs(number.imag) <= 1e-12 * (1 + abs(number.real)):
-        raise ValueError(f"a drive must return a finite real number, not {value} at t = {time:g}")
-    return number.real
+    if not cmath.isfinite(number):
+        raise ValueError(f"a drive must return a finite number, not {value} at t = {time:g}")
+    return number
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Driven:
-    """A Hamiltonian as parts with their drives. One that is constant has one part and no drives."""
+    """A Hamiltonian as parts with real drives. One that is constant has one part and no drives."""
 
     parts: Sequence[PauliSum]
     drives: Sequence[Drive] = ()
@@ -139,8 +149,9 @@ class Driven:
             np.abs(part.coeffs).max(initial=0) * np.diff(drive.integral(self._knots))
             for part, drive in zip(self.parts, self.drives, strict=True)
         ]
+        steps, lengths = np.linalg.norm(strengths, axis=0), np.diff(self._knots)
         # It never quite stands still, so that it can be inverted.
-        steps = np.linalg.norm(strengths, axis=0) + 1e-9 * np.diff(self._knots)
+        steps += 1e-9 * (steps.sum() or 1.0) * lengths / lengths.sum()
         return np.append(0, np.cumsum(steps))
 
     def progress(self, times: np.ndarray) -> np.ndarray:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import inspect
-import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,14 +11,18 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
+from qiskit_avgdrift.algorithms.dynamics.complex_drives import with_real_drives
+from qiskit_avgdrift.algorithms.dynamics.drive_arguments import of_time_alone
 from qiskit_avgdrift.algorithms.dynamics.drives import Drive, Driven
-from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
-from qiskit_avgdrift.pauli.foreign import is_fermionic
+from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.pauli.convert import hermitian_parts, hermitian_sum, summands_of
+from qiskit_avgdrift.pauli.foreign import is_foreign
+from qiskit_avgdrift.pauli.register import Foreign, Register, shared_register
 from qiskit_avgdrift.states.given import GivenState
 
 # Simulations are good to about this share of an observable's l1 norm.
 _LEAST_ERROR = 1e-10
-_OPERATORS = (PauliSum, SparsePauliOp, Pauli, SparseObservable)
+_OPERATORS = (PauliSum, SparsePauliOp, Pauli, SparseObservable, Foreign)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,21 +49,13 @@ class Question:
     preparation: QuantumCircuit | None = None
 
     def __post_init__(self) -> None:
-        named = {f"observable {k}": each for k, each in enumerate(self.observables)}
-        named |= {"a part of the Hamiltonian": max(self.hamiltonian.parts, key=self._misfit)}
-        for name, operator in named.items():
-            if self._misfit(operator):
-                raise ValueError(
-                    f"{name} has {operator.num_qubits} qubits, and the system {self.num_qubits}"
-                )
+        for place, operator in enumerate(self.observables):
+            _require_width(f"observable {place}", operator, self.num_qubits)
         if self.error < _LEAST_ERROR * self.scale:
             raise ValueError(
                 f"error must be at least {_LEAST_ERROR * self.scale:.3g} for these observables: "
                 "a smaller one is lost in rounding"
             )
-
-    def _misfit(self, operator: PauliSum) -> bool:
-        return operator.num_qubits != self.num_qubits
 
     @property
     def num_qubits(self) -> int:
@@ -77,6 +71,11 @@ class Question:
     def last_time(self) -> float:
         """The time that is furthest from zero."""
         return float(self.times[np.abs(self.times).argmax()])
+
+
+def _require_width(name: str, operator: PauliSum, width: int) -> None:
+    if operator.num_qubits != width:
+        raise ValueError(f"{name} has {operator.num_qubits} qubits, and the system {width}")
 
 
 def stacked(sums: Sequence[PauliSum]) -> PauliSum:
@@ -96,41 +95,60 @@ def as_times(times: Any) -> np.ndarray:
     return array.astype(float)
 
 
-def as_observables(given: Any) -> tuple[tuple[str, ...], tuple[PauliSum, ...]]:
+def read_observables(given: Any, spin_order: str = "interleaved") -> dict[Any, Any] | list[Any]:
+    """Return one observable or several as a list, or a mapping as one, with each recognized.
+
+    Raises:
+        TypeError: If one is no operator or label.
+        ValueError: If there are none.
+    """
+    is_iterable = isinstance(given, PauliList) or hasattr(given, "__iter__")
+    if isinstance(given, str) or _is_operator(given) or not is_iterable:
+        given = [given]
+    listed = enumerate(given.values() if isinstance(given, Mapping) else given)
+    if not (found := [_observable(each, place, spin_order) for place, each in listed]):
+        raise ValueError("there are no observables")
+    return dict(zip(given, found, strict=True)) if isinstance(given, Mapping) else found
+
+
+def _observable(given: Any, place: int, spin_order: str) -> Any:
+    if isinstance(given, str) and given and set(given) <= set("IXYZ"):
+        given = Pauli(given)
+    if not _is_operator(given):
+        raise TypeError(
+            f"observable {place} must be a SparsePauliOp, Pauli, SparseObservable, PauliSum, a "
+            "label such as 'IZZ', or an operator of OpenFermion, PennyLane, ffsim or "
+            f"qiskit-fermions, not {given!r:.60}"
+        )
+    return summands_of(given, spin_order)[0]
+
+
+def _is_operator(given: Any) -> bool:
+    return isinstance(given, _OPERATORS) or is_foreign(given)
+
+
+def as_observables(
+    given: Any, register: Register | None = None
+) -> tuple[tuple[str, ...], tuple[PauliSum, ...]]:
     """Return the names and terms of one observable, a list, or a mapping from names.
 
     Raises:
         TypeError: If one is no operator or label.
         ValueError: If there are none, or one is not Hermitian.
     """
-    names = list(map(str, given)) if isinstance(given, Mapping) else []
-    if isinstance(given, (str, *_OPERATORS)) or not (
-        isinstance(given, PauliList) or hasattr(given, "__iter__")
-    ):
-        given = [given]
-    listed = list(given.values() if isinstance(given, Mapping) else given)
-    if not listed:
-        raise ValueError("there are no observables")
-    sums = tuple(_as_observable(each, k) for k, each in enumerate(listed))
-    plain = [
+    given = read_observables(given)
+    names, listed = (map(str, given), given.values()) if isinstance(given, dict) else ((), given)
+    register, sums = register or shared_register([list(listed)]), []
+    for place, each in enumerate(listed):
+        try:
+            sums.append(hermitian_sum([each], register))
+        except ValueError as error:
+            raise ValueError(f"observable {place}: {error}") from error
+    plain = (
         each.label(0) if each.coeffs.tolist() == [1] and not each.constant else f"observable {k}"
         for k, each in enumerate(sums)
-    ]
-    return tuple(names or plain), sums
-
-
-def _as_observable(given: Any, place: int) -> PauliSum:
-    if isinstance(given, str) and given and set(given) <= set("IXYZ"):
-        given = Pauli(given)
-    if not isinstance(given, _OPERATORS):
-        raise TypeError(
-            f"observable {place} must be a SparsePauliOp, Pauli, SparseObservable, PauliSum or a "
-            f"label such as 'IZZ', not {given!r:.60}"
-        )
-    try:
-        return as_pauli_sum(given)
-    except ValueError as error:
-        raise ValueError(f"observable {place}: {error}") from error
+    )
+    return tuple(names) or tuple(plain), tuple(sums)
 
 
 def has_drives(hamiltonian: Any) -> bool:
@@ -141,39 +159,37 @@ def has_drives(hamiltonian: Any) -> bool:
 
 def _is_pair(entry: Any) -> bool:
     is_two = isinstance(entry, list | tuple) and len(entry) == 2
-    return is_two and not isinstance(entry[1], (list, tuple, *_OPERATORS))
+    return is_two and not (isinstance(entry[1], list | tuple) or _is_operator(entry[1]))
 
 
-def as_driven(hamiltonian: Any, times: np.ndarray, spin_order: str = "interleaved") -> Driven:
+def pairs_of(hamiltonian: Any) -> list[tuple[Any, Any]]:
+    """Return each part of ``[H0, (H1, f), ...]`` with its drive, which is one for ``H0``."""
+    entries = [hamiltonian] if _is_pair(hamiltonian) else hamiltonian
+    return [tuple(each) if _is_pair(each) else (each, 1.0) for each in entries]
+
+
+def as_driven(
+    hamiltonian: Any,
+    times: np.ndarray,
+    spin_order: str = "interleaved",
+    register: Register | None = None,
+    args: Mapping[str, Any] | None = None,
+) -> Driven:
     """Read ``[H0, (H1, f), ...]`` over the span of some times.
 
     Raises:
-        TypeError: If a part is no operator, or a drive no function or number.
-        ValueError: If a part is not Hermitian, or a drive is not real and finite.
+        TypeError: If a part is no operator, or a drive no function or number or lacks an argument.
+        ValueError: If the widths differ, the sum is not Hermitian, or a drive is not finite.
     """
-    entries = [hamiltonian] if _is_pair(hamiltonian) else hamiltonian
-    pairs = [each if _is_pair(each) else (each, 1.0) for each in entries]
-    if spin_order != "interleaved" and any(is_fermionic(part) for part, _ in pairs):
-        raise ValueError(
-            f"with spin_order={spin_order!r}, give the parts of a driven Hamiltonian on qubits: "
-            "one part alone does not show how its modes are ordered"
-        )
+    pairs = pairs_of(hamiltonian)
+    parts = [summands_of(part, spin_order) for part, _ in pairs]
+    register = register or shared_register(parts)
+    operators = [hermitian_parts(part, register) for part in parts]
+    for real, _ in operators:
+        _require_width("a part of the Hamiltonian", real, register.width)
+    functions = [of_time_alone(drive, args) for _, drive in pairs]
     start, end = min(0.0, times.min()), max(0.0, times.max())
-    parts, functions = (
-        [as_pauli_sum(part) for part, _ in pairs],
-        [_as_function(f) for _, f in pairs],
-    )
     if start == end:
-        return Driven(parts)
-    return Driven(parts, [Drive(each, start, end) for each in functions])
-
-
-def _as_function(drive: Any) -> Callable[[float], Any]:
-    if isinstance(drive, numbers.Number):
-        return lambda _time: drive
-    if not callable(drive):
-        raise TypeError(f"a drive must be a function of time or a number, not {drive!r:.60}")
-    code = drive.__code__ if inspect.isfunction(drive) and not drive.__defaults__ else None
-    if code is not None and code.co_varnames[1 : code.co_argcount] == ("args",):
-        return lambda time: drive(time, {})  # As QuTiP calls it.
-    return drive
+        held = [Drive(of_time_alone(each(0.0), None), 0.0, 1.0) for each in functions]
+        return Driven(with_real_drives(operators, held).parts)
+    return with_real_drives(operators, [Drive(each, start, end) for each in functions])
