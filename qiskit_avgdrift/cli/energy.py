@@ -1,5 +1,6 @@
 """``avgdrift energy``, and the flags that it shares with ``avgdrift estimate``."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -34,9 +35,10 @@ _AIM = (
     ),
     click.option(
         "--precision",
-        default=DEFAULT_PRECISION,
+        type=float,
         callback=_positive,
-        help="The error aimed at, in the Hamiltonian's unit: four standard errors.",
+        help="The error aimed at, in the Hamiltonian's unit: four standard errors.  "
+        f"[default: {DEFAULT_PRECISION}]",
     ),
     click.option(
         "--stderr",
@@ -58,8 +60,8 @@ _AIM = (
     click.option(
         "--shots",
         type=flags.COUNT,
-        default=DEFAULT_SHOTS,
-        help="The shots of a spectrum's first round.",
+        help="The shots of a spectrum's first round.  "
+        f"[default: {DEFAULT_SHOTS}, or more for an overlap under a half]",
     ),
 )
 
@@ -131,9 +133,11 @@ def energy(engine: str, backend: str | None, plot: Path | None, **given: Any) ->
     running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}
     running |= sampler_for(engine, backend, given["seed"])
     found = ground_energy(**experiment_arguments(given), **running)
+    # In any unit, the digits reach past the error.
+    decimals = max(6, 1 - math.floor(math.log10(found.stderr or 1.0)))
     rows = [
         ("state", found.state),
-        ("energy of the state", f"{found.mean:.6f}"),
+        ("energy of the state", f"{found.mean:.{decimals}f}"),
         ("weight of the lowest line", found.weight),
         ("formula's bias, taken out", found.bias),
         ("method", found.method),
@@ -147,7 +151,7 @@ def energy(engine: str, backend: str | None, plot: Path | None, **given: Any) ->
     rows += (
         [] if found.toffolis is None else [("all Toffoli gates (estimate)", round(found.toffolis))]
     )
-    title = f"Energy {found.energy:.6f} +- {found.stderr:.2g} (one standard error)"
+    title = f"Energy {found.energy:.{decimals}f} +- {found.stderr:.2g} (one standard error)"
     report(given["as_json"], found.summary(), title, Table(("", ""), rows))
     if plot is not None:
         save_picture(plot_spectrum(found), plot)

@@ -18,6 +18,7 @@ from qiskit_avgdrift.pauli import PauliSum, unpack_bits
 from qiskit_avgdrift.pauli.majorana import majorana_factors
 from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.states.pairs import BlockMoments
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.compiled import ONE, borrowed, kernel, lowest_bit, popcount, subroutine
 
 # A two-body term has at most so many Majoranas. So has, of each kind, a product of two with a mean.
@@ -42,7 +43,7 @@ def determinant_moments(
         # A term that stands alone is multiplied by no other, so it may be twice as long.
         most = _ORDER if blocks.sizes.max() > 1 else 2 * _ORDER
         if (count_bits(strings.even) + count_bits(strings.odd)).max() > most:
-            raise ValueError("a block in rotated orbitals is more than a two-body operator")
+            raise UnsuitableMethod("a block in rotated orbitals is more than a two-body operator")
         work = _Workspace(
             2 * density - np.eye(len(density)),
             np.empty(blocks.sizes.max()),

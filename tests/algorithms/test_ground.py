@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,10 +16,11 @@ from qiskit_avgdrift.algorithms.energies.ground import ground_energy, run_rounds
 from qiskit_avgdrift.algorithms.energies.outcomes import NativeRoute, SamplerRoute
 from qiskit_avgdrift.algorithms.energies.scans import Scan
 from qiskit_avgdrift.algorithms.energies.task import Task
-from qiskit_avgdrift.algorithms.energies.trials import lowest_result
+from qiskit_avgdrift.algorithms.energies.trials import NoEnergy, lowest_result
 from qiskit_avgdrift.hamiltonians import from_integrals, heisenberg, hubbard
 from qiskit_avgdrift.states.given import as_state
 from qiskit_avgdrift.states.preparation import preparation
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 from tests.helpers import cached_molecule, lowest_energy, random_operator, rz_depth
 
 H2, PRECISION = cached_molecule("H2"), 1.6e-3
@@ -118,7 +120,7 @@ class Spectrum(NativeRoute):
 
     def admit(self, scans):
         if (rounds := self.rounds) == 0:
-            raise ValueError("the gates ran out")
+            raise UnsuitableMethod("the gates ran out")
         self.rounds = rounds - 1
 
     def exact(self, scan):
@@ -234,9 +236,9 @@ def test_a_named_state_is_judged_within_its_number_of_electrons():
     [
         ([-0.472], -0.472, None),
         ([0.0, -0.472], -0.472, None),
-        ([RuntimeError("no line"), -0.472], -0.472, None),
+        ([NoEnergy("no line"), -0.472], -0.472, None),
         ([0.0, 8.0], 0.0, "not the lowest"),
-        ([0.0, ValueError("max_gates")], 0.0, "gave no energy, since max_gates"),
+        ([0.0, UnsuitableMethod("max_gates")], 0.0, "gave no energy, since max_gates"),
     ],
 )
 def test_a_further_start_is_run_only_where_it_could_be_lower(outcomes, energy, doubt, recwarn):
@@ -252,6 +254,23 @@ def test_a_further_start_is_run_only_where_it_could_be_lower(outcomes, energy, d
     assert (found.energy, left) == (energy, [])
     assert found.rounds == sum(isinstance(each, float) for each in outcomes)
     assert doubt in str(recwarn.pop().message) if doubt else not found.doubts
+
+
+@pytest.mark.parametrize("bug", [ValueError("a bug"), RecursionError("a bug")])
+def test_a_bug_in_a_further_start_or_round_is_not_taken_for_a_limit(bug):
+    route = Spectrum([0, 0.005], [0.5, 0.5])
+    run = Mock(side_effect=[route.run(1, max_rounds=1), bug])
+    with pytest.raises(type(bug), match="a bug"):
+        lowest_result(Task.of(hubbard(2, interaction=8), {"electrons": (1, 1)}), run, PRECISION)
+    route.admit = Mock(side_effect=[None, bug])
+    with pytest.raises(type(bug), match="a bug"):
+        route.run(1)
+
+
+@pytest.mark.parametrize(("given", "spent"), [(None, 500_000), (20_000, 20_000), (30_000, 30_000)])
+def test_only_shots_that_were_not_given_grow_for_a_small_overlap(given, spent):
+    found = energy_cost(SparsePauliOp(["X", "Z"]), 0.05, "0", overlap=0.1, shots=given)
+    assert found.best.shots == pytest.approx(spent, rel=0.03)
 
 
 def test_a_very_long_sum_is_priced_without_the_planner(monkeypatch):

@@ -196,6 +196,8 @@ def test_fewer_ancillas_cost_more_toffoli_gates(protocol):
         ({"protocol": "phase", "overlap": 0.4}, "at least 0.5"),
         ({"overlap": 1.2}, "at most 1"),
         ({"precision": 0.1, "stderr": 0.1}, "only one of"),
+        ({"precision": 1.6e-3, "stderr": 0.1}, "only one of"),
+        ({"protocol": "phase", "shots": 20_000}, "its own shots"),
         ({"stderr": -1}, "stderr must be"),
         ({"protocol": "phase", "shots": 100}, "its own shots"),
         ({"ancillas": 3}, "toffoli"),

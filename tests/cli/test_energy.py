@@ -61,6 +61,12 @@ def test_the_estimate_names_its_bounds(run):
     assert found["paper"]["basis"]["num_steps"] in run(line).out
 
 
+@pytest.mark.parametrize(("flag", "spent"), [("", 500_000), ("--shots 20000", 20_000)])
+def test_typed_shots_are_spent_whatever_the_overlap(run, flag, spent):
+    line = f"estimate qubit.txt --state 1 --precision 0.01 --overlap 0.1 --json {flag}"
+    assert json.loads(run(line).out)["best"]["shots"] == pytest.approx(spent, rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

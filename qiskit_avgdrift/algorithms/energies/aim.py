@@ -35,20 +35,21 @@ class Aim(NamedTuple):
     def of(
         cls,
         protocol: str,
-        precision: float,
+        precision: float | None,
         stderr: float | None,
         overlap: float | None,
-        shots: int,
+        shots: int | None,
         ancillas: int | None,
         options: Mapping[str, Any],
     ) -> Aim:
         """Check a user's arguments; raise ``ValueError`` if one is invalid or two conflict."""
         is_phase = one_of("protocol", protocol, PROTOCOLS) == "phase"
         if stderr is None:
+            precision = DEFAULT_PRECISION if precision is None else precision
             stderr = positive_number("precision", precision) / MARGIN
-        elif precision != DEFAULT_PRECISION:
+        elif precision is not None:
             raise ValueError("give only one of precision and stderr")
-        if is_phase and shots != DEFAULT_SHOTS:
+        if is_phase and shots is not None:
             raise ValueError("the phase protocol chooses its own shots: give stderr and overlap")
         if overlap is not None:
             if (overlap := positive_number("overlap", overlap)) > 1:
@@ -58,8 +59,8 @@ class Aim(NamedTuple):
                     f"the phase protocol needs an overlap of at least {LEAST_OVERLAP}, not "
                     f"{overlap}: the spectrum protocol serves less"
                 )
-            if shots == DEFAULT_SHOTS:
-                shots = math.ceil(shots * max(1, (LEAST_OVERLAP / overlap) ** 2))
+        if shots is None:
+            shots = math.ceil(DEFAULT_SHOTS * max(1, (LEAST_OVERLAP / (overlap or 1)) ** 2))
         if ancillas is not None:
             if (
                 isinstance(ancillas, bool)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_PRECISION, DEFAULT_SHOTS, Aim
+from qiskit_avgdrift.algorithms.energies.aim import Aim
 from qiskit_avgdrift.algorithms.energies.experiment import Design, Method
 from qiskit_avgdrift.algorithms.energies.ground_line import GroundLine
 from qiskit_avgdrift.algorithms.energies.recipe import ROTATION_INFIDELITY, Recipe
@@ -232,14 +232,14 @@ class EnergyCost:
 @lists_options(PLANNER_OPTIONS)
 def energy_cost(
     hamiltonian: Any,
-    precision: float = DEFAULT_PRECISION,
+    precision: float | None = None,
     state: StateLike | None = None,
     *,
     protocol: str = "spectrum",
     stderr: float | None = None,
     overlap: float | None = None,
     ancillas: int | None = None,
-    shots: int = DEFAULT_SHOTS,
+    shots: int | None = None,
     **options: Any,
 ) -> EnergyCost:
     """Estimate what :func:`ground_energy` costs, with the paper's method and with the best one.

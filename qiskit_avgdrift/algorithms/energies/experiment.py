@@ -18,7 +18,7 @@ from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, split_electr
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.planning.families import HUGE_TERMS
 from qiskit_avgdrift.sampling import Hybrid, Split
-from qiskit_avgdrift.support.checks import positive_integer, positive_number
+from qiskit_avgdrift.support.checks import UnsuitableMethod, positive_integer, positive_number
 
 #: The first longest time, times the precision. Lines closer than about twice the precision merge.
 RESOLUTION = 0.5
@@ -59,7 +59,7 @@ class Design(NamedTuple):
         precision, shots = positive_number("precision", precision), positive_integer("shots", shots)
         (mean, spread), longest = task.energy_moments(), RESOLUTION / precision
         if precision < (finest := RESOLUTION * spread / (_MAX_INTERVALS * _INTERVAL)):
-            raise ValueError(
+            raise UnsuitableMethod(
                 f"precision {precision:g} is too fine for a state whose energy spreads by "
                 f"{spread:.3g}: the finest is {finest:.2g}"
             )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_PRECISION, DEFAULT_SHOTS, TOLERANCE, Aim
+from qiskit_avgdrift.algorithms.energies.aim import TOLERANCE, Aim
 from qiskit_avgdrift.algorithms.energies.experiment import Design, Method
 from qiskit_avgdrift.algorithms.energies.lines import Lines
 from qiskit_avgdrift.algorithms.energies.lowest_line import Doubt, Reading, read
@@ -24,13 +24,14 @@ from qiskit_avgdrift.algorithms.energies.recipe import Recipe
 from qiskit_avgdrift.algorithms.energies.recipe_search import Recipes
 from qiskit_avgdrift.algorithms.energies.scans import Scan
 from qiskit_avgdrift.algorithms.energies.task import PLANNER_OPTIONS, Task
-from qiskit_avgdrift.algorithms.energies.trials import lowest_result
+from qiskit_avgdrift.algorithms.energies.trials import NoEnergy, lowest_result
 from qiskit_avgdrift.algorithms.hadamard import Signal
 from qiskit_avgdrift.circuits.costs import as_cost
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.options import MAX_GATES, lists_options
 from qiskit_avgdrift.states.given import StateLike
-from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
+from qiskit_avgdrift.support.checks import Seed, UnsuitableMethod, generator, positive_integer
+from qiskit_avgdrift.transpiler.seeds import reseeded
 
 #: The most times that the experiment is run.
 DEFAULT_ROUNDS = 5
@@ -103,7 +104,7 @@ class GroundEnergy:
 @lists_options(PLANNER_OPTIONS)
 def ground_energy(
     hamiltonian: Any,
-    precision: float = DEFAULT_PRECISION,
+    precision: float | None = None,
     state: StateLike | None = None,
     *,
     protocol: str = "spectrum",
@@ -112,7 +113,7 @@ def ground_energy(
     ancillas: int | None = None,
     sampler: Any = None,
     pass_manager: Any = None,
-    shots: int = DEFAULT_SHOTS,
+    shots: int | None = None,
     max_rounds: int = DEFAULT_ROUNDS,
     seed: Seed = None,
     max_gates: int = MAX_GATES,
@@ -133,6 +134,7 @@ def ground_energy(
         hamiltonian: As in :func:`group_hamiltonian`, like ``electrons``, ``spin_order``, ``cost``
             and ``effort``.
         precision: The error aimed at, in the Hamiltonian's unit: at least four standard errors.
+            Without it or ``stderr``, 1.6e-3.
         state: The state to start from, as in :func:`group_hamiltonian`. Without one, the sector
             of ``electrons`` is searched for a determinant, a mean field or a short sum of
             determinants that is close to the ground state.
@@ -147,7 +149,7 @@ def ground_energy(
             outcome of each circuit.
         pass_manager: Turns the circuits into a backend's, where the sampler needs that.
         shots: About the shots of a spectrum's first round. Four times as many see a line half as
-            strong.
+            strong. By default 20,000, or ``5000 / overlap**2`` if that is more.
         max_rounds: The most times that a spectrum is measured from one state.
         seed: Fixes the times and the draws, and the native engine's shots.
         max_gates: With a sampler, the limit on the gates of all circuits together.
@@ -172,6 +174,7 @@ def ground_energy(
     if sampler is not None and not callable(getattr(sampler, "run", None)):
         raise TypeError(f"sampler must be a SamplerV2 or None, not {type(sampler).__name__}")
     aim = Aim.of(protocol, precision, stderr, overlap, shots, ancillas, options)
+    sampler = reseeded(sampler)
     sampled: list[SamplerRoute | SamplerShots] = []
 
     def on_sampler(trial: Task) -> tuple[QuantumCircuit, Any, Any, int]:
@@ -188,7 +191,7 @@ def ground_energy(
     def phase(trial: Task) -> GroundEnergy:
         weight, needed = trial.start.weight, aim.overlap_of(trial.start)
         if weight is not None and weight < TOLERANCE * needed:
-            raise RuntimeError(
+            raise NoEnergy(
                 f"the ground state holds about {weight:.2f} of {trial.start.name}, and not the "
                 f"overlap of {needed:g}: state a lower one, or use the spectrum protocol"
             )
@@ -243,7 +246,7 @@ def run_rounds(
         scans = Scan.pair(method, design, rng)
         try:
             route.admit(scans)
-        except ValueError as error:
+        except UnsuitableMethod as error:
             if not done:
                 raise
             stopped = [f"a further round was not run, since {error}"]
@@ -261,7 +264,7 @@ def run_rounds(
         if steps == 1:
             design = design._replace(num_intervals=time * design.num_intervals)
     if last is None:
-        raise RuntimeError(
+        raise NoEnergy(
             "no line stands out of the noise: the state is spread over too many eigenvectors, or "
             "the circuits are too noisy. Try a better state, or a coarser precision"
         )

@@ -27,7 +27,7 @@ class Route(Protocol):
     """A way to run scans."""
 
     def admit(self, scans: tuple[Scan, ...]) -> None:
-        """Raise ``ValueError`` or ``MemoryError`` if the scans are too large to run."""
+        """Raise ``UnsuitableMethod`` or ``MemoryError`` if the scans are too large to run."""
 
     def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
         """Return each circuit's mean outcome, indexed by time, part and draw."""
@@ -123,7 +123,7 @@ class SamplerRoute:
         self.gates_left = positive_integer("max_gates", max_gates)
 
     def admit(self, scans: tuple[Scan, ...]) -> None:
-        """Raise ``ValueError`` if the circuits are over what earlier ones left of the limit."""
+        """Raise ``UnsuitableMethod`` if the circuits are over what is left of the limit."""
         # The limit counts steps, whichever their length.
         method = scans[0].method
         steps = [int(n) for scan in scans for n in scan.num_steps.repeat(scan.circuits_per_time)]

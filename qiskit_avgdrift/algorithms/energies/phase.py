@@ -11,6 +11,7 @@ import numpy as np
 from qiskit_avgdrift.algorithms.energies.aim import TOLERANCE
 from qiskit_avgdrift.algorithms.energies.ladder import Ladder
 from qiskit_avgdrift.algorithms.energies.likelihood import Line, Shots, lowest_line
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 #: Measures shots at some multiples of the interval and some angles, and returns their outcomes.
 Measure = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
@@ -41,11 +42,11 @@ def climb(
     """Run a ladder on a state, given the mean and the standard deviation of its energy.
 
     Raises:
-        ValueError: If the longest time is over the limit.
+        UnsuitableMethod: If the longest time is over the limit.
     """
     (mean, _), interval, taken = moments, ladder.interval, list[Shots]()
     if ladder.max_time > MAX_INTERVALS * interval:
-        raise ValueError(
+        raise UnsuitableMethod(
             f"the precision is too fine for a state whose energy spreads by {moments[1]:.3g}: it "
             f"takes {ladder.max_time / interval:.2g} intervals, over the limit of {MAX_INTERVALS:,}"
         )

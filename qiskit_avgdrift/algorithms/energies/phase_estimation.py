@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,9 @@ from qiskit_avgdrift.algorithms.energies.task import MARGIN, Task
 from qiskit_avgdrift.algorithms.hadamard import Request, Signal
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
+from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.sampling import SamplingLike
+from qiskit_avgdrift.states.given import as_state
 from qiskit_avgdrift.support.checks import Seed, positive_number
 
 # The phase that an error of `precision` makes at the longest time.
@@ -112,14 +113,9 @@ def estimate_energy(
     last, num_steps = values[-1], int(final.num_steps[0])
     across = math.hypot(last.imag * final.real_stderr[0], last.real * final.imag_stderr[0])
     stderr = float(across / abs(last) ** 2 / max_time) if last else math.inf
-    # A device can prepare states that no statevector holds.
-    with suppress(ValueError, MemoryError):
-        task = Task.of(
-            terms, {"state": "0" * terms.num_qubits if state_prep is None else state_prep}
-        )
-        if energy - task.survey.ceiling > precision + MARGIN * stderr:
-            message = f"this is not the ground energy, which is at most {task.survey.ceiling:.8g}"
-            warnings.warn(message, stacklevel=2)
+    if energy - (ceiling := _ceiling(terms, state_prep)) > precision + MARGIN * stderr:
+        message = f"this is not the ground energy, which is at most {ceiling:.8g}"
+        warnings.warn(message, stacklevel=2)
     return EnergyEstimate(
         float(energy),
         stderr,
@@ -129,3 +125,13 @@ def estimate_energy(
         coarse.shots + final.shots,
         (coarse, final),
     )
+
+
+def _ceiling(terms: PauliSum, state_prep: QuantumCircuit | None) -> float:
+    """Return the least energy that a classical search finds in the state's sector."""
+    try:
+        state = as_state("0" * terms.num_qubits if state_prep is None else state_prep)
+    except (ValueError, MemoryError):
+        # A device can prepare states that no statevector holds. The request has warned of that.
+        return math.inf
+    return Task.of(terms, {"state": state}).survey.ceiling

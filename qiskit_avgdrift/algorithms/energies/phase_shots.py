@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import StatevectorSampler
 
 from qiskit_avgdrift.algorithms.ancilla import (
     around_evolution,
@@ -119,15 +118,12 @@ class SamplerShots:
         gates_left: What the circuits so far have left of that limit.
 
     Raises:
-        ValueError: If they are expected to be over it.
+        UnsuitableMethod: If they are expected to be over it.
     """
 
     def __init__(
         self, recipe: Recipe, prep: QuantumCircuit, sampler: Any, pass_manager: Any, max_gates: int
     ) -> None:
-        if isinstance(sampler, StatevectorSampler) and isinstance(sampler.seed, int | np.integer):
-            # It would start from that seed for each circuit, so all shots would share one number.
-            sampler = StatevectorSampler(seed=np.random.default_rng(sampler.seed))
         self._recipe, self._prep, self.gates_left = recipe, prep, max_gates
         self._sampler, self._pass_manager, ladder = sampler, pass_manager, recipe.ladder
         mean = math.ceil(ladder.total_time / ladder.total_shots / (2 * recipe.step))

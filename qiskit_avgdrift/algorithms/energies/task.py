@@ -88,7 +88,7 @@ class Task:
         label = inputs.state.settings if inputs.state.is_product else None
         start = Start(f"{kind}, {label}" if isinstance(label, str) else kind, inputs.state)
         if isinstance(named, QuantumCircuit):
-            start = replace(start, prepare=lambda: named)
+            start = replace(start, prepare=named.copy().copy)
         sector = inputs.sector or _sector_of(terms, inputs.state, record.spin_order)
         return cls(terms, inputs, options, start, Survey(terms, sector), True)
 

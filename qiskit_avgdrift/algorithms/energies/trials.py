@@ -9,9 +9,14 @@ from typing import Any, TypeVar
 
 from qiskit_avgdrift.algorithms.energies.task import Task, slack
 from qiskit_avgdrift.states.starts import Start
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 _Result = TypeVar("_Result", bound=Any)
 _SPENT = ("circuits", "shots", "rounds")
+
+
+class NoEnergy(RuntimeError):
+    """An experiment can read no energy from its start. Another start may still serve."""
 
 
 def lowest_result(task: Task, run: Callable[[Task], _Result], precision: float) -> _Result:
@@ -21,7 +26,7 @@ def lowest_result(task: Task, run: Callable[[Task], _Result], precision: float) 
         task: What the user asked for.
         run: Runs the experiment from one start. It returns a dataclass with the fields ``energy``,
             ``stderr``, ``doubts``, ``state``, ``circuits``, ``shots`` and ``rounds``. It raises
-            ``RuntimeError`` if it reads no energy, and ``ValueError`` if it is over a limit.
+            ``NoEnergy``, or ``UnsuitableMethod`` if it is over a limit.
         precision: The error aimed at.
     """
     best, results, missed = None, [], []
@@ -31,8 +36,8 @@ def lowest_result(task: Task, run: Callable[[Task], _Result], precision: float) 
             continue
         try:
             results.append(found := replace(run(trial), state=trial.start.name))
-        except (RuntimeError, ValueError) as error:
-            if isinstance(error, ValueError) and best is None:
+        except (NoEnergy, UnsuitableMethod) as error:
+            if isinstance(error, UnsuitableMethod) and best is None:
                 raise
             errors.append((trial.start, error))
             continue
