@@ -12,7 +12,7 @@ import scipy
 from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.pauli import PauliSum
-from qiskit_avgdrift.pauli.pauli_sum import unpack_bits
+from qiskit_avgdrift.pauli.pauli_sum import pack_bits, unpack_bits
 from qiskit_avgdrift.pauli.products import count_bits
 
 # The pairs of qubits that one descent may weigh, over all its moves: a fraction of a second.
@@ -116,20 +116,24 @@ class Diagonal:
             bits = best
 
 
-def with_superexchange(terms: PauliSum) -> PauliSum:
+def with_superexchange(terms: PauliSum, bits: np.ndarray) -> PauliSum:
     r"""Return the diagonal terms, with couplings for what hopping gains at second order.
 
     An electron hops only between qubits that differ, and a hop t across a gap U gains
     :math:`\sqrt{U^2/4 + t^2} - U/2`. U is taken as four times the strongest coupling, which is a
-    Hubbard model's own. Without this, all orders of a Mott insulator's spins have one energy.
+    Hubbard model's own, and t with the other qubits filled as in ``bits``. Without this, all orders
+    of a Mott insulator's spins have one energy.
     """
-    flips, unit = count_bits(terms.x), float(np.abs(terms.coeffs).max(initial=0.0)) or 1.0
+    flips, width = count_bits(terms.x), terms.num_qubits
     diagonal, hops = (terms.take(np.flatnonzero(flips == count)) for count in (0, 2))
     half_gap = 2 * np.abs(diagonal.coeffs[count_bits(diagonal.z) == 2]).max(initial=0.0)
-    squares = PauliSum.from_terms(terms.num_qubits, 0 * hops.x, hops.x, (hops.coeffs / unit) ** 2)
+    signs = 1 - 2 * (count_bits(hops.z & ~hops.x & pack_bits(bits[None])) & 1)
+    hops = PauliSum.from_terms(width, hops.x, hops.z & hops.x, signs * hops.coeffs)
+    unit = hops.l1_norm or 1.0
+    squares = PauliSum.from_terms(width, 0 * hops.x, hops.x, (hops.coeffs / unit) ** 2)
     gains = np.hypot(half_gap, unit * np.sqrt(2 * squares.coeffs)) - half_gap
     z, coeffs = np.vstack([diagonal.z, squares.z]), np.append(diagonal.coeffs, gains / 2)
-    return PauliSum.from_terms(terms.num_qubits, 0 * z, z, coeffs)
+    return PauliSum.from_terms(width, 0 * z, z, coeffs)
 
 
 def label_of(bits: np.ndarray) -> str:

@@ -75,8 +75,7 @@ class Survey:
         """The least energy of any state found. The ground energy is proved to lie no higher."""
         energies = [level.energy for level in self._levels]
         if not self._is_exact:
-            diagonal = Diagonal(self._terms)
-            energies += [diagonal.energy(diagonal.minima(self._minima, self._sector)[0])]
+            energies += [self._diagonal.energy(self._lowest_filling)]
             energies += [field.energy for field in self._lowest_fields]
         return min(energies)
 
@@ -99,9 +98,18 @@ class Survey:
         return starts
 
     @cached_property
+    def _diagonal(self) -> Diagonal:
+        return Diagonal(self._terms)
+
+    @cached_property
+    def _lowest_filling(self) -> np.ndarray:
+        return self._diagonal.minima(self._first_filled, self._sector)[0]
+
+    @cached_property
     def _effective(self) -> PauliSum:
         """What ranks determinants. Outside a sector, a flip of two qubits need not be a hop."""
-        return with_superexchange(self._terms) if self._sector else self._terms
+        terms = self._terms
+        return with_superexchange(terms, self._lowest_filling) if self._sector else terms
 
     @cached_property
     def _ranking(self) -> Diagonal:
@@ -109,7 +117,7 @@ class Survey:
 
     @cached_property
     def _minima(self) -> list[np.ndarray]:
-        return self._ranking.minima(self._first_filled, self._sector)
+        return self._ranking.minima([*self._first_filled, self._lowest_filling], self._sector)
 
     @cached_property
     def _levels(self) -> list[Level]:
