@@ -30,7 +30,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "align_orbitals": {**_SWITCH, "help": "Align degenerate orbitals with the axes."},
     "follow_instability": {"default": None, "help": "Leave an unstable SCF solution, or keep it."},
     "max_cycles": {"type": click.IntRange(min=1), "help": "The limit on SCF iterations."},
-    "key": {"help": "The HDF5 dataset, JSON member or column that holds the operator."},
+    "key": {"help": "The HDF5 dataset, JSON member or record, or column that holds the operator."},
     "symmetry": {
         "type": click.Choice([4, 8]),
         "help": "An FCIDUMP's symmetry: 8 for real orbitals, 4 for complex ones.",

@@ -51,7 +51,8 @@ def from_pauli_text(
 
     Args:
         path: The file.
-        key: Where a file holds several: the HDF5 dataset, JSON member or column of coefficients.
+        key: Where a file holds several: the HDF5 dataset, the JSON member or record (by name or
+            number), or the column of coefficients.
         packed: Return a :class:`PauliSum`.
 
     Raises:

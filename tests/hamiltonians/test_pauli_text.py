@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,6 +10,14 @@ from qiskit_avgdrift.hamiltonians.files.pauli_text import parse_pauli_text
 from tests.helpers import assert_same_operator, operators
 
 EXPECTED = SparsePauliOp(["IZX", "YII", "III"], [0.5, -1e-3, 2])
+BENCHPRESS = {
+    "ham_instance": "/chain-3/",
+    "ham_problem": "tfim",
+    "ham_qubits": 3,
+    "ham_terms": 3,
+    "ham_hamlib_hamiltonian_terms": ["IZX", "YII", "III"],
+    "ham_hamlib_hamiltonian_coefficients": [0.5, -1e-3, 2],
+}
 
 
 def parse(text):
@@ -52,6 +62,26 @@ def parse(text):
         "label,weight,real,imag\nIZX,2,0.5,0\nYII,1,-1e-3,0\nIII,0,2,0",
         "IZX 0.5 0.0\nYII -1e-3 0.0\nIII 2 0.0",
         "| term | coeff |\n|---|---|\n| IZX | 0.5 |\n| YII | -1e-3 |\n| III | 2 |",
+        "0.5 * X0Z1 - 0.001 * Y2 + 2",
+        "0.5X0Z1-1e-3Y2+2I",
+        "Spin model\n2 I\n0.5 X0 Z1\n-0.001 Y2",
+        "2 * I + 0.5 * X0Z1 - 0.001 * Y2",
+        "Hamiltonian = 0.5 * IZX\n- 0.001 * YII + 2 * III",
+        "(0.5+0i) * X0Z1I2 + (-0.001+0i) * Y2 + (2+0i)",
+        "0.500*X(q(0))*Z(q(1))-0.001*Y(q(2))+2.000*I",
+        "0.5 X_{0} Z_1 - 0.001 Y[2] + 2",
+        "H = 0.5\u00b7X\u2080\u2297Z\u2081 \u2212 0.001 Y\u2082 + 2",
+        "H = 0.5 * IZX - 1e-3 YII + 2*III",
+        "X0 Z1 0.5\nY2 -1e-3\nI 2",
+        "Spin model\n,term,coeff\n0,X0 Z1,0.5\n1,Y2,-1e-3\n2,I0,2",
+        "0,5;X0Z1\n-0,001;Y2\n2;I",
+        "IZX,0.5,X0 Z1\nYII,-1e-3,Y2\nIII,2,",
+        "H = 2\n+ 0.5 X0 Z1\n- 0.001 Y2",
+        '{"model": "XXZ", "pauli_strings": ["IZX", "YII", "III"], "term_coeffs": [0.5, -1e-3, 2]}',
+        '{"label": "IZX", "coeff": 0.5}\n{"label": "YII", "coeff": -1e-3}\n["III", 2]\n',
+        json.dumps(BENCHPRESS),
+        json.dumps([BENCHPRESS]),
+        json.dumps({"record": BENCHPRESS}),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -61,6 +91,81 @@ def test_formats(tmp_path, text, encoding):
     path.write_bytes(text.encode(encoding))
     assert_same_operator(from_pauli_text(path), EXPECTED)
     assert_same_operator(load(path), EXPECTED)
+
+
+BODIES = (
+    "0.5 X0 Z1\n-0.001 Y2\n2 I0",
+    "0.5 [X0 Z1] +\n-0.001 [Y2] +\n2 []",
+    "H = 2 + 0.5 * X0Z1 - 0.001 * Y2",
+    repr(EXPECTED),
+    str(EXPECTED.to_list()),
+)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Transverse-field Ising chain, J = 1.0 (open)",
+        "Spin model\n-----\n\ncoefficient term",
+        "2024-01-02",
+        "Qubits: 3",
+        "h = 0.5",
+        "x = 3",
+        "Terms in Hamiltonian: 3",
+        "Bond length: 0.74 angstrom",
+        "Lattice: 2x2",
+        "Z2 gauge theory",
+        "XXZ 3 sites",
+        "3 qubits",
+        "2D model [eV]",
+        "H2O",
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_title_adds_nothing(title):
+    for body in BODIES:
+        assert_same_operator(parse(f"{title}\n{body}"), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        *("0.5 Q0 Z1", "O.5 Z0 Z1", "0,5 Z0 Z1", "0.5 ZO Zl", "0.5 Oops", "2 Oops", "1 ZO Zl"),
+        *("nan Z0", "coupling * Z0Z1", "sqrt(2) X0", "2 Hadamard(1)", "0.5 Z0 Z1 hopping term"),
+        *("offset +", "H = 0.5 Q0", "1e-3 Oops", "(0.5 Z0", "Oops [X0] +", "value []", "ZO Zl"),
+        *("Q1.5", "oops * I", "Z0: 0.5", "hX0"),
+    ],
+)
+def test_a_damaged_first_term_is_no_title(term):
+    for title in ("", "Spin model\n"):
+        for body in BODIES[:2]:
+            with pytest.raises(ValueError, match=r"line \d"):
+                parse(f"{title}{term}\n{body}")
+
+
+def test_a_signed_number_beside_a_label_is_its_coefficient_only_in_a_table():
+    expected = SparsePauliOp(["ZZ", "IX"], [-1, -0.5])
+    assert_same_operator(parse("Z0 Z1 -1\nX0 -0.5"), expected)
+    assert_same_operator(parse("1 -1 Z0Z1\n2 -0.5 X0"), expected)
+    assert_same_operator(parse("-1 Z0 Z1 -0.5 X0"), expected)
+    assert_same_operator(parse("Z0 -1"), SparsePauliOp(["Z", "I"], [1, -1]))
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        json.dumps,
+        lambda records: json.dumps({"library": records}),
+        lambda records: "\n".join(map(json.dumps, records)),
+    ],
+)
+def test_a_key_chooses_among_records(write):
+    text = write([{"name": "other", "paulis": ["X"], "coeffs": [1]}, BENCHPRESS])
+    for key in ("1", "chain-3", "/chain-3/"):
+        assert_same_operator(parse_pauli_text(text, "", key=key).to_sparse_pauli_op(), EXPECTED)
+    for key in (None, "2"):
+        with pytest.raises(ValueError, match=r"set key to .* 0 other, 1 chain-3"):
+            parse_pauli_text(text, "", key=key)
 
 
 @given(operators((1, 5, 70)), st.sampled_from(["{0} {1}", "{1},{0}", " {0} ,\t{1.real}"]))
@@ -131,6 +236,20 @@ def test_a_constant_beside_the_terms_is_not_lost_in_silence(text):
         ("XX 0.5\nzz Oops", "line 2: .*'zz Oops'"),
         ("0.5 [X0] +\n0.5 [x1 Oops]", "'0.5 \\[x1 Oops"),
         ("0.5 * X(0) +", "cut off"),
+        ("Title\n\n0.5 Z0\n0.5 Q1", "line 4: expected"),
+        ("E0 = 1.5\n+ 0.5 Z0", "line 1: .*put # before it"),
+        ("Q0\nZ0 Z1", "line 1: .*put # before it"),
+        ("Q0 Z1,0.5\nX0,1\nX1,1", "line 1: expected"),
+        ("Z0Z1-0.5\nX0 1\nX1 1", "line 1: expected"),
+        ("0.5 * ZZ - 0.25 * Oops\n- 1 * XX", "line 1: expected"),
+        ("(0.5+0.1i) * Z0", "not Hermitian"),
+        ("0.5 * ZZ - 0.25 * X", "the label"),
+        ('{"h_terms": ["XX", "ZZ"], "h_coeffs": [1]}', "one length"),
+        ('{"h_terms": ["XX"], "h_weights": [2]}', "unknown layout"),
+        (
+            '{"a_ops": ["X"], "b_ops": ["Z"], "a_coeffs": [1], "b_coeffs": [2]}',
+            "one of a_ops, b_ops",
+        ),
         ("(\n 0.5 * X(0)\n + 0.2 * (Z(0) @ Z(1))", "line 3: .*cut off"),
         ("0.5 * X(0)\n+ 2 * Hadamard(1)", "line 2: .*Hadamard"),
         ("0.5 * X('a')", "numbered wires"),

@@ -9,6 +9,8 @@ from qiskit_avgdrift.pauli import PauliSum, pack_bits
 from qiskit_avgdrift.support.checks import require_memory
 
 LABEL = re.compile("[IXYZixyz]+")
+#: A label such as ``X0 Z1``, where each number is a qubit.
+NUMBERED_LABEL = re.compile(r"(?i)(?:\s*[ixyz]_?\d+)+\s*")
 
 
 def sum_labels(labels: Sequence[str] | np.ndarray, coeffs: np.ndarray, width: int) -> PauliSum:

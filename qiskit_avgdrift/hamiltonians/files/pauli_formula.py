@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -16,22 +17,44 @@ from qiskit_avgdrift.support.files import PathLike
 _Sum: TypeAlias = dict[tuple[int, int], complex]
 
 _NAME = r"(?:(?:qml|qp)\.)?(?:pauli)?(?P<letter>[xyz]|i(?:dentity)?)"
-_WIRES = r"\((?:wires=)?\[?(?P<wires>[\d, ]*)\]?\)|_?(?P<wire>\d+)|(?<=i)\b"
+# Cirq prints a wire as q(0), and LaTeX has _{0}.
+_WIRES = (
+    r"[(\[](?:wires=)?(?P<wires>q\(\d+\)|\[[\d, ]*\]|[\d, ]*)[)\]]"
+    r"|_?(?P<wire>\d+|\{\d+\})|(?<=i)\b"
+)
+# A small i right after a number is the imaginary unit, and not the identity.
+_NUMBER = rf"{UNSIGNED}(?:j|(?-i:i)(?![\w(\[]))?"
 _TOKEN = re.compile(
-    rf"(?i)(?P<space>\s*)(?:(?P<number>{UNSIGNED}j?)|{_NAME}(?:{_WIRES})|(?P<mark>\S)|\Z)"
+    rf"(?i)(?P<space>\s*)(?:(?P<number>{_NUMBER})|{_NAME}(?:{_WIRES})|(?P<mark>\S)|\Z)"
+)
+# Subscripts, and the dot, cross and tensor signs of a product, as papers typeset them.
+_TYPESET = str.maketrans(
+    {0x2080 + digit: str(digit) for digit in range(10)}
+    | dict.fromkeys((0xB7, 0xD7, 0x22C5, 0x2297), "*")
 )
 _MAX_DEPTH = 100
 
 
 def is_formula(text: str) -> bool:
     """Say whether a text starts with a numbered Pauli operator, or a multiple of one."""
-    operator = rf"{_NAME}(?:\(|_?\d+\b(?![ \t]*[,;]))|(?<=\* )i\s*\+[^*]*\*\s*[xyz]\("
-    return bool(re.match(rf"(?i)[-+*()\s\d.ej]*(?<![a-df-ik-z])(?:{operator})", text))
+    wire = r"[(\[]|_?\{|_?\d+(?:[ixyz]_?\d+)*\b(?![ \t]*[,;])"
+    start = rf"(?i)(?:[-+*()\s\d.ej]|(?<![a-z])i\b)*(?<![a-df-ik-z]){_NAME}(?:{wire})"
+    return bool(re.match(start, _plain(text)))
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else text.translate(_TYPESET)
+
+
+def sum_numbered_labels(labels: Sequence[str], coeffs: np.ndarray, source: PathLike) -> PauliSum:
+    """Add up labels such as ``X0 Z1``, or the identity's, with their coefficients."""
+    terms = zip(coeffs, labels, strict=True)
+    return parse_formula("\n".join(f"({c}) {s.strip('Ii ') and s}" for c, s in terms), source)
 
 
 def parse_formula(text: str, source: PathLike) -> PauliSum:
     """Return the sum in a text, where wire n is qubit n; or raise ``ValueError`` with the line."""
-    parser = _Parser(text, source)
+    parser = _Parser(_plain(text), source)
     terms = parser.whole()
     words = num_words(parser.width)
     require_memory(64 * len(terms) * words, f"reading {source}")
@@ -108,7 +131,7 @@ class _Parser:
         while self._token["mark"] in ("+", "-"):
             sign *= -1 if self._advance()["mark"] == "-" else 1
         if self._token["number"]:
-            return {(0, 0): sign * complex(self._advance()["number"])}
+            return {(0, 0): sign * complex(self._advance()["number"].replace("i", "j"))}
         if self._token["letter"]:
             return self._operator(sign)
         if self._token["mark"] != "(" or depth > _MAX_DEPTH:

@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 
 from qiskit_avgdrift.hamiltonians.files.datasets import listing, unknown_layout
-from qiskit_avgdrift.hamiltonians.files.labels import LABEL, sum_labels
-from qiskit_avgdrift.hamiltonians.files.pauli_formula import parse_formula
+from qiskit_avgdrift.hamiltonians.files.labels import LABEL, NUMBERED_LABEL, sum_labels
+from qiskit_avgdrift.hamiltonians.files.pauli_formula import sum_numbered_labels
 from qiskit_avgdrift.hamiltonians.files.pauli_table import warn_of_constant
 from qiskit_avgdrift.hamiltonians.files.text import COEFFICIENT, FormatError
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 
-_NUMBERED = re.compile(r"(?i)(\s*[ixyz]\d+)+\s*")
 _LABEL_FIELD = re.compile(r"(?i)(pauli_?)?(label|string|word|term|op|operator)s?|paulis?")
 _COEFF_FIELD = re.compile(r"(?i)(coef+(icient)?|value|weight)s?")
+# Lists with longer names, such as Benchpress's ham_hamlib_hamiltonian_terms. Weights and values
+# are left out, since pauli_weights and expectation_values are no coefficients.
+_LABEL_LIST = re.compile(
+    r"(?i)(.*?)[-_ ]?(?:pauli_?)?(?:(?:label|string|word|term|op|operator)s?|paulis?)"
+)
+_COEFF_LIST = re.compile(r"(?i)(.*?)[-_ ]?(?:pauli_?)?coef+(?:icient)?s?")
+_NAME_FIELD = re.compile(r"(?i)(.*_)?(name|instance|id|key)")
 _PARTS = {"re": 1, "real": 1, "im": 1j, "imag": 1j, "imaginary": 1j}
 
 
@@ -44,15 +50,12 @@ def parse_json(text: str, source: PathLike, key: str | None) -> PauliSum:
             raise ValueError("it holds no Pauli terms")
         coeffs = np.array([_coefficient(value, label) for label, value in pairs])
         labels = [label for label, _ in pairs]
-        if not any(map(_NUMBERED.fullmatch, labels)):
+        if not any(map(NUMBERED_LABEL.fullmatch, labels)):
             return sum_labels(labels, coeffs, max(1, len(labels[0].strip())))
         for label in labels:
-            if label.strip("Ii ") and not _NUMBERED.fullmatch(label):
+            if label.strip("Ii ") and not NUMBERED_LABEL.fullmatch(label):
                 raise ValueError(f"the label {label[:60]!r} lacks the numbers that others have")
-        lines = (
-            f"({c}) {label.strip('Ii ') and label}" for c, label in zip(coeffs, labels, strict=True)
-        )
-        return parse_formula("\n".join(lines), "the terms")
+        return sum_numbered_labels(labels, coeffs, "the terms")
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from error
 
@@ -64,6 +67,9 @@ def _load(text: str, source: PathLike) -> Any:
         raise ValueError(f"{source} is nested too deeply") from error
     except json.JSONDecodeError as error:
         fault = FormatError(source, error.lineno, f"the JSON is malformed or cut off: {error.msg}")
+    with suppress(json.JSONDecodeError, RecursionError):
+        lines = filter(str.strip, text.split("\n"))
+        return [json.loads(line, object_pairs_hook=_Object) for line in lines]
     try:
         return _literal(
             ast.parse(re.sub(r"\b(np|numpy)\.\w+(?=\()", "", text.strip()), mode="eval").body
@@ -83,8 +89,14 @@ def _literal(node: Any) -> Any:
 
 def _member(data: Any, key: str | None, source: PathLike) -> Any:
     """Return the part of the data that is the operator, which an object may wrap."""
+    if _is_collection(data):
+        return _member(_record(data, key), None, source)
     members = dict(data) if _has_names(data) else {}
     if key is not None:
+        members = members | _paired_lists(members)
+        lists = list(filter(_is_collection, members.values()))
+        if key not in members and len(lists) == 1:
+            return _member(lists[0], key, source)
         if key not in members:
             raise ValueError(f"it has no member {key!r}: set key to one of {listing(members)}")
         return _member(members[key], None, source)
@@ -96,6 +108,9 @@ def _member(data: Any, key: str | None, source: PathLike) -> Any:
     if _columns(data) is not None:
         return data
     inner = [name for name, value in members.items() if _holds_terms(value)]
+    if not inner:
+        members = members | (paired := _paired_lists(members))
+        inner = list(paired)
     if len(inner) > 1:
         raise ValueError(f"it holds {len(inner)} operators: set key to one of {listing(inner)}")
     # A lone label that is mistyped gets a better message from the reader of labels.
@@ -104,12 +119,58 @@ def _member(data: Any, key: str | None, source: PathLike) -> Any:
     return _member(members[inner[0]], None, source) if inner else data
 
 
+def _paired_lists(members: dict[str, Any]) -> dict[str, Any]:
+    """Join each list of labels with its coefficients, under the name of the former."""
+    labels, coeffs = (
+        {
+            name: match[1].lower()
+            for name, value in members.items()
+            if (match := pattern.fullmatch(name)) and type(value) is list and is_kind(value)
+        }
+        for pattern, is_kind in ((_LABEL_LIST, _has_label), (_COEFF_LIST, lambda _: True))
+    )
+    return {
+        name: _Object([("labels", members[name]), ("coeffs", members[other])])
+        for name in labels
+        for other in coeffs
+        if labels[name] == coeffs[other] or len(labels) == len(coeffs) == 1
+    }
+
+
+def _is_collection(data: Any) -> bool:
+    """Say whether the data is a list of records that each hold a whole operator."""
+    return (
+        type(data) is list
+        and all(_has_names(entry) and not _is_term(entry) for entry in data)
+        and any(_holds_terms(entry) and not any(map(_is_term, entry)) for entry in data)
+    )
+
+
+def _record(records: list[_Object], key: str | None) -> _Object:
+    """Return the only record, or the one whose name or else whose place is ``key``."""
+    names = [
+        [str(value).strip("/'\"") for field, value in record if _NAME_FIELD.fullmatch(field)]
+        for record in records
+    ]
+    places = [k for k, own in enumerate(names) if key is None or key.strip("/'\"") in own]
+    if not places and key in [str(place) for place in range(len(records))]:
+        places = [int(str(key))]
+    if len(places) != 1:
+        fault = f"holds {len(places)} operators" if places else "has no operator"
+        named = listing(f"{k} {' '.join(names[k])}".strip() for k in places or range(len(names)))
+        asked = "" if key is None else f" named {key!r}"
+        raise ValueError(f"it {fault}{asked}: set key to the number or the name of one of {named}")
+    return records[places[0]]
+
+
 def _has_names(data: Any) -> bool:
     return isinstance(data, _Object) and all(isinstance(name, str) for name, _ in data)
 
 
 def _is_label(value: Any) -> bool:
-    return isinstance(value, str) and bool(LABEL.fullmatch(value) or _NUMBERED.fullmatch(value))
+    return isinstance(value, str) and bool(
+        LABEL.fullmatch(value) or NUMBERED_LABEL.fullmatch(value)
+    )
 
 
 def _is_term(entry: Any) -> bool:
@@ -117,7 +178,10 @@ def _is_term(entry: Any) -> bool:
     with suppress(ValueError):
         label, value = _pair(entry, 0)
         # A bad number beside a long label is the operator's fault, and is reported as that.
-        return _is_label(label) and (len(label) > 1 or np.isfinite(_coefficient(value, label)))
+        # But a member such as "model": "XXZ" is only a note, and a list of labels has no number.
+        is_note = (isinstance(entry, tuple) and label is not entry[0]) or all(map(_is_label, entry))
+        is_sure = len(label) > 1 and not is_note
+        return _is_label(label) and (is_sure or np.isfinite(_coefficient(value, label)))
     return False
 
 
@@ -127,7 +191,7 @@ def _holds_terms(data: Any) -> bool:
         return False
     if _is_term(data) or ((columns := _columns(data)) and _has_label(columns[0])):
         return True
-    return any(map(_holds_terms, data))
+    return any(map(_holds_terms, data)) or (_has_names(data) and bool(_paired_lists(dict(data))))
 
 
 def _has_label(labels: Any) -> bool:

@@ -2,17 +2,25 @@
 
 import re
 import warnings
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from qiskit_avgdrift.hamiltonians.files.labels import LABEL, label_fault, sum_labels
-from qiskit_avgdrift.hamiltonians.files.table_rows import Row, Table, split_table
+from qiskit_avgdrift.hamiltonians.files.pauli_formula import sum_numbered_labels
+from qiskit_avgdrift.hamiltonians.files.table_rows import (
+    NUMBERED,
+    Row,
+    Table,
+    read_numbers,
+    split_rows,
+    split_table,
+)
 from qiskit_avgdrift.hamiltonians.files.text import (
     FormatError,
     load_plain_records,
     numbered_lines,
-    parse_complex,
     without_comments,
 )
 from qiskit_avgdrift.pauli import PauliSum
@@ -23,13 +31,45 @@ _SEPARATORS = str.maketrans(",;\"'", "    ")
 _IMAGINARY = re.compile(r"(.*[^a-z])?im(ag(inary)?)?([^a-z].*)?")
 _COEFFICIENT_NAMES = (re.compile(r".*[ck]oef.*"), re.compile(r"re(al)?([^a-z].*)?"))
 _LABEL_NAME = re.compile(r".*(pauli|label|string|term|op).*")
-_INDEX_NAME = re.compile(r"|i|n|id|idx|index|no\.?|nr\.?|row|unnamed: 0")
-_CONSTANT_NAME = re.compile(r"(?i)const|offset|shift|nuc|e_?core|core.?e|identity")
+INDEX_NAME = re.compile(r"|i|n|id|idx|index|no\.?|nr\.?|row|unnamed: 0")
+CONSTANT_NAME = re.compile(r"(?i)const|offset|shift|nuc|e_?core|core.?e|identity")
 # Beside a coefficient, these would be a part of it that a stray delimiter has cut off.
 _STARTS_NUMBER, _ENDS_NUMBER = re.compile(r"[-+(.\d]"), re.compile(r"(?i)j|[ed][-+]?\d+|[*/%].*")
+# What no title has: a product, or an operator at its start, unless as in "Z2 gauge theory".
+_PRODUCT = re.compile(r"\d\s*\*\s*[IXYZ]+\b")
+_NUMBERED_START = re.compile(r"(?i)\W*[xyz][\W_]*\d(?![- ][a-z]{3})")
+# Enough of a text's start to tell a table from a formula.
+_SAMPLE_LENGTH = 8192
 
 
-def parse_table(text: str, source: PathLike, key: str | None = None) -> PauliSum:
+def is_numbered_table(text: str) -> bool:
+    """Say whether most lines that have a label such as ``X0 Z1`` are rows, and no formula's terms.
+
+    So ``X0 -0.25`` is one term among others like it, where alone it would be a difference.
+    """
+
+    def is_row(row: Row) -> bool:
+        if row.delimiter in ",;|" or "," in row.line:
+            return True
+        labels, numbers = row.labels(NUMBERED), row.numbers()
+        if len(labels) > 1 or any(re.search(r"[*@]|^[-+]$", cell) for cell in row.cells):
+            return False
+        return len(numbers) > 1 or numbers[0] > labels[0] or '"' in row.line
+
+    is_term = partial(Row.is_term, width=NUMBERED)
+    rows = list(split_rows(text[:_SAMPLE_LENGTH], is_term))
+    numbered = [row for row in rows if re.search(r"(?i)[xyz][_(]?\d", row.line)]
+    whole = [row for row in numbered if is_term(row) and is_row(row)]
+    if len(rows) == 1 and whole and re.search(r"\w\s+[-+]", rows[0].line):
+        return False
+    # A table of plain labels may have a column of notes with numbered ones.
+    plain = [row for row in whole if set(row.labels()) - set(row.labels(NUMBERED))]
+    return 2 * (len(whole) - len(plain)) > len(numbered)
+
+
+def parse_table(
+    text: str, source: PathLike, key: str | None = None, is_numbered: bool = False
+) -> PauliSum:
     """Return the sum in a table, whose coefficients are in the column ``key`` if that is given.
 
     Raises:
@@ -37,7 +77,7 @@ def parse_table(text: str, source: PathLike, key: str | None = None) -> PauliSum
     """
     if key is None and (terms := _parse_plain(text, source)) is not None:
         return terms
-    table = split_table(text)
+    table = split_table(text, is_numbered)
     if not table.rows:
         last = f"; its last line is {table.titles[-1].line.strip()[:60]!r}" if table.titles else ""
         raise ValueError(f"{source} holds no Pauli terms in a form that is known{last}")
@@ -48,12 +88,14 @@ def parse_table(text: str, source: PathLike, key: str | None = None) -> PauliSum
     columns = [[column] * len(labels) for column in named] or [_unnamed_column(table, source)]
     parts = (_coefficients(table.rows, places, source) for places in columns)
     coeffs = sum(unit * part for unit, part in zip((1, 1j), parts, strict=False))
+    if is_numbered:
+        return sum_numbered_labels(labels, np.asarray(coeffs), source)
     return sum_labels(labels, np.asarray(coeffs), table.width)
 
 
 def warn_of_constant(name: str, source: PathLike) -> None:
     """Warn if a number beside the terms, which is not read, has the name of a constant energy."""
-    if _CONSTANT_NAME.search(name):
+    if CONSTANT_NAME.search(name):
         message = f"{source}: {name.strip()[:60]!r} is no Pauli term, and is not added to the sum"
         warnings.warn(message, stacklevel=2)
 
@@ -88,17 +130,19 @@ def _not_a_term(row: Row, source: PathLike, hint: str = "") -> FormatError:
 
 def _check_titles(table: Table, source: PathLike) -> None:
     """Refuse a damaged term above the first whole one, which would be lost as a title."""
-    first = table.rows[0]
+    first, kind = table.rows[0], NUMBERED if table.width == NUMBERED else None
     for row in table.titles:
-        alike = row.split_like(first)
+        alike = row.split_like(first, kind)
         is_shaped = len(alike.cells) <= len(first.cells) and (
-            alike.is_term()
+            alike.is_term(kind)
             or (row is table.titles[-1] and alike.numbers() == first.numbers())
             or (
                 row is table.titles[-1]
                 and first.labels(table.width)[0] in alike.labels(table.width)
             )
         )
+        is_shaped |= bool(_PRODUCT.search(row.line))
+        is_shaped |= kind == NUMBERED and bool(_NUMBERED_START.match(row.line))
         if is_shaped or (alike.labels(table.width) and not any(map(_is_word, alike.cells))):
             raise _not_a_term(row, source, "; if it is a title, put # before it")
         if re.search(r"\d", row.line):
@@ -116,7 +160,7 @@ def _label(row: Row, header: list[str], width: int, source: PathLike) -> str:
     if len(places) == 1:
         return row.cells[places[0]]
     words = [cell for cell in row.cells if cell.isalpha()]
-    if words and row.numbers() and not row.labels(width):
+    if width != NUMBERED and words and row.numbers() and not row.labels(width):
         raise FormatError(source, row.number, label_fault(words[0], width))
     raise _not_a_term(row, source)
 
@@ -137,7 +181,7 @@ def _named_columns(
             [p for p, name in enumerate(header) if pattern.fullmatch(name) and p not in imaginary]
             for pattern in _COEFFICIENT_NAMES
         )
-        others = [p for p, n in enumerate(header) if p in numeric and not _INDEX_NAME.fullmatch(n)]
+        others = [p for p, n in enumerate(header) if p in numeric and not INDEX_NAME.fullmatch(n)]
         real = next(filter(None, matches), others)
     is_aligned = all(
         not LABEL.fullmatch("".join(row.cells[p : p + 1])) for row in rows for p in real
@@ -197,22 +241,8 @@ def _counts_rows(cells: list[str], is_leading: bool) -> bool:
 
 
 def _coefficients(rows: list[Row], places: list[int], source: PathLike) -> np.ndarray:
-    """Read one cell of each row, with decimal commas if the table cannot mean thousands by them."""
     cells = ["".join(row.cells[p : p + 1]) for row, p in zip(rows, places, strict=True)]
-    with_comma = [(row, cell) for row, cell in zip(rows, cells, strict=True) if "," in cell]
-    if with_comma:
-        row, cell = with_comma[0]
-        may_group = row.delimiter != ";" and all(
-            re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for _, cell in with_comma
-        )
-        if may_group or any("." in cell for cell in cells):
-            cause = (
-                f"the comma in {cell[:40]!r} may mark decimals or thousands: write a decimal point"
-            )
-            raise FormatError(source, row.number, cause)
     for row, cell in zip(rows, cells, strict=True):
         if cell.count(",") > 1 or not cell:
             raise _not_a_term(row, source)
-    lines = (row.number for row in rows)
-    points = (cell.replace(",", ".") for cell in cells)
-    return np.array([parse_complex(c, source, n) for c, n in zip(points, lines, strict=True)])
+    return read_numbers(rows, cells, source)

@@ -7,18 +7,21 @@ from qiskit_avgdrift.hamiltonians.files.pauli_brackets import has_brackets, pars
 from qiskit_avgdrift.hamiltonians.files.pauli_formula import is_formula, parse_formula
 from qiskit_avgdrift.hamiltonians.files.pauli_json import is_json, parse_json
 from qiskit_avgdrift.hamiltonians.files.pauli_repr import is_repr, parse_repr
-from qiskit_avgdrift.hamiltonians.files.pauli_table import parse_table
+from qiskit_avgdrift.hamiltonians.files.pauli_table import is_numbered_table, parse_table
 from qiskit_avgdrift.hamiltonians.files.text import without_comments
+from qiskit_avgdrift.hamiltonians.files.titles import without_titles
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 
-# What a script prints ahead of an operator, such as "H =" or "QubitOperator:".
-_LEAD_IN = re.compile(r"\A(\s*)[A-Za-z][\w ]*?(?::|=|\bis\b)")
 _PRINTED_FORMS = (
     (is_repr, parse_repr),
     (has_brackets, parse_brackets),
     (is_formula, parse_formula),
 )
+
+
+def _starts_operator(text: str) -> bool:
+    return is_json(text) or any(is_form(without_comments(text)) for is_form, _ in _PRINTED_FORMS)
 
 
 def holds_terms(text: str) -> bool:
@@ -37,7 +40,10 @@ def parse_pauli_text(text: str, source: PathLike, *, key: str | None = None) -> 
     Raises:
         ValueError: With the line at fault, or if the sum is not Hermitian.
     """
-    printed = _LEAD_IN.sub(r"\1", re.sub(r"(?m)^[ \t]*#.*", "", text) if "#" in text else text)
+    plain = re.sub(r"(?m)^[ \t]*#.*", "", text) if "#" in text else text
+    if not is_json(plain) and is_numbered_table(text):
+        return parse_table(text, source, key, is_numbered=True)
+    printed = without_titles(plain, _starts_operator, source)
     if is_json(printed):
         return parse_json(printed, source, key)
     printed = without_comments(printed)
