@@ -7,6 +7,11 @@ from typing import Any
 from qiskit_avgdrift.fermions.integrals import AnyIntegrals, check_size
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 from qiskit_avgdrift.hamiltonians.files.datasets import listing, unknown_layout
+from qiskit_avgdrift.hamiltonians.files.other_layouts import (
+    FCIDUMP_ADVICE,
+    has_whole_integrals,
+    refuse_other_layouts,
+)
 from qiskit_avgdrift.hamiltonians.spin_orbitals import SpinOrbitals
 from qiskit_avgdrift.support.checks import require_memory
 from qiskit_avgdrift.support.files import PathLike
@@ -40,7 +45,12 @@ def read_named_arrays(
 ) -> AnyIntegrals:
     """Read integrals; the options are those of :func:`from_integral_file`."""
     names = {"one_body": one_body, "two_body": two_body, "constant": constant}
-    chosen = _choose(arrays, {part: name for part, name in names.items() if name}, source)
+    refuse_other_layouts(arrays, source)
+    # Where no names would help, the messages ask for none.
+    way_out = (
+        "" if has_whole_integrals(arrays) else f"; only whole arrays are read: {FCIDUMP_ADVICE}"
+    )
+    chosen = _choose(arrays, {part: name for part, name in names.items() if name}, source, way_out)
     try:
         # Sizes are checked before a lazy dataset is read.
         check_size(max(chosen["one_body"].shape[-1:], default=1))
@@ -48,17 +58,17 @@ def read_named_arrays(
         parts = {part: array[()] for part, array in chosen.items()}
         return read_arrays(**parts, index_order=index_order, spin_orbitals=spin_orbitals)
     except ValueError as error:
-        raise ValueError(f"{source}: {error}") from error
+        raise ValueError(f"{source}: {error}{way_out}") from error
 
 
 def _choose(
-    arrays: Mapping[str, Any], names: Mapping[str, str], source: PathLike
+    arrays: Mapping[str, Any], names: Mapping[str, str], source: PathLike, way_out: str
 ) -> dict[str, Any]:
     """Find each part under the name given for it, or else under a usual one."""
     known = {*NAMES["one_body"], *NAMES["two_body"]}
     if not names and not any(name.rpartition("/")[2].lower() in known for name in arrays):
         advice = "; if it holds integrals, set one_body and two_body to their names"
-        raise unknown_layout(source, arrays, advice)
+        raise unknown_layout(source, arrays, way_out or advice)
     chosen = {}
     for part, usual in NAMES.items():
         matches = [
@@ -78,9 +88,10 @@ def _choose(
             chosen[part] = arrays[matches[0]]
         elif part != "constant" or part in names:
             wanted = names.get(part) or " or ".join(usual)
-            raise ValueError(
-                f"{source} has no {part} (named {wanted}): set {part} to one of {listing(arrays)}"
-            )
+            advice = f" among {listing(arrays)}{way_out}"
+            if not way_out:
+                advice = f": set {part} to one of {listing(arrays)}"
+            raise ValueError(f"{source} has no {part} (named {wanted}){advice}")
         elif len(arrays) > 2:
             message = f"{source} has no constant by a known name among {listing(arrays)}"
             warnings.warn(f"{message}: set constant to name it", stacklevel=2)
