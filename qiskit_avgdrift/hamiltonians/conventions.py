@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_avgdrift.fermions.integrals import (
+    SYMMETRY_TOLERANCE,
     AnyIntegrals,
     Arrays,
     checked_arrays,
@@ -80,7 +81,8 @@ def _likelier_order(tensors: Arrays) -> str | None:
 def _is_antisymmetrized(tensor: np.ndarray) -> bool:
     """Say whether a tensor changes sign with its first two indices, as <pq||rs> does."""
     images = zip(tensor, tensor.swapaxes(0, 1), strict=True)
-    return bool(tensor.any()) and all(np.allclose(part, -image) for part, image in images)
+    rounding = SYMMETRY_TOLERANCE * max(np.abs(part).max() for part in tensor)
+    return bool(rounding) and all(np.allclose(a, -b, atol=rounding) for a, b in images)
 
 
 def _is_pair_potential(tensor: np.ndarray) -> bool:

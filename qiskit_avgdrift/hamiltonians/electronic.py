@@ -39,7 +39,8 @@ def from_integrals(
 
     :math:`H = c + \sum h_{pq} a^\dagger_{p\sigma} a_{q\sigma} + \frac12 \sum (pq|rs)
     a^\dagger_{p\sigma} a^\dagger_{r\tau} a_{s\tau} a_{q\sigma}`, without the sums over spins if
-    the indices are spin orbitals. Terms up to 1e-12 are dropped.
+    the indices are spin orbitals. Terms up to 1e-12 are dropped; that limit scales with the
+    largest integral where this is below 0.01 or above 1,000.
 
     Args:
         one_body: The matrix h, or one for alpha and one for beta electrons.
@@ -139,7 +140,7 @@ def from_fcidump(
         symmetry: 8 if a record (pq|rs) also stands for (qp|rs), as for real orbitals; 4 if it
             stands only for (rs|pq) and their adjoints. By default the header and records tell.
         tolerance: How far the copies of an integral, and its adjoint's conjugate, may differ. Their
-            mean is used. By default 1e-5, with a warning above 1e-6.
+            mean is used. By default 1e-5, with a warning above 1e-6, in hartree or a like unit.
         spin_orbitals: As in :func:`from_integrals`.
         spin_order: As in :func:`from_integrals`.
         packed: As in :func:`from_integrals`.

@@ -16,7 +16,8 @@ from qiskit_avgdrift.fermions.integrals import (
     real_if_possible,
     spatial_integrals,
 )
-from qiskit_avgdrift.fermions.jordan_wigner import CUTOFF, SPIN_ORDERS, spin_orbital_qubits
+from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS, spin_orbital_qubits
+from qiskit_avgdrift.support.units import rounding_level
 
 #: None to find out, False for spatial orbitals, the order of partners, or True for no pairing.
 SpinOrbitals: TypeAlias = bool | str | None
@@ -84,7 +85,12 @@ def assign_spins(
 def conserves_spin(matrix: np.ndarray, tensor: np.ndarray, order: str) -> bool:
     """Say whether no integral turns an alpha orbital into a beta one, with partners in an order."""
     alpha, beta = spin_orbital_qubits(len(matrix) // 2, order)
-    return all(np.abs(array[p, beta]).max() <= CUTOFF for array in (matrix, tensor) for p in alpha)
+    cutoff = _cutoff(matrix, tensor)
+    return all(np.abs(array[p, beta]).max() <= cutoff for array in (matrix, tensor) for p in alpha)
+
+
+def _cutoff(*arrays: np.ndarray) -> float:
+    return rounding_level(max(np.abs(part).max() for array in arrays for part in array))
 
 
 def _detect(matrix: np.ndarray, tensor: np.ndarray) -> bool | str:
@@ -119,9 +125,10 @@ def _detect(matrix: np.ndarray, tensor: np.ndarray) -> bool | str:
 
 def _is_lattice_model(tensor: np.ndarray, coulomb: np.ndarray) -> bool:
     """Say whether only densities interact, or all densities are alike, as those of plane waves."""
-    count = sum(np.count_nonzero(np.abs(part) > CUTOFF) for part in tensor)
+    cutoff = _cutoff(tensor)
+    count = sum(np.count_nonzero(np.abs(part) > cutoff) for part in tensor)
     is_uniform = np.ptp(coulomb) <= _ROUNDING * np.abs(coulomb).max()
-    return bool(is_uniform or count == np.count_nonzero(np.abs(coulomb) > CUTOFF))
+    return bool(is_uniform or count == np.count_nonzero(np.abs(coulomb) > cutoff))
 
 
 def _twins(

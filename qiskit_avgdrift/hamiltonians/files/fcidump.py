@@ -111,8 +111,9 @@ def _layout(header: Header, records: Records, spin_orbitals: SpinOrbitals) -> tu
 def _symmetry(header: Header, records: Records, layout: Layout, source: PathLike) -> int:
     rows = records.ranks == 4
     indices = layout.orbitals[rows] + layout.size * layout.spins[rows].astype(np.int64)
-    values = real_if_possible(records.values[rows])
-    symmetry, is_certain = layouts.listed_symmetry(header, indices, values, records.tolerance)
+    values = real_if_possible(records.values[rows] / records.unit)
+    tolerance = records.tolerance / records.unit
+    symmetry, is_certain = layouts.listed_symmetry(header, indices, values, tolerance)
     # A SYMLZ of zeros says that the orbitals can be real.
     if not is_certain and not (header.momenta and symmetry == 8):
         doubt = (

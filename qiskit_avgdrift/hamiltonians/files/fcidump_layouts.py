@@ -12,7 +12,7 @@ from qiskit_avgdrift.hamiltonians.files.fcidump_header import Header
 
 # The spins of the four indices in Molpro's blocks: aa, bb, ab, then h_a and h_b.
 _BLOCK_SPINS = np.array([[0, 0, 0, 0], [1, 1, 1, 1], [0, 0, 1, 1], [0, 0, 0, 0], [1, 1, 0, 0]])
-#: Copies of one integral may differ by this much in any unit.
+#: Copies of one integral may always differ by this much, in hartree or a unit like it.
 DUPLICATE_TOLERANCE = 1e-7
 
 

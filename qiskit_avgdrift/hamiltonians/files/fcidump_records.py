@@ -14,6 +14,7 @@ from qiskit_avgdrift.hamiltonians.files.text import (
     parse_real,
 )
 from qiskit_avgdrift.support.files import PathLike
+from qiskit_avgdrift.support.units import rounding_level
 
 # A complex number as Fortran and C++ write it.
 _BRACKETED = re.compile(r"\([ \t]*([^\s,()]+)[ \t]*,[ \t]*([^\s,()]+)[ \t]*\)")
@@ -29,7 +30,8 @@ class Records:
         indices: Its four indices, counted from 0, with -1 where the file has a zero.
         ranks: How many indices it has.
         out_of_range: The message for an index that is too large.
-        tolerance: How far a value may be off, in proportion where it is above 1.
+        unit: 1 if the values are of the sizes that are usual in hartree; else what makes them so.
+        tolerance: How far a value may be off, in proportion where it is above 1 and the unit.
     """
 
     def __init__(self, body: str, size: int, source: PathLike, tolerance: float | None) -> None:
@@ -44,11 +46,13 @@ class Records:
         parts, indices = table["value"], table["indices"]
         self.refuse(~np.isfinite(parts).all(axis=1), "the value is not a finite number")
         self.values = parts[:, 0] if self._columns == 1 else parts[:, 0] + 1j * parts[:, 1]
-        # A file in small units must not have all its values pass for rounding.
-        unit = min(1.0, float(np.abs(parts).max()))
-        usual = max(DUPLICATE_TOLERANCE, _USUAL_TOLERANCE * unit)
-        self.tolerance = usual if tolerance is None else tolerance
-        self._quiet = _QUIET_TOLERANCE if tolerance is None else np.inf
+        sizes = np.abs(parts).max(axis=1)
+        self.unit = rounding_level(sizes[indices.any(axis=1)].max(initial=0.0), 1.0) or 1.0
+        # A file of small values must not have them all pass for rounding.
+        usual = max(DUPLICATE_TOLERANCE, _USUAL_TOLERANCE * min(1.0, sizes.max() / self.unit))
+        self.tolerance = usual * self.unit if tolerance is None else tolerance
+        self._quiet = _QUIET_TOLERANCE * self.unit if tolerance is None else np.inf
+        self._large = max(1.0, self.unit) if tolerance is None else 1.0
         self.refuse((indices != np.rint(indices)).any(axis=1), "an index is not an integer")
         self.out_of_range = f"an index is out of range for NORB={size}"
         self.refuse(((indices < 0) | (indices > 2 * size)).any(axis=1), self.out_of_range)
@@ -95,7 +99,7 @@ class Records:
         gives a warning.
         """
         sizes = np.abs(deviations)
-        relative = sizes / np.maximum(1.0, np.abs(self.values[rows]))
+        relative = sizes / np.maximum(1.0, np.abs(self.values[rows]) / self._large)
         worst = relative.max(initial=0.0)
         if worst > self.tolerance:
             first = int((relative > self.tolerance).argmax())
