@@ -1,15 +1,18 @@
-"""The operators of OpenFermion, PennyLane and ffsim, against those packages' own matrices."""
+"""The operators of OpenFermion, PennyLane, ffsim and qiskit-fermions, against their matrices."""
 
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Operator, Pauli
+from qiskit.primitives import StatevectorEstimator
+from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
 
 from qiskit_avgdrift import as_pauli_sum, group_hamiltonian, plan_dynamics
+from qiskit_avgdrift.algorithms.dynamics.system import read_system
 from qiskit_avgdrift.hamiltonians import hubbard, load
 from qiskit_avgdrift.hamiltonians.sources import as_source
+from tests.algorithms.dynamics.references import exact_values, pauli
 from tests.helpers import assert_same_operator, lowest_energy
 
 
@@ -132,12 +135,123 @@ def test_none_of_the_packages_is_imported():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_parts_whose_order_of_modes_cannot_be_told_are_refused(of):
-    hop, repulsion = (
-        of.FermionOperator("0^ 1") + of.FermionOperator("1^ 0"),
-        of.FermionOperator("0^ 0 2^ 2"),
+def read(hamiltonian, observables, state=None, **options):
+    """The parts and the observables that ``plan_dynamics`` works with."""
+    found = read_system(hamiltonian, observables, np.ones(1), state, options, options)
+    sums = (*found.hamiltonian.parts, *found.observables)
+    return [each.to_sparse_pauli_op() for each in sums]
+
+
+def assert_read_as(found, *expected):
+    for own, other in zip(found, expected, strict=True):
+        assert_same_operator(own, other)
+
+
+def number(width, qubit):
+    return (SparsePauliOp("I" * width) - pauli(width, "Z", qubit)) / 2
+
+
+def test_openfermions_operators_drive_and_are_observed(of):
+    def matrix(operator):
+        dense = of.get_sparse_operator(operator, 3).toarray()
+        return SparsePauliOp.from_operator(Operator(dense).reverse_qargs())
+
+    def phase(t):
+        return np.exp(2j * t)
+
+    hop, back = of.FermionOperator("1^ 0"), of.FermionOperator("0^ 1")
+    static = of.FermionOperator("1^ 2") + of.FermionOperator("2^ 1")
+    pairs = [(static, lambda t: 1), (hop, phase), (back, lambda t: phase(-t))]
+    named = {"current": 1j * (hop - back), "first": of.QubitOperator("Z0")}
+    result = plan_dynamics([static, *pairs[1:]], 1.0, named, "001", max_shot_factor=1).run(
+        StatevectorEstimator()
     )
-    with pytest.raises(ValueError, match="into one first"):
-        group_hamiltonian([hop, repulsion], spin_order="blocked")
-    with pytest.raises(ValueError, match="on qubits"):
-        plan_dynamics([hop, (repulsion, np.cos)], 1, "IIIZ", spin_order="blocked")
+    on_qubits = [(matrix(part), drive) for part, drive in pairs]
+    expected = exact_values(on_qubits, [1.0], list(map(matrix, named.values())), "001")
+    assert np.abs(result.values - expected).max() <= 0.01
+
+
+def test_operators_that_stop_short_of_the_last_qubit_are_widened(of):
+    x, z = of.QubitOperator("X0 X1"), of.QubitOperator("Z0") + of.QubitOperator("Z1")
+    for width, state, observable in ((3, "000", z), (2, None, z), (4, None, "IIIZ")):
+        field = pauli(width, "Z", 0) + pauli(width, "Z", 1)
+        seen = field if observable is z else SparsePauliOp(observable)
+        assert_read_as(read([x, z], observable, state), pauli(width, "XX", 0, 1) + field, seen)
+    found = read([pauli(3, "Y", 2), (x, np.cos)], [x, of.FermionOperator("1^ 1")])
+    assert_read_as(found, pauli(3, "Y", 2), *[pauli(3, "XX", 0, 1)] * 2, number(3, 1))
+    with pytest.raises(ValueError, match="observable 0 has 4 qubits, and the system 2"):
+        plan_dynamics(x, 1.0, of.QubitOperator("Z3"), "00")
+    with pytest.raises(ValueError, match="different numbers of qubits"):
+        plan_dynamics([Pauli("Z"), x], 1.0, "Z")
+
+
+def test_parts_and_observables_share_the_order_of_modes(of):
+    model, blocked = of.fermi_hubbard(3, 1, 1.0, 4.0, periodic=False), {"spin_order": "blocked"}
+    expected, down = hubbard(3, interaction=4.0, **blocked), of.FermionOperator("1^ 1")
+    reordered = of.reorder(model, of.up_then_down)
+    for given, qubit in ((model, 3), (expected, 3), (reordered, 1)):
+        found = read([(down, np.cos), given], down, **blocked)
+        assert_read_as(found, number(6, qubit), expected, number(6, qubit))
+        assert_same_operator(load([given, down], **blocked), expected + number(6, qubit))
+    flip = of.FermionOperator("0^ 1") + of.FermionOperator("1^ 0")
+    with pytest.warns(UserWarning, match="all read as interleaved"):
+        driven = read([model, (flip, np.cos)], down, **blocked)[1]
+    assert set(driven.paulis.to_labels()) == {"IIXZZX", "IIYZZY"}
+    with pytest.warns(UserWarning, match="modes are read as interleaved"):
+        assert_same_operator(read(expected, flip, **blocked)[1], driven)
+    with pytest.raises(ValueError, match="even number of qubits"):
+        load([down, Pauli("ZII")], **blocked)
+
+
+def test_a_molecule_keeps_its_electrons_beside_a_drive(of):
+    data = of.MolecularData(filename=f"{of.config.DATA_DIRECTORY}/H2_sto-3g_singlet_0.7414")
+    first = of.FermionOperator("0^ 0")
+    found = plan_dynamics([data, (first, np.sin)], 0.0, first, "hartree_fock")
+    assert found.run(StatevectorEstimator()).values.tolist() == [[1.0]]
+
+
+@pytest.mark.parametrize("unit", [1e-24, 1e9])
+def test_fermionic_terms_are_the_same_in_any_unit(of, unit):
+    coulomb = of.random_diagonal_coulomb_hamiltonian(3, real=True, seed=3)
+    for operator in (coulomb, of.get_fermion_operator(of.random_interaction_operator(3, seed=1))):
+        scaled, plain = load(operator * unit), load(operator)
+        assert len(scaled) == len(plain)
+        assert_same_operator(scaled * (1 / unit), plain)
+
+
+def test_pennylanes_named_wires_are_numbered_once(qml):
+    bond, field = qml.X("a") @ qml.X("b"), qml.Z("c") + 2 * qml.Z("b")
+    on_qubits = pauli(3, "XX", 0, 1), pauli(3, "Z", 2) + 2 * pauli(3, "Z", 1)
+    with pytest.warns(UserWarning, match=r"\['a', 'b', 'c'\] become qubits"):
+        assert_same_operator(load([bond, field]), on_qubits[0] + on_qubits[1])
+        found = read([bond, [field, np.cos]], [qml.Y("c"), field.pauli_rep])
+        assert_read_as(found, *on_qubits, pauli(3, "Y", 2), on_qubits[1])
+        assert_same_operator(read([bond, field], field)[1], on_qubits[1])
+        with pytest.raises(ValueError, match="wire 0, and the Hamiltonian has no such wire"):
+            read([bond, field], qml.Z(0))
+    assert_read_as(read(qml.X(1), qml.Z(2)), pauli(3, "X", 1), pauli(3, "Z", 2))
+    with pytest.raises(ValueError, match="wire 'a'"):
+        read(qml.X(1), qml.Z("a"))
+
+
+def test_qiskit_fermions_operators(of):
+    operators = pytest.importorskip("qiskit_fermions.operators")
+
+    def converted(operator):
+        terms = operator.terms.items()
+        return operators.FermionOperator.from_dict(
+            {tuple((bool(creates), mode) for mode, creates in word): c for word, c in terms}
+        )
+
+    hop = of.FermionOperator("3^ 1", 0.3 + 0.2j) + of.FermionOperator("0 2 3^ 1^ 1 0^", 0.7j)
+    hop += of.hermitian_conjugated(hop) + of.FermionOperator("", 1.5)
+    assert_has_matrix(converted(hop), of.get_sparse_operator(hop).toarray())
+    majoranas = operators.MajoranaOperator.from_dict({(3, 0): 0.5j, (0, 1): 1j})
+    assert_same_operator(load(majoranas), SparsePauliOp(["IZ", "YY"], [-1, -0.5]))
+    model = of.fermi_hubbard(3, 1, 1.0, 4.0, periodic=False)
+    expected = hubbard(3, interaction=4.0, spin_order="blocked")
+    second = converted(of.FermionOperator("1^ 1"))
+    # The package numbers all alpha modes first, so they stay unless the Hamiltonian says otherwise.
+    own = converted(of.reorder(model, of.up_then_down))
+    for given, qubit in ((own, 1), (expected, 1), (converted(model), 3)):
+        assert_read_as(read(given, second, spin_order="blocked"), expected, number(6, qubit))

@@ -23,6 +23,8 @@ def of_time_alone(drive: Any, args: Mapping[str, Any] | None) -> Callable[[float
         raise TypeError(f"a drive must be a function of time or a number, not {drive!r:.60}")
     if not isinstance(args, Mapping | None):
         raise TypeError(f"args must be a mapping from names to values, not {args!r:.60}")
+    if hasattr(drive, "replace_arguments"):  # QuTiP's Coefficient, which states no signature.
+        return drive.replace_arguments(dict(args or {}))
     given, further = dict(args or {}), _further_parameters(drive)
     second = further[0] if further else None
     if second and second.name in _WHOLE and second.kind <= second.POSITIONAL_OR_KEYWORD:

@@ -1,3 +1,4 @@
+import cmath
 import math
 
 import numpy as np
@@ -6,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparsePauliOp, Statevector
+from scipy.interpolate import CubicSpline
 
 from qiskit_avgdrift import plan_dynamics
 from qiskit_avgdrift.algorithms.dynamics.drives import Drive
@@ -94,15 +96,153 @@ def test_square_kicks_become_their_exact_circuit():
 @pytest.mark.parametrize(
     ("drive", "message"),
     [
-        (lambda t: math.nan if t > 0.5 else 1.0, "finite real number, not nan at t = 0.50"),
-        (lambda t: 1j, "finite real number"),
-        (lambda t: None, "finite real number"),
-        (lambda t: [t, t], "finite real number"),
+        (lambda t: math.nan if t > 0.5 else 1.0, "finite number, not nan at t = 0.50"),
+        (lambda t: 1j, "not Hermitian"),
+        (lambda t: None, "finite number"),
+        (lambda t: [t, t], "finite number"),
     ],
 )
 def test_a_bad_drive_is_named(drive, message):
     with pytest.raises(ValueError, match=message):
         plan_dynamics([ZZ, (X, drive)], 1.0, OBSERVABLES)
+
+
+def test_steps_follow_a_drive_alike_in_any_unit():
+    def shares(unit):
+        driven = as_driven([(unit * X, lambda t: t * unit)], np.array([1 / unit]))
+        progress = driven.progress(np.array([0.5, 1]) / unit)
+        return progress[0] / progress[1]
+
+    assert [shares(1.0), shares(1e-9), shares(1e-24)] == pytest.approx([0.25] * 3)
+
+
+def areas(hamiltonian, end, **keywords):
+    """The integral of the Hamiltonian as it is read, as a matrix."""
+    driven = as_driven(hamiltonian, np.array([end]), **keywords)
+    pairs = zip(driven.parts, driven.drives, strict=True)
+    return sum(f.integral(end) * part.to_sparse_pauli_op().to_matrix() for part, f in pairs)
+
+
+@pytest.mark.parametrize(
+    "drive",
+    [
+        lambda t, args: args["w"] * t,
+        lambda t, args=None: args["w"] * t,
+        lambda t, **kwargs: kwargs["w"] * t,
+        lambda t, w: w * t,
+        lambda t, nu, *, w=9.0, other=2.0: w * t * nu * other / 4,
+        lambda t, _: 3 * t,
+        lambda t: 3 * t,
+        CubicSpline([0, 1, 2], [0, 3, 6]),
+    ],
+)
+def test_a_drive_takes_qutips_args(drive):
+    found = areas([X, drive], 2.0, args={"w": 3.0, "nu": 2})
+    np.testing.assert_allclose(found, 6 * X.to_matrix(), atol=1e-9)
+
+
+def test_a_missing_argument_is_named():
+    with pytest.raises(TypeError, match="takes 'w' after the time"):
+        plan_dynamics([ZZ, [X, lambda t, w: w]], 1.0, OBSERVABLES, args={"omega": 1})
+    with pytest.raises(TypeError, match="args must be a mapping"):
+        plan_dynamics([ZZ, [X, lambda t, w: w]], 1.0, OBSERVABLES, args=(1,))
+
+
+LOWER = SparsePauliOp(["IX", "IY", "XZ", "YZ"], [0.5, 0.5j, 0.2 + 0.1j, 0.3j])
+
+
+def chirp(t, w=2.0):
+    return (1 + t) * cmath.exp(1j * w * t * t)
+
+
+def test_a_complex_drive_with_its_adjoint_matches_an_ode_solver():
+    static, observables = SparsePauliOp(["ZZ", "IZ"]), [pauli(2, "Y", 0), pauli(2, "XY", 0, 1)]
+    pairs = [(LOWER, chirp), (LOWER.adjoint(), lambda t, w=2.0: chirp(t, w).conjugate())]
+    options = {"args": {"w": -1.5}, "max_shot_factor": 1}
+    found = plan_dynamics([static, *pairs], 1, observables, "+0", **options)
+    bound = [(part, lambda t, f=f: f(t, -1.5)) for part, f in pairs]
+    expected = exact_values([(static, one), *bound], [1], observables, "+0")
+    assert np.abs(found.run(StatevectorEstimator()).values - expected).max() <= 0.01
+    # One part for the real drive and one for the imaginary, or every gate would come twice.
+    assert len(as_driven(pairs, np.ones(1)).parts) == 2
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-24])
+def test_only_the_sum_must_be_hermitian(unit):
+    def gate(t):
+        return unit * (1 + 2j) * (t < 0.3)
+
+    lower, upper, field = LOWER.to_matrix(), LOWER.adjoint().to_matrix(), SparsePauliOp("ZI")
+    hamiltonian = [
+        (LOWER, lambda t: gate(t) + unit * (1 + 2j) * t),
+        (LOWER.adjoint(), lambda t: unit * (1 - 2j) * t),
+        (LOWER.adjoint(), lambda t: gate(t).conjugate()),
+    ]
+    hamiltonian += [(1j * field, 1j * unit), (field, lambda t: 3 * unit * cmath.exp(2j * math.pi))]
+    expected = 0.8 * ((1 + 2j) * lower + (1 - 2j) * upper) + 2 * field.to_matrix()
+    np.testing.assert_allclose(areas(hamiltonian, 1.0) / unit, expected, atol=1e-9)
+    with pytest.raises(ValueError, match=r"not Hermitian near t = 0(:|\.[0-2])"):
+        areas(hamiltonian[:2], 1.0)
+    for wrong in (
+        [(LOWER, gate), (LOWER.adjoint(), gate)],
+        [field, (field, lambda t: unit * (1 + 1e-6j))],
+        [field, (SparsePauliOp("II"), -1j * unit)],
+    ):
+        with pytest.raises(ValueError, match="not Hermitian"):
+            areas(wrong, 1.0)
+    with pytest.raises(ValueError, match="not Hermitian"):
+        plan_dynamics([field, (LOWER, gate)], 0.0, "ZZ")
+
+
+def evolved(coeffs, time, observable="Z", error=0.01):
+    """The value and the state that the evolver gives for coefficients of X and Z, from plus."""
+    algorithms = pytest.importorskip("qiskit_algorithms")
+    from qiskit_avgdrift import AvgDriftQRTE
+
+    t, start = Parameter("t"), QuantumCircuit(1)
+    start.h(0)
+    operator, observables = SparsePauliOp(["X", "Z"], coeffs(t)), [SparsePauliOp(observable)]
+    problem = algorithms.TimeEvolutionProblem(operator, time, start, observables, t_param=t)
+    result = AvgDriftQRTE(StatevectorEstimator(), error=error).evolve(problem)
+    return result.aux_ops_evaluated[0][0], Statevector(result.evolved_state)
+
+
+@pytest.mark.parametrize(
+    ("coeffs", "time", "plain"),
+    [
+        (lambda t: [1e9 * (1 - t / 4e-9), 1e9 * (t / 4e-9)], 4e-9, lambda t: (1 - t / 4, t / 4)),
+        (lambda t: [1e-9 * (1 - t / 4e9), 1e-9 * (t / 4e9)], 4e9, lambda t: (1 - t / 4, t / 4)),
+        (
+            lambda t: [1e9, 1e9 * (-((t - 2e-9) ** 2) / 1e-9 / 1e-9).exp()],
+            4e-9,
+            lambda t: (1, math.exp(-((t - 2) ** 2))),
+        ),
+        (lambda t: [(1 - t / 4) ** 0.5, 1], 3.0, lambda t: (math.sqrt(1 - t / 4), 1)),
+        (lambda t: [(1 - t / 7) ** 0.5, 1], 7.0, lambda t: (math.sqrt(abs(1 - t / 7)), 1)),
+    ],
+    ids=["nanoseconds", "slow", "pulse", "root", "root to its end"],
+)
+def test_the_evolver_reads_drives_in_any_unit_and_only_within_the_time(coeffs, time, plain):
+    x, z = pauli(1, "X", 0), pauli(1, "Z", 0)
+    hamiltonian = [(x, lambda t: plain(t)[0]), (z, lambda t: plain(t)[1])]
+    expected = exact_values(hamiltonian, [time if 1 < time < 10 else 4.0], [z], "+")[0, 0]
+    value, state = evolved(coeffs, time)
+    assert [value, state.expectation_value(z).real] == pytest.approx([expected] * 2, abs=0.01)
+
+
+def test_the_evolvers_state_is_as_good_for_an_observable_in_hertz():
+    def coeffs(t):
+        return [1 - t / 4, t / 4]
+
+    value, state = evolved(coeffs, 4.0, 1e9 * pauli(1, "Z", 0), error=1e7)
+    assert [value / 1e9, state.probabilities() @ [1, -1]] == pytest.approx([0.971] * 2, abs=0.011)
+
+
+def test_a_drive_that_qiskit_has_lost_is_refused():
+    if str(1e-24 * Parameter("t")).endswith("t"):
+        pytest.skip("this Qiskit keeps so small a factor")
+    with pytest.raises(ValueError, match="takes so small a factor for zero"):
+        evolved(lambda t: [1e-24, 1e-24 * (t / 1e24).sin()], 1e24)
 
 
 @pytest.mark.parametrize("is_driven", [False, True])
