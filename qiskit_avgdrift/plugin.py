@@ -44,9 +44,12 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
 
         Raises:
             TypeError: If an option is unknown.
+            ValueError: If a layout has put the gate on qubits that it cannot connect.
         """
         if not isinstance(high_level_object, PauliEvolutionGate):
             return None
+        from qiskit_avgdrift.circuits.hardware import Hardware
+        from qiskit_avgdrift.circuits.routing.in_place import kept_to
         from qiskit_avgdrift.options import left_to_the_planner, option_names
         from qiskit_avgdrift.transpiler.synthesis import AvgDrift
 
@@ -56,16 +59,19 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
             raise ValueError(f"plan=True chooses {', '.join(sorted(chosen))} itself")
         # A target that Qiskit made from a list of gates may know nothing of the coupling map.
         is_whole = target is not None and (not coupling_map or target.build_coupling_map())
-        synthesis = AvgDrift(**options).on_device(
-            target if is_whole else coupling_map, high_level_object.num_qubits, qubits
-        )
+        device = target if is_whole else coupling_map
+        synthesis = AvgDrift(**options).on_device(device, high_level_object.num_qubits, qubits)
         # With an unbound time only commuting terms can meet a target, and they need no plan.
         if wants_plan and not high_level_object.is_parameterized():
             from qiskit_avgdrift.planning import planned
 
-            synthesis = planned(synthesis, high_level_object)
+            synthesis = planned(synthesis, high_level_object, options)
         synthesis.stream_counts = self._counts
-        return synthesis.synthesize(high_level_object)
+        circuit = synthesis.synthesize(high_level_object)
+        # Qiskit names the qubits once a layout is chosen, and then no router need follow.
+        if qubits is None or device is None:
+            return circuit
+        return kept_to(circuit, Hardware.of(device), qubits)
 
 
 def _users_options(options: dict[str, Any], known: Collection[str]) -> dict[str, Any]:

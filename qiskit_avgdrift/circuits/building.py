@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TypeAlias
 
@@ -14,14 +15,16 @@ from qiskit.circuit import (
     QuantumCircuit,
     Qubit,
 )
-from qiskit.circuit.library import HGate, RZGate, RZZGate, SdgGate, SGate, XGate
+from qiskit.circuit.library import HGate, RZGate, SdgGate, SGate
 
 from qiskit_avgdrift.circuits import lowering
 from qiskit_avgdrift.circuits.control import controlled_constant
-from qiskit_avgdrift.circuits.program import FIXED, Program, is_quarter_turns
+from qiskit_avgdrift.circuits.fractional import Fences, rzz_in_range
+from qiskit_avgdrift.circuits.program import FIXED, Program, concatenate, is_quarter_turns
 from qiskit_avgdrift.circuits.protection import DROPPED_BELOW, least_protected, roundings
 from qiskit_avgdrift.circuits.routing.in_place import routed_in_place
-from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.circuits.routing.placement import warn_of_dead
+from qiskit_avgdrift.circuits.steps import Piece, Steps
 from qiskit_avgdrift.circuits.swaps import swap_ends
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.support.progress import progress
@@ -30,6 +33,10 @@ Time: TypeAlias = float | ParameterExpression
 
 # Composing a ready circuit costs as much as appending this many instructions.
 _BLOCK_OVERHEAD = 40
+# Qiskit's expressions take a smaller factor for zero, be it a rate or the time that is bound.
+_LEAST_FACTOR = 2.3e-15
+# The share of all rates that may be lost in that way, and the rate from which times are at risk.
+_NEGLIGIBLE_SHARE, _FAST = 1e-9, 1e12
 
 _NAMES = {
     lowering.H: "h",
@@ -51,25 +58,47 @@ def build_circuit(
     """Return the circuit of a schedule, with the phase of the constant and of the centres.
 
     If ``spare_distance`` is given, barriers keep Qiskit's optimizer from turning gates into a
-    relabelling of qubits, and from rounding more angles than move a state that far.
+    relabelling of qubits, from rounding more angles than move a state that far, and from taking
+    an RZZ out of its range.
     """
+    place = steps.placement
     with progress("Building the circuit", len(schedule.groups)) as advance:
         pieces = list(steps.pieces(schedule, time if isinstance(time, float) else None, controls))
+        if isinstance(time, ParameterExpression):
+            _require_bindable(_distinct(pieces))
         least = math.inf
         if spare_distance is not None and isinstance(time, float) and pieces:
             least = least_protected([each.program for each in pieces], time, spare_distance)
         hides_swaps = spare_distance is not None and steps.may_swap
         builder = _Builder(steps.width(controls), time, least, hides_swaps, steps.native)
+        # Fences would keep the router's swaps from merging, and those leave the range anyway.
+        if spare_distance and place and place.hardware.has_loose_rzz and not place.needs_router:
+            builder.fences = Fences()
+        if place and place.may_meet_dead:
+            whole = _distinct(pieces)
+            warn_of_dead(place.dead_parts(whole.ops[~whole.is_rotation, :2]))
         for piece in pieces:
             builder.add(piece.program, piece.key)
             advance(piece.num_steps)
     device = steps.device
     edges = device.tree(controls) if device is not None and device.reaches(controls) else None
-    circuit, place = (
-        builder.finish(steps.blocks.constant_of(*schedule), controls, edges),
-        steps.placement,
-    )
+    circuit = builder.finish(steps.blocks.constant_of(*schedule), controls, edges)
     return routed_in_place(circuit, place.hardware) if place and place.is_fixed else circuit
+
+
+def _distinct(pieces: Iterable[Piece]) -> Program:
+    """Return the programs of some pieces, those that recur only once."""
+    return concatenate(list({id(each.program): each.program for each in pieces}.values()))
+
+
+def _require_bindable(program: Program) -> None:
+    """Raise ``ValueError`` if Qiskit cannot multiply a program's rates by a parameter."""
+    rates = 2 * np.abs(program.rates[program.is_timed])
+    advice = "give the time as a number, or use a unit in which the coefficients are near 1"
+    if rates[rates < _LEAST_FACTOR].sum() > _NEGLIGIBLE_SHARE * rates.sum():
+        raise ValueError(f"Qiskit cannot multiply a parameter by rates under 2e-15: {advice}")
+    if rates.max(initial=0.0) > _FAST:
+        warnings.warn(f"Qiskit binds a time under 2e-15 as zero: {advice}", stacklevel=3)
 
 
 def circuit_of(program: Program, num_qubits: int, native: str) -> QuantumCircuit:
@@ -97,6 +126,9 @@ class _Templates(dict[int, CircuitInstruction]):
 
 class _Builder:
     """Appends programs to a circuit, with one instruction object for each distinct gate."""
+
+    #: If set, every two-qubit gate is an RZZ between barriers.
+    fences: Fences | None = None
 
     def __init__(
         self, num_qubits: int, time: Time, protect_from: float, hides_swaps: bool, native: str
@@ -136,7 +168,7 @@ class _Builder:
             more, owed = self._instructions(part)
             instructions += more
             phase += owed
-        return instructions, phase
+        return self.fences.around(instructions, phase) if self.fences else (instructions, phase)
 
     def _instructions(self, program: Program) -> tuple[list[CircuitInstruction], float]:
         """Return the instructions that run a program, and the global phase that they lack."""
@@ -217,22 +249,12 @@ class _Builder:
 
 
 def _rzx(angle: Time, first: Qubit, second: Qubit) -> tuple[list[CircuitInstruction], float]:
-    """Return a rotation about ZX and the phase that it lacks, by an RZZ of 0 to pi / 2.
-
-    That is the range of IBM's fractional gates. A parameter is left as it is.
-    """
-    before, after, turns = [], [], 0
-    if isinstance(angle, float):
-        turns = round(angle / math.pi)
-        angle -= turns * math.pi
-        if angle < 0:
-            angle, before = -angle, [CircuitInstruction(XGate(), [first])]
-        after = [
-            CircuitInstruction(SGate(), [qubit]) for qubit in (first, second) * 2 * (turns % 2)
-        ]
-    basis, rotation = CircuitInstruction(HGate(), [second]), RZZGate(angle)
-    middle = [*before, CircuitInstruction(rotation, [first, second]), *before, *after]
-    return [basis, *middle, basis], -turns * math.pi / 2
+    """Return a rotation about ZX and the phase that it lacks."""
+    basis, (middle, phase) = (
+        CircuitInstruction(HGate(), [second]),
+        rzz_in_range(angle, first, second),
+    )
+    return [basis, *middle, basis], phase
 
 
 def _extended(

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Collection, Mapping
+import math
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from qiskit.circuit import ParameterExpression
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import CouplingMap, Target
 
@@ -16,12 +19,13 @@ from qiskit_avgdrift.circuits.coupling import is_complete, pairs_of
 from qiskit_avgdrift.support.checks import one_of, positive_integer
 
 #: The kinds of two-qubit gate, best first, each with the gates that cost the same in any circuit.
+#: A rotation whose angle is fixed counts as a CX, which it is at a quarter turn.
 NATIVE_GATES = {
-    "rzz": ("rzz", "rxx", "ryy", "rzx"),
+    "rzz": ("rzz", "rxx", "ryy", "rzx", "cp", "crx", "cry", "crz"),
     "cx": ("cx", "cz", "ecr", "cy"),
     "iswap": ("iswap", "dcx"),
 }
-#: A coupler with this error is out of order. IBM gives such a one the error 1.
+#: A gate with this error is out of order. IBM gives such a one the error 1.
 BROKEN = 0.25
 # The width of a device of which only the gates are known.
 _ANY_WIDTH = 2**31 - 1
@@ -40,6 +44,9 @@ class Hardware:
         pair_errors: The average infidelity of that gate on each pair, if known. Where all qubits
             are coupled, it is one median.
         qubit_errors: That of a pulse on each qubit, if known.
+        dead_qubits: Those whose pulses or measurement are missing or out of order.
+        has_loose_rzz: Whether its one free rotation is an RZZ of no stated range, to which Qiskit's
+            optimizer gives any angle.
     """
 
     num_qubits: int
@@ -47,6 +54,8 @@ class Hardware:
     native: str = "cx"
     pair_errors: tuple[float, ...] = ()
     qubit_errors: tuple[float, ...] = ()
+    dead_qubits: tuple[int, ...] = ()
+    has_loose_rzz: bool = False
 
     @classmethod
     def of(cls, backend: Any) -> Hardware:
@@ -81,8 +90,11 @@ class Hardware:
             return None
         device = cls(_ANY_WIDTH) if target is None else cls.of(target)
         if coupling_map is not None:
-            device = dataclasses.replace(cls.of(coupling_map), native=device.native)
-        return dataclasses.replace(device, native=_native(basis_gates)) if basis_gates else device
+            device = cls.of(coupling_map).with_gates_of(device)
+        if not basis_gates:
+            return device
+        gates = cls(1, native=_native(basis_gates), has_loose_rzz=_is_only_rzz(basis_gates))
+        return device.with_gates_of(gates)
 
     @classmethod
     def coupled(cls, pairs: np.ndarray, num_qubits: int = 0, native: str = "cx") -> Hardware:
@@ -93,18 +105,38 @@ class Hardware:
 
     @classmethod
     def _from_target(cls, target: Target) -> Hardware:
-        names = set(target.operation_names)
         standard = get_standard_gate_name_mapping()
-        gates = [name for name in sorted(names) if name in standard]
+        gates = [name for name in sorted(target.operation_names) if name in standard]
         entangling = [name for name in gates if standard[name].num_qubits == 2]
-        pulses = [name for name in gates if standard[name].num_qubits == 1]
+        pulses = [n for n in gates if standard[n].num_qubits == 1 and n not in _NOT_PULSES]
         width, coupling = target.num_qubits or _ANY_WIDTH, target.build_coupling_map()
         made = cls(width) if coupling is None else cls.coupled(pairs_of(coupling), width)
-        by_pair = _least_errors(target, entangling)
-        pair_errors = _filled(by_pair, made.pairs or [None]) if by_pair else ()
-        by_qubit = _least_errors(target, [name for name in pulses if name not in _NOT_PULSES])
+        by_pair, pairs = _errors(target, entangling), made.pairs
+        if coupling is not None and max(by_pair.values(), default=0) >= BROKEN:
+            pairs = tuple(map(tuple, made.edges.tolist()))
+        pair_errors = _filled(by_pair, pairs or [None]) if by_pair else ()
+        by_qubit = _errors(target, pulses)
         qubit_errors = _filled(by_qubit, [(k,) for k in range(width)]) if by_qubit else ()
-        return cls(width, made.pairs, _native(names), pair_errors, qubit_errors)
+        dead = {qubit for (qubit,), error in by_qubit.items() if error >= BROKEN}
+        readout = ["measure"] if "measure" in target else []
+        dead |= {qubit for (qubit,), error in _errors(target, readout).items() if error >= 1}
+        # X and Y alone do not make a qubit usable.
+        dead |= _omitted(target, {*pulses} - {"x", "y"}) | _omitted(target, readout)
+        kinds = {"cx" if _is_fixed(target, name) else name for name in entangling}
+        if entangling and all(_is_odd_rotation(target, name) for name in entangling):
+            warnings.warn(
+                "the device's two-qubit gates have fixed angles other than pi / 2, so Qiskit may "
+                "not translate a CX to them: gates are counted as CX, and may leave the target",
+                stacklevel=3,
+            )
+        if "rzz" in target and "rzz" not in kinds:
+            # Qiskit would take any RZZ of ours for the one that the device has.
+            kinds = {"cx"}
+        is_loose = _is_only_rzz(kinds) and not target.gate_has_angle_bounds("rzz")
+        if is_loose and None not in target["rzz"]:
+            is_loose = len(pairs_of(list(target["rzz"]))) == len(made.edges)
+        errors = pair_errors, qubit_errors
+        return cls(width, pairs, _native(kinds), *errors, tuple(sorted(dead)), is_loose)
 
     @classmethod
     def _from_settings(
@@ -114,6 +146,8 @@ class Hardware:
         native: str = "cx",
         pair_errors: Any = (),
         qubit_errors: Any = (),
+        dead_qubits: Any = (),
+        has_loose_rzz: bool = False,
     ) -> Hardware:
         width = positive_integer("num_qubits", num_qubits)
         if pairs is not None:
@@ -126,13 +160,21 @@ class Hardware:
         for each, size in zip(errors, sizes, strict=True):
             if len(each) not in (0, size) or not all(0 <= error <= 1 for error in each):
                 raise ValueError("a backend needs an error from 0 to 1 for each pair and qubit")
-        return cls(width, pairs, one_of("native", native, NATIVE_GATES), *errors)
+        if not all(qubit in range(width) for qubit in dead_qubits):
+            raise ValueError("a backend's dead qubits must be its own")
+        native, dead = one_of("native", native, NATIVE_GATES), sorted({*map(int, dead_qubits)})
+        return cls(width, pairs, native, *errors, tuple(dead), bool(has_loose_rzz))
 
     @property
     def settings(self) -> dict[str, Any]:
         """What :meth:`of` makes an equal device from, as data that JSON can hold."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {name: np.asarray(value).tolist() for name, value in values.items() if value != ()}
+        given = {name: value for name, value in values.items() if value not in ((), False)}
+        return {name: np.asarray(value).tolist() for name, value in given.items()}
+
+    def with_gates_of(self, other: Hardware) -> Hardware:
+        """Return this device with another's kind of two-qubit gate."""
+        return dataclasses.replace(self, native=other.native, has_loose_rzz=other.has_loose_rzz)
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -147,10 +189,44 @@ class Hardware:
                 f"the device has {self.num_qubits} qubits, and the Hamiltonian {num_qubits}"
             )
 
+    @cached_property
+    def dead_pairs(self) -> frozenset[tuple[int, int]]:
+        """The couplers that are out of order, or that join a dead qubit."""
+        pairs, qubits = self.pairs or (), {*self.dead_qubits}
+        errors = zip(pairs, self.pair_errors or itertools.repeat(0.0), strict=False)
+        return frozenset(pair for pair, error in errors if error >= BROKEN or qubits & {*pair})
+
+    @property
+    def has_dead_parts(self) -> bool:
+        """Whether any qubit or coupler is out of order."""
+        return bool(self.dead_qubits or self.dead_pairs)
+
+    def dead_among(self, places: Iterable[Iterable[int]]) -> set[tuple[int, ...]]:
+        """Return the dead qubits and couplers that operations on some sets of qubits meet."""
+        used = {tuple(sorted(each)) for each in places}
+        qubits = {*itertools.chain(*used)}.intersection(self.dead_qubits)
+        pairs = {each for each in used & self.dead_pairs if not qubits & {*each}}
+        return pairs | {(qubit,) for qubit in qubits}
+
     @property
     def working_edges(self) -> np.ndarray:
-        """Those of :attr:`edges` that are not out of order."""
-        return self.edges[np.less(self.pair_errors, BROKEN)] if self.pair_errors else self.edges
+        """Those of :attr:`edges` that are not dead."""
+        if not self.dead_pairs:
+            return self.edges
+        return self.edges[[pair not in self.dead_pairs for pair in self.pairs or ()]]
+
+    @cached_property
+    def working(self) -> tuple[Hardware, tuple[int, ...]]:
+        """The device without its dead parts, and the number that each of its qubits has here."""
+        live = tuple(sorted({*range(self.num_qubits)}.difference(self.dead_qubits)))
+        pairs, errors = self.pairs, self.pair_errors
+        if pairs is not None:
+            errors = tuple(
+                e for p, e in zip(pairs, errors, strict=False) if p not in self.dead_pairs
+            )
+            pairs = tuple(map(tuple, np.searchsorted(live, self.working_edges).tolist()))
+        pulses = tuple(self.qubit_errors[qubit] for qubit in live) if self.qubit_errors else ()
+        return Hardware(len(live), pairs, self.native, errors, pulses), live
 
     def __repr__(self) -> str:
         coupled = "all coupled" if self.pairs is None else f"{len(self.pairs)} couplers"
@@ -161,15 +237,42 @@ def _native(gates: Collection[str]) -> str:
     return next((kind for kind, alike in NATIVE_GATES.items() if {*gates} & {*alike}), "cx")
 
 
-def _least_errors(target: Target, names: list[str]) -> dict[tuple[int, ...], float]:
-    """Return the error of the best of some gates on each set of qubits that states one."""
-    found: dict[tuple[int, ...], float] = {}
+def _is_only_rzz(gates: Collection[str]) -> bool:
+    return {*gates} & {*NATIVE_GATES["rzz"]} == {"rzz"}
+
+
+def _is_fixed(target: Target, name: str) -> bool:
+    """Say whether a gate has an angle that cannot be chosen."""
+    angles = target.operation_from_name(name).params
+    return not all(isinstance(angle, ParameterExpression) for angle in angles)
+
+
+def _is_odd_rotation(target: Target, name: str) -> bool:
+    """Say whether a gate is a rotation about two Paulis, by a fixed angle that makes no CX."""
+    if name not in ("rzz", "rxx", "ryy", "rzx") or not _is_fixed(target, name):
+        return False
+    return not math.isclose(abs(math.sin(target.operation_from_name(name).params[0])), 1.0)
+
+
+def _omitted(target: Target, names: Collection[str]) -> set[int]:
+    """Return the qubits that have none of some operations, where others do."""
+    places = {qubits for name in names for qubits in target[name]}
+    if not places or None in places:
+        return set()
+    return {qubit for qubit in range(target.num_qubits) if (qubit,) not in places}
+
+
+def _errors(target: Target, names: list[str]) -> dict[tuple[int, ...], float]:
+    """Return the error of the best of some gates on each set of qubits that states one.
+
+    Where one of them is out of order, it is that one's: Qiskit may choose any.
+    """
+    found: dict[tuple[int, ...], list[float]] = {}
     for name in names:
         for qubits, properties in target[name].items():
             if qubits is not None and getattr(properties, "error", None) is not None:
-                key = tuple(sorted(qubits))
-                found[key] = min(found.get(key, 1.0), float(properties.error))
-    return found
+                found.setdefault(tuple(sorted(qubits)), []).append(min(1.0, properties.error))
+    return {key: float(max(own) if max(own) >= BROKEN else min(own)) for key, own in found.items()}
 
 
 def _filled(errors: dict[tuple[int, ...], float], places: Any) -> tuple[float, ...]:

@@ -70,7 +70,8 @@ class Machine:
             return backend if self.saves_gates else None
         if backend is not None and backend.pairs == tuple(map(tuple, pairs.tolist())):
             return backend
-        return Hardware.coupled(pairs, num_qubits, "cx" if backend is None else backend.native)
+        own = Hardware.coupled(pairs, num_qubits)
+        return own if backend is None else own.with_gates_of(backend)
 
     def routings(self, num_qubits: int, bonds: np.ndarray | None) -> tuple[str | None, ...]:
         """Return the ways to route that can be the cheapest, for terms on these pairs or on any."""
@@ -99,8 +100,9 @@ class Machine:
             Device.of(hardware.edges, num_qubits)
         if self.routing == "qiskit":
             return Placement(hardware, None, is_fixed)
-        first = in_order(hardware, num_qubits)
-        if is_fixed or is_complete(hardware.edges[hardware.edges[:, 1] < num_qubits], num_qubits):
+        first, edges = in_order(hardware, num_qubits), hardware.working_edges
+        own = edges[edges[:, 1] < num_qubits]
+        if is_fixed or (is_complete(own, num_qubits) and not first.dead_parts(own)):
             return first
         found = None if bonds is None else embedded(hardware, bonds, num_qubits)
         return found or along_a_path(hardware, num_qubits)

@@ -43,7 +43,7 @@ def routed(
         sample = Schedule(
             *(part[: max(_MOST_STEPS, 2 * len(split.head))] for part in drawn.merged())
         )
-        program = steps.joined(sample.with_head(split.head), controls)
+        program = steps.to_count(sample.with_head(split.head), controls)
         known[key] = overheads(program, width, steps.placement.hardware)
     gates, depth = known[key]
     return resources._replace(

@@ -16,10 +16,15 @@ import numpy as np
 from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.circuits.coupling import Device
 from qiskit_avgdrift.circuits.program import Program, Resources, concatenate
-from qiskit_avgdrift.circuits.routing.placement import Placement
+from qiskit_avgdrift.circuits.routing.placement import Placement, warn_of_dead
 from qiskit_avgdrift.fermions.bases import OrbitalBases
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.sampling import Schedule
+
+# The heaviest block's angle where gates are counted. At a tiny one, a bond is taken to need none.
+_ANY_ANGLE = 0.3
+# So many blocks show which couplers are used.
+_SAMPLED_BLOCKS = 32
 
 
 class Piece(NamedTuple):
@@ -172,12 +177,26 @@ class Steps(ABC):
         return Pulses(schedule.groups, time * schedule.fractions)
 
     def joined(self, schedule: Schedule, controls: Mapping[int, int]) -> Program:
-        """Return the whole program of a schedule at unit time, to count its gates."""
+        """Return the whole program of a schedule at unit time."""
         return concatenate([piece.program for piece in self.pieces(schedule, 1.0, controls)])
+
+    def to_count(self, schedule: Schedule, controls: Mapping[int, int]) -> Program:
+        """Return the program of a schedule at a time that is not special, whatever the unit."""
+        if self.miss is not None:
+            return self.joined(schedule, controls)
+        time = _ANY_ANGLE / (float(self.blocks.hs_norms.max(initial=0.0)) or 1.0)
+        return concatenate([piece.program for piece in self.pieces(schedule, time, controls)])
 
     def resources(self, schedule: Schedule, controls: Mapping[int, int]) -> Resources:
         """Count the gates of a schedule, as the device has them."""
-        return self.joined(schedule, controls).resources(self.width(controls), self.native)
+        return self.to_count(schedule, controls).resources(self.width(controls), self.native)
+
+    def warn_of_dead_parts(self) -> None:
+        """Warn if the gates of the first blocks lie on a dead qubit or coupler."""
+        place, groups = self.placement, np.arange(min(len(self.blocks), _SAMPLED_BLOCKS))
+        if place is not None and place.may_meet_dead:
+            sample = self.to_count(Schedule(groups, np.ones(len(groups))), {})
+            warn_of_dead(place.dead_parts(sample.ops[~sample.is_rotation, :2]))
 
     @property
     def native(self) -> str:

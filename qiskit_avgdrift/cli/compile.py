@@ -3,7 +3,6 @@
 from typing import Any
 
 import click
-from qiskit import transpile
 
 from qiskit_avgdrift.circuits.export import output_paths, write_circuits
 from qiskit_avgdrift.cli import comparison, devices, flags
@@ -11,6 +10,7 @@ from qiskit_avgdrift.cli.chosen_method import checked_method
 from qiskit_avgdrift.cli.output import report
 from qiskit_avgdrift.options import MAX_GATES
 from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.transpiler.for_device import DeviceTranspiler
 from qiskit_avgdrift.transpiler.rotations import approximate_rotations
 from qiskit_avgdrift.transpiler.streams import Streams
 
@@ -39,6 +39,12 @@ def compile_command(output: str | None, **given: Any) -> None:
     count, seed, limit = given["count"], given["seed"], given["max_gates"]
     paths = [] if output is None else output_paths(output, count)
     job = flags.Job(given)
+    transpiler = None
+    if job.device:
+        transpiler = DeviceTranspiler(
+            given["optimization_level"], seed_transpiler=seed, **job.device
+        )
+        job.settings = job.settings.replace(backend=transpiler.hardware)
     method = checked_method(job)
 
     circuits, streams = [], [Streams(place) for place in range(count)]
@@ -57,9 +63,8 @@ def compile_command(output: str | None, **given: Any) -> None:
         ]
         ours |= comparison.t_figures(circuits)
     layouts = {}
-    if job.device:
-        level = given["optimization_level"]
-        circuits = transpile(circuits, optimization_level=level, seed_transpiler=seed, **job.device)
+    if transpiler is not None:
+        circuits = transpiler.run(circuits)
         ours |= comparison.device_figures(circuits)
         layouts = comparison.layout_figures(circuits)
 

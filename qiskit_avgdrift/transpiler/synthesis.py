@@ -22,6 +22,7 @@ from qiskit_avgdrift.circuits.coupling import (
 from qiskit_avgdrift.circuits.hardware import Hardware
 from qiskit_avgdrift.circuits.nesting import Selector
 from qiskit_avgdrift.circuits.protection import DROPPED_BELOW
+from qiskit_avgdrift.circuits.routing.in_place import joining
 from qiskit_avgdrift.decomposition import Decomposition, decompose
 from qiskit_avgdrift.decomposition.arguments import resolved_time
 from qiskit_avgdrift.decomposition.choice import shifted_if_safe
@@ -157,9 +158,7 @@ class AvgDrift(EvolutionSynthesis):
         device = self.backend or Hardware.of(coupling_map)
         changes: dict[str, Any] = {"backend": device}
         if qubits is not None and device.pairs and self.options.coupling_map is None:
-            pairs = pairs_among(device.edges, qubits)
-            if spanning_tree(pairs, num_qubits) is not None:
-                changes |= {"coupling_map": pairs, "layout": "given"}
+            changes |= {"coupling_map": joining(device, qubits), "layout": "given"}
         return self.replace(**changes)
 
     def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
-from qiskit.transpiler import CouplingMap, Target, generate_preset_pass_manager
+from qiskit.transpiler import CouplingMap, Target
 
 from qiskit_avgdrift.algorithms.dynamics.circuits import Cut, built
 from qiskit_avgdrift.algorithms.dynamics.formulas import Run
 from qiskit_avgdrift.algorithms.dynamics.question import Question
 from qiskit_avgdrift.options import Options
+from qiskit_avgdrift.transpiler.for_device import DeviceTranspiler
 
 # Qiskit's second level of optimization may drop angles of 1e-4, which a smaller error would feel.
 _LEAST_ERROR_AT_LEVEL_2 = 1e-3
@@ -25,10 +27,12 @@ def on_device(
         raise TypeError("circuits need a BackendV2, a Target or a CouplingMap as their backend")
     circuit, observables, qubits = built(question, cut, run.steps.native)
     sites = run.steps.placement.sites if run.steps.placement else None
-    circuit = generate_preset_pass_manager(
+    transpiler = DeviceTranspiler(
         2 if question.error >= _LEAST_ERROR_AT_LEVEL_2 * question.scale else 1,
-        initial_layout=[sites[qubit] for qubit in qubits] if sites else None,
         seed_transpiler=(options.seed or 0) % 2**31,
         **{"target" if isinstance(target, Target) else "coupling_map": target},
-    ).run(circuit)
+    )
+    acted_on = [(each.paulis.x | each.paulis.z).any(axis=0) for each in observables]
+    measured = np.flatnonzero(np.any(acted_on, axis=0)).tolist()
+    circuit = transpiler.placed(circuit, [sites[k] for k in qubits] if sites else None, measured)
     return circuit, [each.apply_layout(circuit.layout) for each in observables]

@@ -123,10 +123,13 @@ def _mode_grounds(wanted: Wanted, hardware: Hardware, is_fixed: bool) -> Iterato
     shapes = [(line(size), order)]
     if np.bincount(species).tolist() == [size // 2] * 2:
         shapes.append((ladder_of(np.arange(size)), in_rows))
-    for shape, start in shapes:
-        if (placement := embedded(hardware, shape, size)) is not None:
+    found = [(embedded(hardware, shape, size), start) for shape, start in shapes]
+    can_avoid_dead = any(placement and placement.avoids_dead for placement, _ in found)
+    for placement, start in found:
+        if placement is not None and placement.avoids_dead == can_avoid_dead:
             sites = np.array(placement.sites)
-            links = pairs_among(hardware.edges, sites.tolist())
+            edges = hardware.working_edges if can_avoid_dead else hardware.edges
+            links = pairs_among(edges, sites.tolist())
             yield _Ground(sites, links, links[np.diff(links)[:, 0] == 1], np.argsort(start))
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import warnings
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ from qiskit_avgdrift.support.checks import UnsuitableMethod
 # The states that the search for the best place may visit, and then the search for any place. The
 # second is the limit of Qiskit's default level, which has to find that place again.
 _FOR_THE_BEST, _FOR_ANY = 200_000, 5_000_000
+# An error of 1 has an infinite score, by which one dead coupler is as bad as ten.
+_WORST_SCORED = 0.9
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,15 +35,22 @@ class Placement:
         sites: Its qubit for each of the Hamiltonian's. None if gates join any two qubits, and are
             left to Qiskit's layout and router.
         is_fixed: Whether such a circuit is routed at once, with the Hamiltonian's qubits the first.
+        avoids_dead: Whether the device has dead parts, and gates keep off them.
     """
 
     hardware: Hardware
     sites: tuple[int, ...] | None = None
     is_fixed: bool = False
+    avoids_dead: bool = False
 
     @classmethod
     def restored(
-        cls, num_qubits: int, hardware: Any, sites: list[int] | None, is_fixed: bool = False
+        cls,
+        num_qubits: int,
+        hardware: Any,
+        sites: list[int] | None,
+        is_fixed: bool = False,
+        avoids_dead: bool = False,
     ) -> Placement:
         """Undo :attr:`settings`, or raise ``ValueError``."""
         device = Hardware.of(hardware)
@@ -48,25 +59,34 @@ class Placement:
             and all(type(site) is int and 0 <= site < device.num_qubits for site in sites)
         ):
             raise ValueError("its place on the device is not valid")
-        return cls(device, None if sites is None else tuple(sites), bool(is_fixed))
+        return cls(
+            device, None if sites is None else tuple(sites), bool(is_fixed), bool(avoids_dead)
+        )
 
     @property
     def settings(self) -> dict[str, Any]:
         """The placement as data that JSON can hold."""
         sites = self.sites and list(self.sites)
-        return {"hardware": self.hardware.settings, "sites": sites, "is_fixed": self.is_fixed}
+        found = {"hardware": self.hardware.settings, "sites": sites, "is_fixed": self.is_fixed}
+        return found | ({"avoids_dead": True} if self.avoids_dead else {})
 
     @property
     def needs_router(self) -> bool:
         """Whether Qiskit will add swaps."""
         return self.sites is None and self.hardware.pairs is not None
 
+    @property
+    def may_meet_dead(self) -> bool:
+        """Whether the sites are known, and were not found among the device's working parts."""
+        return self.sites is not None and self.hardware.has_dead_parts and not self.avoids_dead
+
     @functools.cached_property
     def pairs(self) -> np.ndarray | None:
         """The couplers that gates keep to, with the spare qubits numbered last, nearest first."""
         if self.sites is None or self.hardware.pairs is None:
             return None
-        edges, sites = self.hardware.edges, list(self.sites)
+        edges = self.hardware.working_edges if self.avoids_dead else self.hardware.edges
+        sites = list(self.sites)
         if sites == list(range(len(sites))):
             return edges
         away = distances_in(edges, self.hardware.num_qubits)[sites].min(axis=0)
@@ -87,6 +107,24 @@ class Placement:
             *map(tuple, self.pairs.tolist())
         }
 
+    def dead_parts(self, pairs: np.ndarray) -> set[tuple[int, ...]]:
+        """Return what is dead of the sites, and of the couplers under gates on some pairs."""
+        if self.sites is None:
+            return set()
+        own = np.unique(pairs[(pairs < len(self.sites)).all(axis=1)], axis=0)
+        couplers = np.array(self.sites)[own].tolist()
+        return self.hardware.dead_among([*couplers, *zip(self.sites)])
+
+
+def warn_of_dead(parts: Collection[tuple[int, ...]]) -> None:
+    """Warn of the dead qubits and couplers that a circuit uses, if there are any."""
+    if names := [("qubit ", "coupler ")[len(p) - 1] + "-".join(map(str, p)) for p in sorted(parts)]:
+        warnings.warn(
+            f"the circuit uses dead parts of the device ({', '.join(names)}), which spoil its "
+            "results: use fewer qubits, another layout or another device",
+            stacklevel=3,
+        )
+
 
 def in_order(hardware: Hardware, num_qubits: int) -> Placement:
     """Return the placement on the device's first qubits."""
@@ -96,8 +134,30 @@ def in_order(hardware: Hardware, num_qubits: int) -> Placement:
 def embedded(hardware: Hardware, pairs: np.ndarray, num_qubits: int) -> Placement | None:
     """Return a placement that couples all the pairs, on good qubits; None if Qiskit finds none.
 
-    Where all qubits are alike, the first ones are kept if they will do.
+    It has dead parts only if none is found without. Where all qubits are alike, the first ones are
+    kept if they will do.
     """
+    found = _on_any_qubits(hardware, pairs, num_qubits)
+    if found is None or not hardware.has_dead_parts:
+        return found
+    if not found.dead_parts(pairs):
+        return dataclasses.replace(found, avoids_dead=True)
+    return (
+        _on_working_parts(hardware, _on_any_qubits(hardware.working[0], pairs, num_qubits)) or found
+    )
+
+
+def _on_working_parts(hardware: Hardware, found: Placement | None) -> Placement | None:
+    """Renumber a placement on ``hardware.working`` for the whole device."""
+    if found is None or found.sites is None:
+        return None
+    live = hardware.working[1]
+    return Placement(hardware, tuple(live[site] for site in found.sites), avoids_dead=True)
+
+
+def _on_any_qubits(hardware: Hardware, pairs: np.ndarray, num_qubits: int) -> Placement | None:
+    if num_qubits > hardware.num_qubits:
+        return None
     first = in_order(hardware, num_qubits)
     if hardware.pairs is None or (not hardware.pair_errors and first.couples(pairs)):
         return first
@@ -119,7 +179,7 @@ def _embedded(
     for pair in pairs:
         circuit.cx(*pair)
     for limit, trials in ((_FOR_THE_BEST, 0), (_FOR_ANY, 1)):
-        search = VF2Layout(target=_model(hardware), seed=-1, call_limit=limit, max_trials=trials)
+        search = VF2Layout(target=model_of(hardware), seed=-1, call_limit=limit, max_trials=trials)
         search.run(circuit_to_dag(circuit))
         if (layout := search.property_set["layout"]) is not None:
             return Placement(hardware, tuple(layout[qubit] for qubit in circuit.qubits))
@@ -127,13 +187,16 @@ def _embedded(
 
 
 @functools.lru_cache(maxsize=8)
-def _model(hardware: Hardware) -> Target:
-    """Return a target with the device's graph and errors."""
+def model_of(hardware: Hardware, *, with_dead_pairs: bool = True) -> Target:
+    """Return a target with the device's graph and errors, for Qiskit's layout and router."""
     target, pairs = Target(num_qubits=hardware.num_qubits), hardware.pairs or ()
-    errors = zip(pairs, hardware.pair_errors or [0.0] * len(pairs), strict=True)
-    both = {pair[::way]: InstructionProperties(error=e) for pair, e in errors for way in (1, -1)}
+    errors = dict(zip(pairs, hardware.pair_errors or [0.0] * len(pairs), strict=True))
+    errors |= dict.fromkeys(hardware.dead_pairs, _WORST_SCORED)
+    kept = [pair for pair in pairs if with_dead_pairs or pair not in hardware.dead_pairs]
+    both = {p[::way]: InstructionProperties(error=errors[p]) for p in kept for way in (1, -1)}
     target.add_instruction(CXGate(), both)
-    pulses = enumerate(hardware.qubit_errors or [0.0] * hardware.num_qubits)
+    by_qubit = dict(enumerate(hardware.qubit_errors or [0.0] * hardware.num_qubits))
+    pulses = (by_qubit | dict.fromkeys(hardware.dead_qubits, _WORST_SCORED)).items()
     target.add_instruction(SXGate(), {(k,): InstructionProperties(error=e) for k, e in pulses})
     return target
 
@@ -141,15 +204,27 @@ def _model(hardware: Hardware) -> Target:
 def along_a_path(hardware: Hardware, num_qubits: int) -> Placement:
     """Return qubits in a line or, where the device has none so long, close together.
 
+    Either is without dead parts if it can be.
+
     Raises:
         UnsuitableMethod: If no connected part of the device is that large.
     """
-    if (found := embedded(hardware, line(num_qubits), num_qubits)) is not None:
-        return found
+    found = embedded(hardware, line(num_qubits), num_qubits)
+    if hardware.has_dead_parts and not (found and found.avoids_dead):
+        found = _on_working_parts(hardware, _clustered(hardware.working[0], num_qubits)) or found
+    if (found := found or _clustered(hardware, num_qubits)) is None:
+        raise UnsuitableMethod(f"the device's coupling map does not connect {num_qubits} qubits")
+    return found
+
+
+def _clustered(hardware: Hardware, num_qubits: int) -> Placement | None:
+    """Return connected qubits that lie close together, if there are so many."""
+    if num_qubits > hardware.num_qubits:
+        return None
     distances = distances_in(hardware.edges, hardware.num_qubits)
     nearest = np.argsort(distances, axis=1, kind="stable")[:, :num_qubits]
     spans = np.take_along_axis(distances, nearest, axis=1)
     best = spans.sum(axis=1).argmin()
     if spans[best, -1] >= hardware.num_qubits:
-        raise UnsuitableMethod(f"the device's coupling map does not connect {num_qubits} qubits")
+        return None
     return Placement(hardware, tuple(np.sort(nearest[best]).tolist()))
