@@ -86,9 +86,19 @@ def _structure(
     rank = integer(0)
     for row in range(len(x)):
         if extend_basis(span.basis, span.pivots, rank, vectors[row]):
+            # On a wide lattice, nearly all words of a string are empty.
+            low, high = 0, x.shape[1]
+            while not x[row, low] | z[row, low]:
+                low += 1
+            while not x[row, high - 1] | z[row, high - 1]:
+                high -= 1
             for earlier in range(rank):
-                if rows_anticommute(x, z, span.generators[earlier], row):
-                    return rank, span.generators[earlier], row
+                other, count = span.generators[earlier], 0
+                for word in range(low, high):
+                    clashes = (x[other, word] & z[row, word]) ^ (z[other, word] & x[row, word])
+                    count += popcount(clashes)
+                if count & 1:
+                    return rank, other, row
             span.generators[rank] = row
             rank += 1
     return rank, -1, -1

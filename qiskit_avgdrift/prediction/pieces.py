@@ -172,11 +172,14 @@ def restricted(
     axes = 1 + np.abs(frozen[:, 1:]).argmax(axis=1)
     is_outside = ~np.isin(np.arange(width), qubits)
     outside, axis_x, axis_z = pack_bits(np.array([is_outside, axes & 1 > 0, axes & 2 > 0]))
-    survives, acts_inside = np.ones(len(terms), bool), np.zeros(len(terms), bool)
-    for word, (x, z) in enumerate(zip(terms.x.T, terms.z.T, strict=True)):
-        survives &= ((x ^ axis_x[word]) | (z ^ axis_z[word])) & (x | z) & outside[word] == 0
-        acts_inside |= (x | z) & ~outside[word] != 0
-    places = np.flatnonzero((survives & acts_inside)[blocks.members])
+    is_kept = np.zeros(len(terms), bool)
+    for word in np.unique(qubits // 64):
+        is_kept |= (terms.x[:, word] | terms.z[:, word]) & ~outside[word] != 0
+    rows = np.flatnonzero(is_kept)
+    for word in range(len(outside)):
+        x, z = terms.x[rows, word], terms.z[rows, word]
+        is_kept[rows] &= ((x ^ axis_x[word]) | (z ^ axis_z[word])) & (x | z) & outside[word] == 0
+    places = np.flatnonzero(is_kept[blocks.members])
     x, z = terms.x[blocks.members[places]], terms.z[blocks.members[places]]
     means = frozen[np.arange(width), unpack_bits(x, width) + 2 * unpack_bits(z, width)]
     values = blocks.coeffs[places] * means[:, is_outside].prod(axis=1)

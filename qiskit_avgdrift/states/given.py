@@ -34,6 +34,10 @@ _LETTERS = {
 _WIDEST_GATE = 3
 
 
+class NoSingleState(ValueError):
+    """A circuit measures or resets, so that it prepares no one state."""
+
+
 @dataclass(frozen=True, eq=False)
 class GivenState:
     """One normalized state.
@@ -186,7 +190,7 @@ def _prepared_by(circuit: QuantumCircuit) -> GivenState:
     try:
         return smallest_form((_evolved(circuit) if evolves else Statevector(circuit)).data)
     except QiskitError as error:
-        raise ValueError(f"the circuit does not prepare one state: {error}") from error
+        raise NoSingleState(f"the circuit does not prepare one state: {error}") from error
 
 
 def _needs_a_formula(operation: Any) -> bool:

@@ -65,6 +65,9 @@ def cuts_of(question: Question, run: Run, cost: Cost) -> list[Cut]:
     if steps.blocks.bases is None and (type(steps) is BondSteps or is_local(steps.blocks.terms)):
         layers = layers_of(steps.blocks, run.schedule)
     if is_apart and layers and question.state.is_product:
+        # A first cut, so that the state is followed only through the gates that matter.
+        felt = felt_by(layers, question.observables)
+        layers = [each.take(kept) for each, kept in zip(layers, felt, strict=True)]
         factors = question.state.amplitudes
         start, layers = absorbed(layers, factors, entangles=cost.counts_two_qubit_gates)
     whole = None if is_apart and layers else steps.joined(_trimmed(question, run), {})

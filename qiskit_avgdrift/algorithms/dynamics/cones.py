@@ -19,6 +19,7 @@ from qiskit_avgdrift.circuits.program import ROTATION, Program
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.pauli import PauliSum, pack_bits, unpack_bits
 from qiskit_avgdrift.pauli.gf2 import structure
+from qiskit_avgdrift.pauli.incidence import incidence
 from qiskit_avgdrift.pauli.products import anticommute
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.support.compiled import kernel, plain_array
@@ -79,11 +80,12 @@ def layers_of(blocks: Blocks, schedule: Schedule) -> list[Layer]:
 
 def _clusters(terms: PauliSum) -> tuple[np.ndarray, np.ndarray]:
     """Return the cluster of each term and of each qubit, where a term joins all its qubits."""
-    support = unpack_bits(terms.x | terms.z, terms.num_qubits)
-    firsts, (rows, qubits) = support.argmax(axis=1), np.nonzero(support)
-    graph = csr_array((np.ones(len(rows)), (firsts[rows], qubits)), (terms.num_qubits,) * 2)
+    support = incidence(terms.x | terms.z, terms.num_qubits)
+    anchors, (rows, qubits) = np.zeros(len(terms), int), support.nonzero()
+    anchors[rows] = qubits
+    graph = csr_array((np.ones(len(rows)), (anchors[rows], qubits)), (terms.num_qubits,) * 2)
     labels = connected_components(graph, directed=False)[1]
-    return labels[firsts], labels
+    return labels[anchors], labels
 
 
 def _letters(terms: PauliSum) -> np.ndarray:

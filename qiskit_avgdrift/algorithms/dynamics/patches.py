@@ -41,10 +41,11 @@ _FEW_AMPLITUDES, _HELD_AMPLITUDES = 1 << 15, 1 << 23
 
 def needs_matrices(steps: Steps) -> bool:
     """Say whether some bonds have terms that do not commute."""
-    blocks = steps.blocks
-    return isinstance(steps, BondSteps) and any(
-        structure(blocks[group])[1] is not None for group in range(len(blocks))
-    )
+    return isinstance(steps, BondSteps) and not _commute_within(steps.blocks)
+
+
+def _commute_within(blocks: Blocks) -> bool:
+    return all(structure(blocks[group])[1] is None for group in range(len(blocks)))
 
 
 def reference_formula(question: Question) -> Formula:
@@ -59,13 +60,14 @@ class _Evolution:
 
     def __init__(self, steps: Steps, patch: Patch) -> None:
         question, blocks, width = patch.question, steps.blocks, len(patch.qubits)
-        self._numbers, has_bonds = np.arange(len(blocks)), needs_matrices(steps)
-        by_matrices = has_bonds and width > 1
+        self._numbers = np.arange(len(blocks))
         if width < question.num_qubits:
             blocks, groups = restricted(blocks, patch.qubits, patch.frozen, False)
             self._numbers = np.full(len(self._numbers), -1)
             self._numbers[groups] = np.arange(len(groups))
+            has_bonds = isinstance(steps, BondSteps) and not _commute_within(blocks)
             steps = BondSteps(blocks) if has_bonds else PauliSteps(blocks)
+        by_matrices = needs_matrices(steps) and width > 1
         self._gates = [BondGates.of(blocks[k]) for k in range(len(blocks) * by_matrices)]
         self.size = 2**width
         if len(blocks) and not by_matrices:
@@ -98,7 +100,7 @@ class Patch:
         qubits: The qubits, in increasing order.
         state: Their state.
         terms: The terms, which act on no other qubit.
-        owners: The observable of each term.
+        owners: The observable of each term, numbered from zero.
 
     Attributes:
         work: About the nanoseconds that its simulations have taken.
@@ -154,14 +156,25 @@ class Patch:
         means, products = np.empty(len(self._x), complex), np.empty(len(state.indices), complex)
         _string_means(state.indices, state.amplitudes, self._x, self._z, products, means)
         values = (means * self._coeffs).real
-        return np.bincount(self._owners, values, len(self.question.observables))
+        return np.bincount(self._owners, values)
+
+    @property
+    def _terms(self) -> PauliSum:
+        """What is left here of the Hamiltonian's terms."""
+        terms = self.question.hamiltonian.terms
+        if len(self.qubits) == terms.num_qubits:
+            return terms
+        return restricted(Blocks.of_all(terms), self.qubits, self.frozen, False)[0].terms
+
+    def fingerprint(self) -> tuple[bytes, ...]:
+        """Return what is equal for patches with the same terms, state and strings to read."""
+        arrays = (self._state.amplitudes, self._x, self._z)
+        return self._terms.fingerprint(), *(each.tobytes() for each in arrays)
 
     @cached_property
     def _exact(self) -> ExactEvolution | None:
         """The evolution under the Hamiltonian's terms, if any act here."""
-        terms = self.question.hamiltonian.terms
-        if len(self.qubits) < terms.num_qubits:
-            terms = restricted(Blocks.of_all(terms), self.qubits, self.frozen, False)[0].terms
+        terms = self._terms
         return ExactEvolution(terms, 0.0) if terms.l1_norm else None
 
     @property
@@ -194,7 +207,7 @@ class Patch:
     def driven_values(self, reference: Formula, times: np.ndarray, density: float) -> np.ndarray:
         """Do what :meth:`exact_values` does, by a formula with steps of a density that will do."""
         states = self._states(reference, times, density)
-        found = {time: self._measured(state) for time, state in states if time in times}
+        found = {time: self._measured(state) for time, state in states}
         return np.array([found[time] for time in times.tolist()])
 
     def density(self, reference: Formula, times: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -11,24 +11,18 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_avgdrift.algorithms.dynamics.drives import Driven
 from qiskit_avgdrift.algorithms.dynamics.experiment import DynamicsExperiment, Moment
 from qiskit_avgdrift.algorithms.dynamics.families import families_for
 from qiskit_avgdrift.algorithms.dynamics.fitted import fitted_families
 from qiskit_avgdrift.algorithms.dynamics.formulas import Run, Variant
 from qiskit_avgdrift.algorithms.dynamics.goal import Observables
 from qiskit_avgdrift.algorithms.dynamics.modes import with_short_hops
-from qiskit_avgdrift.algorithms.dynamics.question import (
-    Question,
-    as_driven,
-    as_observables,
-    as_times,
-    has_drives,
-)
+from qiskit_avgdrift.algorithms.dynamics.question import Question, as_times
 from qiskit_avgdrift.algorithms.dynamics.survey import Survey
+from qiskit_avgdrift.algorithms.dynamics.system import read_system
 from qiskit_avgdrift.circuits.costs import CostLike
 from qiskit_avgdrift.circuits.frames.pauli_steps import PauliSteps
-from qiskit_avgdrift.decomposition.choice import read_request, shifted_if_safe
+from qiskit_avgdrift.decomposition.choice import shifted_if_safe
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.options import Options, lists_options
 from qiskit_avgdrift.planning.planner import plan_for
@@ -44,6 +38,8 @@ from qiskit_avgdrift.support.progress import progress
 _OPTIONS = ("electrons", "spin_order", "effort", "seed", "max_gates", "fit")
 # The share of an earlier time's steps that is not worth another simulation.
 _SLACK = 0.1
+# Each time, and each few qubits that are read, take their own simulations: minutes at these limits.
+_MAX_TIMES, _MAX_QUBITS = 10_000, 4096
 
 
 @lists_options(_OPTIONS)
@@ -58,15 +54,18 @@ def plan_dynamics(
     cost: CostLike = "two_qubit",
     max_shot_factor: float = 10.0,
     circuits: int = 32,
+    args: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DynamicsExperiment:
     """Plan the cheapest circuits that give some observables at some times, each to within an error.
 
     Args:
         hamiltonian: As in :func:`group_hamiltonian`; or ``[H0, (H1, f), ...]`` for
-            ``H0 + f(t) H1 + ...``, where ``f`` takes a time and returns a real number.
+            ``H0 + f(t) H1 + ...``, where ``f`` takes a time and returns a number. Only the sum
+            must be Hermitian.
         times: One time or a list, in any order. The state is that of time zero.
         observables: One operator or Pauli label, a list of them, or a mapping from names to them.
+            Those of other packages are put on the Hamiltonian's qubits.
         state: A label with qubit 0 rightmost, a ``Statevector``, a circuit or ``"hartree_fock"``.
             All zeros if not given.
         error: The most by which any one value may be off, before shots and the device's noise.
@@ -75,6 +74,7 @@ def plan_dynamics(
         max_shot_factor: The most by which a multi-product formula may multiply the shots that a
             standard error takes. With 1, none is used.
         circuits: Where random draws win, the circuits of each time that they are spread over.
+        args: For drives written as ``f(t, w)``, ``f(t, **kwargs)`` or ``f(t, args)``, as in QuTiP.
         electrons: As in :func:`group_hamiltonian`, like ``spin_order`` and ``effort``.
         fit: Also try gates that are fitted to this state, anew for each time, as in :func:`plan`.
         seed: Fixes other draws and another routing. The plan is the same on every run.
@@ -83,7 +83,9 @@ def plan_dynamics(
     Raises:
         TypeError: If an option is unknown, or an operator or drive is of another type.
         ValueError: If the widths differ, an operator is not Hermitian, there are no times or
-            observables, a time or a drive is not real and finite, or the time is too long.
+            observables, a time is not real, a time or a drive is not finite,
+            or the time is too long. The
+            limits are 10,000 times and 4,096 qubits.
 
     Examples:
         >>> from qiskit.primitives import StatevectorEstimator
@@ -93,11 +95,12 @@ def plan_dynamics(
         [[-1.0], [0.03]]
     """
     times, error = as_times(times), positive_number("error", error)
-    names, sums = as_observables(observables)
     if finite_number("max_shot_factor", max_shot_factor) < 1:
         raise ValueError(f"max_shot_factor must be at least 1, not {max_shot_factor!r}")
     given = {"cost": cost, "backend": backend, **options}
-    driven, record = read_system(hamiltonian, times, state, given)
+    driven, names, sums, record = read_system(
+        hamiltonian, observables, times, state, given, _OPTIONS, args
+    )
     inputs = record.inputs(driven.parts[0].num_qubits)
     if inputs.state is None:
         raise ValueError("observables need one state: give a label, a Statevector or a circuit")
@@ -114,20 +117,6 @@ def plan_dynamics(
     return DynamicsExperiment(question, names, method, moments, record, backend)
 
 
-def read_system(
-    hamiltonian: Any, times: np.ndarray, state: StateLike | None, given: dict[str, Any]
-) -> tuple[Driven, Options]:
-    """Return the Hamiltonian and the record of options, from a user's arguments."""
-    order = given.get("spin_order", "interleaved")
-    driven = as_driven(hamiltonian, times, order) if has_drives(hamiltonian) else None
-    given = given | ({} if state is None else {"state": state})
-    allowed: Collection[str] = (*_OPTIONS, "cost", "backend", "state")
-    terms, record = read_request(hamiltonian if driven is None else driven.terms, given, allowed)
-    record.machine.require_room(terms.num_qubits)
-    record = record.replace(state="0" * terms.num_qubits) if state is None else record
-    return driven or Driven([terms]), record
-
-
 def planned_moments(
     question: Question, options: Options, variant: Variant
 ) -> tuple[str, dict[float, Moment]]:
@@ -137,12 +126,17 @@ def planned_moments(
     moments = dict.fromkeys(question.times.tolist(), Moment([nothing], 0, 0.0, "exact", False))
     if not (last and len(terms) and question.scale):
         return "no evolution", moments
+    limits = {"times": (len(moments), _MAX_TIMES), "qubits": (terms.num_qubits, _MAX_QUBITS)}
+    for name, (size, limit) in limits.items():
+        if size > limit:
+            raise ValueError(f"{size:,} {name} are over the limit of {limit:,} for observables")
     goal = Observables(question.error**2, Survey(question), options.cost, variant)
     if question.hamiltonian.drives and not goal.survey.sees_anything:
         raise ValueError(
             "a driven system must be small enough to simulate, or a lattice in a product state "
             "with observables whose terms are on few qubits"
         )
+    goal.survey.require_short_enough()
     request = Request(terms, options.inputs(terms.num_qubits), last, goal)
     wants_fit, options = options.fit, shifted_if_safe(request, options).replace(fit=False)
     chosen = chain(families_for(goal, options), fitted_families(goal, options) if wants_fit else ())
@@ -159,6 +153,7 @@ def planned_moments(
                 count = _fewest(request, judge, split, guess)
             moments[time] = _plainest(request, judge, split, count)
             advance(1)
+    goal.survey.warn_of_unexamined(each.runs[0] for each in moments.values())
     return best.name, moments
 
 

@@ -40,8 +40,9 @@ def exact_values(hamiltonian, times, observables, state):
     return np.array(rows)
 
 
-def free_fermion_z(couplings, times, bits):
-    """Z on each site of the chain sum_i J_i (XX + YY), from the basis state with these bits."""
-    energies, modes = np.linalg.eigh(2 * (np.diag(couplings, 1) + np.diag(couplings, -1)))
+def free_fermion_z(couplings, times, bits, fields=0):
+    """Z on each site of the chain sum_i J_i (XX + YY) + h_i Z, from a basis state."""
+    hops = np.diag(couplings, 1) + np.diag(couplings, -1)
+    energies, modes = np.linalg.eigh(2 * (hops - fields * np.eye(len(bits))))
     moved = (modes * np.exp(-1j * time * energies) @ modes.T for time in times)
     return np.array([1 - 2 * np.abs(each) ** 2 @ bits for each in moved])
