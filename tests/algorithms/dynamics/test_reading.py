@@ -4,17 +4,16 @@ import pytest
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
+from qiskit_avgdrift.algorithms.dynamics.expressions import with_drives
 from qiskit_avgdrift.cli import main
 from qiskit_avgdrift.hamiltonians import hubbard
 
 
 def test_pulses_at_different_times_stay_different_drives():
-    pytest.importorskip("qiskit_algorithms")
-    from qiskit_avgdrift.algorithms.dynamics.evolver import _with_drives
-
+    pytest.importorskip("sympy")
     t = Parameter("t")
     pulses = [1 + (-((t - at) ** 2)).exp() for at in (20, 30)]
-    parts = _with_drives(SparsePauliOp(["IX", "XI"], pulses), t, {})
+    parts = with_drives(SparsePauliOp(["IX", "XI"], pulses), t, {})
     assert [abs(part.coeffs[0] * drive(20)) for part, drive in parts] == pytest.approx([2, 1])
 
 
