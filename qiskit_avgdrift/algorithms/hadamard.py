@@ -15,7 +15,7 @@ from qiskit_avgdrift.algorithms.ancilla import PARTS, around_evolution, require_
 from qiskit_avgdrift.circuits.building import Time
 from qiskit_avgdrift.decomposition import MAX_GATES, Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
-from qiskit_avgdrift.states.given import as_state
+from qiskit_avgdrift.states.given import NoSingleState, as_state
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, one_of, positive_integer
 from qiskit_avgdrift.transpiler.seeds import reseeded
 
@@ -200,7 +200,7 @@ class Request:
         self._shots, self.decomposition = positive_integer("shots", shots), decomposition
         try:
             state = as_state("0" * decomposition.num_qubits if state_prep is None else state_prep)
-        except (ValueError, MemoryError) as error:
+        except (NoSingleState, MemoryError) as error:
             # A device can prepare states that no statevector holds.
             message = f"errors are predicted for {decomposition.inputs} inputs, since {error}"
             warnings.warn(message, stacklevel=3)

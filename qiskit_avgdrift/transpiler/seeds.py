@@ -11,6 +11,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import (
     BackendEstimatorV2,
     BackendSamplerV2,
+    PrimitiveResult,
     StatevectorEstimator,
     StatevectorSampler,
 )
@@ -39,18 +41,20 @@ def reseeded(primitive: Any) -> Any:
     left as it was. Call this once for all jobs whose results are combined. What came from here,
     or needs nothing, is returned as it is.
     """
-    aer_sampler = loaded_class("qiskit_aer.primitives", "SamplerV2")
+    if isinstance(primitive, loaded_class("qiskit_aer.primitives", "SamplerV2")):
+        holder = primitive.options.run_options
+        if primitive.seed is None and _seed_in(holder) is not None:
+            return _Reseeding(primitive, holder, int(_seed_in(holder)), None)
+        return _Skipping(primitive)
     if isinstance(getattr(primitive, "seed", None), numbers.Integral):
-        is_aer = isinstance(primitive, aer_sampler)
-        return _Skipping(primitive) if is_aer else _with_generator(primitive)
+        return _with_generator(primitive)
     options: Any = getattr(primitive, "options", None)
     backend: Any = getattr(primitive, "backend", None)
     if isinstance(primitive, BackendSamplerV2 | BackendEstimatorV2):
         holders = [options, backend.options]
         at_once = backend.max_circuits if isinstance(primitive, BackendSamplerV2) else 1
     elif hasattr(options, "run_options") and hasattr(options, "backend_options"):  # Aer's
-        holders = [options.run_options, options.backend_options]
-        at_once = None if isinstance(primitive, aer_sampler) else 1
+        holders, at_once = [options.run_options, options.backend_options], 1
     elif hasattr(options, "simulator") and callable(backend):  # IBM's
         if isinstance(backend(), loaded_class("qiskit_ibm_runtime", "IBMBackend")):
             return primitive
@@ -58,8 +62,6 @@ def reseeded(primitive: Any) -> Any:
     else:
         return primitive
     seeds = [seed for seed in map(_seed_in, holders) if isinstance(seed, numbers.Integral)]
-    if not seeds and type(primitive) is aer_sampler:
-        return _Reseeding(primitive, holders[0], _coin_flips(primitive), at_once)
     return _Reseeding(primitive, holders[0], int(seeds[0]), at_once) if seeds else primitive
 
 
@@ -81,14 +83,6 @@ def _with_generator(primitive: Any) -> Any:
     return twin
 
 
-def _coin_flips(sampler: Any) -> int:
-    """Return a number that repeats if the backend that Aer's sampler hides has a seed."""
-    coin = QuantumCircuit(1, 1)
-    coin.sx(0)
-    coin.measure(0, 0)
-    return int("".join(sampler.run([coin], shots=64).result()[0].join_data().get_bitstrings()), 2)
-
-
 def _seed_in(holder: Any) -> Any:
     return holder.get(_OPTION) if isinstance(holder, dict) else getattr(holder, _OPTION, None)
 
@@ -105,10 +99,10 @@ def _set_seed(holder: Any, seed: Any) -> None:
 class _Finished(NamedTuple):
     """A job that has run."""
 
-    results: list[Any]
+    found: PrimitiveResult
 
-    def result(self) -> list[Any]:
-        return self.results
+    def result(self) -> PrimitiveResult:
+        return self.found
 
 
 class _Reseeding:
@@ -127,11 +121,12 @@ class _Reseeding:
                 results.append(self._primitive.run(pubs[start : start + size], **options).result())
         finally:
             _set_seed(self._holder, own)
-        return _Finished([each for result in results for each in result])
+        metadata = getattr(results[0], "metadata", None) if results else None
+        return _Finished(PrimitiveResult([each for own in results for each in own], metadata))
 
 
 class _Skipping:
-    """Runs Aer's ``SamplerV2(seed=...)``, which takes no other seed and hides its backend.
+    """Runs Aer's ``SamplerV2``, which takes no other seed than its first and hides its backend.
 
     Aer seeds a circuit by its place in the job, so empty circuits fill the places already used.
     """
@@ -139,15 +134,26 @@ class _Skipping:
     def __init__(self, sampler: Any) -> None:
         self._sampler, self._used = sampler, 0
 
+    @cached_property
+    def _is_seeded(self) -> bool:
+        if self._sampler.seed is not None:
+            return True
+        # A seed of the backend shows only in that a job repeats.
+        coin = QuantumCircuit(1, 1)
+        coin.sx(0)
+        coin.measure(0, 0)
+        first, second = (self._sampler.run([coin], shots=64).result()[0] for _ in range(2))
+        return first.join_data() == second.join_data()
+
     def run(self, pubs: Sequence[Any], *, shots: int) -> _Finished:
-        if self._used * shots > _MAX_IDLE_SHOTS:
+        skipped = self._used if self._used and self._is_seeded else 0
+        if skipped * shots > _MAX_IDLE_SHOTS:
             warnings.warn(
-                "over so many shots, Aer's sampler repeats its random numbers, and error bars may "
-                "be too small: give its seed as options={'run_options': {'seed_simulator': ...}}",
+                "over so many shots, Aer's seeded sampler repeats its random numbers, and error "
+                "bars may be too small: seed a BackendSamplerV2 on an AerSimulator instead",
                 stacklevel=2,
             )
-            self._used = 0
-        idle = [QuantumCircuit(1, 1)] * self._used
-        self._used += len(pubs)
-        results = self._sampler.run([*idle, *pubs], shots=shots).result()
-        return _Finished(list(results)[len(idle) :])
+            skipped = 0
+        self._used = skipped + len(pubs)
+        results = self._sampler.run([*[QuantumCircuit(1, 1)] * skipped, *pubs], shots=shots)
+        return _Finished(PrimitiveResult(list(results.result())[skipped:]))

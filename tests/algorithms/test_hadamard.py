@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer.noise import NoiseModel, depolarizing_error
@@ -149,3 +150,20 @@ def test_a_state_that_cannot_be_known_is_measured_with_a_warning(monkeypatch):
 def test_a_state_outside_the_promised_sector_is_refused():
     with pytest.raises(ValueError, match="electrons"):
         estimate_signal(group_hamiltonian(H2, electrons=2), [1.0], SamplerV2())
+
+
+def test_a_state_with_unbound_parameters_is_refused():
+    prepare = QuantumCircuit(1)
+    prepare.ry(Parameter("a"), 0)
+    with pytest.raises(ValueError, match="unbound parameters"):
+        estimate_signal(group_hamiltonian(SparsePauliOp("X")), [1], None, state_prep=prepare)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e-9, 1e9])
+def test_the_signal_is_the_same_in_any_unit(unit):
+    def measured(size):
+        groups = group_hamiltonian(size * SparsePauliOp(["I", "X", "Z"], [0.3, 1, 0.5]))
+        return estimate_signal(groups, [0.6 / size], SamplerV2(seed=1), num_draws=2, seed=1)
+
+    assert measured(unit).num_steps == measured(1).num_steps
+    assert measured(unit).values == pytest.approx(measured(1).values)
