@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BitArray, PrimitiveResult
-from qiskit.primitives.containers.observables_array import ObservablesArray
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.sampler_pub import SamplerPub
-from qiskit.transpiler import generate_preset_pass_manager
 
-from qiskit_avgdrift.circuits.hardware import Hardware
 from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 from qiskit_avgdrift.support.progress import progress
-from qiskit_avgdrift.transpiler.jobs import split_into_jobs
+from qiskit_avgdrift.transpiler import jobs
+from qiskit_avgdrift.transpiler.for_device import DeviceTranspiler
+from qiskit_avgdrift.transpiler.pubs import (
+    REPEATS,
+    TAG,
+    estimator_jobs,
+    observables_array,
+    repeated,
+    repeats_for,
+    tags_of,
+)
 from qiskit_avgdrift.transpiler.rewriting import Rewriter
 from qiskit_avgdrift.transpiler.streams import Streams
 from qiskit_avgdrift.transpiler.synthesis import AvgDrift
@@ -41,25 +48,38 @@ class Ensemble:
         The observables are whatever an estimator takes, and keep their shape. They act on the
         original circuit's qubits, and are moved to where each circuit's layout puts those.
         """
-        given = list(observables) if isinstance(observables, Iterator) else observables
-        array = ObservablesArray.coerce(given)
+        array = observables_array(observables)
         return [
             (circuit, array.apply_layout(circuit.layout), parameter_values, precision)
             for circuit in self.circuits
         ]
 
     def sampler_jobs(self, shots: int, parameter_values: Any = None) -> list[list[tuple]]:
-        """Return :meth:`sampler_pubs` in lists that each fit one job on IBM Runtime."""
-        sets = SamplerPub.coerce((self.circuits[0], parameter_values)).size
-        jobs = split_into_jobs(self.circuits, max(1, sets) * positive_integer("shots", shots))
-        return [Ensemble(job).sampler_pubs(shots, parameter_values) for job in jobs]
+        """Return :meth:`sampler_pubs` in lists that each fit one job on IBM Runtime.
+
+        A PUB whose shots no job holds comes several times, and :func:`average` joins them.
+        """
+        sets = max(1, SamplerPub.coerce((self.circuits[0], parameter_values)).size)
+        count = repeats_for(positive_integer("shots", shots), jobs.MAX_EXECUTIONS // sets)
+        circuits, shots = self.circuits, -(-shots // count)
+        if count > 1:
+            marked = (repeated(each, place, count) for place, each in enumerate(circuits))
+            circuits = [each for each in marked for _ in range(count)]
+        split = jobs.split_into_jobs(circuits, sets * shots)
+        return [Ensemble(job).sampler_pubs(shots, parameter_values) for job in split]
 
     def estimator_jobs(
         self, observables: Any, parameter_values: Any = None, precision: float | None = None
     ) -> list[list[tuple]]:
-        """Return :meth:`estimator_pubs` in lists that each fit one job on IBM Runtime."""
-        pubs = iter(self.estimator_pubs(observables, parameter_values, precision))
-        return [[next(pubs) for _ in job] for job in split_into_jobs(self.circuits)]
+        """Return :meth:`estimator_pubs` in lists that each fit one job on IBM Runtime.
+
+        A PUB whose shots no job holds comes several times, and :func:`average` joins them.
+        """
+        pubs = self.estimator_pubs(observables, parameter_values, precision)
+        return [
+            [(pub.circuit, pub.observables, parameter_values, pub.precision) for pub in job]
+            for job in estimator_jobs(map(EstimatorPub.coerce, pubs))
+        ]
 
 
 def ensemble(
@@ -109,10 +129,8 @@ def ensemble(
     limit = None if max_gates is None else positive_integer("max_gates", max_gates)
     if seed is not None:
         options.setdefault("seed_transpiler", int(generator(seed).integers(2**31)))
-    manager = generate_preset_pass_manager(optimization_level, backend, **options)
-    described = (options.get(name) for name in ("basis_gates", "coupling_map"))
-    device = Hardware.described(options.get("target") or backend, *described)
-    rewriter = Rewriter(synthesis, device, seed, limit)
+    transpiler = DeviceTranspiler(optimization_level, backend, **options)
+    rewriter = Rewriter(synthesis, transpiler.hardware, seed, limit)
     if not rewriter.applies_to(circuit):
         raise ValueError(
             "no evolution carries an AvgDrift: give the gates one, or pass synthesis"
@@ -125,7 +143,7 @@ def ensemble(
         for place in rewriter.repeats(range(count)):
             drawn.append(rewriter.draw(circuit, Streams(place)))
             advance(1)
-    return Ensemble(manager.run(drawn, num_processes=num_processes))
+    return Ensemble(transpiler.run(drawn, num_processes))
 
 
 @dataclass(frozen=True)
@@ -151,18 +169,34 @@ def average(result: Any) -> Average:
     result = [
         pub for each in result for pub in (each if isinstance(each, PrimitiveResult) else [each])
     ]
-    if len(result) < 2:
+    draws = _by_circuit(result)
+    if len(draws) < 2:
         raise ValueError("an error bar needs the results of at least two circuits")
     if not any(isinstance(field, BitArray) for field in result[0].data.values()):
-        values = np.array([pub.data.evs for pub in result])
+        values = np.array([np.mean([pub.data.evs for pub in own], axis=0) for own in draws])
         return Average(*_mean_and_error(values))
     if result[0].data.shape:
         raise ValueError("cannot average a sampler's result over several sets of parameter values")
-    counts = [pub.join_data().get_counts() for pub in result]
+    counts = [
+        BitArray.concatenate_shots([pub.join_data() for pub in own]).get_counts() for own in draws
+    ]
     outcomes = sorted(set().union(*counts))
     table = np.array([[each.get(outcome, 0) for outcome in outcomes] for each in counts])
     means, errors = _mean_and_error(table / table.sum(axis=1, keepdims=True))
     return Average(*(dict(zip(outcomes, part.tolist(), strict=True)) for part in (means, errors)))
+
+
+def _by_circuit(results: list[Any]) -> list[list[Any]]:
+    """Return the results of each circuit. Repeats of one are no further draws."""
+    groups, latest = list[list[Any]](), dict[Any, list[Any]]()
+    for result in results:
+        tags = tags_of(result)
+        own = latest.get(key := (tags.get(TAG), tags.get(REPEATS)), [])
+        if not 0 < len(own) < tags.get(REPEATS, 1):
+            groups.append(own := [])
+            latest[key] = own
+        own.append(result)
+    return groups
 
 
 def _mean_and_error(values: np.ndarray) -> tuple[Any, Any]:
