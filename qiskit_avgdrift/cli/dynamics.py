@@ -1,8 +1,7 @@
 """``avgdrift dynamics``."""
 
-import csv
 import dataclasses
-import io
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from qiskit_avgdrift.cli.devices import read_backend
 from qiskit_avgdrift.cli.drives import read_drive
 from qiskit_avgdrift.cli.output import check_picture, json_text, report, save_picture
 from qiskit_avgdrift.cli.primitives import estimator_for
+from qiskit_avgdrift.experiments.records import csv_text
 from qiskit_avgdrift.hamiltonians.files.pauli_formula import is_formula, parse_formula
 from qiskit_avgdrift.hamiltonians.sources import read_source
 from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum, num_words
@@ -24,6 +24,8 @@ from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.files import atomic_write, check_writable
 
 _MAX_TIMES = 100_000
+# The decimals of a time that are kept after the first digit of the longest.
+_DIGITS = 14
 
 
 def _read_times(_context: Any, _option: Any, text: str) -> np.ndarray:
@@ -31,8 +33,14 @@ def _read_times(_context: Any, _option: Any, text: str) -> np.ndarray:
         if ":" not in text:
             return np.array(text.replace(",", " ").split(), float)
         first, last, count = text.split(":")
-        if 0 < int(count) <= _MAX_TIMES:
-            return np.linspace(float(first), float(last), int(count)).round(14)
+        start, end, number = float(first), float(last), int(count)
+        if number > _MAX_TIMES:
+            raise click.BadParameter(f"the most times are {_MAX_TIMES:,}, not {number:,}")
+        if number > 0 and math.isfinite(end - start):
+            # So that 0:1:11 holds 0.3 itself, in any unit.
+            places = _DIGITS - math.floor(math.log10(max(abs(start), abs(end)) or 1))
+            times = np.linspace(start, end, number).tolist()
+            return np.array([round(time, places) + 0.0 for time in times])
     except ValueError:
         pass
     raise click.BadParameter("write a list as 0.5,1,2, or first:last:count as 0:2:21")
@@ -95,7 +103,7 @@ def _sites(text: str, width: int) -> list[str]:
     multiple=True,
     metavar="OPERATOR POINTS",
     help="Add an operator, written as an observable is or as a model, times a function with "
-    "straight lines through points: 0:0,2:1, or a file of two columns.",
+    "straight lines through points: 0:0,2:1, or a table with a time and a value in each row.",
 )
 @click.option(
     "--max-shot-factor", default=10.0, help="The most by which combined circuits may raise shots."
@@ -112,7 +120,7 @@ def _sites(text: str, width: int) -> list[str]:
     "--precision",
     type=float,
     callback=lambda _context, _option, v: v if v is None else positive_number("--precision", v),
-    help="The standard error that shots may give a value.",
+    help="The most standard error that shots may give a value.",
 )
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="A .csv or .json file.")
 @click.option("--plot", type=click.Path(path_type=Path), help="A .png, .pdf or .svg file.")
@@ -134,10 +142,11 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
         (_operator(part, width, order), read_drive(points, times))
         for part, points in given["drives"]
     ]
+    observables = {name: _operator(name, width, order) for name in names}
     experiment = plan_dynamics(
         [job.terms, *drives] if drives else job.terms,
         times,
-        {name: _operator(name, width, order) for name in names},
+        observables,
         ("01" * width)[-width:] if state == "neel" else state,
         given["error"],
         device,
@@ -153,18 +162,16 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
     data |= {"observables": list(experiment.names), "plan": rows}
     found = None
     if runs:
-        found = experiment.run(estimator_for(experiment, device, given["seed"]), given["precision"])
+        scale = max(each.l1_norm for each in observables.values())
+        estimator = estimator_for(experiment, scale, device, given["seed"])
+        found = experiment.run(estimator, given["precision"])
         data |= {"values": found.values.tolist(), "stderr": found.stderr.tolist()}
         rows = found.rows()
     if output is not None:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+        is_table = output.suffix.lower() == ".csv"
+        text = csv_text(rows).replace("\r\n", "\n") if is_table else json_text(data)
         with atomic_write(output) as file:
-            file.write(
-                (text.getvalue() if output.suffix.lower() == ".csv" else json_text(data)).encode()
-            )
+            file.write(text.encode())
     report(given["as_json"], data, experiment, f"Wrote {output}." if output else found)
     if plot is not None and found is not None:
         save_picture(found.plot(), plot)

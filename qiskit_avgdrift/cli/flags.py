@@ -149,7 +149,9 @@ fit = click.option(
     is_flag=True,
     help="Also fit a lattice's gates to this time. With --state, right for that state only.",
 )
-seed = click.option("--seed", type=click.IntRange(min=0), help="Fixes the draws.")
+seed = click.option(
+    "--seed", type=click.IntRange(min=0), help="Fixes the draws, and any simulated shots."
+)
 scheduler = click.option("--scheduler", help="The address of a Dask scheduler to run on.")
 
 

@@ -4,13 +4,14 @@ from typing import Any
 
 import click
 import numpy as np
-from qiskit.primitives import StatevectorEstimator
-from qiskit.transpiler import generate_preset_pass_manager
+from qiskit.primitives import BackendSamplerV2, StatevectorEstimator
 
 from qiskit_avgdrift.algorithms.dynamics.experiment import DynamicsExperiment
 from qiskit_avgdrift.cli import flags
 from qiskit_avgdrift.cli.devices import read_backend
+from qiskit_avgdrift.cli.fake_estimator import FakeEstimator
 from qiskit_avgdrift.support.extras import require
+from qiskit_avgdrift.transpiler.for_device import DeviceTranspiler
 
 # Qiskit's own simulator is quick enough up to the first width, and Aer's statevector the second.
 _PLAIN_QUBITS, _STATEVECTOR_QUBITS = 12, 26
@@ -18,35 +19,50 @@ _PLAIN_QUBITS, _STATEVECTOR_QUBITS = 12, 26
 _DROPPED_SHARE = 1e-6
 
 
-def estimator_for(experiment: DynamicsExperiment, device: Any, seed: int | None) -> Any:
-    """Return the estimator of a device, or an ideal one that suits the circuits' width."""
+def estimator_for(
+    experiment: DynamicsExperiment, scale: float, device: Any, seed: int | None
+) -> Any:
+    """Return the estimator of a device, or an ideal one that suits the circuits' width.
+
+    ``scale`` is the largest l1 norm of an observable.
+    """
+    dropped = _DROPPED_SHARE * min(1.0, experiment.error / (scale or 1.0)) ** 2
+    if device is not None and device.name.startswith("ibm_"):
+        return require("qiskit_ibm_runtime", "backends").EstimatorV2(device)
     if device is not None:
-        estimator = require("qiskit_ibm_runtime", "backends").EstimatorV2(device)
-        if seed is not None and not device.name.startswith("ibm_"):
-            estimator.options.simulator.seed_simulator = seed
-        return estimator
+        return FakeEstimator(device, _wide_options(dropped), seed)
     width = max((pub.circuit.num_qubits for pub in experiment.pubs()), default=0)
     if width <= _PLAIN_QUBITS:
         return StatevectorEstimator(seed=np.random.default_rng(seed))
-    options: dict[str, Any] = {}
-    if width > _STATEVECTOR_QUBITS:
-        # Aer would refuse wide circuits by a loose estimate of their memory.
-        options = {"method": "matrix_product_state", "max_memory_mb": -1}
-        options["matrix_product_state_truncation_threshold"] = _DROPPED_SHARE * experiment.error**2
+    options = _wide_options(dropped) if width > _STATEVECTOR_QUBITS else {}
     aer = require("qiskit_aer.primitives", "sim")
-    return aer.EstimatorV2(options={"backend_options": options})
+    seeded = {} if seed is None else {"seed_simulator": seed}
+    return aer.EstimatorV2(options={"backend_options": options, "run_options": seeded})
+
+
+def _wide_options(dropped: float) -> dict[str, Any]:
+    # Aer would refuse wide circuits by a loose estimate of their memory.
+    options = {"method": "matrix_product_state", "max_memory_mb": -1}
+    return options | {"matrix_product_state_truncation_threshold": dropped}
 
 
 def sampler_for(engine: str, backend: str | None, seed: int | None) -> dict[str, Any]:
     """Return the ``sampler`` and any ``pass_manager`` of an engine or a backend, as keywords."""
     if backend is None:
-        aer = require("qiskit_aer.primitives", "sim") if engine == "aer" else None
-        return {"sampler": aer and aer.SamplerV2(seed=seed)}
+        return {"sampler": _aer_sampler(None, seed) if engine == "aer" else None}
     if flags.given("engine"):
         raise click.UsageError("give either --engine or --backend")
     device = read_backend(backend)
-    sampler = require("qiskit_ibm_runtime", "backends").SamplerV2(device)
-    if seed is not None and not backend.startswith("ibm_"):
-        sampler.options.simulator.seed_simulator = seed
-    manager = generate_preset_pass_manager(1, device, seed_transpiler=seed)
+    if backend.startswith("ibm_"):
+        sampler = require("qiskit_ibm_runtime", "backends").SamplerV2(device)
+    else:
+        sampler = _aer_sampler(device, seed)
+    manager = DeviceTranspiler(1, device, seed_transpiler=seed)
     return {"sampler": sampler, "pass_manager": manager}
+
+
+def _aer_sampler(device: Any, seed: int | None) -> BackendSamplerV2:
+    """Unlike Aer's own sampler this takes new seeds, and unlike IBM's it reads the noise once."""
+    kind = require("qiskit_aer", "sim").AerSimulator
+    simulator = kind() if device is None else kind.from_backend(device)
+    return BackendSamplerV2(backend=simulator, options={"seed_simulator": seed})

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
+import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import operator
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.algorithms.dynamics.circuits import Cut, built, cuts_of
 from qiskit_avgdrift.algorithms.dynamics.formulas import Run
 from qiskit_avgdrift.algorithms.dynamics.on_device import on_device
-from qiskit_avgdrift.algorithms.dynamics.question import Question, stacked
+from qiskit_avgdrift.algorithms.dynamics.outcomes import Outcome, outcomes_of
+from qiskit_avgdrift.algorithms.dynamics.question import Question
 from qiskit_avgdrift.algorithms.dynamics.result import DynamicsResult
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.routing.router import two_qubit_figures
@@ -25,10 +26,20 @@ from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.support.tables import Table
-from qiskit_avgdrift.transpiler.jobs import split_into_jobs
+from qiskit_avgdrift.transpiler.pubs import (
+    REPEATS,
+    TAG,
+    default_precision,
+    estimator_jobs,
+    observables_array,
+    tagged,
+    takes_no_shots,
+)
+from qiskit_avgdrift.transpiler.seeds import reseeded
 
-# What IBM's estimator takes where no precision is given.
-_DEFAULT_SHOTS = 4096
+# A PUB's observables share one unit, and so one standard error. One that is more than so many times
+# smaller than the largest gets its own, since an estimator may drop small terms.
+_WIDEST_RATIO = 100.0
 
 
 class Moment(NamedTuple):
@@ -75,6 +86,9 @@ class DynamicsExperiment:
         shot_factor: The most by which combining circuits multiplies the shots of a value.
     """
 
+    # An earlier release's pickle may have jobs under way, whose observables were sent unscaled.
+    _is_scaled = False
+
     def __init__(
         self,
         question: Question,
@@ -86,6 +100,7 @@ class DynamicsExperiment:
     ) -> None:
         self._question, self._moments, self._options = question, moments, options
         self._target = getattr(backend, "target", backend)
+        self._is_scaled = True
         self.times, self.names, self.error = question.times, tuple(names), question.error
         own = [moments[time] for time in self.times.tolist()]
         self.method, self.steps = method, np.array([each.steps for each in own])
@@ -96,8 +111,9 @@ class DynamicsExperiment:
     def _entries(self) -> list[_Entry]:
         entries, gates, limit = [], 0.0, self._options.max_gates
         for time in sorted(self._moments):
+            norm = self._moments[time].norm
             for run in self._moments[time].runs:
-                shots = abs(run.weight) * self._moments[time].norm
+                shots = abs(run.weight) * norm
                 for cut in cuts_of(self._question, run, self._options.cost):
                     entries.append(_Entry(time, run, cut, shots))
                     # An operation comes with one or two changes of basis.
@@ -107,7 +123,7 @@ class DynamicsExperiment:
                             "for fewer times, fewer circuits or a larger error"
                         )
         # A job on IBM Runtime has one precision, so circuits of equal shots stand together.
-        return sorted(entries, key=lambda entry: entry.shots)
+        return sorted(entries, key=lambda entry: entry.shots * self._units(entry.cut).max() ** 2)
 
     @cached_property
     def _resources(self) -> list[Resources]:
@@ -138,54 +154,123 @@ class DynamicsExperiment:
                 advance(1)
         return made
 
+    @cached_property
+    def _digest(self) -> str:
+        """What tells this experiment from others. It rests on what a pickle holds, not on gates."""
+        question, digest, seen = self._question, hashlib.sha256(), set[int]()
+
+        def add(*arrays: Any) -> None:
+            for array in arrays:
+                digest.update(np.asarray(array).tobytes() + b"|")
+
+        add(self.method.encode(), self._is_scaled, question.state.amplitudes)
+        add(*(each.fingerprint() for each in question.observables))
+        for time, run, cut, _ in self._entries:
+            add(time, run.weight, *run.schedule, cut.observables)
+            if id(blocks := run.steps.blocks) not in seen:
+                seen.add(id(blocks))
+                add(blocks.terms.fingerprint(), blocks.members, blocks.offsets, blocks.coeffs)
+        return digest.hexdigest()[:16]
+
+    def _tag(self, place: int) -> str:
+        return f"{self._digest}-{place}"
+
+    def _norms(self, cut: Cut) -> np.ndarray:
+        """Return the l1 norms of a circuit's observables, which bound the spread of one shot."""
+        return np.array([self._question.observables[k].l1_norm for k in cut.observables])
+
+    def _units(self, cut: Cut) -> np.ndarray:
+        """Return what each observable of a circuit is divided by in its PUB."""
+        norms = self._norms(cut)
+        if not self._is_scaled:
+            return np.ones(len(norms))
+        return np.minimum(norms.max(), _WIDEST_RATIO * norms)
+
     def pubs(self, precision: float | None = None) -> list[EstimatorPub]:
         """Return the PUBs for an ``EstimatorV2``, with the state prepared.
 
         With a backend they are in its gates and on its qubits. Without one, each circuit has only
-        the qubits of its light cone, in their order.
+        the qubits of its light cone, in their order. Observables are scaled to an l1 norm of at
+        most one, which :meth:`read` undoes.
 
         Args:
-            precision: The standard error that shots may give a value. Each circuit gets the share
-                of the shots that its weight calls for. If not given, each gets the estimator's own.
+            precision: The most standard error that shots may give a value, in the observables'
+                unit. Each circuit gets the share of the shots that its weight calls for. If not
+                given, each gets the estimator's own.
         """
         precision = None if precision is None else positive_number("precision", precision)
-        return [
-            EstimatorPub.coerce(pub, precision and precision / math.sqrt(entry.shots))
-            for entry, pub in zip(self._entries, self._circuits, strict=True)
-        ]
+        pubs, pairs = [], zip(self._entries, self._circuits, strict=True)
+        for place, (entry, (circuit, observables)) in enumerate(pairs):
+            units = self._units(entry.cut).tolist()
+            scaled = observables_array(map(operator.truediv, observables, units))
+            # A shot spreads by at most the norm, and an estimator that adds noise by the unit.
+            spread = float(max(*units, *self._norms(entry.cut)))
+            own = precision and precision / math.sqrt(entry.shots) / spread
+            pubs.append(EstimatorPub(tagged(circuit, {TAG: self._tag(place)}), scaled, None, own))
+        return pubs
 
     def jobs(self, precision: float | None = None) -> list[list[EstimatorPub]]:
-        """Return :meth:`pubs` in lists that each fit a job on IBM Runtime, at one precision."""
-        strings = stacked(self._question.observables).to_sparse_pauli_op().paulis
-        bases, jobs = len(strings.group_qubit_wise_commuting()), []
-        for own, alike in itertools.groupby(self.pubs(precision), lambda pub: pub.precision):
-            pubs, shots = list(alike), math.ceil(own**-2) if own else _DEFAULT_SHOTS
-            for job in split_into_jobs([pub.circuit for pub in pubs], shots * bases):
-                jobs.append(pubs[: len(job)])
-                del pubs[: len(job)]
-        return jobs
+        """Return :meth:`pubs` in lists that each fit a job on IBM Runtime, at one precision.
+
+        A PUB whose shots no job holds comes several times, with a share of them.
+
+        Raises:
+            ValueError: If one PUB would take more than 10,000 jobs.
+        """
+        return estimator_jobs(self.pubs(precision))
 
     def read(self, results: Any) -> DynamicsResult:
         """Return the values from the result of :meth:`pubs`, or a list of those of :meth:`jobs`.
 
+        Each circuit's metadata has a tag. A result that comes without it is known by its place.
+
         Raises:
-            ValueError: If the results are not those of these PUBs.
+            ValueError: If the results are not those of these PUBs, in their order.
         """
-        results, entries = list(_pub_results(results)), self._entries
-        if len(results) != len(entries):
-            raise ValueError(f"there are {len(entries)} PUBs, and {len(results)} results")
-        found: dict[tuple[float, int], list[tuple[float, float, float]]] = {}
-        for (time, run, cut, _), result in zip(entries, results, strict=True):
-            means = np.asarray(getattr(result.data, "evs", np.nan), float)
-            if means.shape != (len(cut.observables),):
+        return self._values(outcomes_of(results))
+
+    def run(self, estimator: Any, precision: float | None = None) -> DynamicsResult:
+        """Send :meth:`jobs` to an ``EstimatorV2``, and :meth:`read` what comes back.
+
+        If the estimator has a seed, each circuit gets its own from that.
+        """
+        pubs, default = self.pubs(precision), default_precision(estimator)
+        jobs = [pubs] if takes_no_shots(estimator) else estimator_jobs(pubs, default)
+        estimator = reseeded(estimator)
+        results = [estimator.run(job) for job in jobs if job]
+        return self._values(outcomes_of(results, [pub for job in jobs for pub in job]))
+
+    def _by_entry(self, outcomes: Sequence[Outcome]) -> list[Sequence[Outcome]]:
+        """Return the outcomes of each circuit's PUBs, or raise if their tags say otherwise."""
+        groups, start = list[Sequence[Outcome]](), 0
+        while start < len(outcomes):
+            count = int(outcomes[start].tags.get(REPEATS, 1))
+            groups.append(outcomes[start : start + count])
+            start += count
+        if any(TAG in o.tags and not o.tags[TAG].startswith(self._digest) for o in outcomes):
+            raise ValueError("the results are those of another experiment's PUBs")
+        if (missing := len(self._entries) - len(groups)) or start > len(outcomes):
+            raise ValueError(f"there are {start + missing} PUBs, and {len(outcomes)} results")
+        for place, (entry, group) in enumerate(zip(self._entries, groups, strict=True)):
+            tag, shape = self._tag(place), (len(entry.cut.observables),)
+            if any(o.tags.get(TAG, tag) != tag or o.means.shape != shape for o in group):
                 raise ValueError(
                     "the results are not an estimator's for these PUBs, in their order"
                 )
-            errors = np.broadcast_to(getattr(result.data, "stds", 0.0), means.shape)
+        return groups
+
+    def _values(self, outcomes: Sequence[Outcome]) -> DynamicsResult:
+        found: dict[tuple[float, int], list[tuple[float, float, float]]] = {}
+        for (time, run, cut, _), group in zip(self._entries, self._by_entry(outcomes), strict=True):
+            share = self._units(cut) / len(group)
+            means = share * np.sum([each.means for each in group], axis=0)
+            errors = share * np.linalg.norm([each.errors for each in group], axis=0)
             for number, mean, error in zip(cut.observables, means, errors, strict=True):
                 found.setdefault((time, number), []).append((run.weight, mean, error))
+        distinct, places = np.unique(self.times, return_inverse=True)
+        row_of = {time: row for row, time in enumerate(distinct.tolist())}
         constants = [each.constant for each in self._question.observables]
-        values = np.tile(np.array(constants, float), (len(self.times), 1))
+        values = np.tile(np.array(constants, float), (len(distinct), 1))
         stderr = np.zeros(values.shape)
         for (time, number), rows in found.items():
             weights, means, errors = np.transpose(rows)
@@ -193,20 +278,19 @@ class DynamicsExperiment:
             if self._moments[time].is_drawn and len(rows) > 1:
                 # The scatter of the draws has that of their shots in it already.
                 spread = max(spread, means.std(ddof=1) / math.sqrt(len(rows)))
-            values[self.times == time, number] += weights @ means
-            stderr[self.times == time, number] = spread
-        return DynamicsResult(self.times, self.names, values, stderr, self.error)
-
-    def run(self, estimator: Any, precision: float | None = None) -> DynamicsResult:
-        """Send :meth:`jobs` to an ``EstimatorV2``, and :meth:`read` what comes back."""
-        return self.read([estimator.run(job) for job in self.jobs(precision)])
+            values[row_of[time], number] += weights @ means
+            stderr[row_of[time], number] = spread
+        times = self.times.copy()
+        return DynamicsResult(times, self.names, values[places], stderr[places], self.error)
 
     def summary(self) -> list[dict[str, Any]]:
         """Return the figures of each time by name. Gates are those of its longest circuit."""
+        circuits: dict[float, list[Resources]] = {time: [] for time in self._moments}
+        for entry, resources in zip(self._entries, self._resources, strict=True):
+            circuits[entry.time].append(resources)
         rows = []
         for time in self.times.tolist():
-            pairs, moment = zip(self._entries, self._resources, strict=True), self._moments[time]
-            own = [resources for entry, resources in pairs if entry.time == time]
+            own, moment = circuits[time], self._moments[time]
             gates = {name: round(count) for name, count in self._longest(own).by_name().items()}
             row = {"time": time, "steps": moment.steps, "circuits": len(own), **gates}
             rows.append(
@@ -225,15 +309,3 @@ class DynamicsExperiment:
 
     def _repr_html_(self) -> str:
         return f"<p>{self.method}</p>{self._table().html()}"
-
-
-def _pub_results(results: Any) -> Iterator[PubResult]:
-    if hasattr(results, "data"):
-        yield results
-    elif hasattr(results, "result"):
-        yield from _pub_results(results.result())
-    elif isinstance(results, str) or not hasattr(results, "__iter__"):
-        raise TypeError(f"expected an estimator's result, not {type(results).__name__}")
-    else:
-        for each in results:
-            yield from _pub_results(each)

@@ -58,8 +58,7 @@ def test_precision_is_shared_among_the_circuits_of_a_value(quench):
     assert 1 < experiment.shot_factor <= 10
     assert experiment.run(EstimatorV2(), precision=0.02).stderr[:, :2] == pytest.approx(0.02)
     assert all(len({pub.precision for pub in job}) == 1 for job in experiment.jobs(0.02))
-    with pytest.warns(UserWarning, match="executions"):
-        assert len(experiment.jobs(1e-4)) == len(experiment.pubs()) > len(experiment.jobs()) == 1
+    assert len(experiment.jobs(1e-4)) > len(experiment.pubs()) > len(experiment.jobs()) == 1
 
 
 def test_other_results_are_refused(quench):
