@@ -91,7 +91,7 @@ def _loss_a_gate(steps: Steps, device: Hardware) -> float:
     """Return the mean loss for each two-qubit gate that the steps' resources count."""
     width, place, count = steps.blocks.terms.num_qubits, steps.placement, len(steps.blocks)
     groups = np.arange(min(count, _SAMPLED_BLOCKS))
-    sample = steps.joined(Schedule(groups, np.full(len(groups), 0.1)), {})
+    sample = steps.to_count(Schedule(groups, np.full(len(groups), 0.1)), {})
     pairs, factor = sample.ops[~sample.is_rotation, :2], 1.0
     if not len(pairs):
         return 0.0

@@ -92,14 +92,15 @@ def plan(
     if bounds_only:
         chosen = [each._replace(samplings=("iid",)) for each in chosen if "iid" in each.samplings]
     found = plan_for(request, record, chosen, simulate=simulate)
-    if not bounds_only:
-        return found
-    if not (bounded := tuple(each for each in found.candidates if each.is_bound)):
+    kept = tuple(each for each in found.candidates if each.is_bound or not bounds_only)
+    if not kept:
         raise ValueError(
             "bounds_only leaves no method: errors on a state that moves are estimates. "
             "Leave the state out, and the bounds hold over its sector or over all inputs"
         )
-    return dataclasses.replace(found, candidates=bounded)
+    if record.backend is not None:
+        kept[0].decomposition.steps.warn_of_dead_parts()
+    return dataclasses.replace(found, candidates=kept)
 
 
 def plan_for(

@@ -86,7 +86,9 @@ class ErrorModel:
 
     def infidelity(self, run: Run) -> Parts:
         """Return the infidelity."""
-        return Parts(self._distance(*run) ** 2, self._of_draws(*run, "fluctuations"))
+        # A product overflows to infinity, where a power would raise.
+        distance = self._distance(*run)
+        return Parts(distance * distance, self._of_draws(*run, "fluctuations"))
 
     def squared_phase(self, run: Run) -> Parts:
         """Return the mean square of the global phase's error; Haar inputs see next to none."""
@@ -101,7 +103,7 @@ class ErrorModel:
         """Return the error of the mean signal."""
         distance, squares = self._distance(*run), self._of_draws(*run, "squares")
         if self._dimension:
-            return self.signal_of_random_inputs(Parts(distance**2, squares), run.split)
+            return self.signal_of_random_inputs(Parts(distance * distance, squares), run.split)
         drawn = squares / 2 if run.split.is_iid else squares + self._phase_of_draws(run)
         return Parts(distance * math.sqrt(self._algebra.regions), drawn)
 

@@ -63,7 +63,9 @@ class Simulator:
         return self._works[key]
 
     def _work_of(self, schedule: Schedule) -> float:
-        pulses = self._steps.pulses(schedule, 1.0).generators
+        # At a tiny angle a bond needs no pulse, so the time must suit the unit.
+        time = 1 / (self._steps.blocks.hs_norms.max(initial=0.0) or 1.0)
+        pulses = self._steps.pulses(schedule, float(time)).generators
         in_kernel = float(self._register.work[pulses].sum())
         return in_kernel + _PULSE_WORK * len(pulses) + _STEP_WORK * len(schedule.groups)
 

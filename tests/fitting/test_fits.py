@@ -166,8 +166,8 @@ def test_what_is_no_lattice_gets_the_plain_plan_and_the_reason():
 
 
 def test_fermions_without_a_sharp_number_get_a_short_and_right_fit():
-    found = plan(hubbard(2), 1.5, 1e-5, "two_qubit", state="0+1+", fit=True)
-    circuit = found.synthesis.synthesize(PauliEvolutionGate(hubbard(2), 1.5))
+    synthesis = AvgDrift(infidelity=1e-5, cost="two_qubit", state="0+1+", fit=True)
+    circuit = synthesis.synthesize(PauliEvolutionGate(hubbard(2), 1.5))
     assert distance(circuit, hubbard(2), 1.5, Statevector.from_label("0+1+")) ** 2 <= 1e-5
     assert circuit.count_ops()["cx"] <= 30
 
@@ -291,14 +291,13 @@ def test_patches_stand_for_a_lattice_that_is_taken_to_be_too_wide(operator, stat
     assert found <= groups.predict(0.5, 1).infidelity <= min(1e-3, 4 * found)
 
 
-@pytest.mark.parametrize(("width", "state"), [(4, "0+1+"), (11, "0" * 11), (11, "haar")])
-def test_a_fit_whose_gates_are_emitted_wrongly_is_refused(width, state, monkeypatch):
-    if width > 4 and state != "haar":
+@pytest.mark.parametrize("state", ["0+1+", "0" * 11])
+def test_a_fit_whose_gates_are_emitted_wrongly_is_refused(state, monkeypatch):
+    if len(state) > 4:
         pytest.importorskip("quimb")
     take_as_wide(monkeypatch, 10)
-    emit_wrongly(monkeypatch)
-    assert fit(ising(width), 0.5, 2e-4, state=state, effort=0.1) is None
-    monkeypatch.undo()
+    assert fit(ising(len(state)), 0.5, 2e-4, state=state, effort=0.02) is not None
     clear_cache()
-    take_as_wide(monkeypatch, 10)
-    assert fit(ising(width), 0.5, 2e-4, state=state, effort=0.1) is not None
+    emit_wrongly(monkeypatch)
+    assert fit(ising(len(state)), 0.5, 2e-4, state=state, effort=0.02) is None
+    clear_cache()

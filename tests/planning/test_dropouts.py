@@ -67,7 +67,7 @@ def test_the_plugin_keeps_to_an_option_that_is_given_at_its_default(monkeypatch)
     def noted(request, options, fixed):
         chosen = families.families_of(request, options, fixed)
         compared.append([each.label for each in chosen])
-        return chosen[:1]
+        return [chosen[1]._replace(samplings=("trotter2",))]
 
     monkeypatch.setattr(planner, "families_of", noted)
     for given in ({}, {"shift": True}):

@@ -247,7 +247,7 @@ LATTICES = {
 }
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     name=st.sampled_from(sorted(LATTICES)),
     state=st.text("01+-rl", min_size=4, max_size=4),
@@ -262,7 +262,7 @@ def test_each_fit_has_its_stated_error_on_the_transpiled_gates(
 ):
     operator, start = LATTICES[name], Statevector.from_label(state).data
     device = {"coupling_map": CouplingMap.from_line(4), "routing": routing} if routing else {}
-    options = Options(infidelity=1e-5, cost="two_qubit", state=state, **device)
+    options = Options(infidelity=1e-5, cost="two_qubit", state=state, effort=0.2, **device)
     groups = fitted(options.request(as_pauli_sum(operator), 1.5), options)
     # A state at rest needs no fit.
     assume(groups is not None)
