@@ -25,4 +25,10 @@ def estimate(**given: Any) -> None:
         else "One round is enough if the ground state holds about half of the state, with no\n"
         "close neighbour. For a smaller weight, give --overlap."
     )
+    if found.cost_range is not None:
+        least, most = found.cost_range
+        caveat += (
+            "\nThe ground state is too large to simulate, so figures are for the worst of several"
+            f"\nplausible ones. Over those, the best method costs {least:.3g} to {most:.3g}."
+        )
     report(given["as_json"], found.summary(), title, found, caveat)

@@ -26,14 +26,14 @@ _ORDER = 4
 
 
 def determinant_moments(
-    blocks: Blocks, bases: OrbitalBases, label: int, occupations: np.ndarray
+    blocks: Blocks, bases: OrbitalBases | None, label: int, density: np.ndarray
 ) -> BlockMoments:
-    """Return the moments of blocks that share a basis, given each of the user's qubits' filling."""
-    density = np.diag(occupations)
-    if label != GIVEN:
-        spins = spin_orbital_qubits(len(occupations) // 2, bases.spin_order)
+    """Return the moments of blocks that share a basis, given D between the user's qubits."""
+    if bases is not None and label != GIVEN:
+        spins, turn = spin_orbital_qubits(len(density) // 2, bases.spin_order), 0 * density
         for qubits, rotation in zip(spins, bases.rotations[label], strict=True):
-            density[np.ix_(qubits, qubits)] = rotation.T * occupations[qubits] @ rotation
+            turn[np.ix_(qubits, qubits)] = rotation
+        density = turn.T @ density @ turn
     terms, means, variances = blocks.terms, *np.zeros((2, len(blocks)))
     if len(blocks) == 1 and not blocks[0].x.any() and count_bits(blocks[0].z).max() <= 2:
         means[0], variances[0] = _diagonal_moments(blocks[0], density)

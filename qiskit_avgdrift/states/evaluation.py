@@ -40,9 +40,14 @@ def moments_in_product(blocks: Blocks, letters: np.ndarray) -> BlockMoments:
     def evaluate(part: Blocks, bases: OrbitalBases | None, label: int) -> list[BlockMoments]:
         if bases is None:
             return [pair_moments(part, Expectations.of_product(letters))]
-        return [determinant_moments(part, bases, label, (1 - letters[:, 2]) / 2)]
+        return [determinant_moments(part, bases, label, np.diag(1 - letters[:, 2]) / 2)]
 
     return _basis_by_basis(blocks, evaluate)[0]
+
+
+def moments_in_density(blocks: Blocks, density: np.ndarray) -> BlockMoments:
+    """Return the moments of two-body blocks in the Gaussian state of a real density matrix."""
+    return _basis_by_basis(blocks, lambda *part: [determinant_moments(*part, density)])[0]
 
 
 def moments_in_vectors(blocks: Blocks, states: SparseStates) -> list[BlockMoments]:

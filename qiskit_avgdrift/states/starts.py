@@ -97,6 +97,11 @@ class Survey:
             starts += [each for each in spares if each.name not in {s.name for s in starts}]
         return starts
 
+    @property
+    def filling(self) -> np.ndarray:
+        """The lowest determinant found, with superexchange."""
+        return self._minima[0]
+
     @cached_property
     def _diagonal(self) -> Diagonal:
         return Diagonal(self._terms)

@@ -11,12 +11,16 @@ from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_SHOTS, Aim
 from qiskit_avgdrift.algorithms.energies.formula_shift import _products, formula_shifts
 from qiskit_avgdrift.algorithms.energies.ground_line import GroundLine
 from qiskit_avgdrift.algorithms.energies.ladder import Ladder, pull
+from qiskit_avgdrift.algorithms.energies.likelihood import Shots, lowest_line
 from qiskit_avgdrift.algorithms.energies.outcomes import native_start
 from qiskit_avgdrift.algorithms.energies.phase import climb
 from qiskit_avgdrift.algorithms.energies.phase_shots import NativeShots, shot_circuit
+from qiskit_avgdrift.algorithms.energies.plausible import PlausibleStates
 from qiskit_avgdrift.algorithms.energies.recipe_search import Recipes
 from qiskit_avgdrift.algorithms.energies.task import Task
 from qiskit_avgdrift.hamiltonians import hubbard, ising, molecule
+from qiskit_avgdrift.states.evaluation import moments_in_vectors
+from qiskit_avgdrift.states.vectors import SparseStates
 from qiskit_avgdrift.transpiler.rotations.gradient import count_toffolis
 
 QUBIT = SparsePauliOp(["X", "Z", "I"], [0.2, 0.6, 1.0])
@@ -72,6 +76,19 @@ def test_a_false_overlap_is_doubted(stated, true):
     assert all(each.doubts for each in climbs(stated, np.array([true, 1 - true]), 40, 5))
 
 
+@pytest.mark.parametrize(
+    ("overlap", "weights", "is_lower_taken"),
+    [(1, [0.5, 0.9], False), (0.5, [0.5, 0.5], True), (1, [0.75, 1.0], True)],
+)
+def test_a_lower_peak_that_may_be_noise_must_suit_the_overlap(overlap, weights, is_lower_taken):
+    # Each outcome is its own mean, so that the weights, known to 0.1, are read as they are given.
+    rng, energies = np.random.default_rng(0), np.array([-0.5, 0])
+    shots = Shots(rng.integers(1, 60, 800), rng.uniform(0, 7, 800), np.full(800, 0.5), None)
+    found = lowest_line(shots._replace(outcomes=weights @ shots.waves(energies)), overlap)
+    assert found.energy == pytest.approx(-0.5 if is_lower_taken else 0, abs=0.01)
+    assert found.passed_over == (None if is_lower_taken else pytest.approx(-0.5, abs=0.01))
+
+
 def test_sampled_products_are_right_on_average():
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=4), np.array([3, -1, 0.5, -0.2, 0.1, 0.1, -0.05])
@@ -124,6 +141,47 @@ def test_draws_and_rounding_damp_the_line_as_predicted(way):
     assert abs(np.angle(mean * np.exp(1j * lowest(CHAIN) * time))) < recipe.shift * time + 0.1
 
 
+def damping_assumed_over_true(operator, heads, **options):
+    task = Task.of(operator, {"state": "hartree_fock", "cost": "toffoli", **options})
+    drawn = Recipes(task, Aim("phase", 0.02, 1.0, DEFAULT_SHOTS, None), simulate=False).of_draws()
+    groups, matrix = drawn.decomposition, operator.to_matrix(sparse=True)
+    sector, blocks = task.inputs.sector, groups.steps.blocks
+    inside = np.arange(matrix.shape[0])
+    inside = inside[sector.holds(inside)] if sector else inside
+    ground = np.linalg.eigh(matrix[inside][:, inside].toarray())[1][:, :1].T
+    means, variances = moments_in_vectors(blocks, SparseStates(inside, ground))[0]
+    noises = (variances + 2 * (means - blocks.centres) ** 2) / groups.probabilities
+    line = GroundLine(task, simulate=False, plausible=PlausibleStates(task, [blocks]))
+    order, sample = groups.scheduler.split("trotter2").head, line.sample(groups)
+    tails = (order[head:] for head in heads)
+    true = [noises[tail].sum() * groups.probabilities[tail].sum() for tail in tails]
+    return np.array([sample.variance(head) for head in heads]) / true
+
+
+@pytest.mark.parametrize(
+    ("bond", "order", "most"), [(0.74, "interleaved", 1.6), (2.1, "blocked", 2.5)]
+)
+def test_without_simulation_draws_are_planned_for_a_correlated_ground_state(bond, order, most):
+    model = molecule("; ".join(f"H 0 0 {bond * k}" for k in range(4)), spin_order=order)
+    ratios = damping_assumed_over_true(model, (0, 1, 3, 8), electrons=(2, 2), spin_order=order)
+    assert 0.85 < ratios.min() <= ratios.max() < most
+
+
+def test_without_simulation_a_spin_chain_is_taken_to_relax():
+    assert 1 < damping_assumed_over_true(ising(8), (0,), state="0" * 8)[0] < 3
+
+
+def test_a_wide_systems_cost_is_the_top_of_its_range():
+    about = {"protocol": "phase", "stderr": 1.0, "overlap": 1, "cost": "toffoli"}
+    found = energy_cost(ising(26), state="0" * 26, **about)
+    drawn = dict(found.independent.by_state)
+    assert drawn["the relaxed start"] == found.independent.toffolis[0].total
+    assert drawn["the relaxed start"] > 5 * drawn["the start"]
+    assert found.summary()["cost_range"][1] == found.toffolis
+    assert "cost for the relaxed start" in str(found)
+    assert energy_cost(QUBIT, state="1", **about).cost_range is None
+
+
 def test_a_built_shot_has_the_counted_gates_and_the_signal():
     task, search = recipes(molecule("H2"), "hartree_fock", 0.02, electrons=2)
     recipe, rng, prep = search.best(), np.random.default_rng(0), task.start.circuit()
@@ -168,6 +226,13 @@ def test_a_sampler_with_a_fixed_seed_still_gives_independent_shots():
     )
     assert fixed == flowing
     assert abs(fixed - lowest(QUBIT)) < 0.15
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_nothing_depends_on_the_unit(scale):
+    about = {"state": "1", "protocol": "phase", "overlap": 0.95, "cost": "toffoli", "seed": 1}
+    found, scaled = (ground_energy(k * QUBIT, 0.2 * k, **about) for k in (1, scale))
+    assert (scaled.energy / scale, scaled.toffolis) == pytest.approx((found.energy, found.toffolis))
 
 
 def test_a_state_that_is_mostly_excited_is_doubted():

@@ -84,6 +84,17 @@ def test_bad_input_is_one_line(run, line, message):
     assert message in error
 
 
+def test_a_wide_estimate_states_its_range(run):
+    flags = "--protocol phase --overlap 1 --stderr 1 --cost toffoli"
+    assert "the best method costs" in run(f"estimate ising:26 --state {'0' * 26} {flags}").out
+
+
+def test_a_tiny_energy_is_printed_with_its_digits(run):
+    Path("tiny.txt").write_text("Z 4e-10\n")
+    energy = float(run("energy tiny.txt --state 1 --precision 1e-11 --seed 1").out.split()[1])
+    assert energy == pytest.approx(-4e-10, abs=1e-11)
+
+
 def test_the_phase_protocol_is_priced_and_run_in_toffoli_gates(run):
     flags = "qubit.txt --state 1 --protocol phase --overlap 0.9 --stderr 0.01 --cost toffoli"
     priced = json.loads(run(f"estimate {flags} --ancillas 16 --json").out)

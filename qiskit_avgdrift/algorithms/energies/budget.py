@@ -16,7 +16,7 @@ from qiskit_avgdrift.algorithms.energies.recipe_search import Recipes
 from qiskit_avgdrift.algorithms.energies.scans import Scan
 from qiskit_avgdrift.algorithms.energies.step_prices import Repetition, ToffoliPrices
 from qiskit_avgdrift.algorithms.energies.task import PLANNER_OPTIONS, Task
-from qiskit_avgdrift.circuits.costs import as_cost
+from qiskit_avgdrift.circuits.costs import Cost, as_cost
 from qiskit_avgdrift.options import lists_options
 from qiskit_avgdrift.states.given import StateLike
 from qiskit_avgdrift.support.tables import Table
@@ -58,6 +58,8 @@ class MethodCost:
         longest: The gates of the longest circuit.
         total: The gates of all shots together.
         toffolis: Under that cost, the count; then those of the same circuits with fewer ancillas.
+        by_state: For the phase protocol without simulation, each plausible ground state, and the
+            total cost if the draws were planned for it alone. All other figures are for the worst.
     """
 
     method: str
@@ -68,6 +70,7 @@ class MethodCost:
     longest: Gates
     total: Gates
     toffolis: tuple[Toffolis, ...] = ()
+    by_state: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def of(cls, scans: tuple[Scan, Scan]) -> MethodCost:
@@ -87,19 +90,23 @@ class MethodCost:
         )
 
     @classmethod
-    def of_recipe(cls, recipe: Recipe, is_toffoli: bool) -> MethodCost:
+    def of_recipe(cls, recipe: Recipe, cost: Cost) -> MethodCost:
         """Price the shots of the phase protocol."""
-        ladder, longest = recipe.ladder, _with_t_gates(*recipe.resources())
-        total = Gates(*(each * ladder.total_time / ladder.max_time for each in longest))
+        ladder, resources = recipe.ladder, recipe.resources()
+        longest, count = _with_t_gates(*resources), ladder.total_time / ladder.max_time
+        total = Gates(*(count * each for each in longest))
 
         def counted(repetition: Repetition) -> Toffolis:
             each = recipe._replace(repetition=repetition)
             qubits = recipe.decomposition.num_qubits + 1 + repetition.ancillas
             return Toffolis(qubits, each.total_price, each.price(ladder.max_time))
 
-        toffolis = tuple(map(counted, (recipe.repetition, *recipe.trade) if is_toffoli else ()))
-        shots, basis = ladder.total_shots, recipe.basis
-        return cls(recipe.name, shots, shots, recipe.num_steps, basis, longest, total, toffolis)
+        ways = (recipe.repetition, *recipe.trade) if cost.is_toffoli else ()
+        toffolis, shots = tuple(map(counted, ways)), ladder.total_shots
+        worst = toffolis[0].total if toffolis else count * float(cost.of(resources))
+        by_state = tuple((state, share * worst) for state, share in recipe.shares)
+        about = (recipe.name, shots, shots, recipe.num_steps, recipe.basis)
+        return cls(*about, longest, total, toffolis, by_state)
 
     def summary(self) -> dict[str, Any]:
         """Return the figures by name, and under ``"basis"`` what kind of figure each is."""
@@ -109,6 +116,7 @@ class MethodCost:
             "longest": self.longest._asdict(),
             "total": self.total._asdict(),
             "toffolis": [each._asdict() for each in self.toffolis],
+            "by_state": dict(self.by_state),
         }
 
 
@@ -182,12 +190,19 @@ class EnergyCost:
         """The best method's qubits, with the control and all ancillas."""
         return self.best.toffolis[0].logical_qubits if self.best.toffolis else self.num_qubits
 
+    @property
+    def cost_range(self) -> tuple[float, float] | None:
+        """The least and the most of ``best.by_state``, in the unit of the option ``cost``."""
+        costs = [cost for _, cost in self.best.by_state]
+        return (min(costs), max(costs)) if costs else None
+
     def summary(self) -> dict[str, Any]:
         """Return the figures by name, as data that JSON can hold."""
         figures = {
             k: v.summary() if isinstance(v, MethodCost) else v for k, v in vars(self).items()
         }
         counts = {"toffolis": self.toffolis, "logical_qubits": self.logical_qubits}
+        figures["cost_range"] = self.cost_range and list(self.cost_range)
         return figures | (counts if self.best.toffolis else {})
 
     def _table(self) -> Table:
@@ -220,6 +235,10 @@ class EnergyCost:
             add("logical qubits", (each.logical_qubits for each in counts), "exact")
         for qubits, total, _ in self.best.toffolis[1:]:
             add(f"total: Toffoli gates on {qubits} qubits", [*[""] * (len(costs) - 1), total])
+        for state, _ in self.best.by_state:
+            add(
+                f"cost for {state}", (dict(each.by_state).get(state, "") for each in costs.values())
+            )
         return Table(("", *costs, "basis"), rows)
 
     def __repr__(self) -> str:
@@ -247,6 +266,8 @@ def energy_cost(
     The spectrum's figures are those of one round, which is enough where the ground state holds
     about half of the state and has no close neighbour. The phase protocol's are those of an input
     of the stated ``overlap``, for which the state only stands in. Neither counts its preparation.
+    Where the ground state cannot be simulated, they are for the worst of several plausible ones,
+    and ``cost_range`` spans them all.
 
     Args:
         hamiltonian: As in :func:`ground_energy`, like all the other arguments.
@@ -264,19 +285,19 @@ def energy_cost(
     """
     aim = Aim.of(protocol, precision, stderr, overlap, shots, ancillas, options)
     task = Task.of(hamiltonian, {"state": state, **options})
-    is_toffoli = as_cost(options.get("cost", "rz_depth")).is_toffoli
+    unit = as_cost(options.get("cost", "rz_depth"))
     about, names = (aim.precision, task.terms.num_qubits + 1), (protocol, task.start.name)
     if protocol == "phase":
         search = Recipes(task, aim)
         recipes = search.of_paper(), search.best(), search.of_draws()
-        paper, best, drawn = (MethodCost.of_recipe(each, is_toffoli) for each in recipes)
+        paper, best, drawn = (MethodCost.of_recipe(each, unit) for each in recipes)
         ladder = recipes[1].ladder
         return EnergyCost(*about, ladder.max_time, paper, best, *names, ladder.overlap, drawn)
     design = Design.of(task, aim.precision, aim.shots)
 
     def priced(method: Method) -> MethodCost:
         cost = MethodCost.of(scans := Scan.pair(method, design, None))
-        return _with_toffolis(cost, scans, task, aim) if is_toffoli else cost
+        return _with_toffolis(cost, scans, task, aim) if unit.is_toffoli else cost
 
     paper, best = (priced(choose(task, design)) for choose in (Method.of_paper, Method.planned))
     return EnergyCost(*about, design.max_time, paper, best, *names)

@@ -9,7 +9,7 @@ or a product state. Heavy chains are all summed, and light ones are sampled with
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from qiskit_avgdrift.grouping.blocks import Blocks, heaviest_first, ranks_within
 from qiskit_avgdrift.pauli import PauliSum
 from qiskit_avgdrift.pauli.majorana import majorana_factors
 from qiskit_avgdrift.pauli.products import anticommute, count_bits, product_power
-from qiskit_avgdrift.states.evaluation import moments_in
+from qiskit_avgdrift.states.evaluation import moments_in, moments_in_density
 from qiskit_avgdrift.states.given import GivenState
 from qiskit_avgdrift.states.inputs import Inputs
 
 # The chains that are tried for each term, and the most, in each of some independent samples.
 _CHAINS_A_TERM, _MOST_CHAINS, _SAMPLES = 100, 3_000_000, 4
+#: A state, or a mean field's density matrix between the qubits.
+StandIn: TypeAlias = GivenState | np.ndarray
 
 
 class Shifts(NamedTuple):
@@ -33,7 +35,7 @@ class Shifts(NamedTuple):
     stderr: np.ndarray
 
 
-def formula_shifts(blocks: Blocks, head: np.ndarray, state: GivenState) -> Shifts:
+def formula_shifts(blocks: Blocks, head: np.ndarray, state: StandIn) -> Shifts:
     """Return the shifts of the formulas that sweep the first groups of ``head``.
 
     The other groups count as one, in the middle, as independent draws do on average. All groups
@@ -101,18 +103,27 @@ def _products(
     return np.append(exact, drawn), np.append(columns, picks), np.concatenate(values)
 
 
-def term_means(terms: PauliSum, bases: OrbitalBases | None, state: GivenState) -> np.ndarray:
-    """Return each term's mean in a product state, or in another's heaviest basis state."""
-    if not state.is_product:
-        index = int(np.abs(state.amplitudes).argmax())
-        state = GivenState.from_bits(index >> np.arange(state.num_qubits) & 1)
+def leading(state: GivenState) -> GivenState:
+    """Return a product state as it is, and of any other its heaviest basis state."""
+    if state.is_product:
+        return state
+    index = int(np.abs(state.amplitudes).argmax())
+    return GivenState.from_bits(index >> np.arange(state.num_qubits) & 1)
+
+
+def term_means(terms: PauliSum, bases: OrbitalBases | None, state: StandIn) -> np.ndarray:
+    """Return each term's mean in a mean field, or in :func:`leading` of a state."""
     rows, means = np.arange(len(terms)), np.zeros(len(terms))
-    if bases is not None:
+    if bases is not None or isinstance(state, np.ndarray):
         # In a real determinant, a string needs as many even Majoranas as odd ones.
         even, odd = map(count_bits, majorana_factors(terms.x, terms.z))
         rows = rows[even == odd]
-        bases = dataclasses.replace(bases, labels=np.full(len(rows), bases.labels[0]))
-    if len(rows):
-        singles = Blocks(terms, rows, np.arange(len(rows) + 1), bases=bases)
-        means[rows] = moments_in(singles, Inputs(terms.num_qubits, state)).means
+        bases = bases and dataclasses.replace(bases, labels=np.full(len(rows), bases.labels[0]))
+    if not len(rows):
+        return means
+    singles = Blocks(terms, rows, np.arange(len(rows) + 1), bases=bases)
+    if isinstance(state, np.ndarray):
+        means[rows] = moments_in_density(singles, state).means
+    else:
+        means[rows] = moments_in(singles, Inputs(terms.num_qubits, leading(state))).means
     return means

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_avgdrift.algorithms.energies.formula_shift import formula_shifts, term_means
+from qiskit_avgdrift.algorithms.energies.plausible import PlausibleStates, part_of
 from qiskit_avgdrift.algorithms.energies.task import Task
 from qiskit_avgdrift.circuits.steps import Steps
 from qiskit_avgdrift.decomposition import Decomposition
@@ -19,6 +20,7 @@ from qiskit_avgdrift.options import Options
 from qiskit_avgdrift.sampling import DRAW_PLACES, SWEEPS, Schedule, Split
 from qiskit_avgdrift.states.evaluation import moments_in, moments_in_vectors
 from qiskit_avgdrift.states.inputs import Inputs
+from qiskit_avgdrift.states.pairs import BlockMoments
 from qiskit_avgdrift.states.vectors import SparseStates
 from qiskit_avgdrift.statevectors.native import NativeEngine
 from qiskit_avgdrift.statevectors.register import SparseState
@@ -50,9 +52,10 @@ class GroupSample(NamedTuple):
         counts: How many groups each stands for.
         chances: Their probabilities.
         blocks: Their terms.
-        noises: For each, its second moment about its centre plus its squared mean. The mean counts
-            twice, since it turns the two branches of a test apart.
-        term_noises: The same for each of their strings.
+        noises: For each state that may be the line's, by name: each group's second moment about its
+            centre plus its squared mean. The mean counts twice, since it turns the two branches of
+            a test apart.
+        term_noises: The same for each of their strings, in the start.
     """
 
     groups: np.ndarray
@@ -60,7 +63,7 @@ class GroupSample(NamedTuple):
     counts: np.ndarray
     chances: np.ndarray
     blocks: Blocks
-    noises: np.ndarray
+    noises: dict[str, np.ndarray]
     term_noises: np.ndarray
 
     def drawn(self, head: int) -> np.ndarray:
@@ -71,14 +74,21 @@ class GroupSample(NamedTuple):
         )
 
     def variance(self, head: int) -> float:
-        """Return V, where draws of length s among those past the head damp at the rate V s / 2."""
-        return float(self.counts @ (self.noises / self.drawn(head)))
+        """Return the worst V, where draws of length s past the head damp at the rate V s / 2."""
+        weights = self.counts / self.drawn(head)
+        return max(float(weights @ each) for each in self.noises.values())
 
 
 class GroundLine:
-    """The lowest line of a state: simulated where it fits, and else judged on the state itself."""
+    """The lowest line of a state: simulated where it fits, and else judged on the state itself.
 
-    def __init__(self, task: Task, simulate: bool = True) -> None:
+    With ``plausible``, it is then judged on the worst of those states.
+    """
+
+    def __init__(
+        self, task: Task, simulate: bool = True, plausible: PlausibleStates | None = None
+    ) -> None:
+        self._plausible = plausible
         self._terms, self._state, self._options = task.terms, task.state, Options(**task.options)
         self._simulate = simulate and len(task.terms) > 0
         self._shifts: dict[tuple[Steps, bytes], np.ndarray] = {}
@@ -109,21 +119,20 @@ class GroundLine:
         shares = capped_proportions(np.sqrt(decomposition.probabilities[order]), _SAMPLED_GROUPS)
         ranks = np.flatnonzero(np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0))
         groups, counts = order[ranks], 1 / shares[ranks]
-        bases = whole.bases and dataclasses.replace(whole.bases, labels=whole.bases.labels[groups])
-        blocks, chances = (
-            dataclasses.replace(whole.subset(groups), bases=bases),
-            decomposition.probabilities[groups],
-        )
-        centres = 0.0 if whole.centres is None else whole.centres[groups]
-        if self._ground is None:
-            means, variances = moments_in(blocks, Inputs(self._terms.num_qubits, self._state))
+        blocks, chances = part_of(whole, groups), decomposition.probabilities[groups]
+        centres = np.zeros(len(groups)) if whole.centres is None else whole.centres[groups]
+        if self._ground is not None:
+            moments = {"the ground state": moments_in_vectors(blocks, self._ground[1])[0]}
+        elif self._plausible is None:
+            moments = {"the start": moments_in(blocks, Inputs(self._terms.num_qubits, self._state))}
         else:
-            means, variances = moments_in_vectors(blocks, self._ground[1])[0]
-        noises = variances + 2 * (means - centres) ** 2
-        if self._ground is None:
             # The ground state may be far less ordered than the state that stands in for it.
-            settled = decomposition.moments.spread(math.inf).squares[groups]
-            noises = max(noises, settled, key=lambda each: counts @ (each / chances))
+            disordered = centres, decomposition.moments.spread(math.inf).squares[groups]
+            moments = self._plausible.moments(whole, groups)
+            moments["a disordered state"] = BlockMoments(*disordered)
+        noises = {
+            k: each.variances + 2 * (each.means - centres) ** 2 for k, each in moments.items()
+        }
         strings = blocks.terms.take(blocks.members, np.ones(len(blocks.members)))
         term_noises = 1 + term_means(strings, blocks.bases, self._state) ** 2
         return GroupSample(groups, ranks, counts, chances, blocks, noises, term_noises)
@@ -144,8 +153,11 @@ class GroundLine:
         It holds the margin and two standard errors, and does not count on any cancellation.
         """
         if (key := (steps, head.tobytes())) not in self._shifts:
-            values, stderr = formula_shifts(steps.blocks, head, self._state)
-            self._shifts[key] = SHIFT_MARGIN * np.maximum.accumulate(np.abs(values) + 2 * stderr)
+            plausible = self._plausible if self._ground is None else None
+            states = [self._state] if plausible is None else plausible.pure_states()
+            found = (formula_shifts(steps.blocks, head, each) for each in states)
+            sizes = np.max([np.abs(values) + 2 * stderr for values, stderr in found], axis=0)
+            self._shifts[key] = SHIFT_MARGIN * np.maximum.accumulate(sizes)
         return self._shifts[key]
 
     def measured_shift(self, steps: Steps, split: Split, step: float) -> float | None:

@@ -14,6 +14,8 @@ import numpy as np
 from scipy.fft import fft, next_fast_len
 from scipy.optimize import least_squares
 
+from qiskit_avgdrift.algorithms.energies.aim import TOLERANCE
+
 # No outcome is taken to be surer than this, so that one stray shot cannot rule out the truth.
 _SUREST = 0.95
 # The logarithm of a likelihood is summed as a Fourier series of so many terms.
@@ -23,6 +25,10 @@ _OVERSAMPLING = 12
 _MOST_LINES = 4
 # A further line counts if noise would show one like it with a chance of about exp(-this).
 _EVIDENCE = 7.0
+#: The standard errors by which the shots must contradict the overlap.
+SIGMAS = 3.5
+# Noise passes so many standard errors with a chance of 4e-11: such a line overrules the overlap.
+_BEYOND_NOISE = 6.5
 
 
 class Shots(NamedTuple):
@@ -39,16 +45,20 @@ class Shots(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A line's energy and weight, each with its standard error from the shots."""
+    """A line's energy and weight, each with its standard error from the shots.
+
+    ``passed_over`` is the energy of a lower peak that the overlap ruled out, if there was one.
+    """
 
     energy: float
     stderr: float
     weight: float
     weight_stderr: float
+    passed_over: float | None = None
 
 
 def lowest_line(shots: Shots, overlap: float) -> Line:
-    """Return the likeliest line of the stated weight, or a lower one if that is also there."""
+    """Return the likeliest line of the stated weight, or a lower one that may have that weight."""
     size = next_fast_len(_OVERSAMPLING * int(shots.times.max()))
     grid = 2 * np.pi * np.fft.fftfreq(size)
     energies = grid[[_log_likelihood(shots, min(overlap, _SUREST), size).argmax()]]
@@ -60,8 +70,9 @@ def lowest_line(shots: Shots, overlap: float) -> Line:
         energies, weights = _fitted(shots, np.append(energies, found))
     # The fit may have left a line with no part to play.
     errors = np.sqrt(np.diag(np.linalg.pinv((waves := shots.waves(energies)) @ waves.T)))
-    stands_out = (weights > 3 * errors) | (weights == weights.max())
-    place = np.flatnonzero(stands_out)[energies[stands_out].argmin()]
+    places = np.flatnonzero((weights > 3 * errors) | (weights == weights.max()))
+    places = places[energies[places].argsort()]
+    place = places[~_ruled_out(overlap, weights[places], errors[places])][0]
     others = weights @ waves - weights[place] * waves[place]
     own = min(_SUREST, max(weights[place], overlap if len(energies) == 1 else 0.0))
     near = energies[place] + np.linspace(-1, 1, 241) * 3 * np.pi / shots.times.max()
@@ -70,7 +81,19 @@ def lowest_line(shots: Shots, overlap: float) -> Line:
     chances = np.exp(logs - logs.max())
     energy = np.average(near, weights=chances)
     stderr = math.sqrt(np.average((near - energy) ** 2, weights=chances))
-    return Line(float(energy), stderr, float(weights[place]), float(errors[place]))
+    lower = None if place == places[0] else float(energies[places[0]])
+    return Line(float(energy), stderr, float(weights[place]), float(errors[place]), lower)
+
+
+def _ruled_out(overlap: float, weights: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Say which weak lines fit far worse than another as the one that holds the overlap.
+
+    Noise far from the true line is rare, but one such reading spoils the mean squared error.
+    """
+    least, is_own = TOLERANCE * overlap, np.eye(len(weights), dtype=bool)
+    misses = np.where(is_own, least - weights, weights - (1 - least))
+    chi_squares = np.square(np.maximum(misses, 0) / errors).sum(axis=1)
+    return (chi_squares > chi_squares.min() + SIGMAS**2) & (weights < _BEYOND_NOISE * errors)
 
 
 def _cosine_sum(shots: Shots, coeffs: np.ndarray, harmonics: np.ndarray, size: int) -> np.ndarray:

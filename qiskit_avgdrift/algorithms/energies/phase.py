@@ -10,7 +10,7 @@ import numpy as np
 
 from qiskit_avgdrift.algorithms.energies.aim import TOLERANCE
 from qiskit_avgdrift.algorithms.energies.ladder import Ladder
-from qiskit_avgdrift.algorithms.energies.likelihood import Line, Shots, lowest_line
+from qiskit_avgdrift.algorithms.energies.likelihood import SIGMAS, Line, Shots, lowest_line
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 
 #: Measures shots at some multiples of the interval and some angles, and returns their outcomes.
@@ -18,8 +18,6 @@ Measure = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 
 #: The most intervals in the longest time. The likelihood's grid has twelve points for each.
 MAX_INTERVALS = 2_000_000
-# The standard errors by which the shots must contradict the overlap.
-_SIGMAS = 3.5
 
 
 class Climb(NamedTuple):
@@ -64,9 +62,10 @@ def climb(
         )
     found = read()
     stderr = math.hypot(found.stderr / interval, ladder.bias)
-    line = found._replace(energy=mean + found.energy / interval, stderr=stderr)
+    lower = None if found.passed_over is None else mean + found.passed_over / interval
+    line = found._replace(energy=mean + found.energy / interval, stderr=stderr, passed_over=lower)
     times = interval * np.concatenate([each.times for each in taken])
-    slack = _SIGMAS * found.stderr / interval + ladder.bias
+    slack = SIGMAS * found.stderr / interval + ladder.bias
     return Climb(line, times, _doubts(line, slack, ladder.overlap, *moments))
 
 
@@ -74,10 +73,15 @@ def _doubts(
     line: Line, slack: float, overlap: float, mean: float, spread: float
 ) -> tuple[str, ...]:
     least, doubts = TOLERANCE * overlap, []
-    if line.weight + _SIGMAS * line.weight_stderr < least:
+    if line.weight + SIGMAS * line.weight_stderr < least:
         doubts.append(
             f"the lowest line holds {line.weight:.2f} +- {line.weight_stderr:.2f} of the state and "
             f"not the overlap of {overlap:g}, or else the circuits are noisy"
+        )
+    if line.passed_over is not None:
+        doubts.append(
+            f"a lower peak, at {line.passed_over:.8g}, is too weak for the overlap of {overlap:g}: "
+            "it is noise, or else that overlap is wrong"
         )
     if line.energy - slack > mean:
         doubts.append(f"it lies above the state's mean energy, {mean:.8g}, so a lower line exists")

@@ -33,6 +33,8 @@ class Recipe(NamedTuple):
         basis: Where that figure comes from.
         ladder: The times and shots.
         trade: Under the cost ``"toffoli"``, the same repetition with fewer and fewer ancillas.
+        shares: Where the line was not simulated, each plausible state, and the share of the price
+            that would be left if the draws were planned for it alone.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Recipe(NamedTuple):
     basis: str
     ladder: Ladder
     trade: tuple[Repetition, ...] = ()
+    shares: tuple[tuple[str, float], ...] = ()
 
     @property
     def sampling(self) -> Hybrid:

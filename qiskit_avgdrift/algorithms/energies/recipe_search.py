@@ -15,11 +15,13 @@ import numpy as np
 
 from qiskit_avgdrift.algorithms.energies.aim import Aim
 from qiskit_avgdrift.algorithms.energies.goal import LineError, planned_for
-from qiskit_avgdrift.algorithms.energies.ground_line import GroundLine
+from qiskit_avgdrift.algorithms.energies.ground_line import GroundLine, GroupSample
 from qiskit_avgdrift.algorithms.energies.ladder import Ladder, pull
+from qiskit_avgdrift.algorithms.energies.plausible import PlausibleStates
 from qiskit_avgdrift.algorithms.energies.recipe import Recipe
 from qiskit_avgdrift.algorithms.energies.step_prices import PlainPrices, Repetition, ToffoliPrices
 from qiskit_avgdrift.algorithms.energies.task import Task
+from qiskit_avgdrift.circuits.costs import Cost
 from qiskit_avgdrift.decomposition import Decomposition, decompose
 from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, split_electronic
 from qiskit_avgdrift.options import Options
@@ -45,16 +47,15 @@ class Recipes:
     """The search for one task and aim. Without ``simulate``, it goes as for a far wider system."""
 
     def __init__(self, task: Task, aim: Aim, simulate: bool = True) -> None:
-        self._task, self._line = task, GroundLine(task, simulate)
-        self._aim = aim._replace(overlap=aim.overlap_of(task.start))
+        self._task, self._aim = task, aim._replace(overlap=aim.overlap_of(task.start))
         if not len(task.terms):
             raise ValueError("the Hamiltonian is a constant, so there is no phase to estimate")
         self._options = Options(num_steps=1, **task.options)
         self._longest = 1 / max(task.energy_moments()[1], _LEAST_BAND * aim.stderr)
-        self._families = [
-            self._family(name, self._line.centred(groups))
-            for name, groups in _decompositions(task, self._options)
-        ]
+        named = list(_decompositions(task, self._options))
+        plausible = PlausibleStates(task, [groups.steps.blocks for _, groups in named])
+        self._line = GroundLine(task, simulate, plausible)
+        self._families = [self._family(name, self._line.centred(groups)) for name, groups in named]
 
     def best(self) -> Recipe:
         """Return the cheapest. Past two million terms it has no formula, whose shift is unknown."""
@@ -100,7 +101,8 @@ class Recipes:
         return self._family("packets", packets).of_draws
 
     def _family(self, name: str, decomposition: Decomposition) -> _Family:
-        return _Family(name, decomposition, self._line, self._aim, self._options, self._longest)
+        about = (self._line, self._aim, self._options.cost, self._longest)
+        return _Family(name, decomposition, self._line.sample(decomposition), *about)
 
 
 def _price(recipe: Recipe | None) -> float:
@@ -140,14 +142,14 @@ class _Family:
         self,
         name: str,
         decomposition: Decomposition,
+        sample: GroupSample,
         line: GroundLine,
         aim: Aim,
-        options: Options,
+        cost: Cost,
         longest: float,
     ) -> None:
         self._name, self._groups, self._line, self._aim = name, decomposition, line, aim
-        self._longest = longest
-        steps, sample, cost = decomposition.steps, line.sample(decomposition), options.cost
+        self._sample, self._cost, self._longest, steps = sample, cost, longest, decomposition.steps
         self._prices: list[PlainPrices | ToffoliPrices] = []
         if cost.is_toffoli:
             self._prices.append(ToffoliPrices(steps, sample, aim.ancillas))
@@ -159,7 +161,7 @@ class _Family:
         """The cheapest without a formula."""
         recipe = self._cheapest(0, self._longest / 2, 0.0, "no shift")
         assert recipe is not None
-        return self._recounted(recipe)
+        return self._finished(recipe)
 
     def estimated(self, scale: float = 1.0, longest: float | None = None) -> Recipe | None:
         """Return the cheapest with a formula, if its shift is so many times the algebra's."""
@@ -191,7 +193,7 @@ class _Family:
         for _ in range(_MEASUREMENTS):
             shift = self._line.measured_shift(self._groups.steps, trial.split, trial.step)
             if shift is None:
-                return self._recounted(recipe)
+                return self._finished(recipe)
             shift = _MEASURED_MARGIN * abs(shift)
             best = min(
                 best,
@@ -207,13 +209,14 @@ class _Family:
             if following is None:
                 break
             trial = following
-        return best and self._recounted(best)
+        return best and self._finished(best)
 
     def as_planned(self, split: Split, step: float, shift: float, basis: str) -> Recipe | None:
         """Return the cheapest with a planned formula, which was judged to shift no further."""
         measured = self._line.measured_shift(self._groups.steps, split, step)
         shift = shift if measured is None else min(shift, _MEASURED_MARGIN * abs(measured))
-        return self._cheapest(len(split.head), step, shift, basis, split.order)
+        recipe = self._cheapest(len(split.head), step, shift, basis, split.order)
+        return recipe and self._finished(recipe)
 
     def _cheapest(
         self, head: int, step: float, shift: float, basis: str, order: int = 2
@@ -239,6 +242,17 @@ class _Family:
             ),
             math.inf,
         )
+
+    def _finished(self, recipe: Recipe) -> Recipe:
+        """Return a chosen recipe, counted again, with its price in each plausible state."""
+        formula = recipe.head, recipe.step, recipe.shift, recipe.basis, recipe.order
+        noises, shares = self._sample.noises, []
+        for state in noises if len(noises) > 1 else ():
+            sample = self._sample._replace(noises={state: noises[state]})
+            about = (self._line, self._aim, self._cost, self._longest)
+            alone = _Family(self._name, self._groups, sample, *about)._cheapest(*formula)
+            shares.append((state, min(1.0, _price(alone) / recipe.total_price)))
+        return self._recounted(recipe)._replace(shares=tuple(shares))
 
     def _recounted(self, recipe: Recipe) -> Recipe:
         """Count the Toffoli gates on more roundings, lest the search's luck stay in the figure."""
