@@ -14,13 +14,31 @@ from scipy.sparse.csgraph import dijkstra
 
 from qiskit_avgdrift.algorithms.dynamics.formulas import Run
 from qiskit_avgdrift.algorithms.dynamics.patches import Patch
-from qiskit_avgdrift.algorithms.dynamics.regions import Region, Tiling
+from qiskit_avgdrift.algorithms.dynamics.regions import NEAR, Region, Tiling
 from qiskit_avgdrift.pauli import PauliSum, num_words
 
 # The qubits of a patch: enough for a region and its strongest couplings, and cheap in their dozens.
 _PATCH_QUBITS = 8
 #: The most regions that are examined, nearest first. Regions that are alike count once.
 MOST_REGIONS = 256
+# Small patches overstate errors, up to six times on an even chain. So a region counts by how far it
+# lies over those beside the observables, whose effect the large patches show. The regions of an
+# even lattice differ by about this factor.
+_ALIKE = 1.5
+
+
+class ConeErrors(NamedTuple):
+    """The errors of single qubits' Paulis in a causal cone.
+
+    Attributes:
+        largest: The largest of all.
+        excess: The most by which one is worse than those beside the observables.
+        work: About the nanoseconds that they took to find.
+    """
+
+    largest: float
+    excess: float
+    work: float
 
 
 class _Tile(NamedTuple):
@@ -63,15 +81,20 @@ class CausalCone:
             self._tiles.setdefault(key, _Tile(self._tiled_to, region, (own, disturbed)))
         return [each for each in self._tiles.values() if each.distance <= radius]
 
-    def error(self, runs: list[Run], at: int) -> tuple[float, float]:
-        """Return the largest error of one qubit's Pauli at a time, and the work of finding it."""
-        worst, work, weights = 0.0, 0.0, np.array([run.weight for run in runs])
-        for _, region, patches in self._within(runs[0])[:MOST_REGIONS]:
+    def errors(self, runs: list[Run], at: int) -> ConeErrors:
+        """Return the errors of single qubits, at a place among the tiling's times."""
+        tiles, weights = self._within(runs[0])[:MOST_REGIONS], np.array([r.weight for r in runs])
+        errors, work = np.zeros(len(tiles)), 0.0
+        for place, (_, region, patches) in enumerate(tiles):
             for patch in patches:
-                before = patch.work
-                worst = max(worst, np.abs(weights @ region.gaps(patch, runs, at)).max())
+                before, gaps = patch.work, weights @ region.gaps(patch, runs, at)
+                errors[place] = max(errors[place], np.abs(gaps).max())
                 work += patch.work - before
-        return float(worst), work
+        is_near = np.array([each.distance <= NEAR for each in tiles], bool)
+        # A geometric mean, so that one impurity beside the observables hides no other.
+        usual = errors[is_near].prod() ** (1 / is_near.sum()) if is_near.any() else 0.0
+        excess = (errors[~is_near] - _ALIKE * usual).max(initial=0)
+        return ConeErrors(float(errors.max(initial=0)), float(excess), work)
 
     def unexamined(self, run: Run) -> int | None:
         """Return the distance, in couplings, from which a run's cone is not examined, if any."""

@@ -27,6 +27,8 @@ from qiskit_avgdrift.states.given import GivenState
 SIZES = (6, 8, 12, 14, 16, 18, 20, 22)
 #: The boundary is not felt while it moves a value by less than this share of its l1 norm.
 UNFELT = 0.02
+#: A formula's leading error on some terms lies within so many couplings of them.
+NEAR = 2
 # Terms within so many qubits of each other share their patches.
 _CORE = 4
 # A patch says too little if it cuts this share of the couplings of its middle qubits.
@@ -216,8 +218,8 @@ class Region:
 
     @cached_property
     def _near(self) -> int:
-        """The qubits within two couplings of the middle, where a formula's leading error lies."""
+        """The number of qubits within ``NEAR`` couplings of the middle."""
         is_near = np.isin(np.arange(self._tiling.question.num_qubits), self.core)
-        for _ in range(2 * (len(self.core) < len(self._ranked))):
+        for _ in range(NEAR * (len(self.core) < len(self._ranked))):
             is_near |= self._tiling.couplings @ is_near > 0
         return int(is_near.sum())

@@ -153,10 +153,18 @@ class Survey:
         return np.array([not each.support().all() for each in self.question.observables])
 
     @cached_property
+    def _local_norms(self) -> np.ndarray:
+        """The largest l1 norm that each observable has in one region."""
+        norms = np.zeros(len(self.question.observables))
+        for each in self._regions:
+            np.maximum.at(norms, each.observables, each.norms)
+        return norms
+
+    @cached_property
     def _cone(self) -> CausalCone:
         question, terms = self.question, self.terms
         is_checked = np.zeros(question.num_qubits, bool)
-        largest = max(each.norms.max() for each in self._regions)
+        largest = self._local_norms[self._has_outside].max()
         for each in question.observables:
             if len(each) == 1 and not each.x.any() and abs(each.coeffs[0]) >= largest:
                 is_checked |= each.support() & (each.support().sum() == 1)
@@ -318,12 +326,16 @@ class Survey:
             if errors.max() <= _CLEAR_MISS * self.question.error:
                 earlier = errors_at(other, own)
                 errors, work = np.maximum(errors, weight * earlier.errors), work + earlier.work
-        error, influence = float(errors.max()), float(influences.max())
+        error, has_outside = float(errors.max()), (bases > 0) & self._has_outside
         # Where the whole system will have the last word, patches only rank the methods.
         only_ranks = is_rough and self._is_whole
-        if influence and not only_ranks and error <= _CLEAR_MISS * self.question.error:
-            far, more = self._cone.error(source.runs(time, count), self._place(time))
-            error, work = max(error, influence * far), work + more
+        if has_outside.any() and not only_ranks and error <= _CLEAR_MISS * self.question.error:
+            cone = self._cone.errors(source.runs(time, count), self._place(time))
+            far = max(
+                influences[has_outside].max() * cone.excess,
+                _LEAST_INFLUENCE * self._local_norms[has_outside].max() * cone.largest,
+            )
+            error, work = max(error, float(far)), work + cone.work
         is_partial = reach.regions != (self._whole,) and self._are_patches_poor
         return Finding(error / (1 - EXACT_SHARE), BASES[bases.max()], work, is_partial)
 
@@ -344,8 +356,7 @@ class Survey:
             moved[own] += own_moved
             norms[own] += region.norms
             if patches[0] is not patches[1]:
-                least, is_cut[own] = _LEAST_INFLUENCE * region.norms, True
-                influence = np.clip(own_felt / _OUTRUN, least, region.norms)
+                influence, is_cut[own] = np.minimum(own_felt / _OUTRUN, region.norms), True
                 influences[own] = np.maximum(influences[own], influence)
         own, disturbed, smaller = np.array([run.weight for run in runs]) @ gaps
         is_open = felt > UNFELT * norms
@@ -358,8 +369,7 @@ class Survey:
         if source.is_drawn:
             # The runs are the very draws, but one standard error keeps luck from choosing them.
             errors += gaps[0].std(axis=0) / math.sqrt(len(runs))
-        bases = is_cut.astype(int) + is_open
-        return _Errors(errors, bases, is_quiet, influences * self._has_outside, work)
+        return _Errors(errors, is_cut.astype(int) + is_open, is_quiet, influences, work)
 
 
 def _probes_of(asked: np.ndarray) -> dict[float, list[float]]:
