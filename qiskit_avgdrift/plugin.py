@@ -60,6 +60,9 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
         # A target that Qiskit made from a list of gates may know nothing of the coupling map.
         is_whole = target is not None and (not coupling_map or target.build_coupling_map())
         device = target if is_whole else coupling_map
+        # Qiskit names the qubits once a layout is chosen, and then no router need follow.
+        if is_placed := device is not None and qubits is not None and len(qubits) > 1:
+            device = Hardware.of(device)
         synthesis = AvgDrift(**options).on_device(device, high_level_object.num_qubits, qubits)
         # With an unbound time only commuting terms can meet a target, and they need no plan.
         if wants_plan and not high_level_object.is_parameterized():
@@ -68,10 +71,7 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
             synthesis = planned(synthesis, high_level_object, options)
         synthesis.stream_counts = self._counts
         circuit = synthesis.synthesize(high_level_object)
-        # Qiskit names the qubits once a layout is chosen, and then no router need follow.
-        if qubits is None or device is None:
-            return circuit
-        return kept_to(circuit, Hardware.of(device), qubits)
+        return kept_to(circuit, device, qubits) if is_placed else circuit
 
 
 def _users_options(options: dict[str, Any], known: Collection[str]) -> dict[str, Any]:

@@ -73,10 +73,9 @@ def build_circuit(
         builder = _Builder(steps.width(controls), time, least, hides_swaps, steps.native)
         # Fences would keep the router's swaps from merging, and those leave the range anyway.
         if spare_distance and place and place.hardware.has_loose_rzz and not place.needs_router:
-            builder.fences = Fences()
+            builder.fences = Fences() if place.couples(_distinct(pieces).pairs()) else None
         if place and place.may_meet_dead:
-            whole = _distinct(pieces)
-            warn_of_dead(place.dead_parts(whole.ops[~whole.is_rotation, :2]))
+            warn_of_dead(place.dead_parts(_distinct(pieces).pairs()))
         for piece in pieces:
             builder.add(piece.program, piece.key)
             advance(piece.num_steps)
@@ -87,7 +86,7 @@ def build_circuit(
 
 
 def _distinct(pieces: Iterable[Piece]) -> Program:
-    """Return the programs of some pieces, those that recur only once."""
+    """Join the programs of some pieces, without their repeats."""
     return concatenate(list({id(each.program): each.program for each in pieces}.values()))
 
 
@@ -250,10 +249,8 @@ class _Builder:
 
 def _rzx(angle: Time, first: Qubit, second: Qubit) -> tuple[list[CircuitInstruction], float]:
     """Return a rotation about ZX and the phase that it lacks."""
-    basis, (middle, phase) = (
-        CircuitInstruction(HGate(), [second]),
-        rzz_in_range(angle, first, second),
-    )
+    basis = CircuitInstruction(HGate(), [second])
+    middle, phase = rzz_in_range(angle, first, second)
     return [basis, *middle, basis], phase
 
 

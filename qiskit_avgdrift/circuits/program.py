@@ -102,6 +102,10 @@ class Program(NamedTuple):
         """Return the program that undoes this one."""
         return Program(self.ops[::-1], -self.rates[::-1], -self.phase)
 
+    def pairs(self) -> np.ndarray:
+        """Return the pairs of qubits that gates act on, each once and ascending."""
+        return np.unique(np.sort(self.ops[~self.is_rotation, :2], axis=1), axis=0)
+
     def pair_rotations(self) -> np.ndarray:
         """Return where a gate, a rotation and the same gate make one rotation of two qubits."""
         gate, middle, again = self.ops[:-2], self.ops[1:-1], self.ops[2:]

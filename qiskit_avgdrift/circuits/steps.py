@@ -196,7 +196,7 @@ class Steps(ABC):
         place, groups = self.placement, np.arange(min(len(self.blocks), _SAMPLED_BLOCKS))
         if place is not None and place.may_meet_dead:
             sample = self.to_count(Schedule(groups, np.ones(len(groups))), {})
-            warn_of_dead(place.dead_parts(sample.ops[~sample.is_rotation, :2]))
+            warn_of_dead(place.dead_parts(sample.pairs()))
 
     @property
     def native(self) -> str:

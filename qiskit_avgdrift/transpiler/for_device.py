@@ -29,6 +29,8 @@ from qiskit_avgdrift.circuits.routing.placement import embedded, model_of, warn_
 
 # With any of these, the user has said where a circuit goes.
 _PLACING = ("initial_layout", "layout_method", "routing_method")
+# How often each operation acts on each set of qubits.
+_Uses = Counter[tuple[str, tuple[int, ...]]]
 
 
 class _Result(NamedTuple):
@@ -157,14 +159,14 @@ class DeviceTranspiler:
 
     def _scored(self, circuit: QuantumCircuit, measured: Collection[int] = ()) -> _Result:
         ends = circuit.layout.final_index_layout() if circuit.layout else range(circuit.num_qubits)
-        gates, readouts = _uses(circuit), Counter(("measure", (ends[qubit],)) for qubit in measured)
+        gates, readouts = _uses(circuit), _Uses(("measure", (ends[qubit],)) for qubit in measured)
         hardware, uses = self.hardware or Hardware(circuit.num_qubits), gates + readouts
         dead = {qubits: hardware.dead_among([qubits]) for _, qubits in uses}
         dead_gates = sum(count for (_, qubits), count in uses.items() if dead[qubits])
         parts = set[tuple[int, ...]]().union(*dead.values())
         return _Result(circuit, parts, dead_gates, self._loss(gates), self._loss(readouts))
 
-    def _loss(self, uses: Counter[tuple[str, tuple[int, ...]]]) -> float:
+    def _loss(self, uses: _Uses) -> float:
         loss = 0.0
         for (name, qubits), count in uses.items():
             stated = self._target.get(name, {}) if isinstance(self._target, Target) else {}
@@ -173,10 +175,10 @@ class DeviceTranspiler:
         return loss
 
 
-def _uses(circuit: QuantumCircuit) -> Counter[tuple[str, tuple[int, ...]]]:
+def _uses(circuit: QuantumCircuit) -> _Uses:
     """Count each operation on each set of qubits, inside control flow too."""
     numbers = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-    uses = Counter[tuple[str, tuple[int, ...]]]()
+    uses = _Uses()
     for each in circuit.data:
         qubits = tuple(map(numbers.__getitem__, each.qubits))
         if each.is_control_flow():

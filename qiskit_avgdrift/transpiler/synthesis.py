@@ -151,7 +151,7 @@ class AvgDrift(EvolutionSynthesis):
             coupling_map: The device, as the option ``backend`` takes it, or its pairs; or None.
             num_qubits: The gate's.
             qubits: The device's qubits that the gate is on, once a layout is chosen. If they are
-                connected, its gates keep to them.
+                connected, its gates keep to their couplers.
         """
         if coupling_map is None or not self.options.machine.saves_gates:
             return self

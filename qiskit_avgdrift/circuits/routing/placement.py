@@ -111,8 +111,7 @@ class Placement:
         """Return what is dead of the sites, and of the couplers under gates on some pairs."""
         if self.sites is None:
             return set()
-        own = np.unique(pairs[(pairs < len(self.sites)).all(axis=1)], axis=0)
-        couplers = np.array(self.sites)[own].tolist()
+        couplers = np.array(self.sites)[pairs[(pairs < len(self.sites)).all(axis=1)]].tolist()
         return self.hardware.dead_among([*couplers, *zip(self.sites)])
 
 
