@@ -73,3 +73,12 @@ def test_commuting_terms_have_no_limit_on_the_time():
     experiment = plan_dynamics(heisenberg(40, (0, 0, 1)), 1e6, pauli(40, "X", 20), "+" * 40)
     assert experiment.bases == ("exact",)
     assert experiment.run(CHAINS).values[0, 0] == pytest.approx(np.cos(2e6) ** 2, abs=1e-6)
+
+
+def test_a_driven_system_that_no_patch_holds_gets_a_warning(monkeypatch):
+    # The smallest patches keep this quick.
+    monkeypatch.setattr("qiskit_avgdrift.algorithms.dynamics.survey._BUDGET", 0)
+    pairs = [("ZZ", [a, b], 0.01) for a in range(30) for b in range(a)]
+    ramp = [SparsePauliOp.from_sparse_list(pairs, 30), (ising(30, coupling=0), lambda t: t)]
+    with pytest.warns(UserWarning, match="cone could not be examined: this driven system"):
+        plan_dynamics(ramp, 0.1, pauli(30, "Z", 0), error=0.1, max_shot_factor=1)
