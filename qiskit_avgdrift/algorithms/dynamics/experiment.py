@@ -157,20 +157,15 @@ class DynamicsExperiment:
     @cached_property
     def _digest(self) -> str:
         """What tells this experiment from others. It rests on what a pickle holds, not on gates."""
-        question, digest, seen = self._question, hashlib.sha256(), set[int]()
-
-        def add(*arrays: Any) -> None:
-            for array in arrays:
-                digest.update(np.asarray(array).tobytes() + b"|")
-
-        add(self.method.encode(), self._is_scaled, question.state.amplitudes)
-        add(*(each.fingerprint() for each in question.observables))
-        for time, run, cut, _ in self._entries:
-            add(time, run.weight, *run.schedule, cut.observables)
-            if id(blocks := run.steps.blocks) not in seen:
-                seen.add(id(blocks))
-                add(blocks.terms.fingerprint(), blocks.members, blocks.offsets, blocks.coeffs)
-        return digest.hexdigest()[:16]
+        question, blocks = self._question, {entry.run.steps.blocks for entry in self._entries}
+        own = {b: _hash(b.terms.fingerprint(), b.members, b.offsets, b.coeffs) for b in blocks}
+        runs = (
+            _hash(time, run.weight, *run.schedule, own[run.steps.blocks], cut.observables)
+            for time, run, cut, _ in self._entries
+        )
+        observables = (each.fingerprint() for each in question.observables)
+        asked = _hash(self.method, self._is_scaled, question.state.amplitudes, *observables)
+        return _hash(asked, *runs).hex()[:16]
 
     def _tag(self, place: int) -> str:
         return f"{self._digest}-{place}"
@@ -309,3 +304,7 @@ class DynamicsExperiment:
 
     def _repr_html_(self) -> str:
         return f"<p>{self.method}</p>{self._table().html()}"
+
+
+def _hash(*arrays: Any) -> bytes:
+    return hashlib.sha256(b"|".join(np.asarray(each).tobytes() for each in arrays)).digest()
