@@ -103,13 +103,14 @@ class DeviceTranspiler:
         sites: list[int] | None = None,
         measured: Collection[int] = (),
     ) -> QuantumCircuit:
-        """Place a circuit again if it is on dead parts. One that needs no swap is given none."""
+        """Place a circuit again if it is on dead parts, and route it around any that are left."""
         if self._may_place and (found is None or found.dead_parts):
-            layouts = (embedding := self._embedding(circuit)), sites
+            layouts = self._embedding(circuit), sites
             managers = [self._manager(initial_layout=each) for each in layouts if each]
-            rivals = [found, *(self._tried(manager, circuit, measured) for manager in managers)]
-            if not (embedding and any(rivals)):
-                rivals.append(self._tried(self._around_dead_pairs(), circuit, measured))
+            found = _best([found, *(self._tried(each, circuit, measured) for each in managers)])
+        if self._may_place and (found is None or found.dead_parts):
+            # Swaps cost less than one gate on a dead coupler, which loses the whole result.
+            rivals = [found, self._tried(self._around_dead_pairs(), circuit, measured)]
             found = _best(rivals)
         if found is None:
             # This gives Qiskit's own account of what is wrong.

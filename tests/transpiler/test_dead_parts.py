@@ -135,6 +135,17 @@ def test_a_dead_coupler_between_the_chosen_qubits_is_not_used(tmp_path):
     assert max(errors_of(placed, target)) < 1
 
 
+def test_a_lattice_that_fits_only_across_a_dead_coupler_is_routed_around_it():
+    target, hamiltonian = device(grid(2, 2), dead_pairs=[(0, 1)]), ising(grid(2, 2))
+    observables = [z_on(qubit, 4) for qubit in range(4)]
+    experiment = plan_dynamics(hamiltonian, 0.5, observables, backend=target, max_shot_factor=1)
+    assert all(max(errors_of(pub.circuit, target)) < 1 for pub in experiment.pubs())
+    state = Statevector(exact(hamiltonian, 0.5)[:, 0].copy())
+    expected = [state.expectation_value(each).real for each in observables]
+    values = experiment.run(StatevectorEstimator()).values[0]
+    np.testing.assert_allclose(values, expected, atol=experiment.error)
+
+
 def test_a_dead_part_that_cannot_be_avoided_is_named():
     observables = [z_on(qubit, 3) for qubit in range(3)]
     for fault, name in (
