@@ -4,6 +4,8 @@ python phase.py costs [NAME ...]    Toffoli gates, qubits and depth; FeMoco only
 python phase.py seeds [NAME ...]    the root mean square error over 100 seeds
 python phase.py built [NAME ...]    counted Toffoli gates against those of built circuits
 python phase.py shifts [NAME ...]   the algebra's shift of the energy against the true one
+python phase.py damping [NAME ...]  the true damping of draws over that assumed without simulation
+python phase.py noise               the error over three million readings of a ladder like FeMoco's
 python phase.py ladder              the error on the worst spectra that each overlap allows
 """
 
@@ -12,19 +14,24 @@ import time
 
 import numpy as np
 from common import show
-from energy import chain
+from energy import chain, water
 
 from qiskit_avgdrift import energy_cost
 from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_SHOTS, Aim
 from qiskit_avgdrift.algorithms.energies.formula_shift import formula_shifts
 from qiskit_avgdrift.algorithms.energies.ground_line import GroundLine
 from qiskit_avgdrift.algorithms.energies.ladder import Ladder, pull
+from qiskit_avgdrift.algorithms.energies.likelihood import Shots, lowest_line
 from qiskit_avgdrift.algorithms.energies.outcomes import native_start
 from qiskit_avgdrift.algorithms.energies.phase import climb
 from qiskit_avgdrift.algorithms.energies.phase_shots import NativeShots, shot_circuit
+from qiskit_avgdrift.algorithms.energies.plausible import PlausibleStates
 from qiskit_avgdrift.algorithms.energies.recipe_search import Recipes
 from qiskit_avgdrift.algorithms.energies.task import Task
 from qiskit_avgdrift.hamiltonians.sources import read_source
+from qiskit_avgdrift.states.evaluation import moments_in_vectors
+from qiskit_avgdrift.states.levels import lowest_levels
+from qiskit_avgdrift.states.vectors import SparseStates
 from qiskit_avgdrift.transpiler.rotations.gradient import count_toffolis
 
 STDERR, SEEDS, BOHR = 1.6e-3, 100, 0.529177210903
@@ -34,6 +41,24 @@ SYSTEMS = CHAINS | {
     "N2(4,4)": ("N2", {"active_space": (4, 4)}),
     "NH3(4,4)": ("NH3", {"active_space": (4, 4)}),
     "H2@3.0": (chain(2, 3.0), {}),
+}
+STRETCHED = {
+    f"H{n}@{bond}bohr": (chain(n, bond * BOHR), {"basis": "sto-6g"})
+    for n, bond in ((6, 2.8), (6, 4.0), (8, 2.0), (8, 2.8), (8, 4.0))
+} | {
+    "N2(6,6)@1.6": ("N 0 0 0; N 0 0 1.6", {"active_space": (6, 6)}),
+    "N2(6,6)@2.2": ("N 0 0 0; N 0 0 2.2", {"active_space": (6, 6)}),
+    "C2(8,8)": ("C 0 0 0; C 0 0 1.25", {"active_space": (8, 8)}),
+    "H2O@1.9": (water(1.9), {}),
+}
+SYSTEMS |= STRETCHED
+# Lattices, with their starts.
+LATTICES = {
+    "hubbard:2x3:interaction=8": {"state": "100110011001", "electrons": (3, 3)},
+    "hubbard:8:interaction=1": {"state": "1001" * 4, "electrons": (4, 4)},
+    "heisenberg:10": {"state": "01" * 5, "electrons": 5},
+    "ising:12": {"state": "0" * 12},
+    "ising:12:field=0.3": {"state": "0" * 12},
 }
 # The system, the overlap stated for Hartree-Fock, the cost, and how the method is chosen.
 CASES = {
@@ -53,7 +78,8 @@ def source(name):
 def planned(name, overlap=1, cost="toffoli", way="best", stderr=STDERR):
     """Return the task and the recipe that `avgdrift energy` would run; or one of another way."""
     terms, electrons = source(name)
-    task = Task.of(terms, {"state": "hartree_fock", "electrons": electrons, "cost": cost})
+    start = LATTICES.get(name, {"state": "hartree_fock", "electrons": electrons})
+    task = Task.of(terms, {**start, "cost": cost})
     aim = Aim("phase", stderr, overlap, DEFAULT_SHOTS, None)
     search = Recipes(task, aim, simulate=way == "best")
     return task, search.of_draws() if way == "draws" else search.best()
@@ -104,6 +130,59 @@ def shifts(name):
     return name, recipe.name, step, values[-1], stderr[-1], true, abs(true) * step**2 / recipe.shift
 
 
+def damping(name):
+    """Compare with the exact ground state, for draws alone and for the method that is chosen."""
+    task, best = planned(name, way="algebra")
+    drawn = planned(name, way="draws")[1]
+    level = lowest_levels(task.terms, task.inputs.sector, [], task.terms)[0]
+    ground, ratios = SparseStates(level.states, level.amplitudes[None]), []
+    plausible = PlausibleStates(task, [each.decomposition.steps.blocks for each in (drawn, best)])
+    for recipe in (drawn, best):
+        groups = recipe.decomposition
+        sample = GroundLine(task, False, plausible).sample(groups)
+        means, variances = moments_in_vectors(sample.blocks, ground)[0]
+        noises = variances + 2 * (means - groups.steps.blocks.centres[sample.groups]) ** 2
+        true, start = (
+            sample._replace(noises={"": each}).variance(recipe.head)
+            for each in (noises, sample.noises["the start"])
+        )
+        ratios += [
+            true / each if each else np.nan for each in (start, sample.variance(recipe.head))
+        ]
+    return name, *ratios[:2], best.name, ratios[3]
+
+
+def noise(designs, readings=10_000):
+    """Draw the outcomes of some runs' shots many times, and read in full those with a false peak.
+
+    The other readings are taken to have the runs' own mean squared error.
+    """
+    interval, rng, errors, outliers = 1.57, np.random.default_rng(0), [], []
+    best = Ladder.of(STDERR, 1, 133.2, interval, 0, 5.3e-3)
+    for _ in range(int(designs)):
+        taken = []
+
+        def measure(multiples, angles, rng, taken=taken):
+            dampings = np.exp(-best.decay * interval * multiples)
+            taken.append((multiples, angles, dampings))
+            return np.where(rng.uniform(-1, 1, len(angles)) < dampings * np.cos(angles), 1.0, -1.0)
+
+        errors.append(climb(best, (0.0, 1e9), measure, rng).line.energy)
+        shots = Shots(*map(np.concatenate, zip(*taken, strict=True)), None)
+        grid = np.linspace(-np.pi, np.pi, 6 * shots.times.max(), endpoint=False)
+        waves, means = shots.waves(grid), shots.waves(np.zeros(1))
+        outcomes = np.where(rng.uniform(-1, 1, (readings, means.size)) < means, 1.0, -1.0)
+        # Well under the evidence at which a further line counts.
+        evidence = 5.3 + np.log1p(np.abs(grid) * shots.times.max() / np.pi)
+        bar = np.sqrt(2 * (waves**2).sum(axis=1) * evidence)
+        for each in outcomes[((outcomes - means) @ waves.T > bar).any(axis=1)]:
+            outliers.append(lowest_line(shots._replace(outcomes=each), 1).energy / interval)
+    count = len(errors) * readings
+    usual, rare = np.mean(np.square(errors)), np.sum(np.square(outliers)) / count
+    far = int(np.sum(np.abs(outliers) > 0.02))
+    return count, best.total_shots, 1e3 * np.sqrt(usual), 1e3 * np.sqrt(usual + rare), far
+
+
 def ladder(overlap, damping=0.2):
     """Run the quickest ladder of error 1 on two lines, at gaps in units of one over its time."""
     tops = pull(overlap) * np.geomspace(1.03, 14, 40)
@@ -140,6 +219,12 @@ TABLES = {
         ("", "method", "step", "algebra", "+-", "true", "true / allowed"),
         ["H4", "H6", "H8", "H10", "H20", "LiH", "H2O", "N2(4,4)"],
     ),
+    "damping": (
+        damping,
+        ("", "draws: true / start's", "true / assumed", "chosen method", "true / assumed"),
+        ["H6", "H2O", *STRETCHED, *LATTICES],
+    ),
+    "noise": (noise, ("readings", "shots", "usual, mHa", "with outliers", "over 20 mHa"), [300]),
     "ladder": (
         ladder,
         ("overlap", "longest", "total time", "shots", "gap 4.5", "7", "100"),

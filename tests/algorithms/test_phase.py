@@ -159,11 +159,12 @@ def damping_assumed_over_true(operator, heads, **options):
 
 
 @pytest.mark.parametrize(
-    ("bond", "order", "most"), [(0.74, "interleaved", 1.6), (2.1, "blocked", 2.5)]
+    ("bond", "orbitals", "most"), [(0.74, "given", 1.6), (2.1, "optimized", 2.5)]
 )
-def test_without_simulation_draws_are_planned_for_a_correlated_ground_state(bond, order, most):
-    model = molecule("; ".join(f"H 0 0 {bond * k}" for k in range(4)), spin_order=order)
-    ratios = damping_assumed_over_true(model, (0, 1, 3, 8), electrons=(2, 2), spin_order=order)
+def test_without_simulation_draws_are_planned_for_a_correlated_ground_state(bond, orbitals, most):
+    options = {"electrons": (2, 2), "spin_order": "blocked", "orbitals": orbitals}
+    model = molecule("; ".join(f"H 0 0 {bond * k}" for k in range(4)), spin_order="blocked")
+    ratios = damping_assumed_over_true(model, (0, 1, 3, 8), **options)
     assert 0.85 < ratios.min() <= ratios.max() < most
 
 

@@ -16,7 +16,7 @@ from qiskit_avgdrift.algorithms.energies.recipe_search import Recipes
 from qiskit_avgdrift.algorithms.energies.scans import Scan
 from qiskit_avgdrift.algorithms.energies.step_prices import Repetition, ToffoliPrices
 from qiskit_avgdrift.algorithms.energies.task import PLANNER_OPTIONS, Task
-from qiskit_avgdrift.circuits.costs import Cost, as_cost
+from qiskit_avgdrift.circuits.costs import CostLike, as_cost
 from qiskit_avgdrift.options import lists_options
 from qiskit_avgdrift.states.given import StateLike
 from qiskit_avgdrift.support.tables import Table
@@ -90,8 +90,8 @@ class MethodCost:
         )
 
     @classmethod
-    def of_recipe(cls, recipe: Recipe, cost: Cost) -> MethodCost:
-        """Price the shots of the phase protocol."""
+    def of_recipe(cls, recipe: Recipe, is_toffoli: bool, cost: CostLike = "rz_depth") -> MethodCost:
+        """Price the shots of the phase protocol. Unless in Toffoli gates, states get ``cost``."""
         ladder, resources = recipe.ladder, recipe.resources()
         longest, count = _with_t_gates(*resources), ladder.total_time / ladder.max_time
         total = Gates(*(count * each for each in longest))
@@ -101,9 +101,9 @@ class MethodCost:
             qubits = recipe.decomposition.num_qubits + 1 + repetition.ancillas
             return Toffolis(qubits, each.total_price, each.price(ladder.max_time))
 
-        ways = (recipe.repetition, *recipe.trade) if cost.is_toffoli else ()
+        ways = (recipe.repetition, *recipe.trade) if is_toffoli else ()
         toffolis, shots = tuple(map(counted, ways)), ladder.total_shots
-        worst = toffolis[0].total if toffolis else count * float(cost.of(resources))
+        worst = toffolis[0].total if toffolis else count * float(as_cost(cost).of(resources))
         by_state = tuple((state, share * worst) for state, share in recipe.shares)
         about = (recipe.name, shots, shots, recipe.num_steps, recipe.basis)
         return cls(*about, longest, total, toffolis, by_state)
@@ -290,7 +290,7 @@ def energy_cost(
     if protocol == "phase":
         search = Recipes(task, aim)
         recipes = search.of_paper(), search.best(), search.of_draws()
-        paper, best, drawn = (MethodCost.of_recipe(each, unit) for each in recipes)
+        paper, best, drawn = (MethodCost.of_recipe(each, unit.is_toffoli, unit) for each in recipes)
         ladder = recipes[1].ladder
         return EnergyCost(*about, ladder.max_time, paper, best, *names, ladder.overlap, drawn)
     design = Design.of(task, aim.precision, aim.shots)
