@@ -160,6 +160,7 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
     rows = experiment.summary()
     data = {"method": experiment.method, "error": experiment.error, "times": times.tolist()}
     data |= {"observables": list(experiment.names), "plan": rows}
+    data["dropped"] = [each._asdict() for each in experiment.dropped]
     found = None
     if runs:
         scale = max(each.l1_norm for each in observables.values())

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_avgdrift.circuits.bonds.two_qubit import STRINGS
 from qiskit_avgdrift.grouping.bonds import places_of
 from qiskit_avgdrift.pauli import PauliSum
-from qiskit_avgdrift.support.compiled import kernel
+from qiskit_avgdrift.statevectors.pair_gates import apply_gates
 
 
 class BondGates(NamedTuple):
@@ -48,20 +48,4 @@ class BondGates(NamedTuple):
 
     def apply(self, vector: np.ndarray, duration: float) -> None:
         """Evolve a statevector of two qubits or more, in place."""
-        _apply(vector, self.pairs, self.matrices(duration))
-
-
-@kernel
-def _apply(vector: np.ndarray, pairs: np.ndarray, matrices: np.ndarray) -> None:
-    for gate in range(len(pairs)):
-        first, second, m = 1 << pairs[gate, 0], 1 << pairs[gate, 1], matrices[gate]
-        if first == second:
-            second = 2 if first == 1 else 1
-        both, at = first | second, 0
-        while at < len(vector):
-            a, b, c, d = vector[at], vector[at | second], vector[at | first], vector[at | both]
-            vector[at] = m[0, 0] * a + m[0, 1] * b + m[0, 2] * c + m[0, 3] * d
-            vector[at | second] = m[1, 0] * a + m[1, 1] * b + m[1, 2] * c + m[1, 3] * d
-            vector[at | first] = m[2, 0] * a + m[2, 1] * b + m[2, 2] * c + m[2, 3] * d
-            vector[at | both] = m[3, 0] * a + m[3, 1] * b + m[3, 2] * c + m[3, 3] * d
-            at = ((at | both) + 1) & ~both
+        apply_gates(vector, self.pairs, self.matrices(duration))

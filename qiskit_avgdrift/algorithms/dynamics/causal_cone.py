@@ -25,6 +25,9 @@ MOST_REGIONS = 256
 # lies over those beside the observables, whose effect the large patches show. The regions of an
 # even lattice differ by about this factor.
 _ALIKE = 1.5
+# A wave that gathers on one qubit again shows its infidelity, which the weights of a multi-product
+# formula do not cancel. That error is about this many times the square of a patch's largest.
+_REFOCUSED = 4.0
 
 
 class ConeErrors(NamedTuple):
@@ -87,8 +90,9 @@ class CausalCone:
         errors, work = np.zeros(len(tiles)), 0.0
         for place, (_, region, patches) in enumerate(tiles):
             for patch in patches:
-                before, gaps = patch.work, weights @ region.gaps(patch, runs, at)
-                errors[place] = max(errors[place], np.abs(gaps).max())
+                before, gaps = patch.work, region.gaps(patch, runs, at)
+                refocused = _REFOCUSED * abs(weights @ (gaps**2).max(axis=1))
+                errors[place] = max(errors[place], np.abs(weights @ gaps).max() + refocused)
                 work += patch.work - before
         is_near = np.array([each.distance <= NEAR for each in tiles], bool)
         # A geometric mean, so that one impurity beside the observables hides no other.

@@ -7,6 +7,7 @@ import math
 import operator
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from qiskit_avgdrift.algorithms.dynamics.result import DynamicsResult
 from qiskit_avgdrift.circuits.program import Resources
 from qiskit_avgdrift.circuits.routing.router import two_qubit_figures
 from qiskit_avgdrift.options import Options
+from qiskit_avgdrift.planning.results import Dropout
 from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.support.tables import Table
@@ -84,8 +86,10 @@ class DynamicsExperiment:
             ``"extrapolated"`` from smaller patches, with a margin; or ``"whole state"``, the worst
             case for an estimated infidelity.
         shot_factor: The most by which combining circuits multiplies the shots of a value.
+        dropped: The methods that could not serve the question, as in :class:`Plan`.
     """
 
+    dropped: tuple[Dropout, ...] = ()
     # An earlier release's pickle may have jobs under way, whose observables were sent unscaled.
     _is_scaled = False
 
@@ -97,10 +101,11 @@ class DynamicsExperiment:
         moments: Mapping[float, Moment],
         options: Options,
         backend: Any,
+        dropped: tuple[Dropout, ...] = (),
     ) -> None:
         self._question, self._moments, self._options = question, moments, options
         self._target = getattr(backend, "target", backend)
-        self._is_scaled = True
+        self.dropped, self._is_scaled = dropped, True
         self.times, self.names, self.error = question.times, tuple(names), question.error
         own = [moments[time] for time in self.times.tolist()]
         self.method, self.steps = method, np.array([each.steps for each in own])
@@ -300,10 +305,11 @@ class DynamicsExperiment:
         return Table(header, [[row[name] for name in names] for row in rows])
 
     def __repr__(self) -> str:
-        return f"{self.method}\n{self._table()}"
+        return "\n".join(map(str, (self.method, self._table(), *self.dropped)))
 
     def _repr_html_(self) -> str:
-        return f"<p>{self.method}</p>{self._table().html()}"
+        notes = "".join(f"<p>{escape(str(each))}</p>" for each in self.dropped)
+        return f"<p>{self.method}</p>{self._table().html()}{notes}"
 
 
 def _hash(*arrays: Any) -> bytes:

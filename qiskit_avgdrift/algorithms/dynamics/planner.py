@@ -26,6 +26,7 @@ from qiskit_avgdrift.decomposition.choice import shifted_if_safe
 from qiskit_avgdrift.grouping.blocks import Blocks
 from qiskit_avgdrift.options import Options, lists_options
 from qiskit_avgdrift.planning.planner import plan_for
+from qiskit_avgdrift.planning.results import Dropout
 from qiskit_avgdrift.prediction.judge import Judge
 from qiskit_avgdrift.prediction.request import Request
 from qiskit_avgdrift.prediction.search import fewest_nearly
@@ -113,19 +114,19 @@ def plan_dynamics(
         circuits=positive_integer("circuits", circuits),
         seed=record.seed or 0,
     )
-    method, moments = planned_moments(question, record, variant)
-    return DynamicsExperiment(question, names, method, moments, record, backend)
+    method, moments, dropped = planned_moments(question, record, variant)
+    return DynamicsExperiment(question, names, method, moments, record, backend, dropped)
 
 
 def planned_moments(
     question: Question, options: Options, variant: Variant
-) -> tuple[str, dict[float, Moment]]:
-    """Return the name of the cheapest method, and what it runs at each time."""
+) -> tuple[str, dict[float, Moment], tuple[Dropout, ...]]:
+    """Return the name of the cheapest method, what it runs at each time, and what dropped out."""
     terms, last = question.hamiltonian.terms, question.last_time
     nothing = Run(PauliSteps(Blocks.of_all(terms)), Schedule(np.empty(0, int), np.empty(0)), 1.0)
     moments = dict.fromkeys(question.times.tolist(), Moment([nothing], 0, 0.0, "exact", False))
     if not (last and len(terms) and question.scale):
-        return "no evolution", moments
+        return "no evolution", moments, ()
     limits = {"times": (len(moments), _MAX_TIMES), "qubits": (terms.num_qubits, _MAX_QUBITS)}
     for name, (size, limit) in limits.items():
         if size > limit:
@@ -140,7 +141,8 @@ def planned_moments(
     request = Request(terms, options.inputs(terms.num_qubits), last, goal)
     wants_fit, options = options.fit, shifted_if_safe(request, options).replace(fit=False)
     chosen = chain(families_for(goal, options), fitted_families(goal, options) if wants_fit else ())
-    best = plan_for(request, options, chosen).best
+    found = plan_for(request, options, chosen)
+    best = found.best
     assert best.request is not None and isinstance(best.request.goal, Observables)
     request, judge, count = best.request, best.decomposition.judge, best.num_steps
     split = judge.scheduler.split(best.synthesis.sampling)
@@ -154,7 +156,7 @@ def planned_moments(
             moments[time] = _plainest(request, judge, split, count)
             advance(1)
     goal.survey.warn_of_unexamined(each.runs[0] for each in moments.values())
-    return best.name, moments
+    return best.name, moments, found.dropped
 
 
 def _fewest(request: Request, judge: Judge, split: Split, guess: int) -> int:

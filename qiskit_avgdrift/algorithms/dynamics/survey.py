@@ -332,7 +332,7 @@ class Survey:
         if has_outside.any() and not only_ranks and error <= _CLEAR_MISS * self.question.error:
             cone = self._cone.errors(source.runs(time, count), self._place(time))
             far = max(
-                influences[has_outside].max() * cone.excess,
+                (influences * np.where(is_quiet, cone.largest, cone.excess))[has_outside].max(),
                 _LEAST_INFLUENCE * self._local_norms[has_outside].max() * cone.largest,
             )
             error, work = max(error, float(far)), work + cone.work

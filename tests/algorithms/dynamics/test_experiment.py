@@ -122,6 +122,12 @@ def test_a_wave_from_outside_the_largest_patch_is_allowed_for():
     assert experiment.run(CHAINS).values[0, 0] == pytest.approx(expected, abs=0.02)
 
 
+def test_a_method_that_drops_out_is_listed():
+    experiment = plan_dynamics([ising(2), (pauli(2, "Y", 0), np.cos)], 0.2, "ZZ", fit=True)
+    assert "a driven system is not fitted" in [each.reason for each in experiment.dropped]
+    assert "is not fitted" in repr(experiment)
+
+
 def test_a_string_too_wide_for_a_patch_is_judged_by_the_whole_state():
     experiment = plan_dynamics(ising(34, field=0.2), 0.3, "Z" * 34, error=0.05)
     assert experiment.bases == ("whole state",)

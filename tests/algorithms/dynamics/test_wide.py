@@ -43,10 +43,12 @@ def test_a_wave_comes_in_by_the_weaker_side():
     assert value(hamiltonian, {4}, 14, 6, 0.01) == pytest.approx(right, abs=0.01)
 
 
-def test_errors_gather_along_a_perfect_transfer():
-    sites = np.arange(1, 24)
-    hamiltonian = hopping(np.sqrt(sites * (24 - sites)) / 2, 24)
-    assert value(hamiltonian, {0}, 23, np.pi, 0.01) == pytest.approx(-1, abs=0.01)
+@pytest.mark.parametrize(("width", "source"), [(24, 0), (27, 2)])
+def test_errors_gather_along_a_perfect_transfer(width, source):
+    sites = np.arange(1, width)
+    hamiltonian = hopping(np.sqrt(sites * (width - sites)) / 2, width)
+    found = value(hamiltonian, {source}, width - 1 - source, np.pi, 0.01)
+    assert found == pytest.approx(-1, abs=0.01)
 
 
 def test_a_cone_of_too_many_regions_gets_a_warning(monkeypatch):
