@@ -32,7 +32,7 @@ from qiskit_avgdrift.states.inputs import Inputs
 from qiskit_avgdrift.support.checks import finite_number
 from qiskit_avgdrift.support.files import PathLike, atomic_write, read_npz
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: The entry that marks an archive as a decomposition.
 HEADER = "avgdrift_decomposition"
 _BLOCK_ARRAYS = ("members", "offsets", "shares", "gates", "gate_offsets", "centres")

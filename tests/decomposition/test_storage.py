@@ -51,6 +51,13 @@ def test_files_of_format_2_open():
     np.testing.assert_allclose(end.data, exact(hubbard(2), 0.3) @ start.data, atol=1e-4)
 
 
+def test_files_of_format_4_open():
+    loaded = Decomposition.load(DATA / "format4_dead_qubit.npz")
+    place = loaded.steps.placement
+    assert (place.hardware.dead_qubits, place.avoids_dead) == ((1,), True)
+    assert infidelity(loaded.circuit(0.3, 5, sampling="trotter2"), exact(ising(4), 0.3)) < 1e-4
+
+
 def test_pickles_of_the_first_release_open():
     stored = pickle.loads((DATA / "release_objects.pickle").read_bytes())
     assert repr(stored["synthesis"]) == "AvgDrift(infidelity=0.001, sampling='hybrid', seed=2)"
@@ -101,7 +108,7 @@ def test_reordered_members_are_refused_or_harmless(tmp_path, name):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        (HEADER, lambda h: json.dumps(json.loads(str(h)) | {"version": 4}), "upgrade"),
+        (HEADER, lambda h: json.dumps(json.loads(str(h)) | {"version": 99}), "upgrade"),
         ("members", lambda a: a + 1, "members"),
         ("members", np.zeros_like, "shares"),
         ("members", lambda a: a[::-1], "members"),
