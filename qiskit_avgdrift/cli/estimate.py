@@ -29,6 +29,7 @@ def estimate(**given: Any) -> None:
         least, most = found.cost_range
         caveat += (
             "\nThe ground state is too large to simulate, so figures are for the worst of several"
-            f"\nplausible ones. Over those, the best method costs {least:.3g} to {most:.3g}."
+            f"\nplausible ones. With draws planned for each, the best method costs {least:.3g} to "
+            f"{most:.3g}."
         )
     report(given["as_json"], found.summary(), title, found, caveat)

@@ -47,7 +47,11 @@ def moments_in_product(blocks: Blocks, letters: np.ndarray) -> BlockMoments:
 
 def moments_in_density(blocks: Blocks, density: np.ndarray) -> BlockMoments:
     """Return the moments of two-body blocks in the Gaussian state of a real density matrix."""
-    return _basis_by_basis(blocks, lambda *part: [determinant_moments(*part, density)])[0]
+
+    def evaluate(part: Blocks, bases: OrbitalBases | None, label: int) -> list[BlockMoments]:
+        return [determinant_moments(part, bases, label, density)]
+
+    return _basis_by_basis(blocks, evaluate)[0]
 
 
 def moments_in_vectors(blocks: Blocks, states: SparseStates) -> list[BlockMoments]:

@@ -172,6 +172,17 @@ def test_without_simulation_a_spin_chain_is_taken_to_relax():
     assert 1 < damping_assumed_over_true(ising(8), (0,), state="0" * 8)[0] < 3
 
 
+@pytest.mark.parametrize(("letter", "along", "across"), [("+", "X", "Y"), ("r", "Y", "Z")])
+def test_a_spin_chain_relaxes_alike_along_any_axis(letter, along, across):
+    def ratio(letter, along, across):
+        terms = [(2 * along, [k, k + 1], -1) for k in range(5)]
+        terms += [(across, [k], 0.3) for k in range(6)]
+        chain = SparsePauliOp.from_sparse_list(terms, 6)
+        return damping_assumed_over_true(chain, (0,), state=6 * letter)
+
+    assert ratio(letter, along, across) == pytest.approx(ratio("0", "Z", "X"), rel=0.05)
+
+
 def test_a_wide_systems_cost_is_the_top_of_its_range():
     about = {"protocol": "phase", "stderr": 1.0, "overlap": 1, "cost": "toffoli"}
     found = energy_cost(ising(26), state="0" * 26, **about)

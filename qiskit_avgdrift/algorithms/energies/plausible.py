@@ -19,13 +19,15 @@ from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.fermions.mean_field import mean_fields
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.grouping.blocks import Blocks
+from qiskit_avgdrift.pauli import PauliSum, pack_bits
 from qiskit_avgdrift.states.evaluation import moments_in, moments_in_density
+from qiskit_avgdrift.states.given import GivenState
 from qiskit_avgdrift.states.inputs import Inputs
 from qiskit_avgdrift.states.motion import Relaxation
-from qiskit_avgdrift.states.pairs import BlockMoments
+from qiskit_avgdrift.states.pairs import BlockMoments, letters_of
 from qiskit_avgdrift.states.starts import Survey
 
-# A mean field takes dense integrals, and for so many orbitals about a minute.
+# A mean field takes dense integrals, which for so many orbitals fill 330 MB.
 _MOST_ORBITALS = 80
 # The direction of a mean field's spin density, as a Pauli matrix. A singlet has no preferred one,
 # and each group that flips spins has a mean only along x.
@@ -57,8 +59,11 @@ class PlausibleStates:
         inputs, blocks = Inputs(self._terms.num_qubits, self._state), part_of(whole, groups)
         found = {"the start": moments_in(blocks, inputs)}
         if self._densities is None:
-            start = moments_in(whole, inputs)
-            variances, shifts = self._relaxation.drift(whole, start)
+            start, state = moments_in(whole, inputs), self._state
+            if whole.bases is None:
+                whole, state = _along_z(whole, state)
+            terms = self._terms if state is self._state else whole.terms
+            variances, shifts = Relaxation(terms, state).drift(whole, start)
             means = start.means + np.copysign(np.sqrt(shifts), start.means)
             return found | {"the relaxed start": BlockMoments(means[groups], variances[groups])}
         return found | {
@@ -78,10 +83,6 @@ class PlausibleStates:
         return (np.kron(np.eye(2), up + down) + np.kron(axis, up - down))[np.ix_(order, order)] / 2
 
     @cached_property
-    def _relaxation(self) -> Relaxation:
-        return Relaxation(self._terms, self._state)
-
-    @cached_property
     def _densities(self) -> np.ndarray | None:
         """Each spin's density matrix in the lowest mean field found with the start's spins."""
         bits, order, width = leading(self._state).bits, self._spin_order, self._terms.num_qubits
@@ -90,7 +91,8 @@ class PlausibleStates:
         forms = [(self._terms, np.eye(width // 2))]
         for each in self._forms:
             if each.bases is not None and not np.ptp(each.bases.labels):
-                forms.append((each.terms, each.bases.rotation(each.bases.labels[0])))
+                rotation = each.bases.rotation(each.bases.labels[0])
+                forms += [(each.terms, rotation)] if (rotation != forms[0][1]).any() else []
         found = []
         for terms, rotation in forms:
             try:
@@ -105,6 +107,22 @@ class PlausibleStates:
             densities = np.array([occupied @ occupied.T for occupied in field.occupied])
             found.append((field.energy, rotation @ densities @ rotation.mT))
         return min(found, key=lambda each: each[0])[1]
+
+
+def _along_z(blocks: Blocks, state: GivenState) -> tuple[Blocks, GivenState]:
+    """Turn a state of the letters 0 1 + - r l into a basis state, and the blocks with it.
+
+    Any other than a basis state is taken to relax completely. Cycling X, Y and Z changes no sign.
+    """
+    if not state.is_product or state.bits is not None:
+        return blocks, state
+    axes, terms = letters_of(state.amplitudes)[:, 1:], blocks.terms
+    if (np.abs(axes).max(axis=1) < 1).any():
+        return blocks, state
+    (on_x, _, on_y), x, z = pack_bits(axes.T != 0), terms.x, terms.z
+    turned = x & ~on_x ^ z & (on_x | on_y), z & ~on_y ^ x & (on_x | on_y)
+    terms = PauliSum(terms.num_qubits, *turned, terms.coeffs)
+    return dataclasses.replace(blocks, terms=terms), GivenState.from_bits(axes.sum(axis=1) < 0)
 
 
 def part_of(whole: Blocks, groups: np.ndarray) -> Blocks:
