@@ -123,7 +123,7 @@ def test_a_wave_from_outside_the_largest_patch_is_allowed_for():
 
 
 def test_a_method_that_drops_out_is_listed():
-    experiment = plan_dynamics([ising(2), (pauli(2, "Y", 0), np.cos)], 0.2, "ZZ", fit=True)
+    experiment = plan_dynamics([ising(3), (pauli(3, "Y", 0), np.cos)], 1, "IZZ", fit=True)
     assert "a driven system is not fitted" in [each.reason for each in experiment.dropped]
     assert "is not fitted" in repr(experiment)
 
