@@ -247,6 +247,15 @@ def test_nothing_depends_on_the_unit(scale):
     assert (scaled.energy / scale, scaled.toffolis) == pytest.approx((found.energy, found.toffolis))
 
 
+@pytest.mark.parametrize("usual", [{"precision": 1.6e-3}, {"shots": 20_000}])
+def test_a_usual_value_that_cannot_be_used_is_ignored_with_a_warning(usual):
+    about = {"state": "1", "protocol": "phase", "stderr": 0.1}
+    with pytest.warns(UserWarning, match=f"{next(iter(usual))}=.* is ignored") as caught:
+        found = energy_cost(QUBIT, **about, **usual)
+    assert caught[0].filename == __file__
+    assert found.precision == 0.4
+
+
 def test_a_state_that_is_mostly_excited_is_doubted():
     with pytest.warns(UserWarning, match="may be wrong"):
         found = ground_energy(QUBIT, state="0", protocol="phase", stderr=0.01, overlap=1, seed=1)
@@ -273,8 +282,6 @@ def test_fewer_ancillas_cost_more_toffoli_gates(protocol):
         ({"protocol": "phase", "overlap": 0.4}, "at least 0.5"),
         ({"overlap": 1.2}, "at most 1"),
         ({"precision": 0.1, "stderr": 0.1}, "only one of"),
-        ({"precision": 1.6e-3, "stderr": 0.1}, "only one of"),
-        ({"protocol": "phase", "shots": 20_000}, "its own shots"),
         ({"stderr": -1}, "stderr must be"),
         ({"protocol": "phase", "shots": 100}, "its own shots"),
         ({"ancillas": 3}, "toffoli"),

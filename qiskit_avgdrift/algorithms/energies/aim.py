@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -48,9 +49,11 @@ class Aim(NamedTuple):
             precision = DEFAULT_PRECISION if precision is None else precision
             stderr = positive_number("precision", precision) / MARGIN
         elif precision is not None:
-            raise ValueError("give only one of precision and stderr")
+            reason = "give only one of precision and stderr"
+            _conflict("precision", precision, DEFAULT_PRECISION, reason)
         if is_phase and shots is not None:
-            raise ValueError("the phase protocol chooses its own shots: give stderr and overlap")
+            reason = "the phase protocol chooses its own shots: give stderr and overlap"
+            _conflict("shots", shots, DEFAULT_SHOTS, reason)
         if overlap is not None:
             if (overlap := positive_number("overlap", overlap)) > 1:
                 raise ValueError(f"overlap is a weight, so at most 1, not {overlap}")
@@ -82,3 +85,10 @@ class Aim(NamedTuple):
     def overlap_of(self, start: Start) -> float:
         """Return the stated overlap; or else most of a start's estimated one, and at least half."""
         return self.overlap or max(LEAST_OVERLAP, TOLERANCE * (start.weight or 0.0))
+
+
+def _conflict(name: str, value: float, usual: float, reason: str) -> None:
+    """Refuse an argument that cannot be used, but let a program pass on its usual value."""
+    if value != usual:
+        raise ValueError(reason)
+    warnings.warn(f"{name}={value} is ignored; {reason}", stacklevel=4)
