@@ -72,6 +72,10 @@ def parse(text):
         "0.5 X_{0} Z_1 - 0.001 Y[2] + 2",
         "H = 0.5\u00b7X\u2080\u2297Z\u2081 \u2212 0.001 Y\u2082 + 2",
         "H = 0.5 * IZX - 1e-3 YII + 2*III",
+        "H = 0.5 * IZX - 0.001 * YII + 2 * III\nIZX,0.5\nYII,-1e-3\nIII,2",
+        "A chain with 0.5 * ZX coupling\n0.5 IZX\n-1e-3 YII\n2 III",
+        "Z2 = 0.5 [X0 Z1] +\n-0.001 [Y2] +\n2 []",
+        "Jxy -1e-3 YII\nJx 0.5 IZX\nc 2 III",
         "X0 Z1 0.5\nY2 -1e-3\nI 2",
         "Spin model\n,term,coeff\n0,X0 Z1,0.5\n1,Y2,-1e-3\n2,I0,2",
         "0,5;X0Z1\n-0,001;Y2\n2;I",
@@ -202,7 +206,8 @@ def test_a_key_chooses_among_operators(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["constant,1.5\nterm,value\nXX,1", '{"offset": 1.5, "terms": {"XX": 1}}']
+    "text",
+    ["constant,1.5\nterm,value\nXX,1", '{"offset": 1.5, "terms": {"XX": 1}}', "E0 = 1.5\n1 Z0"],
 )
 def test_a_constant_beside_the_terms_is_not_lost_in_silence(text):
     with pytest.warns(UserWarning, match="not added"):
@@ -238,6 +243,7 @@ def test_a_constant_beside_the_terms_is_not_lost_in_silence(text):
         ("0.5 * X(0) +", "cut off"),
         ("Title\n\n0.5 Z0\n0.5 Q1", "line 4: expected"),
         ("E0 = 1.5\n+ 0.5 Z0", "line 1: .*put # before it"),
+        ("1.5\nZ0 Z1 0.5\nX0 1", "line 1: .*put # before it"),
         ("Q0\nZ0 Z1", "line 1: .*put # before it"),
         ("Q0 Z1,0.5\nX0,1\nX1,1", "line 1: expected"),
         ("Z0Z1-0.5\nX0 1\nX1 1", "line 1: expected"),

@@ -13,6 +13,7 @@ from qiskit_avgdrift.hamiltonians.files.table_rows import (
     NUMBERED,
     Row,
     Table,
+    ends_in_product,
     read_numbers,
     split_rows,
     split_table,
@@ -33,11 +34,14 @@ _COEFFICIENT_NAMES = (re.compile(r".*[ck]oef.*"), re.compile(r"re(al)?([^a-z].*)
 _LABEL_NAME = re.compile(r".*(pauli|label|string|term|op).*")
 INDEX_NAME = re.compile(r"|i|n|id|idx|index|no\.?|nr\.?|row|unnamed: 0")
 CONSTANT_NAME = re.compile(r"(?i)const|offset|shift|nuc|e_?core|core.?e|identity")
+# A line such as "E0 = 1.5", which may be a constant as well as a result.
+_ENERGY = re.compile(r"(?i)\s*([ec]_?0?|energy|cost)\s*[:=]\s*[-+(.\d]")
 # Beside a coefficient, these would be a part of it that a stray delimiter has cut off.
 _STARTS_NUMBER, _ENDS_NUMBER = re.compile(r"[-+(.\d]"), re.compile(r"(?i)j|[ed][-+]?\d+|[*/%].*")
-# What no title has: a product, or an operator at its start, unless as in "Z2 gauge theory".
-_PRODUCT = re.compile(r"\d\s*\*\s*[IXYZ]+\b")
-_NUMBERED_START = re.compile(r"(?i)\W*[xyz][\W_]*\d(?![- ][a-z]{3})")
+# What no title has: a term of the sum below it, or an operator or a coefficient at its start,
+# unless as in "Z2 gauge theory".
+_PRODUCT = re.compile(r"\d\s*\*\s*[IXYZ]+\s*($|[-+])")
+_NUMBERED_START = re.compile(r"(?i)\W*[xyz][\W_]*\d(?![- ][a-z]{3})|(?-i:H *=)?\W*\d*\.\d")
 # Enough of a text's start to tell a table from a formula.
 _SAMPLE_LENGTH = 8192
 
@@ -95,7 +99,7 @@ def parse_table(
 
 def warn_of_constant(name: str, source: PathLike) -> None:
     """Warn if a number beside the terms, which is not read, has the name of a constant energy."""
-    if CONSTANT_NAME.search(name):
+    if CONSTANT_NAME.search(name) or _ENERGY.match(name):
         message = f"{source}: {name.strip()[:60]!r} is no Pauli term, and is not added to the sum"
         warnings.warn(message, stacklevel=2)
 
@@ -141,7 +145,7 @@ def _check_titles(table: Table, source: PathLike) -> None:
                 and first.labels(table.width)[0] in alike.labels(table.width)
             )
         )
-        is_shaped |= bool(_PRODUCT.search(row.line))
+        is_shaped |= bool(_PRODUCT.search(row.line)) and ends_in_product(first.line)
         is_shaped |= kind == NUMBERED and bool(_NUMBERED_START.match(row.line))
         if is_shaped or (alike.labels(table.width) and not any(map(_is_word, alike.cells))):
             raise _not_a_term(row, source, "; if it is a title, put # before it")

@@ -17,6 +17,7 @@ from qiskit_avgdrift.hamiltonians.files.text import (
     FormatError,
     numbered_lines,
     parse_complex,
+    without_comments,
 )
 from qiskit_avgdrift.support.files import PathLike
 
@@ -123,10 +124,12 @@ def split_rows(
         delimiters = (declared[1], *delimiters)
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     lines = text.split("\n")
+    # Above a table, a whole sum on one line is only a title.
+    is_sum = ends_in_product(without_comments(text).rstrip().rpartition("\n")[2])
     for number, typed in numbered_lines(text):
         # Tabs at the start stand for empty cells.
         line = _COMMENT.sub(r"\1", lines[number - 1])
-        if products := _products(line):
+        if products := _products(line, is_sum):
             for product in products:
                 yield Row(number, typed, [(product[1] or "") + product[2], product[3]], " ")
         elif line.strip(' \t,;|":-=+'):
@@ -136,15 +139,22 @@ def split_rows(
             yield first if is_record(first) else next(filter(is_record, options), first)
 
 
-def _products(line: str) -> list[re.Match[str]]:
-    """Return the terms of a line such as ``H = 0.5 * ZZ - 0.25 IX``; none for any other line."""
-    if not line.rstrip(" \t+").endswith(tuple("IXYZixyz")):
-        return []
-    parts = _NEXT_SIGN.split(re.sub(r"^[A-Za-z]\w*\s*[:=]\s*", "", line.strip()))
-    if len(parts) > 1:
-        parts = [_NO_STAR.sub("*", part) for part in parts]
-    matches = [match for match in map(_SIGNED_PRODUCT.fullmatch, parts) if match]
-    return matches if len(matches) == len(parts) else []
+def ends_in_product(line: str) -> bool:
+    """Say whether a line ends in a term such as ``0.5 * ZZ`` or ``0.5 ZZ``."""
+    return bool(_NO_STAR.search(line.rstrip().replace("*", " ")))
+
+
+def _products(line: str, is_sum: bool) -> list[re.Match[str]]:
+    """Return the term ``0.5 * ZZ`` or, in a sum, the terms of ``H = 0.5 * ZZ - 0.25 IX``."""
+    if is_sum:
+        parts = _NEXT_SIGN.split(re.sub(r"^[A-Za-z]\w*\s*[:=]\s*", "", line.strip()))
+        if len(parts) > 1:
+            parts = [_NO_STAR.sub("*", part) for part in parts]
+        found = [m for m in map(_SIGNED_PRODUCT.fullmatch, parts) if m and NUMBER.fullmatch(m[2])]
+        if len(found) == len(parts):
+            return found
+    product = _SIGNED_PRODUCT.fullmatch(line.strip())
+    return [product] if product else []
 
 
 def read_numbers(rows: Sequence[Row], cells: Sequence[str], source: PathLike) -> np.ndarray:

@@ -55,8 +55,13 @@ def without_titles(text: str, starts_operator: Callable[[str], bool], source: Pa
 
 
 def _lead_in(line: str) -> str:
-    match = _LEAD_IN.match(line)
-    return match[0] if match and not NUMBERED_LABEL.fullmatch(match[0][:-1]) else ""
+    if not (match := _LEAD_IN.match(line)):
+        return ""
+    # In "Z2: 0.5" it is a term's label, but in "Z2 = 0.5 Z0 Z1" the operator's name.
+    is_label = NUMBERED_LABEL.fullmatch(match[0][:-1]) and re.fullmatch(
+        rf"\s*({COEFFICIENT})[\s,;]*", line[match.end() :]
+    )
+    return "" if is_label else match[0]
 
 
 def _is_row(line: str) -> bool:
