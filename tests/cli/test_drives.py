@@ -20,6 +20,7 @@ def read(tmp_path, text, last=2.0, encoding="utf-8"):
     [
         "0,0\n0.5,1.5\n2,3",
         "0:0\n0.5:1.5\n2:3",
+        "0\t\t0\n0.5\t1.5\n2\t\t3",
         "amplitude,time\n0,0\n1.5,0.5\n3,2",
         "# amplitude time\n0.0e+00 0.0e+00\n1.5e+00 5.0e-01\n3.0e+00 2.0e+00",
         "# f(t) t\n0,0\n1.5,0.5\n3,2",
@@ -58,7 +59,7 @@ def test_tables(tmp_path, text, encoding):
         ("time,value\n0,0,0\n1,0,5\n2,2,0", "two columns"),
         ("time,I,Q\n0,0,0\n1,1,1\n2,2,0", "two columns"),
         ("time,amplitude,phase\n0,0,0\n2,1,1", "two columns"),
-        ("index,amplitude\n0,0\n1,1\n2,0", "two columns"),
+        ("# evolution time\n0,0\n2,3", "either column"),
         ("0\t0\n2\t1,234", "decimals or thousands"),
         ("0;0,5\n2.000;1", "decimals or thousands"),
         ("0 0\n2 1 MHz", "line 2: expected"),
@@ -81,6 +82,9 @@ def test_doubts_are_voiced(tmp_path):
         read(tmp_path, "time (us),value (MHz)\n0,0\n4,1")
     with pytest.warns(UserWarning, match="first column is taken for the time"):
         read(tmp_path, ",0,1\n0,0,0\n1,4,3")
+    with pytest.warns(UserWarning, match="'step' is taken for the time"):
+        assert read(tmp_path, "step,amplitude\n0,0\n1,1\n2,0")(0.5) == 0.5
+    assert read(tmp_path, "# evolution time\n0,3\n2,1")(0.5) == 2.5
     assert read(tmp_path, "amplitude,czas\n3,0\n1,2")(0.5) == 2.5
 
 

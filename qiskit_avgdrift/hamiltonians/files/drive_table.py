@@ -20,6 +20,7 @@ from qiskit_avgdrift.support.files import PathLike
 
 _DELIMITERS = (*DELIMITERS, ":")
 _BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]")
+_THREE_CELLS = re.compile(r"[^\t\n]\t+[^\t\n]+\t+\S")
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _SECONDS |= {"fs": 1e-15}
 _TIME_WORDS = {"t", "ts", "tlist", "time", "times", "timestamp", "zeit", "temps", "tiempo", "tempo"}
@@ -38,6 +39,9 @@ def parse_drive_table(text: str, source: PathLike, reach: float) -> tuple[np.nda
     Raises:
         ValueError: With the line at fault.
     """
+    if not _THREE_CELLS.search(text):
+        # Between two columns, a run of tabs only aligns them.
+        text = re.sub(r"(?<=\S)\t\t+", "\t", text)
     rows = _points(text, source)
     places = rows[0].numbers()
     names = _header(text, rows[0])
@@ -130,6 +134,9 @@ def _names(line: str, first: Row) -> list[str]:
     for mark, names in cuts:
         # Columns of notes may be empty in the first row.
         is_whole = len(names) == count or (len(names) > count and mark == first.delimiter != " ")
+        # Above rows with delimiters, "Evolution time" is more likely a title than two names.
+        if mark == " " != first.delimiter and count == len(names) == 2:
+            is_whole = names[1].lower() != "time" or bool(_VALUE_WORD.match(names[0].lower()))
         if is_whole and (not NUMBER.fullmatch(names[0]) or any(map(_is_time, names))):
             return names
     # pandas and R print no name above the row numbers; between commas, it may be a decimal one.
@@ -181,7 +188,7 @@ def _time_and_value(
     kept = [
         (name, column)
         for place, (name, column) in enumerate(columns)
-        if not (has_header and _counts_rows(name, column, place == 0 and len(columns) > 2))
+        if not (has_header and len(columns) > 2 and _counts_rows(name, column, place == 0))
     ]
     if len(kept) != 2:
         raise FormatError(
@@ -194,9 +201,12 @@ def _time_and_value(
     first_rises, second_rises = ((np.diff(c) >= 0).all() and c[-1] > c[0] for _, c in kept)
     if _is_time(second_name) and not _is_time(first_name):
         return kept[::-1]
+    advice = "name the column of times 'time' in a header"
+    if _counts_rows(*kept[0], is_spare=False):
+        warnings.warn(f"{source}: {first_name!r} is taken for the time; {advice}", stacklevel=2)
+        return kept
     if not (has_header and second_rises) or _likeness(first_name) > _likeness(second_name):
         return kept
-    advice = "name the column of times 'time' in a header"
     if _likeness(first_name) == _likeness(second_name):
         warnings.warn(f"{source}: the first column is taken for the time; {advice}", stacklevel=2)
         return kept
