@@ -33,8 +33,8 @@ __all__ = [
     "electronic_form",
     "forget_splits",
     "integrals_of",
+    "negligible_size",
     "require_conserved",
-    "rounding_level",
     "split_electronic",
 ]
 
@@ -134,13 +134,13 @@ def _split_or_fault(terms: PauliSum, spin_order: str) -> tuple[Integrals, PauliS
     integrals = _take_integrals(form, chopping_tolerance(terms))
     for array in (*integrals.one_body, *integrals.two_body):
         array.flags.writeable = False
-    rest = form._replace(constant=0.0).to_terms(spin_order, rounding_level(terms))
+    rest = form._replace(constant=0.0).to_terms(spin_order, negligible_size(terms))
     parts = zip((rest.x, rest.z, rest.coeffs), (strays.x, strays.z, strays.coeffs), strict=True)
     x, z, coeffs = (np.concatenate(part) for part in parts)
     return integrals, PauliSum(terms.num_qubits, x, z, coeffs)
 
 
-def rounding_level(terms: PauliSum) -> float:
+def negligible_size(terms: PauliSum) -> float:
     """Return the size below which a computed coefficient is rounding, or the mapping's own cut."""
     largest = float(np.abs(terms.coeffs).max(initial=0.0))
     return float(np.clip(4e-12, 1e-14 * largest, 1e-10 * largest))
@@ -173,7 +173,7 @@ def _form_or_fault(terms: PauliSum, spin_order: str) -> ElectronicForm | str:
             return "it does not conserve the number of electrons of each spin"
         return "it does not conserve the number of electrons under the Jordan-Wigner mapping"
     form, rows = majorana_form(terms, spin_order)
-    strays = terms.take(rows[np.abs(terms.coeffs[rows]) > rounding_level(terms)])
+    strays = terms.take(rows[np.abs(terms.coeffs[rows]) > negligible_size(terms)])
     degrees = count_bits(np.hstack(majorana_factors(strays.x, strays.z)))
     # No rounding of integrals makes a term on three electrons, however small.
     faults = np.abs(strays.coeffs) * ((np.abs(strays.coeffs) > tolerance) | (degrees > 4))

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_avgdrift.fermions.bases import OrbitalBases
 from qiskit_avgdrift.fermions.conservation import chopping_tolerance, require_conserved
-from qiskit_avgdrift.fermions.inverse_mapping import electronic_form, rounding_level
+from qiskit_avgdrift.fermions.inverse_mapping import electronic_form, negligible_size
 from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.fermions.majorana_form import MajoranaForm
 from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Penalty
@@ -85,7 +85,7 @@ def optimized_orbitals(
         found = _search(cost, allowed, allowed & _same_symmetry(form, tolerance))
         if found is not None:
             rotation[:] = found
-            terms = _rotated(form, strays, rotation, spin_order, rounding_level(terms) / 4)
+            terms = _rotated(form, strays, rotation, spin_order, negligible_size(terms) / 4)
     return terms if sector is None else shifted(terms, sector, occupied), rotation
 
 

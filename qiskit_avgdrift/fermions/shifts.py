@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from qiskit_avgdrift.fermions.conservation import require_conserved
 from qiskit_avgdrift.fermions.cost_model import CostModel, cost_model, kinds_of
-from qiskit_avgdrift.fermions.inverse_mapping import rounding_level
+from qiskit_avgdrift.fermions.inverse_mapping import negligible_size
 from qiskit_avgdrift.fermions.null_operators import NullOperators, null_operators
 from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.pauli import PauliSum
@@ -102,7 +102,7 @@ def _scales(matrix: sparse.csr_array, coeffs: np.ndarray) -> np.ndarray:
 def _subtract(terms: PauliSum, operators: NullOperators, multiples: np.ndarray) -> PauliSum:
     """Return the terms in their order, less those that cancel, and then any new ones."""
     strings, is_old = operators.strings, operators.rows >= 0
-    change, dust = operators.matrix @ multiples, rounding_level(terms)
+    change, dust = operators.matrix @ multiples, negligible_size(terms)
     is_changed = np.abs(change) > dust / 1000
     values = strings.coeffs - change * is_changed
     values[is_changed & (np.abs(values) <= dust)] = 0
