@@ -151,8 +151,9 @@ class Moments:
         speed, excess = self.evolving.energy_spread, 0.0
         if speed is not None and not self.inputs.is_haar:
             excess = self._largest_variance(probabilities)
-            moved = abs(time) * speed * math.sqrt(excess)
-            for_state = for_signal = (math.sqrt(for_signal) + moved) ** 2
+            root = math.sqrt(for_signal) + abs(time) * speed * math.sqrt(excess)
+            # A product overflows to infinity, where a power would raise.
+            for_state = for_signal = root * root
         return functools.partial(
             _independent_errors, time * time, for_state, for_signal, excess, speed is not None
         )

@@ -3,8 +3,10 @@
 import json
 import pickle
 
+import numpy as np
 import pytest
 from qiskit import transpile
+from qiskit.quantum_info import Statevector
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import clear_cache, plan
@@ -51,6 +53,13 @@ def test_a_family_for_molecules_drops_out_of_a_spin_model(monkeypatch):
     assert "sorted, trotter2" in [each.name for each in found.candidates]
     assert "factorized" in found.dropped[0].method
     assert "not an electronic Hamiltonian" in found.dropped[0].reason
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_error_that_overflows_is_too_long_a_time():
+    ground = Statevector(np.linalg.eigh(ising(3).to_matrix())[1][:, 0])
+    with pytest.raises(UnsuitableMethod, match="too long"):
+        plan(1e40 * ising(3), 1e90, 1e-3, state=ground)
 
 
 def test_a_plan_that_was_pickled_without_the_list_opens():
