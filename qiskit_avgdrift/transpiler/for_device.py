@@ -113,10 +113,22 @@ class DeviceTranspiler:
             rivals = [found, self._tried(self._around_dead_pairs(), circuit, measured)]
             found = _best(rivals)
         if found is None:
-            # This gives Qiskit's own account of what is wrong.
-            return self._usual.run(circuit)
+            found = self._scored(self._despite_dead_qubits(circuit), measured)
         warn_of_dead(found.dead_parts)
         return found.circuit
+
+    def _despite_dead_qubits(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Transpile as usual, and add the qubits that are dead to Qiskit's account of a failure."""
+        try:
+            return self._usual.run(circuit)
+        except TranspilerError as error:
+            if not (self.hardware and self.hardware.dead_qubits):
+                raise
+            raise TranspilerError(
+                f"a circuit of {circuit.num_qubits} qubits was not placed around the device's dead "
+                f"qubits {list(self.hardware.dead_qubits)}; too few working ones may be connected. "
+                f"Qiskit says: {error.message}"
+            ) from error
 
     def _embedding(self, circuit: QuantumCircuit) -> list[int] | None:
         """Return good qubits on which a circuit needs no swap, if there are any."""

@@ -12,7 +12,7 @@ from qiskit.circuit import Measure, Parameter
 from qiskit.circuit.library import ECRGate, RZGate, SXGate
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparsePauliOp, Statevector
-from qiskit.transpiler import InstructionProperties, Target
+from qiskit.transpiler import InstructionProperties, Target, TranspilerError
 from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 
 from qiskit_avgdrift import AvgDrift, Decomposition, ensemble, group_hamiltonian, plan_dynamics
@@ -157,6 +157,12 @@ def test_a_dead_part_that_cannot_be_avoided_is_named():
             plan_dynamics(ising(3), 0.3, observables, backend=target, max_shot_factor=1).pubs()
         with pytest.warns(UserWarning, match=name):
             group_hamiltonian(ising(3), backend=target, **METHOD).steps.warn_of_dead_parts()
+
+
+def test_a_missing_qubit_that_cannot_be_avoided_is_named():
+    target, observables = device(grid(3), no_pulse=[1]), [z_on(qubit, 3) for qubit in range(3)]
+    with pytest.raises(TranspilerError, match=r"dead qubits \[1\]"):
+        plan_dynamics(ising(3), 0.3, observables, backend=target, max_shot_factor=1).pubs()
 
 
 def test_a_users_layout_is_kept_with_a_warning():
