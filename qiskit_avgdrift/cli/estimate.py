@@ -26,10 +26,9 @@ def estimate(**given: Any) -> None:
         "close neighbour. For a smaller weight, give --overlap."
     )
     if found.cost_range is not None:
-        least, most = found.cost_range
+        span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in found.cost_range))
         caveat += (
             "\nThe ground state is too large to simulate, so figures are for the worst of several"
-            f"\nplausible ones. With draws planned for each, the best method costs {least:.3g} to "
-            f"{most:.3g}."
+            f"\nplausible ones. With draws planned for each, the best method costs {span}."
         )
     report(given["as_json"], found.summary(), title, found, caveat)
