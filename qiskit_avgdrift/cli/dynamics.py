@@ -11,6 +11,7 @@ import numpy as np
 from qiskit.quantum_info import Pauli
 
 from qiskit_avgdrift.algorithms.dynamics.planner import plan_dynamics
+from qiskit_avgdrift.algorithms.dynamics.question import MAX_TIMES
 from qiskit_avgdrift.cli import flags
 from qiskit_avgdrift.cli.devices import read_backend
 from qiskit_avgdrift.cli.drives import read_drive
@@ -23,7 +24,6 @@ from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum, num_words
 from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.files import atomic_write, check_writable
 
-_MAX_TIMES = 100_000
 # The decimals of a time that are kept after the first digit of the longest.
 _DIGITS = 14
 
@@ -34,8 +34,8 @@ def _read_times(_context: Any, _option: Any, text: str) -> np.ndarray:
             return np.array(text.replace(",", " ").split(), float)
         first, last, count = text.split(":")
         start, end, number = float(first), float(last), int(count)
-        if number > _MAX_TIMES:
-            raise click.BadParameter(f"the most times are {_MAX_TIMES:,}, not {number:,}")
+        if number > MAX_TIMES:
+            raise click.BadParameter(f"the most times are {MAX_TIMES:,}, not {number:,}")
         if number > 0 and math.isfinite(end - start):
             # So that 0:1:11 holds 0.3 itself, in any unit.
             places = _DIGITS - math.floor(math.log10(max(abs(start), abs(end)) or 1))

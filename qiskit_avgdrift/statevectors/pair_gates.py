@@ -44,9 +44,8 @@ class PairGates(NamedTuple):
             matrix = gate.matrix @ _side_by_side(waiting[a], waiting[b])
             waiting[a] = waiting[b] = _ONE
             if (at := latest[a]) == latest[b] >= 0:
-                matrices[at] = (matrix if pairs[at] == (a, b) else matrix[_EXCHANGED]) @ matrices[
-                    at
-                ]
+                aligned = matrix if pairs[at] == (a, b) else matrix[_EXCHANGED]
+                matrices[at] = aligned @ matrices[at]
             else:
                 latest[a] = latest[b] = len(pairs)
                 pairs.append((a, b))

@@ -11,7 +11,6 @@ import numpy as np
 from qiskit_avgdrift.circuits.bonds.two_qubit import STRINGS
 from qiskit_avgdrift.grouping.bonds import places_of
 from qiskit_avgdrift.pauli import PauliSum
-from qiskit_avgdrift.statevectors.pair_gates import apply_gates
 
 
 class BondGates(NamedTuple):
@@ -45,7 +44,3 @@ class BondGates(NamedTuple):
         """Return each bond's evolution."""
         turned = self.vectors * np.exp(-1j * duration * self.energies)[:, None]
         return turned @ self.vectors.conj().transpose(0, 2, 1)
-
-    def apply(self, vector: np.ndarray, duration: float) -> None:
-        """Evolve a statevector of two qubits or more, in place."""
-        apply_gates(vector, self.pairs, self.matrices(duration))

@@ -23,7 +23,9 @@ from qiskit_avgdrift.pauli.pauli_sum import distinct_strings
 from qiskit_avgdrift.sampling import Schedule
 
 # A drive is first read at four points of so many panels. A pulse between two points is not seen.
-_PANELS, _MAX_PANELS = 4096, 500_000
+_PANELS = 4096
+# So many follow about 4,000 periods of a sine, and take a few seconds to read.
+_MAX_PANELS = 2**20
 # A panel is halved until its integral is good to this share of the drive's peak times its length.
 _TOLERANCE = 1e-13
 # Where so short a panel still bends by this share of the peak, the drive jumps.
@@ -66,8 +68,9 @@ class Drive:
             starts, known = starts[~is_done], known[:, ~is_done]
             if len(starts) > _MAX_PANELS:
                 raise ValueError(
-                    "a drive is too rough to integrate: it must give one value for each time, "
-                    "and be smooth between its jumps"
+                    "a drive is too rough to integrate: it must give one value for each time, be "
+                    "smooth between its jumps, and have at most about 4,000 periods. For a fast "
+                    "carrier, work in its rotating frame"
                 )
         table = np.hstack(panels)
         table = table[:, np.argsort(table[0].real)]

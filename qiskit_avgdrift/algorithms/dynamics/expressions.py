@@ -6,6 +6,7 @@ parameter, so that ``(1e18 * t * t).bind({t: 1e-9})`` is 1e-18 and a pulse in se
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -17,6 +18,8 @@ from qiskit_avgdrift.support.extras import require
 
 # Qiskit puts a factor under about this size in the place of its whole product with a parameter.
 _SWALLOWED = 1e-14
+# Under this size, one over the square of a pulse's length can be such a factor.
+_SLOW = 1e-6
 # Expressions that agree to so many digits are one drive.
 _DIGITS = 13
 
@@ -64,11 +67,12 @@ def _bound(coeff: Any, time: Parameter | None, values: Mapping[Parameter, Any]) 
     if not isinstance(coeff, ParameterExpression):
         return complex(coeff)
     expression = coeff.sympify()
-    if coeff.parameters and expression.is_number and 0 < abs(expression) < _SWALLOWED:
-        raise ValueError(
-            f"Qiskit has reduced a coefficient with parameters to the number {expression}, since "
-            "it takes so small a factor for zero: use another unit, or drives in plan_dynamics"
-        )
+    if coeff.parameters and expression.is_number and 0 < abs(expression) < _SLOW:
+        fault = f"Qiskit has reduced a coefficient with parameters to the number {expression}"
+        advice = "use another unit, or drives in plan_dynamics"
+        if abs(expression) < _SWALLOWED:
+            raise ValueError(f"{fault}, since it takes so small a factor for zero: {advice}")
+        warnings.warn(f"{fault}; if it should vary, {advice}", stacklevel=5)
     return expression.subs({each.sympify(): values[each] for each in coeff.parameters - {time}})
 
 

@@ -30,6 +30,9 @@ from qiskit_avgdrift.support.checks import UnsuitableMethod
 _USUAL = "sorted"
 # On more qubits, the blocks that suit the whole circuit of a lattice are those tried here anyway.
 _FEW_QUBITS = 32
+# On more, a lattice of longer terms takes layers alone. Other blocks can save half the gates, but
+# the time to cut their circuits grows with the square of the width, and here reaches a minute.
+_MANY_QUBITS = 1024
 # A multi-product formula of three counts is of sixth order, as is one of two at fourth order.
 _PRODUCTS = {1: ("trotter2", "trotter1", "trotter4"), 2: ("trotter2", "trotter4"), 3: ("trotter2",)}
 
@@ -38,7 +41,8 @@ def families_for(goal: Observables, options: Options) -> Iterator[Family]:
     """Yield the blocks that are worth trying, each with the ways to combine and order its steps."""
     survey, base = goal.survey, options.replace(num_steps=1)
     terms, is_driven = survey.question.hamiltonian.terms, bool(survey.question.hamiltonian.drives)
-    has_draws = not is_driven and not (is_local(terms) and Bonds.of(terms))
+    is_vast = is_local(terms) and terms.num_qubits > _MANY_QUBITS and not is_two_local(terms)
+    has_draws = not (is_driven or is_vast or (is_local(terms) and Bonds.of(terms)))
     if has_draws:
         yield from families(terms, base)
 
@@ -58,7 +62,7 @@ def families_for(goal: Observables, options: Options) -> Iterator[Family]:
 
     labels = dict.fromkeys(label for own in routings(terms, base) for label in layered(own.routing))
     is_coupled = "bonds" in layered(routings(terms, base)[0].routing)
-    if not is_coupled or terms.num_qubits <= _FEW_QUBITS or options.cost.rz_depth:
+    if not is_vast and (not is_coupled or terms.num_qubits <= _FEW_QUBITS or options.cost.rz_depth):
         labels[_USUAL] = None
     # The coarsest of three counts is far off, and only a close simulation shows if that cancels.
     is_plain = survey.is_blind or goal.variant.max_shot_factor == 1
@@ -103,9 +107,10 @@ def _flip_layers(terms: PauliSum) -> Blocks:
     """Put the terms that flip the same qubits into the first layer that they commute with."""
     groups, layers = flip_groups(terms), list[np.ndarray]()
     for rows in np.split(groups.members, groups.offsets[1:-1]):
-        own = terms.x[rows, None], terms.z[rows, None]
+        words = np.flatnonzero((terms.x[rows] | terms.z[rows]).any(axis=0))
+        x, z = terms.x[:, words], terms.z[:, words]
         for place, layer in enumerate(layers):
-            if not anticommute(own, (terms.x[layer], terms.z[layer])).any():
+            if not anticommute((x[rows, None], z[rows, None]), (x[layer], z[layer])).any():
                 layers[place] = np.append(layer, rows)
                 break
         else:

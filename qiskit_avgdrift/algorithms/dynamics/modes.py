@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qiskit_avgdrift.algorithms.dynamics.question import Question
 from qiskit_avgdrift.pauli import PauliSum, pack_bits, unpack_bits
+from qiskit_avgdrift.pauli.incidence import incidence
 from qiskit_avgdrift.pauli.products import count_bits
 from qiskit_avgdrift.states.given import GivenState
 
@@ -31,38 +32,52 @@ def with_short_hops(question: Question, *, is_routed: bool) -> Question:
     flips = count_bits(terms.x)
     if question.state.bits is None or not np.isin(flips, (0, 2)).all() or not flips.any():
         return question
-    x, z = (unpack_bits(bits, width) for bits in (terms.x, terms.z))
-    touched = csr_array(np.where(flips[:, None] > 0, x, z & is_routed), dtype=float)
+    touched = incidence(np.where(flips[:, None] > 0, terms.x, terms.z * is_routed), width)
     order = reverse_cuthill_mckee(csr_array(touched.T @ touched), symmetric_mode=True)
+    inversions = _inversions(order)
 
-    # Where any two qubits are coupled, the strings alone change, and each mode keeps its qubit.
-    moved = order if is_routed else np.arange(width)
+    def reordered(sum_: PauliSum) -> PauliSum:
+        # Where any two qubits are coupled, the strings alone change, and each mode keeps its qubit.
+        signed = _conjugated(sum_, inversions)
+        return _permuted(signed, order) if is_routed else signed
 
     def size(sum_: PauliSum) -> int:
+        if not is_routed:
+            return int(count_bits(sum_.x | sum_.z).sum())
         support = unpack_bits(sum_.x | sum_.z, width)
-        spans = width - support.argmax(axis=1) - support[:, ::-1].argmax(axis=1)
-        return int(spans.sum() if is_routed else support.sum())
+        return int((width - support.argmax(axis=1) - support[:, ::-1].argmax(axis=1)).sum())
 
-    if size(_reordered(terms, order, moved)) >= _SHORTER * size(terms):
+    if size(reordered(terms)) >= _SHORTER * size(terms):
         return question
-    parts = [_reordered(part, order, moved) for part in question.hamiltonian.parts]
+    parts, factors = list(map(reordered, question.hamiltonian.parts)), question.state.amplitudes
     return dataclasses.replace(
         question,
         hamiltonian=dataclasses.replace(question.hamiltonian, parts=parts),
-        state=GivenState(question.state.amplitudes[moved]),
-        observables=tuple(_reordered(each, order, moved) for each in question.observables),
+        state=GivenState(factors[order] if is_routed else factors),
+        observables=tuple(map(reordered, question.observables)),
         preparation=None,
     )
 
 
-def _reordered(terms: PauliSum, order: np.ndarray, moved: np.ndarray) -> PauliSum:
-    """Return the operator with strings that follow an order, and mode ``moved[q]`` on qubit q."""
-    (x, z), ranks = (unpack_bits(b, len(order)) for b in (terms.x, terms.z)), np.argsort(order)
-    inverted = csr_array(np.triu(ranks[:, None] > ranks).astype(int))
-    later = x @ inverted
-    new_z = z ^ ((later + x @ inverted.T) % 2 == 1)
+def _inversions(order: np.ndarray) -> np.ndarray:
+    """Return, as packed bits, the modes that each mode passes on the way to a new order."""
+    ranks, modes = np.argsort(order), np.arange(len(order))
+    return pack_bits((ranks[:, None] > ranks) != (modes[:, None] > modes))
+
+
+def _conjugated(terms: PauliSum, partners: np.ndarray) -> PauliSum:
+    """Return the operator between two layers of CZ, given each qubit's partners as packed bits."""
+    x, z = terms.x, terms.z.copy()
+    rows, flipped = incidence(x, terms.num_qubits).nonzero()
+    np.bitwise_xor.at(z, rows, partners[flipped])
     # A string is i^(x.z) X^x Z^z, and each CZ between two of its flips gives a sign.
-    quarter_turns = 2 * (later * x).sum(axis=1) + (x & z).sum(axis=1) - (x & new_z).sum(axis=1)
+    quarter_turns = np.bincount(rows, count_bits(x[rows] & partners[flipped]), len(terms))
+    quarter_turns += count_bits(x & terms.z) - count_bits(x & z)
     coeffs = np.where(quarter_turns % 4, -terms.coeffs, terms.coeffs)
-    x, z = (pack_bits(bits[:, moved]) for bits in (x, new_z))
-    return PauliSum(len(order), x, z, coeffs, terms.constant)
+    return PauliSum(terms.num_qubits, x, z, coeffs, terms.constant)
+
+
+def _permuted(terms: PauliSum, order: np.ndarray) -> PauliSum:
+    """Return the operator with mode ``order[q]`` on qubit q."""
+    x, z = (pack_bits(unpack_bits(bits, len(order))[:, order]) for bits in (terms.x, terms.z))
+    return PauliSum(len(order), x, z, terms.coeffs, terms.constant)

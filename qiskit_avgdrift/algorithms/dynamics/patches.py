@@ -6,7 +6,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from qiskit_avgdrift.prediction.pieces import frozen_means, restricted
 from qiskit_avgdrift.sampling import Schedule, Scheduler
 from qiskit_avgdrift.states.given import GivenState
 from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
+from qiskit_avgdrift.statevectors.pair_gates import apply_gates
 from qiskit_avgdrift.statevectors.register import SparseState
 from qiskit_avgdrift.support.compiled import kernel, popcount
 
@@ -83,9 +84,11 @@ class _Evolution:
         own = Schedule(groups[groups >= 0], schedule.fractions[groups >= 0])
         if self._gates:
             vector, count = state.vector(self.size).copy(), 0
-            for group, duration in zip(*own, strict=True):
-                self._gates[group].apply(vector, duration)
-                count += len(self._gates[group].pairs)
+            # A formula repeats a few durations.
+            matrices = [lru_cache(each.matrices) for each in self._gates]
+            for group, duration in zip(*(each.tolist() for each in own), strict=True):
+                apply_gates(vector, pairs := self._gates[group].pairs, matrices[group](duration))
+                count += len(pairs)
             return SparseState(np.arange(self.size), vector), MATRIX_WORK * self.size * count
         register, batch = self._register, self._engine.batch([own], 1.0)
         register.run(batch, register.pack(state), end := register.zeros())

@@ -39,8 +39,6 @@ from qiskit_avgdrift.support.progress import progress
 _OPTIONS = ("electrons", "spin_order", "effort", "seed", "max_gates", "fit")
 # The share of an earlier time's steps that is not worth another simulation.
 _SLACK = 0.1
-# Each time, and each few qubits that are read, take their own simulations: minutes at these limits.
-_MAX_TIMES, _MAX_QUBITS = 10_000, 4096
 
 
 @lists_options(_OPTIONS)
@@ -84,9 +82,8 @@ def plan_dynamics(
     Raises:
         TypeError: If an option is unknown, or an operator or drive is of another type.
         ValueError: If the widths differ, an operator is not Hermitian, there are no times or
-            observables, a time is not real, a time or a drive is not finite,
-            or the time is too long. The
-            limits are 10,000 times and 4,096 qubits.
+            observables, a time is not real, a time or a drive is not finite, the time is too long,
+            or there are over 10,000 times or 4,096 qubits.
 
     Examples:
         >>> from qiskit.primitives import StatevectorEstimator
@@ -127,10 +124,6 @@ def planned_moments(
     moments = dict.fromkeys(question.times.tolist(), Moment([nothing], 0, 0.0, "exact", False))
     if not (last and len(terms) and question.scale):
         return "no evolution", moments, ()
-    limits = {"times": (len(moments), _MAX_TIMES), "qubits": (terms.num_qubits, _MAX_QUBITS)}
-    for name, (size, limit) in limits.items():
-        if size > limit:
-            raise ValueError(f"{size:,} {name} are over the limit of {limit:,} for observables")
     goal = Observables(question.error**2, Survey(question), options.cost, variant)
     if question.hamiltonian.drives and not goal.survey.sees_anything:
         raise ValueError(

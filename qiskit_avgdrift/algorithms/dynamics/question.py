@@ -22,6 +22,8 @@ from qiskit_avgdrift.states.given import GivenState
 
 # Simulations are good to about this share of an observable's l1 norm.
 _LEAST_ERROR = 1e-10
+#: Each time, and each few qubits that are read, take their own simulations: minutes at the limits.
+MAX_TIMES, MAX_QUBITS = 10_000, 4096
 _OPERATORS = (PauliSum, SparsePauliOp, Pauli, SparseObservable, Foreign)
 
 
@@ -49,6 +51,8 @@ class Question:
     preparation: QuantumCircuit | None = None
 
     def __post_init__(self) -> None:
+        _require_within_limit("times", len(np.unique(self.times)), MAX_TIMES)
+        _require_within_limit("qubits", self.num_qubits, MAX_QUBITS)
         for place, operator in enumerate(self.observables):
             _require_width(f"observable {place}", operator, self.num_qubits)
         if self.error < _LEAST_ERROR * self.scale:
@@ -71,6 +75,11 @@ class Question:
     def last_time(self) -> float:
         """The time that is furthest from zero."""
         return float(self.times[np.abs(self.times).argmax()])
+
+
+def _require_within_limit(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(f"{size:,} {name} are over the limit of {limit:,} for observables")
 
 
 def _require_width(name: str, operator: PauliSum, width: int) -> None:

@@ -225,7 +225,9 @@ class Survey:
             return
         regions, largest = self._reach(False, False)
         patches = (each.patch(each.sizes_up_to(largest)[-1]) for each in regions)
-        if any(each.size > _FEW_AMPLITUDES for each in patches):
+        # A patch of few particles is small, but those that tile the rest of the cone need not be.
+        sizes = (each.size if self._is_whole else 2 ** len(each.qubits) for each in patches)
+        if any(size > _FEW_AMPLITUDES for size in sizes):
             raise ValueError(
                 f"the time is too long: a qubit turns by {self._radians:,.0f} radians, and on more "
                 f"than {_FEW_AMPLITUDES.bit_length() - 1} qubits the limit is {_MAX_RADIANS:,}"

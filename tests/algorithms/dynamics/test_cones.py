@@ -95,6 +95,19 @@ def test_another_order_of_modes_keeps_every_value(edges, is_routed):
     assert found == pytest.approx(exact_values(hamiltonian, [0.7], observables, state), abs=1e-10)
 
 
+@pytest.mark.parametrize("order", ["interleaved", "blocked"])
+def test_another_order_of_modes_keeps_commutation_across_words(order):
+    question = asked(hubbard(40, spin_order=order), [pauli(80, "XY", 3, 70)], "01" * 40)
+    new = with_short_hops(question, is_routed=order == "blocked")
+    assert new is not question
+    before, after = (
+        stacked([each.hamiltonian.terms, *each.observables]).to_sparse_pauli_op().paulis
+        for each in (question, new)
+    )
+    for old, moved in zip(before, after, strict=True):
+        assert (before.commutes(old) == after.commutes(moved)).all()
+
+
 @pytest.mark.parametrize(("products", "order"), [(2, 2), (3, 2), (2, 4)])
 @pytest.mark.parametrize("limit", [3.0, 10.0, 100.0])
 def test_multi_product_weights_cancel_errors_within_the_limit_on_shots(products, order, limit):

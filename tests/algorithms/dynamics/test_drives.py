@@ -243,6 +243,14 @@ def test_a_drive_that_qiskit_has_lost_is_refused():
         pytest.skip("this Qiskit keeps so small a factor")
     with pytest.raises(ValueError, match="takes so small a factor for zero"):
         evolved(lambda t: [1e-24, 1e-24 * (t / 1e24).sin()], 1e24)
+    with pytest.warns(UserWarning, match="if it should vary"):
+        evolved(lambda t: [1e-9, 1e-9 * (-2e-18 * (t - 2e9) ** 2).exp()], 4e9)
+
+
+def test_a_carrier_of_thousands_of_periods_is_followed():
+    rate = 2 * math.pi * 5e9
+    drive, times = Drive(lambda t: math.cos(rate * t), 0.0, 3e-7), np.linspace(0, 3e-7, 72)
+    assert rate * drive.integral(times) == pytest.approx(np.sin(rate * times), abs=1e-5)
 
 
 @pytest.mark.parametrize("is_driven", [False, True])

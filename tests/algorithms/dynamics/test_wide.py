@@ -6,8 +6,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer.primitives import EstimatorV2
 
 from qiskit_avgdrift import plan_dynamics
-from qiskit_avgdrift.hamiltonians import heisenberg, ising
-from tests.algorithms.dynamics.references import free_fermion_z, pauli
+from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising
+from tests.algorithms.dynamics.references import exact_values, free_fermion_z, pauli
 
 MPS = {"method": "matrix_product_state", "max_memory_mb": -1}
 CHAINS = EstimatorV2(
@@ -69,6 +69,25 @@ def test_a_cone_of_too_many_regions_gets_a_warning(monkeypatch):
 def test_sizes_past_the_limits_are_refused(width, times, message):
     with pytest.raises(ValueError, match=message):
         plan_dynamics(ising(width), times, pauli(width, "Z", 1))
+
+
+def test_the_limits_hold_for_fermions_and_for_few_particles():
+    with pytest.raises(ValueError, match="5,000 qubits are over the limit"):
+        plan_dynamics(hubbard(2500), 1, pauli(5000, "Z", 1), "1001" * 1250)
+    for state in ("0" * 100, "0" * 99 + "1"):
+        with pytest.raises(ValueError, match="time is too long"):
+            plan_dynamics(heisenberg(100), 1e4, pauli(100, "Z", 1), state)
+
+
+def test_a_vast_lattice_of_longer_terms_takes_layers():
+    def chain(width):
+        triples = [("ZXZ", [k, k + 1, k + 2], 0.5) for k in range(width - 2)]
+        return ising(width) + SparsePauliOp.from_sparse_list(triples, width)
+
+    experiment = plan_dynamics(chain(1100), 0.3, pauli(1100, "Z", 1099), max_shot_factor=1)
+    right = exact_values(chain(10), [0.3], [pauli(10, "Z", 9)], "0" * 10)
+    assert experiment.method.startswith("layers")
+    assert experiment.run(CHAINS).values == pytest.approx(right, abs=0.01)
 
 
 def test_commuting_terms_have_no_limit_on_the_time():
