@@ -29,6 +29,6 @@ def estimate(**given: Any) -> None:
         span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in found.cost_range))
         caveat += (
             "\nThe ground state is too large to simulate, so figures are for the worst of several"
-            f"\nplausible ones. With draws planned for each, the best method costs {span}."
+            f"\nplausible ones. With qDRIFT planned for each, the best method costs {span}."
         )
     report(given["as_json"], found.summary(), title, found, caveat)
