@@ -146,7 +146,10 @@ def evolved(circuit, start):
     gates = transpile(circuit, basis_gates=["cx", "u"], optimization_level=0)
     whole.compose(gates, inplace=True)
     whole.save_statevector()
-    return AerSimulator(fusion_enable=False).run(whole).result().get_statevector().data
+    # Aer applies a global phase first, so setting the state would wipe it out.
+    whole.global_phase = 0
+    end = AerSimulator(fusion_enable=False).run(whole).result().get_statevector().data
+    return np.exp(1j * gates.global_phase) * end
 
 
 def exact_states(hamiltonian, start, times):
@@ -159,7 +162,7 @@ def exact_states(hamiltonian, start, times):
         return -1j * sum(drive(at) * (matrix @ state) for matrix, drive in parts)
 
     return list(
-        solve_ivp(slope, (0, times[-1]), start, "DOP853", times, rtol=1e-10, atol=1e-12).y.T
+        solve_ivp(slope, (0, times[-1]), start, "DOP853", times, rtol=1e-10, atol=1e-12).y.T.copy()
     )
 
 
