@@ -33,10 +33,10 @@ from qiskit_ibm_runtime.fake_provider import FakeFez, FakeNighthawk
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import group_hamiltonian, hartree_fock_state, plan
-from qiskit_avgdrift.circuits.routing.router import two_qubit_figures
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.hamiltonians.chemistry.molecules import Molecule
+from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
 
 LARGEST_ON_AER, DRAWS = 18, 6
 BASIS = ["cx", "rz", "sx", "x"]

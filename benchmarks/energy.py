@@ -13,13 +13,13 @@ import numpy as np
 from common import show
 
 from qiskit_avgdrift import energy_cost, ground_energy
-from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_SHOTS
-from qiskit_avgdrift.algorithms.energies.experiment import Design, Method
-from qiskit_avgdrift.algorithms.energies.ground import DEFAULT_ROUNDS, run_rounds
-from qiskit_avgdrift.algorithms.energies.outcomes import NativeRoute
-from qiskit_avgdrift.algorithms.energies.task import Task
-from qiskit_avgdrift.fermions.sectors import Sector
+from qiskit_avgdrift.experiments.energies.ground import DEFAULT_ROUNDS, run_rounds
+from qiskit_avgdrift.experiments.energies.outcomes import NativeRoute
+from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
+from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS
+from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians.sources import read_source
+from qiskit_avgdrift.operators.fermions.sectors import Sector
 
 PRECISION, SEEDS, POOL = 1.6e-3, 100, 64
 
@@ -92,7 +92,7 @@ def coverage(name):
     terms, electrons, exact, _ = solved(name.rstrip("+"))
     task = Task.of(terms, {"state": "hartree_fock", "electrons": electrons})
     design, route = Design.of(task, PRECISION, DEFAULT_SHOTS), Pooled(task.state)
-    method = Method.planned(task, design, *[("systematic",)] * ("+" in name))
+    method = Segment.planned(task, design, *[("systematic",)] * ("+" in name))
     results = [
         run_rounds(design, method, route, DEFAULT_ROUNDS, np.random.default_rng(seed))
         for seed in range(SEEDS)

@@ -10,9 +10,9 @@ from common import seconds, show, system
 from qiskit.quantum_info import random_statevector
 
 from qiskit_avgdrift import group_hamiltonian
-from qiskit_avgdrift.simulation.aer import AerEngine
-from qiskit_avgdrift.statevectors.native import NativeEngine
-from qiskit_avgdrift.statevectors.register import SparseState
+from qiskit_avgdrift.simulation.statevectors.aer import AerEngine
+from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
+from qiskit_avgdrift.simulation.statevectors.register import SparseState
 
 decomposition = group_hamiltonian(system("H2O"))
 scheduler, time = decomposition.scheduler, 1 / decomposition.hamiltonian.l1_norm

@@ -18,8 +18,8 @@ from qiskit_aer import AerSimulator
 
 from qiskit_avgdrift import plan, plan_dynamics
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.pauli import as_pauli_sum
-from qiskit_avgdrift.statevectors.native import ExactEvolution
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution
 
 HEADER = ("job", "t", "target", "plain", "fitted", "stated", "measured", "CPU s")
 # Each has a name, the Hamiltonian, the time, the target and further options.

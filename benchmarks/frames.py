@@ -3,8 +3,8 @@
 from common import show, system
 
 from qiskit_avgdrift import Decomposition, group_hamiltonian
-from qiskit_avgdrift.circuits.coupling import line
-from qiskit_avgdrift.circuits.frames.pauli_steps import PauliSteps
+from qiskit_avgdrift.synthesis.coupling import line
+from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 
 
 def size(groups, steps, sampling, controls):

@@ -22,8 +22,8 @@ from qiskit_aer import AerSimulator
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import estimate_errors, hartree_fock_state, plan
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.hamiltonians.chemistry.molecules import Molecule
+from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
 
 
 def chain(count, spacing=1.0):

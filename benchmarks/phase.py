@@ -17,22 +17,21 @@ from common import show
 from energy import chain, water
 
 from qiskit_avgdrift import energy_cost
-from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_SHOTS, Aim
-from qiskit_avgdrift.algorithms.energies.formula_shift import formula_shifts
-from qiskit_avgdrift.algorithms.energies.ground_line import GroundLine
-from qiskit_avgdrift.algorithms.energies.ladder import Ladder, pull
-from qiskit_avgdrift.algorithms.energies.likelihood import Shots, lowest_line
-from qiskit_avgdrift.algorithms.energies.outcomes import native_start
-from qiskit_avgdrift.algorithms.energies.phase import climb
-from qiskit_avgdrift.algorithms.energies.phase_shots import NativeShots, shot_circuit
-from qiskit_avgdrift.algorithms.energies.plausible import PlausibleStates
-from qiskit_avgdrift.algorithms.energies.recipe_search import Recipes
-from qiskit_avgdrift.algorithms.energies.task import Task
+from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
+from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
+from qiskit_avgdrift.errors.energies.trotter_bias import formula_shifts
+from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_line
+from qiskit_avgdrift.experiments.energies.outcomes import native_start
+from qiskit_avgdrift.experiments.energies.phase import climb
+from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
+from qiskit_avgdrift.experiments.energies.rounds import Ladder, pull
+from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
+from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians.sources import read_source
-from qiskit_avgdrift.states.evaluation import moments_in_vectors
-from qiskit_avgdrift.states.levels import lowest_levels
-from qiskit_avgdrift.states.vectors import SparseStates
-from qiskit_avgdrift.transpiler.rotations.gradient import count_toffolis
+from qiskit_avgdrift.operators.states.levels import lowest_levels
+from qiskit_avgdrift.simulation.moments.evaluation import moments_in_vectors
+from qiskit_avgdrift.simulation.moments.vectors import SparseStates
+from qiskit_avgdrift.synthesis.rotations.gradient import count_toffolis
 
 STDERR, SEEDS, BOHR = 1.6e-3, 100, 0.529177210903
 CHAINS = {f"H{n}": (chain(n, 1.4 * BOHR), {"basis": "sto-6g"}) for n in range(4, 52, 2)}
@@ -80,7 +79,7 @@ def planned(name, overlap=1, cost="toffoli", way="best", stderr=STDERR):
     terms, electrons = source(name)
     start = LATTICES.get(name, {"state": "hartree_fock", "electrons": electrons})
     task = Task.of(terms, {**start, "cost": cost})
-    aim = Aim("phase", stderr, overlap, DEFAULT_SHOTS, None)
+    aim = EnergyTarget("phase", stderr, overlap, DEFAULT_SHOTS, None)
     search = Recipes(task, aim, simulate=way == "best")
     return task, search.of_draws() if way == "draws" else search.best()
 
@@ -125,7 +124,7 @@ def shifts(name):
     task, recipe = planned(name, way="algebra")
     groups, split, step = recipe.decomposition, recipe.split, recipe.step
     values, stderr = formula_shifts(groups.steps.blocks, split.head, task.state)
-    true = GroundLine(task).measured_shift(groups.steps, split, step)
+    true = GroundPeak(task).measured_shift(groups.steps, split, step)
     true = np.nan if true is None else true / step**2
     return name, recipe.name, step, values[-1], stderr[-1], true, abs(true) * step**2 / recipe.shift
 
@@ -139,7 +138,7 @@ def damping(name):
     plausible = PlausibleStates(task, [each.decomposition.steps.blocks for each in (drawn, best)])
     for recipe in (drawn, best):
         groups = recipe.decomposition
-        sample = GroundLine(task, False, plausible).sample(groups)
+        sample = GroundPeak(task, False, plausible).sample(groups)
         means, variances = moments_in_vectors(sample.blocks, ground)[0]
         noises = variances + 2 * (means - groups.steps.blocks.centres[sample.groups]) ** 2
         true, start = (

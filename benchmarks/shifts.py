@@ -9,10 +9,10 @@ import time
 from common import show
 
 from qiskit_avgdrift import clear_cache, group_hamiltonian
-from qiskit_avgdrift.fermions.orbital_search import optimized_orbitals
-from qiskit_avgdrift.fermions.sectors import Sector
-from qiskit_avgdrift.fermions.shifts import shifted
 from qiskit_avgdrift.hamiltonians import load
+from qiskit_avgdrift.operators.fermions.orbital_search import optimized_orbitals
+from qiskit_avgdrift.operators.fermions.sectors import Sector
+from qiskit_avgdrift.operators.fermions.shifts import shifted
 
 
 def chain(atoms):

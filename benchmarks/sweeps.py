@@ -20,7 +20,7 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import AvgDrift, clear_cache
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, load, molecule
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 
 TIME = 0.37
 BASIS = ["cx", "rz", "sx", "x"]

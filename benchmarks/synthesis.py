@@ -47,6 +47,9 @@ with tempfile.TemporaryDirectory() as cache:
         (name, in_new_process(setup, code, NUMBA_CACHE_DIR=cache)) for name, code in stages.items()
     ]
 rows.append(
-    ("importing the plugin", in_new_process("import qiskit", "import qiskit_avgdrift.plugin"))
+    (
+        "importing the plugin",
+        in_new_process("import qiskit", "import qiskit_avgdrift.interfaces.plugin"),
+    )
 )
 show(("", "seconds"), rows)

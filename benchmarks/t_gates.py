@@ -7,7 +7,7 @@ from qiskit.quantum_info import Operator
 from scipy.linalg import expm
 
 from qiskit_avgdrift import clifford_t, group_hamiltonian
-from qiskit_avgdrift.transpiler.rotations import (
+from qiskit_avgdrift.synthesis.rotations import (
     approximate_rotations,
     estimate_t_count,
     t_count_and_depth,

@@ -18,7 +18,7 @@ from qiskit_aer import AerSimulator
 from qiskit_avgdrift import estimate_errors, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import load
 from qiskit_avgdrift.sampling import SAMPLINGS
-from qiskit_avgdrift.statevectors.native import NativeEngine
+from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
 
 
 def chain(atoms, spacing):

@@ -10,61 +10,72 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.3.0"
 
 _HOMES = {
-    "algorithms.dynamics.evolver": ("AvgDriftQRTE",),
-    "algorithms.dynamics.experiment": ("DynamicsExperiment",),
-    "algorithms.dynamics.planner": ("plan_dynamics",),
-    "algorithms.dynamics.result": ("DynamicsResult",),
-    "algorithms.energies.budget": ("EnergyCost", "MethodCost", "energy_cost"),
-    "algorithms.energies.ground": ("GroundEnergy", "ground_energy"),
-    "algorithms.energies.lines": ("Lines",),
-    "circuits.control": ("BOTH_WAYS",),
-    "circuits.program": ("Resources",),
-    "decomposition": ("Decomposition", "clear_cache", "group_hamiltonian"),
-    "prediction.errors": ("Prediction",),
-    "fermions.factorization": ("Factorization",),
-    "pauli": ("PauliSum", "as_pauli_sum"),
-    "planning": ("Candidate", "Plan", "plan"),
+    "interfaces.evolver": ("AvgDriftQRTE",),
+    "experiments.dynamics.experiment": ("DynamicsExperiment",),
+    "interfaces.dynamics": ("plan_dynamics",),
+    "experiments.dynamics.result": ("DynamicsResult",),
+    "experiments.energies.budget": ("EnergyCost", "MethodCost"),
+    "experiments.energies.ground": ("GroundEnergy",),
+    "interfaces.energies": ("energy_cost", "ground_energy"),
+    "errors.estimates": ("Evidence", "Prediction"),
+    "experiments.energies.peaks": ("Lines",),
+    "synthesis.control": ("BOTH_WAYS",),
+    "synthesis.program": ("Resources",),
+    "planning.decomposition": ("Decomposition",),
+    "support.caches": ("clear_cache",),
+    "interfaces.grouping": ("group_hamiltonian",),
+    "operators.fermions.factorization": ("Factorization",),
+    "operators.pauli": ("PauliSum", "as_pauli_sum"),
+    "interfaces.plan": ("plan",),
+    "interfaces.plans": ("Candidate", "Plan"),
     "sampling": ("Hybrid",),
-    "algorithms.energies.phase_estimation": ("EnergyEstimate", "estimate_energy"),
-    "simulation.measured_errors": ("ErrorEstimate", "estimate_errors"),
-    "algorithms.hadamard": ("Signal", "estimate_signal", "hadamard_test"),
-    "states.inputs": ("hartree_fock_state",),
-    "experiments.sweeps": ("sweep",),
-    "transpiler.clifford_t": ("CliffordT", "clifford_t"),
-    "transpiler.ensembles": ("Average", "Ensemble", "average", "ensemble"),
-    "transpiler.passes": ("SynthesizeEvolutions",),
-    "transpiler.rotations": ("estimate_t_count",),
-    "transpiler.synthesis": ("AvgDrift",),
+    "experiments.energies.phase_estimation": ("EnergyEstimate", "estimate_energy"),
+    "experiments.accuracy.measured_errors": ("ErrorEstimate", "estimate_errors"),
+    "experiments.signals.hadamard": ("Signal", "estimate_signal", "hadamard_test"),
+    "operators.states.inputs": ("hartree_fock_state",),
+    "experiments.accuracy.sweeps": ("sweep",),
+    "interfaces.transpiler.clifford_t": ("CliffordT", "clifford_t"),
+    "interfaces.transpiler.ensembles": ("Average", "Ensemble", "average", "ensemble"),
+    "interfaces.transpiler.passes": ("SynthesizeEvolutions",),
+    "synthesis.rotations": ("estimate_t_count",),
+    "interfaces.transpiler.synthesis": ("AvgDrift",),
 }
 _SUBMODULES = ("hamiltonians", "visualization")
 
 if TYPE_CHECKING:
     # It needs qiskit-algorithms, so a star import leaves it out.
-    from qiskit_avgdrift.algorithms.dynamics.evolver import AvgDriftQRTE as AvgDriftQRTE
-    from qiskit_avgdrift.algorithms.dynamics.experiment import DynamicsExperiment
-    from qiskit_avgdrift.algorithms.dynamics.planner import plan_dynamics
-    from qiskit_avgdrift.algorithms.dynamics.result import DynamicsResult
-    from qiskit_avgdrift.algorithms.energies.budget import EnergyCost, MethodCost, energy_cost
-    from qiskit_avgdrift.algorithms.energies.ground import GroundEnergy, ground_energy
-    from qiskit_avgdrift.algorithms.energies.lines import Lines
-    from qiskit_avgdrift.algorithms.energies.phase_estimation import EnergyEstimate, estimate_energy
-    from qiskit_avgdrift.algorithms.hadamard import Signal, estimate_signal, hadamard_test
-    from qiskit_avgdrift.circuits.control import BOTH_WAYS as BOTH_WAYS
-    from qiskit_avgdrift.circuits.program import Resources
-    from qiskit_avgdrift.decomposition import Decomposition, clear_cache, group_hamiltonian
-    from qiskit_avgdrift.experiments.sweeps import sweep
-    from qiskit_avgdrift.fermions.factorization import Factorization
-    from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
-    from qiskit_avgdrift.planning import Candidate, Plan, plan
-    from qiskit_avgdrift.prediction.errors import Prediction
+    from qiskit_avgdrift.errors.estimates import Evidence, Prediction
+    from qiskit_avgdrift.experiments.accuracy.measured_errors import ErrorEstimate, estimate_errors
+    from qiskit_avgdrift.experiments.accuracy.sweeps import sweep
+    from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment
+    from qiskit_avgdrift.experiments.dynamics.result import DynamicsResult
+    from qiskit_avgdrift.experiments.energies.budget import EnergyCost, MethodCost
+    from qiskit_avgdrift.experiments.energies.ground import GroundEnergy
+    from qiskit_avgdrift.experiments.energies.peaks import Lines
+    from qiskit_avgdrift.experiments.energies.phase_estimation import (
+        EnergyEstimate,
+        estimate_energy,
+    )
+    from qiskit_avgdrift.experiments.signals.hadamard import Signal, estimate_signal, hadamard_test
+    from qiskit_avgdrift.interfaces.dynamics import plan_dynamics
+    from qiskit_avgdrift.interfaces.energies import energy_cost, ground_energy
+    from qiskit_avgdrift.interfaces.evolver import AvgDriftQRTE as AvgDriftQRTE
+    from qiskit_avgdrift.interfaces.grouping import group_hamiltonian
+    from qiskit_avgdrift.interfaces.plan import plan
+    from qiskit_avgdrift.interfaces.plans import Candidate, Plan
+    from qiskit_avgdrift.interfaces.transpiler.clifford_t import CliffordT, clifford_t
+    from qiskit_avgdrift.interfaces.transpiler.ensembles import Average, Ensemble, average, ensemble
+    from qiskit_avgdrift.interfaces.transpiler.passes import SynthesizeEvolutions
+    from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift
+    from qiskit_avgdrift.operators.fermions.factorization import Factorization
+    from qiskit_avgdrift.operators.pauli import PauliSum, as_pauli_sum
+    from qiskit_avgdrift.operators.states.inputs import hartree_fock_state
+    from qiskit_avgdrift.planning.decomposition import Decomposition
     from qiskit_avgdrift.sampling import Hybrid
-    from qiskit_avgdrift.simulation.measured_errors import ErrorEstimate, estimate_errors
-    from qiskit_avgdrift.states.inputs import hartree_fock_state
-    from qiskit_avgdrift.transpiler.clifford_t import CliffordT, clifford_t
-    from qiskit_avgdrift.transpiler.ensembles import Average, Ensemble, average, ensemble
-    from qiskit_avgdrift.transpiler.passes import SynthesizeEvolutions
-    from qiskit_avgdrift.transpiler.rotations import estimate_t_count
-    from qiskit_avgdrift.transpiler.synthesis import AvgDrift
+    from qiskit_avgdrift.support.caches import clear_cache
+    from qiskit_avgdrift.synthesis.control import BOTH_WAYS as BOTH_WAYS
+    from qiskit_avgdrift.synthesis.program import Resources
+    from qiskit_avgdrift.synthesis.rotations import estimate_t_count
 
 __all__ = [
     "Average",
@@ -78,6 +89,7 @@ __all__ = [
     "EnergyEstimate",
     "Ensemble",
     "ErrorEstimate",
+    "Evidence",
     "Factorization",
     "GroundEnergy",
     "Hybrid",
@@ -114,9 +126,9 @@ class _FormerPaths:
 
     @staticmethod
     def find_spec(name: str, *_: Any) -> Any:
-        if not name.startswith(f"{__name__}.") or name == f"{__name__}.moved":
+        if not name.startswith(f"{__name__}.") or name.startswith(f"{__name__}.compat"):
             return None
-        return importlib.import_module(f"{__name__}.moved").spec_of(name)
+        return importlib.import_module(f"{__name__}.compat.modules").spec_of(name)
 
 
 sys.meta_path.append(_FormerPaths())

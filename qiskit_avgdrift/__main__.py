@@ -2,7 +2,7 @@
 
 import sys
 
-from qiskit_avgdrift.cli import main
+from qiskit_avgdrift.interfaces.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

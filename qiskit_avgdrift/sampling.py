@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qiskit_avgdrift.grouping.blocks import heaviest_first, ranks_within
+from qiskit_avgdrift.operators.blocks import heaviest_first, ranks_within
 from qiskit_avgdrift.support.checks import one_of, positive_integer
 
 RANDOM_SAMPLINGS = ("iid", "systematic")
@@ -151,9 +151,22 @@ class Split(NamedTuple):
         return len(SWEEPS[self.order])
 
     @property
+    def is_random(self) -> bool:
+        """Whether more than one group is sampled, so that circuits differ."""
+        return len(self.tail) > 1
+
+    @property
     def length(self) -> int:
         """The number of steps in one repetition."""
         return self.sweeps * len(self.head) + self.draws
+
+
+class Evolution(NamedTuple):
+    """A sampling for one time and one number of steps, as the analytic model takes it."""
+
+    time: float
+    split: Split
+    steps: int
 
 
 class Scheduler:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_avgdrift.algorithms.energies.ground import GroundEnergy
-from qiskit_avgdrift.algorithms.energies.lines import periodogram
-from qiskit_avgdrift.algorithms.hadamard import Signal
-from qiskit_avgdrift.decomposition import Decomposition
-from qiskit_avgdrift.experiments.paper import COMPARED, FACTORS
-from qiskit_avgdrift.planning import Plan
+from qiskit_avgdrift.experiments.accuracy.measured_errors import ErrorEstimate
+from qiskit_avgdrift.experiments.energies.ground import GroundEnergy
+from qiskit_avgdrift.experiments.energies.peaks import periodogram
+from qiskit_avgdrift.experiments.signals.hadamard import Signal
+from qiskit_avgdrift.interfaces.paper import COMPARED, FACTORS
+from qiskit_avgdrift.interfaces.plans import Plan
+from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
-from qiskit_avgdrift.simulation.measured_errors import ErrorEstimate
 from qiskit_avgdrift.support.checks import one_of
 from qiskit_avgdrift.support.figures import new_figure
 from qiskit_avgdrift.support.tables import format_cell

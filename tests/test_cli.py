@@ -6,7 +6,7 @@ import pytest
 from qiskit import qpy
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_avgdrift.cli import main
+from qiskit_avgdrift.interfaces.cli import main
 from tests.helpers import cached_molecule, exact, infidelity, rz_depth
 
 

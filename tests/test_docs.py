@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from qiskit_avgdrift.cli import main
+from qiskit_avgdrift.interfaces.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

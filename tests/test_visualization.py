@@ -6,8 +6,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_avgdrift
 from qiskit_avgdrift import Signal, estimate_errors, group_hamiltonian, plan, visualization
-from qiskit_avgdrift.algorithms.energies.ground import ground_energy
 from qiskit_avgdrift.hamiltonians import ising, syk
+from qiskit_avgdrift.interfaces.energies import ground_energy
 
 GROUPS = group_hamiltonian(syk(4, seed=1))
 

@@ -1,1 +1,1 @@
-"""Sweeps that resume, and the paper's figure."""
+"""What users run: one folder for each question."""

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import (
+from qiskit_avgdrift.hamiltonians.spin_orbitals import SpinOrbitals, assign_spins
+from qiskit_avgdrift.operators.fermions.integrals import (
     SYMMETRY_TOLERANCE,
     AnyIntegrals,
     Arrays,
@@ -12,7 +13,6 @@ from qiskit_avgdrift.fermions.integrals import (
     is_eightfold,
     is_hermitian,
 )
-from qiskit_avgdrift.hamiltonians.spin_orbitals import SpinOrbitals, assign_spins
 from qiskit_avgdrift.support.checks import one_of
 
 #: The transposition that turns a tensor in each order into (pq|rs).

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.hamiltonians.chemistry.molecules import Molecule
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 from qiskit_avgdrift.hamiltonians.files.arrays import read_named_arrays
@@ -19,7 +18,8 @@ from qiskit_avgdrift.hamiltonians.files.qcschema import qcschema_groups, read_qc
 from qiskit_avgdrift.hamiltonians.files.text import read_text
 from qiskit_avgdrift.hamiltonians.nature import map_nature
 from qiskit_avgdrift.hamiltonians.spin_orbitals import SpinOrbitals
-from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.fermions.jordan_wigner import from_majoranas, spin_orbital_qubits
-from qiskit_avgdrift.pauli import PauliSum, num_words
-from qiskit_avgdrift.pauli.pauli_sum import check_width
+from qiskit_avgdrift.operators.fermions.jordan_wigner import from_majoranas, spin_orbital_qubits
+from qiskit_avgdrift.operators.pauli import PauliSum, num_words
+from qiskit_avgdrift.operators.pauli.pauli_sum import check_width
 from qiskit_avgdrift.support.checks import (
     distinct_pairs,
     finite_number,

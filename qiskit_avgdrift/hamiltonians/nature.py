@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import AnyIntegrals, Integrals
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner, spin_orbital_qubits
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
-from qiskit_avgdrift.pauli import PauliSum
-from qiskit_avgdrift.pauli.ladders import ladders_of, map_ladders
+from qiskit_avgdrift.operators.fermions.integrals import AnyIntegrals, Integrals
+from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner, spin_orbital_qubits
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.pauli.ladders import ladders_of, map_ladders
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.units import rounding_level
 

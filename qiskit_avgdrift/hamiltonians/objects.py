@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from qiskit_avgdrift.fermions.integrals import AnyIntegrals
 from qiskit_avgdrift.hamiltonians.chemistry import pyscf_objects
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 from qiskit_avgdrift.hamiltonians.files.qcschema import read_qcschema
+from qiskit_avgdrift.operators.fermions.integrals import AnyIntegrals
 
 
 def object_integrals(source: Any) -> AnyIntegrals | None:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.fermions.jordan_wigner import from_majoranas
-from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.operators.fermions.jordan_wigner import from_majoranas
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer, positive_number
 
 

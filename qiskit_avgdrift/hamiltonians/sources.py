@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.hamiltonians.chemistry.geometry import NAMED, is_geometry, named_atoms
 from qiskit_avgdrift.hamiltonians.chemistry.molecules import Molecule
 from qiskit_avgdrift.hamiltonians.electronic import femoco_path
@@ -22,8 +21,9 @@ from qiskit_avgdrift.hamiltonians.files.text import read_text
 from qiskit_avgdrift.hamiltonians.lattices import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.hamiltonians.objects import object_integrals
 from qiskit_avgdrift.hamiltonians.random_models import syk
-from qiskit_avgdrift.pauli import PauliSum, as_pauli_sum
-from qiskit_avgdrift.pauli.foreign import is_fermionic
+from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.operators.pauli import PauliSum, as_pauli_sum
+from qiskit_avgdrift.operators.pauli.foreign import is_fermionic
 from qiskit_avgdrift.support.files import PathLike
 
 _MODELS: dict[str, Callable[..., Any]] = {

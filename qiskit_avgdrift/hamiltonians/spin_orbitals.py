@@ -9,14 +9,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import (
+from qiskit_avgdrift.operators.fermions.integrals import (
     AnyIntegrals,
     Arrays,
     GeneralIntegrals,
     real_if_possible,
     spatial_integrals,
 )
-from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS, spin_orbital_qubits
+from qiskit_avgdrift.operators.fermions.jordan_wigner import SPIN_ORDERS, spin_orbital_qubits
 from qiskit_avgdrift.support.units import rounding_level
 
 #: None to find out, False for spatial orbitals, the order of partners, or True for no pairing.

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.circuits.hardware import BROKEN, Hardware
-from qiskit_avgdrift.circuits.routing.placement import along_a_path
-from qiskit_avgdrift.circuits.routing.router import overheads
-from qiskit_avgdrift.circuits.steps import Steps
+from qiskit_avgdrift.errors.problem import Question
+from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.sampling import Schedule
-
-if TYPE_CHECKING:
-    from qiskit_avgdrift.planning.results import Candidate
+from qiskit_avgdrift.synthesis.hardware import BROKEN, Hardware
+from qiskit_avgdrift.synthesis.routing.placement import along_a_path
+from qiskit_avgdrift.synthesis.routing.router import overheads
+from qiskit_avgdrift.synthesis.steps import Steps
 
 # What a gate takes from an entangled state's fidelity, over its own average infidelity: 1 + 1 / d.
 _ON_TWO_QUBITS, _ON_ONE_QUBIT = 1.25, 1.5
 # Transpiled circuits have about this many pulses on one qubit for each gate on two.
 _PULSES_A_GATE = 2
-# The blocks that show which couplers are used, and the methods that are tried with fewer steps.
-_SAMPLED_BLOCKS, _RIVALS = 32, 4
+# The blocks that show which couplers are used.
+_SAMPLED_BLOCKS = 32
+#: The methods of a plan that are tried with fewer steps.
+RIVALS = 4
 # Past this error, it no longer follows a power of the steps.
 _LOOSEST = 0.3
 # A looser target is named only if it leaves less than this share of the loss.
@@ -53,25 +54,29 @@ class Advice(NamedTuple):
         return f"{text} A target of {self.looser_target:.2g} would give {self.looser_total:.2g}."
 
 
-def advice_for(candidates: Sequence[Candidate]) -> Advice | None:
-    """Return the advice on a plan's methods, cheapest first; None without error rates."""
-    best = candidates[0]
-    device = best.synthesis.options.backend
-    if device is None or not device.pair_errors or best.request is None:
-        return None
-    rate = _loss_a_gate(best.decomposition.steps, device)
+class Rival(NamedTuple):
+    """A method of a plan, with its steps, their two-qubit gates and their error."""
+
+    method: Method
+    num_steps: int
+    two_qubit: float
+    error: float
+
+
+def advice_for(question: Question, device: Hardware, rivals: Sequence[Rival]) -> Advice:
+    """Return the advice on a plan's methods, given cheapest first, on a device with error rates."""
+    best = rivals[0]
+    rate = _loss_a_gate(best.method.fragments.steps, device)
     # Losses are minus the logarithm of a fidelity, so that they add.
-    noise = rate * best.resources.two_qubit
+    noise = rate * best.two_qubit
     present, options = noise + best.error, [(noise + best.error, best.error)]
-    for each in candidates[:_RIVALS]:
-        steps = np.unique(np.geomspace(1, each.num_steps, 200).round())
-        split = each.decomposition.scheduler.split(each.synthesis.sampling)
-        errors = each.error * (each.num_steps / steps) ** best.request.goal.power(split)
+    for method, num_steps, two_qubit, error in rivals:
+        steps = np.unique(np.geomspace(1, num_steps, 200).round())
+        errors = error * (num_steps / steps) ** question.power(method)
         # A circuit also pays for its two ends, so its gates are not proportional to its steps.
-        least = each.decomposition.resources(1, each.synthesis.sampling).two_qubit
-        gates = np.interp(steps, [1, each.num_steps], [least, each.resources.two_qubit])
+        gates = np.interp(steps, [1, num_steps], [method.resources(1.0, 1).two_qubit, two_qubit])
         losses = errors + rate * gates
-        is_looser = (errors > best.request.goal.value) & (errors <= _LOOSEST)
+        is_looser = (errors > question.value) & (errors <= _LOOSEST)
         options += zip(losses[is_looser].tolist(), errors[is_looser].tolist(), strict=True)
     least, error = min(options)
     advice = Advice(_infidelity(noise), _infidelity(present))

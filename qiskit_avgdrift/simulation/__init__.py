@@ -1,1 +1,1 @@
-"""Errors measured by running the drawn evolutions, on the native engine or on Aer."""
+"""System_ states, on the whole system or on the subsystems that stand for it."""

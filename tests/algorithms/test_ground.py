@@ -10,16 +10,17 @@ from qiskit_aer.primitives import SamplerV2
 from scipy.linalg import expm
 
 from qiskit_avgdrift import Hybrid, group_hamiltonian
-from qiskit_avgdrift.algorithms.energies.budget import MethodCost, energy_cost
-from qiskit_avgdrift.algorithms.energies.experiment import Design, Method
-from qiskit_avgdrift.algorithms.energies.ground import ground_energy, run_rounds
-from qiskit_avgdrift.algorithms.energies.outcomes import NativeRoute, SamplerRoute
-from qiskit_avgdrift.algorithms.energies.scans import Scan
-from qiskit_avgdrift.algorithms.energies.task import Task
-from qiskit_avgdrift.algorithms.energies.trials import NoEnergy, lowest_result
+from qiskit_avgdrift.experiments.energies.budget import MethodCost
+from qiskit_avgdrift.experiments.energies.ground import run_rounds
+from qiskit_avgdrift.experiments.energies.outcomes import NativeRoute, SamplerRoute
+from qiskit_avgdrift.experiments.energies.scans import Scan
+from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
+from qiskit_avgdrift.experiments.energies.task import Task
+from qiskit_avgdrift.experiments.energies.trials import NoEnergy, lowest_result
 from qiskit_avgdrift.hamiltonians import from_integrals, heisenberg, hubbard
-from qiskit_avgdrift.states.given import as_state
-from qiskit_avgdrift.states.preparation import preparation
+from qiskit_avgdrift.interfaces.energies import energy_cost, ground_energy
+from qiskit_avgdrift.operators.states.given import as_state
+from qiskit_avgdrift.operators.states.preparation import preparation
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from tests.helpers import cached_molecule, lowest_energy, random_operator, rz_depth
 
@@ -29,7 +30,7 @@ OPERATOR, STATE = random_operator(3, 10, seed=2), as_state(random_statevector(8,
 
 def small_scan(sampling, groups=None, shots=1):
     groups = groups or group_hamiltonian(OPERATOR, state=STATE)
-    return Scan(Method("", groups, sampling, 2, ""), 0.6, np.array([1, 3]), [1, 2], shots)
+    return Scan(Segment("", groups, sampling, 2, ""), 0.6, np.array([1, 3]), [1, 2], shots)
 
 
 def dense_outcomes(scan, state):
@@ -102,8 +103,8 @@ def test_molecules_reach_the_precision(geometry):
 
 
 def test_a_sampler_finds_the_energy_within_the_limit_on_gates(monkeypatch):
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.energies.experiment._DRAW_HANDICAP", 1e9)
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.energies.experiment._MAX_TIMES", 16)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.energies.spectrum_design._DRAW_HANDICAP", 1e9)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.energies.spectrum_design._MAX_TIMES", 16)
     operator, prepare = SparsePauliOp(["X", "Z"], [0.3, 0.4]), QuantumCircuit(1)
     prepare.ry(2.0, 0)
     found = ground_energy(operator, 0.2, prepare, sampler=SamplerV2(seed=1), seed=1)
@@ -129,7 +130,7 @@ class Spectrum(NativeRoute):
 
     def run(self, seed, max_rounds=5):
         design = Design(PRECISION, float(np.dot(*self.lines)), 1.25, 250, 20_000)
-        method = Method("", group_hamiltonian(SparsePauliOp(["X", "Z"])), "trotter2", 1, "")
+        method = Segment("", group_hamiltonian(SparsePauliOp(["X", "Z"])), "trotter2", 1, "")
         return run_rounds(design, method, self, max_rounds, np.random.default_rng(seed))
 
 
@@ -161,8 +162,8 @@ def test_the_interval_holds_though_the_bias_is_larger():
 
 def test_a_further_round_is_symmetric_and_drops_draws_that_cost_more():
     groups = group_hamiltonian(OPERATOR)
-    formula = Method("formula", groups, "trotter2", 3, "", 1.0)
-    drawn = Method("drawn", groups, Hybrid(head=2, order=1), 1, "", 1.0, formula)
+    formula = Segment("formula", groups, "trotter2", 3, "", 1.0)
+    drawn = Segment("drawn", groups, Hybrid(head=2, order=1), 1, "", 1.0, formula)
     assert (drawn.improved(2).sampling, drawn.improved(2).num_steps) == (Hybrid(head=2), 2)
     assert drawn.improved(4) is formula
 
@@ -274,7 +275,7 @@ def test_only_shots_that_were_not_given_grow_for_a_small_overlap(given, spent):
 
 
 def test_a_very_long_sum_is_priced_without_the_planner(monkeypatch):
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.energies.experiment.HUGE_TERMS", 0)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.energies.spectrum_design.HUGE_TERMS", 0)
     assert energy_cost(H2, electrons=2).best.method == "optimized orbitals, systematic"
     assert energy_cost(OPERATOR, 0.1, "000").best.method == "sorted, systematic"
 
@@ -311,7 +312,7 @@ def test_a_wide_hamiltonian_is_sent_to_the_estimate():
         ground_energy(hubbard(30), electrons=30)
 
 
-@pytest.mark.parametrize("choose", [Method.of_paper, Method.planned])
+@pytest.mark.parametrize("choose", [Segment.of_paper, Segment.planned])
 def test_costs_are_those_of_built_circuits(choose):
     task = Task.of(H2, {"state": "hartree_fock", "electrons": 2})
     design = Design.of(task, 0.1, 20_000)._replace(interval=1.0, num_intervals=6)

@@ -16,7 +16,7 @@ from qiskit_avgdrift import (
     hartree_fock_state,
 )
 from qiskit_avgdrift.hamiltonians import ising
-from qiskit_avgdrift.statevectors.native import NativeEngine
+from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
 from tests.helpers import cached_molecule, exact, lowest_energy, random_operator, rz_depth
 
 H2, HARTREE_FOCK = cached_molecule("H2"), hartree_fock_state(4, 2)
@@ -97,7 +97,7 @@ def test_the_signal_error_holds_on_the_prepared_state(operator, prepare, time, m
         drawn.append((groups, num_steps))
         return hadamard_test(groups, 0.0, 1)
 
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.hadamard.hadamard_test", note)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.signals.hadamard.hadamard_test", note)
     options = {"signal_error": 0.01, "state_prep": prepare, "num_draws": 2, "shots": 1}
     estimate_signal(group_hamiltonian(operator), [time], SamplerV2(), **options)
 
@@ -130,7 +130,7 @@ def test_the_limit_is_on_the_whole_request():
 
 
 def test_jobs_keep_within_the_limit_on_executions(monkeypatch):
-    monkeypatch.setattr("qiskit_avgdrift.transpiler.jobs.MAX_EXECUTIONS", 1000)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.primitives.jobs.MAX_EXECUTIONS", 1000)
     groups, sampler = group_hamiltonian(SparsePauliOp("Z")), CountingSampler()
     signal = estimate_signal(groups, [0.0, np.pi], sampler, num_draws=2, shots=300)
     assert sampler.jobs == [900, 900, 600]
@@ -141,7 +141,7 @@ def test_a_state_that_cannot_be_known_is_measured_with_a_warning(monkeypatch):
     def refuse(_state):
         raise MemoryError("it is too wide")
 
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.hadamard.as_state", refuse)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.signals.hadamard.as_state", refuse)
     with pytest.warns(UserWarning, match="Haar-random inputs, since it is too wide"):
         signal = estimate_signal(group_hamiltonian(H2), [0.0], SamplerV2(), num_draws=2)
     assert signal.values.real == 1

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_avgdrift.algorithms.energies.lines import Fit, Lines, periodogram
+from qiskit_avgdrift.experiments.energies.peaks import Fit, Lines, periodogram
 
 TIMES = np.arange(1.0, 81.0)
 

@@ -7,21 +7,20 @@ from qiskit_aer.primitives import SamplerV2
 from scipy.linalg import expm
 
 from qiskit_avgdrift import Hybrid, energy_cost, estimate_energy, ground_energy, group_hamiltonian
-from qiskit_avgdrift.algorithms.energies.aim import DEFAULT_SHOTS, Aim
-from qiskit_avgdrift.algorithms.energies.formula_shift import _products, formula_shifts
-from qiskit_avgdrift.algorithms.energies.ground_line import GroundLine
-from qiskit_avgdrift.algorithms.energies.ladder import Ladder, pull
-from qiskit_avgdrift.algorithms.energies.likelihood import Shots, lowest_line
-from qiskit_avgdrift.algorithms.energies.outcomes import native_start
-from qiskit_avgdrift.algorithms.energies.phase import climb
-from qiskit_avgdrift.algorithms.energies.phase_shots import NativeShots, shot_circuit
-from qiskit_avgdrift.algorithms.energies.plausible import PlausibleStates
-from qiskit_avgdrift.algorithms.energies.recipe_search import Recipes
-from qiskit_avgdrift.algorithms.energies.task import Task
+from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
+from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
+from qiskit_avgdrift.errors.energies.trotter_bias import _products, formula_shifts
+from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_line
+from qiskit_avgdrift.experiments.energies.outcomes import native_start
+from qiskit_avgdrift.experiments.energies.phase import climb
+from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
+from qiskit_avgdrift.experiments.energies.rounds import Ladder, pull
+from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
+from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians import hubbard, ising, molecule
-from qiskit_avgdrift.states.evaluation import moments_in_vectors
-from qiskit_avgdrift.states.vectors import SparseStates
-from qiskit_avgdrift.transpiler.rotations.gradient import count_toffolis
+from qiskit_avgdrift.simulation.moments.evaluation import moments_in_vectors
+from qiskit_avgdrift.simulation.moments.vectors import SparseStates
+from qiskit_avgdrift.synthesis.rotations.gradient import count_toffolis
 
 QUBIT = SparsePauliOp(["X", "Z", "I"], [0.2, 0.6, 1.0])
 CHAIN = ising(3, field=0.4)
@@ -33,7 +32,7 @@ def lowest(operator):
 
 def recipes(operator, state, stderr, **options):
     task = Task.of(operator, {"state": state, "cost": "toffoli", **options})
-    return task, Recipes(task, Aim("phase", stderr, 1.0, DEFAULT_SHOTS, None))
+    return task, Recipes(task, EnergyTarget("phase", stderr, 1.0, DEFAULT_SHOTS, None))
 
 
 def quickest(overlap):
@@ -125,7 +124,7 @@ def test_the_measured_shift_is_that_of_the_formulas_eigenvalue(sampling):
     split = groups.scheduler.split(sampling)
     unitary = Operator(groups.circuit(step, 1, sampling=sampling, protect=False)).data
     energies = -np.angle(np.linalg.eigvals(unitary)) / step
-    found = GroundLine(task).measured_shift(groups.steps, split, step)
+    found = GroundPeak(task).measured_shift(groups.steps, split, step)
     assert found == pytest.approx(energies.min() - lowest(CHAIN), rel=0.03)
 
 
@@ -143,7 +142,9 @@ def test_draws_and_rounding_damp_the_line_as_predicted(way):
 
 def damping_assumed_over_true(operator, heads, **options):
     task = Task.of(operator, {"state": "hartree_fock", "cost": "toffoli", **options})
-    drawn = Recipes(task, Aim("phase", 0.02, 1.0, DEFAULT_SHOTS, None), simulate=False).of_draws()
+    drawn = Recipes(
+        task, EnergyTarget("phase", 0.02, 1.0, DEFAULT_SHOTS, None), simulate=False
+    ).of_draws()
     groups, matrix = drawn.decomposition, operator.to_matrix(sparse=True)
     sector, blocks = task.inputs.sector, groups.steps.blocks
     inside = np.arange(matrix.shape[0])
@@ -151,7 +152,7 @@ def damping_assumed_over_true(operator, heads, **options):
     ground = np.linalg.eigh(matrix[inside][:, inside].toarray())[1][:, :1].T
     means, variances = moments_in_vectors(blocks, SparseStates(inside, ground))[0]
     noises = (variances + 2 * (means - blocks.centres) ** 2) / groups.probabilities
-    line = GroundLine(task, simulate=False, plausible=PlausibleStates(task, [blocks]))
+    line = GroundPeak(task, simulate=False, plausible=PlausibleStates(task, [blocks]))
     order, sample = groups.scheduler.split("trotter2").head, line.sample(groups)
     tails = (order[head:] for head in heads)
     true = [noises[tail].sum() * groups.probabilities[tail].sum() for tail in tails]

@@ -9,14 +9,14 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, random_statevector
 
 from qiskit_avgdrift import Decomposition, group_hamiltonian
-from qiskit_avgdrift.circuits.bonds.bond_steps import BondSteps
-from qiskit_avgdrift.circuits.control import BOTH_WAYS
-from qiskit_avgdrift.circuits.coupling import Device, line
-from qiskit_avgdrift.grouping.blocks import Blocks
-from qiskit_avgdrift.grouping.bonds import Bonds, colour_edges
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, ising
-from qiskit_avgdrift.pauli import as_pauli_sum
-from qiskit_avgdrift.statevectors.native import NativeEngine
+from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.bonds import Bonds, colour_edges
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
+from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
+from qiskit_avgdrift.synthesis.control import BOTH_WAYS
+from qiskit_avgdrift.synthesis.coupling import CouplingTree, line
 from tests.circuits.references import assert_follows, assert_is_its_schedule, scheduled_matrix
 from tests.helpers import assert_implements, exact, infidelity, operators
 
@@ -90,7 +90,7 @@ def test_the_engine_and_a_saved_file_agree_with_the_schedule(name, tmp_path):
 @pytest.mark.parametrize("name", ["commuting", "everything"])
 def test_gates_to_controls_follow_the_device(name):
     for blocks in layerings(model(name, 3)):
-        decomposition = in_bonds(blocks, Device.of(line(5), 3))
+        decomposition = in_bonds(blocks, CouplingTree.of(line(5), 3))
         assert_follows(assert_is_its_schedule(decomposition, "trotter1", {3: 1, 4: 0}), line(5))
 
 

@@ -5,9 +5,9 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift import Resources, group_hamiltonian
-from qiskit_avgdrift.circuits.building import build_circuit
-from qiskit_avgdrift.circuits.control import BOTH_WAYS
-from qiskit_avgdrift.circuits.costs import as_cost
+from qiskit_avgdrift.synthesis.building import build_circuit
+from qiskit_avgdrift.synthesis.control import BOTH_WAYS
+from qiskit_avgdrift.synthesis.costs import as_cost
 from tests.helpers import assert_implements, exact, random_operator
 
 FACTORS = {

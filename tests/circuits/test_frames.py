@@ -8,14 +8,14 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import AvgDrift, Decomposition, Hybrid, group_hamiltonian
-from qiskit_avgdrift.circuits.control import BOTH_WAYS
-from qiskit_avgdrift.circuits.coupling import Device
-from qiskit_avgdrift.circuits.frames import frame_steps, route_search
-from qiskit_avgdrift.circuits.frames.frame_steps import FrameSteps
-from qiskit_avgdrift.circuits.frames.route_search import Aim
-from qiskit_avgdrift.grouping.flips import flip_groups, with_first_halved
 from qiskit_avgdrift.hamiltonians import grid, hubbard, syk
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.operators.flips import flip_groups, with_first_halved
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.synthesis.control import BOTH_WAYS
+from qiskit_avgdrift.synthesis.coupling import CouplingTree
+from qiskit_avgdrift.synthesis.frames import frame_steps, route_search
+from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
+from qiskit_avgdrift.synthesis.frames.route_search import Aim
 from tests.circuits.references import assert_follows, assert_is_its_schedule, rotations_of
 from tests.helpers import cached_molecule, operators, random_operator, terms_of
 
@@ -28,7 +28,9 @@ def in_frames(operator, pairs=None, halved=False, depth_share=0.0):
     blocks = flip_groups(as_pauli_sum(operator))
     if halved and not blocks[0].x.any():
         blocks = with_first_halved(blocks)
-    steps = FrameSteps(blocks, Device.of(pairs, operator.num_qubits), Aim(depth_share, effort=0.1))
+    steps = FrameSteps(
+        blocks, CouplingTree.of(pairs, operator.num_qubits), Aim(depth_share, effort=0.1)
+    )
     return Decomposition(steps, blocks.hs_norms / blocks.hs_norms.sum(), "given")
 
 

@@ -7,8 +7,8 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_avgdrift import AvgDrift, group_hamiltonian
-from qiskit_avgdrift.circuits.hardware import Hardware
 from qiskit_avgdrift.hamiltonians import ising
+from qiskit_avgdrift.synthesis.hardware import Hardware
 
 
 def test_a_backend_is_read_with_its_errors():

@@ -10,18 +10,18 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
 from qiskit_avgdrift import Decomposition, group_hamiltonian
-from qiskit_avgdrift.circuits.bonds.network_steps import network_steps
-from qiskit_avgdrift.circuits.bonds.two_qubit import FERMIONIC, PLAIN, bond_program
-from qiskit_avgdrift.circuits.building import circuit_of
-from qiskit_avgdrift.circuits.control import BOTH_WAYS
-from qiskit_avgdrift.circuits.costs import Cost
-from qiskit_avgdrift.circuits.coupling import line
-from qiskit_avgdrift.circuits.hardware import Hardware
-from qiskit_avgdrift.circuits.program import concatenate
-from qiskit_avgdrift.circuits.routing import openings
-from qiskit_avgdrift.grouping.bonds import Bonds, without_strings
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.operators.bonds import Bonds, without_strings
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.synthesis.bonds.network_steps import network_steps
+from qiskit_avgdrift.synthesis.bonds.two_qubit import FERMIONIC, PLAIN, bond_program
+from qiskit_avgdrift.synthesis.building import circuit_of
+from qiskit_avgdrift.synthesis.control import BOTH_WAYS
+from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.coupling import line
+from qiskit_avgdrift.synthesis.hardware import Hardware
+from qiskit_avgdrift.synthesis.program import concatenate
+from qiskit_avgdrift.synthesis.routing import openings
 from tests.circuits.references import assert_follows, assert_is_its_schedule
 from tests.circuits.test_bonds import model
 from tests.helpers import assert_implements, exact, infidelity

@@ -10,25 +10,25 @@ from qiskit.quantum_info import SparsePauliOp, random_statevector
 from scipy.linalg import expm
 from scipy.stats import ortho_group, unitary_group
 
-from qiskit_avgdrift.circuits.building import build_circuit, circuit_of
-from qiskit_avgdrift.circuits.control import BOTH_WAYS
-from qiskit_avgdrift.circuits.costs import Cost, as_cost
-from qiskit_avgdrift.circuits.frames.pauli_steps import PauliSteps
-from qiskit_avgdrift.circuits.orbitals.diagonal_phases import phase_program, two_row_phase_program
-from qiskit_avgdrift.circuits.orbitals.orbital_steps import OrbitalSteps, in_orbitals
-from qiskit_avgdrift.circuits.orbitals.wiring import Wiring
-from qiskit_avgdrift.circuits.program import concatenate
-from qiskit_avgdrift.decomposition.factorized import factorized_steps
-from qiskit_avgdrift.fermions.bases import OrbitalBases
-from qiskit_avgdrift.fermions.factorization import Factorization
-from qiskit_avgdrift.fermions.givens import givens_network
-from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS, spin_orbital_qubits
-from qiskit_avgdrift.grouping.sorted import sorted_groups
 from qiskit_avgdrift.hamiltonians import from_integrals, grid
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.methods.decomposition.factorized import factorized_steps
+from qiskit_avgdrift.methods.grouping.sorted import sorted_groups
+from qiskit_avgdrift.operators.fermions.bases import OrbitalBases
+from qiskit_avgdrift.operators.fermions.factorization import Factorization
+from qiskit_avgdrift.operators.fermions.givens import givens_network
+from qiskit_avgdrift.operators.fermions.jordan_wigner import SPIN_ORDERS, spin_orbital_qubits
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.statevectors.native import NativeEngine
+from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
+from qiskit_avgdrift.synthesis.building import build_circuit, circuit_of
+from qiskit_avgdrift.synthesis.control import BOTH_WAYS
+from qiskit_avgdrift.synthesis.costs import Cost, as_cost
+from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
+from qiskit_avgdrift.synthesis.orbitals.diagonal_phases import phase_program, two_row_phase_program
+from qiskit_avgdrift.synthesis.orbitals.orbital_steps import OrbitalSteps, in_orbitals
+from qiskit_avgdrift.synthesis.orbitals.wiring import Wiring
+from qiskit_avgdrift.synthesis.program import concatenate
 from tests.helpers import assert_implements, random_integrals
 
 LINE = [(q, q + 1) for q in range(5)]

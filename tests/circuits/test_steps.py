@@ -8,8 +8,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from scipy.linalg import block_diag
 
 from qiskit_avgdrift import Decomposition, group_hamiltonian
-from qiskit_avgdrift.circuits.export import output_paths, write_circuits
 from qiskit_avgdrift.hamiltonians import syk
+from qiskit_avgdrift.synthesis.export import output_paths, write_circuits
 from tests.circuits.references import rotations_of
 from tests.helpers import (
     assert_implements,

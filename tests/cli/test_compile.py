@@ -7,9 +7,9 @@ from qiskit import QuantumCircuit, qasm3, qpy
 from qiskit.quantum_info import Operator
 
 from qiskit_avgdrift import AvgDrift, ensemble
-from qiskit_avgdrift.circuits.export import to_qasm
-from qiskit_avgdrift.cli import flags, main
 from qiskit_avgdrift.hamiltonians import load
+from qiskit_avgdrift.interfaces.cli import flags, main
+from qiskit_avgdrift.synthesis.export import to_qasm
 from tests.helpers import evolution_circuit, exact
 
 

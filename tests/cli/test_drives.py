@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from qiskit_avgdrift.cli import main
-from qiskit_avgdrift.cli.drives import read_drive
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.interfaces.cli.drives import read_drive
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from qiskit_avgdrift.cli import main
+from qiskit_avgdrift.interfaces.cli import main
 from tests.helpers import cached_molecule, lowest_energy
 
 
@@ -47,7 +47,7 @@ def test_the_start_is_searched_for_and_named(run):
 @pytest.mark.parametrize("route", ["--engine aer", "--backend fake_manila"])
 def test_built_circuits_run_on_a_sampler(run, route, monkeypatch):
     # Few times and one group keep the circuits few and short.
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.energies.experiment._MAX_TIMES", 8)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.energies.spectrum_design._MAX_TIMES", 8)
     Path("spin.txt").write_text("Z 0.4\n")
     flags = f"--precision 0.1 --shots 2000 --max-rounds 1 --seed 1 --json {route}"
     found = json.loads(run(f"energy spin.txt --state 1 {flags}").out)

@@ -9,14 +9,14 @@ from scipy.optimize import check_grad
 from scipy.stats import ortho_group
 
 from qiskit_avgdrift import Decomposition, Hybrid, group_hamiltonian
-from qiskit_avgdrift.decomposition.factorized import factorizations_to_try, factorized_steps
-from qiskit_avgdrift.fermions import compression
-from qiskit_avgdrift.fermions.factorization import Factorization
-from qiskit_avgdrift.fermions.pair_space import PairSpace
-from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.hamiltonians import from_integrals, hubbard
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.methods.decomposition.factorized import factorizations_to_try, factorized_steps
+from qiskit_avgdrift.operators.fermions import compression
+from qiskit_avgdrift.operators.fermions.factorization import Factorization
+from qiskit_avgdrift.operators.fermions.pair_space import PairSpace
+from qiskit_avgdrift.operators.fermions.sectors import Sector
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from tests.helpers import (
     assert_implements,
     cached_molecule,

@@ -8,7 +8,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 
 from qiskit_avgdrift import AvgDrift, Decomposition, estimate_errors, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import from_integrals, heisenberg, hubbard, ising
-from qiskit_avgdrift.prediction.moments import Evolving, Moments
+from qiskit_avgdrift.simulation.moments.block_moments import Moments
+from qiskit_avgdrift.simulation.system import System
 from tests.helpers import (
     assert_implements,
     cached_molecule,
@@ -144,9 +145,9 @@ def test_the_model_for_wide_states_errs_on_the_safe_side(operator, about):
     followed = group_hamiltonian(
         cached_molecule(operator) if operator == "LiH" else operator, **about
     )
-    evolving = Evolving(followed.hamiltonian, followed.inputs)
-    evolving.trajectory = None
-    modelled = Moments(followed.moments.blocks, evolving)
+    evolving = System(followed.hamiltonian, followed.inputs)
+    system.trajectory = None
+    modelled = Moments(followed.moments.blocks, system)
     chances = modelled.weights / modelled.weights.sum()
     for time in np.array([1, 10, 200]) / followed.hamiltonian.l1_norm:
         model, truth = (

@@ -8,8 +8,8 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 
 from qiskit_avgdrift import Decomposition, group_hamiltonian
-from qiskit_avgdrift.decomposition.storage import HEADER
 from qiskit_avgdrift.hamiltonians import hubbard, ising
+from qiskit_avgdrift.methods.decomposition.storage import HEADER
 from tests.helpers import assert_same_operator, exact, infidelity, random_operator
 
 DATA = Path(__file__).parents[1] / "data"

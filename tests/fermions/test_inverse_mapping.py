@@ -2,18 +2,17 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.fermions.integrals import Integrals
-from qiskit_avgdrift.fermions.inverse_mapping import (
+from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
+from qiskit_avgdrift.operators.fermions.conservation import conserves, require_conserved
+from qiskit_avgdrift.operators.fermions.integrals import Integrals
+from qiskit_avgdrift.operators.fermions.inverse_mapping import (
     NotElectronic,
-    conserves,
     integrals_of,
-    require_conserved,
     split_electronic,
 )
-from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS, jordan_wigner
-from qiskit_avgdrift.fermions.sectors import Sector
-from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.operators.fermions.jordan_wigner import SPIN_ORDERS, jordan_wigner
+from qiskit_avgdrift.operators.fermions.sectors import Sector
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from tests.helpers import assert_same_operator, cached_molecule, random_integrals
 
 

@@ -6,17 +6,21 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy.linalg import block_diag, expm
 
 from qiskit_avgdrift import group_hamiltonian
-from qiskit_avgdrift.fermions import orbital_search
-from qiskit_avgdrift.fermions.cost_model import CostModel
-from qiskit_avgdrift.fermions.integrals import Integrals
-from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, electronic_form, integrals_of
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner, spin_orbital_qubits
-from qiskit_avgdrift.fermions.orbital_cost import OrbitalCost, Penalty, Point
-from qiskit_avgdrift.fermions.orbital_search import optimized_orbitals
-from qiskit_avgdrift.fermions.sectors import Sector
-from qiskit_avgdrift.fermions.shifts import shifted
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.operators.fermions import orbital_search
+from qiskit_avgdrift.operators.fermions.cost_model import CostModel
+from qiskit_avgdrift.operators.fermions.integrals import Integrals
+from qiskit_avgdrift.operators.fermions.inverse_mapping import (
+    NotElectronic,
+    electronic_form,
+    integrals_of,
+)
+from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner, spin_orbital_qubits
+from qiskit_avgdrift.operators.fermions.orbital_cost import OrbitalCost, Penalty, Point
+from qiskit_avgdrift.operators.fermions.orbital_search import optimized_orbitals
+from qiskit_avgdrift.operators.fermions.sectors import Sector
+from qiskit_avgdrift.operators.fermions.shifts import shifted
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from tests.helpers import cached_molecule, random_integrals
 
 
@@ -113,7 +117,9 @@ def test_orbitals_that_are_best_already_stay(operator, electrons):
 @pytest.mark.parametrize("restricted", [True, False])
 @pytest.mark.parametrize("tile_entries", [50, 1 << 17])
 def test_the_cost_and_its_gradient(restricted, tile_entries, monkeypatch):
-    monkeypatch.setattr("qiskit_avgdrift.fermions.orbital_cost._TILE_ENTRIES", tile_entries)
+    monkeypatch.setattr(
+        "qiskit_avgdrift.operators.fermions.orbital_cost._TILE_ENTRIES", tile_entries
+    )
     terms, model = random_terms(4, restricted), CostModel((0.3, 0.6, 1.0), (0, 0, 0))
     form = electronic_form(terms, "interleaved").form
     cost, rng = (

@@ -5,11 +5,11 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift import as_pauli_sum, group_hamiltonian
-from qiskit_avgdrift.fermions import inverse_mapping
-from qiskit_avgdrift.fermions.inverse_mapping import NotElectronic, forget_splits, split_electronic
-from qiskit_avgdrift.fermions.jordan_wigner import jordan_wigner
-from qiskit_avgdrift.fermions.orbital_search import optimized_orbitals
 from qiskit_avgdrift.hamiltonians import from_integrals, hubbard
+from qiskit_avgdrift.operators.fermions import inverse_mapping
+from qiskit_avgdrift.operators.fermions.inverse_mapping import NotElectronic, split_electronic
+from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
+from qiskit_avgdrift.operators.fermions.orbital_search import optimized_orbitals
 from tests.fermions.test_orbital_search import change_of_basis
 from tests.helpers import assert_same_operator, cached_molecule
 

@@ -7,17 +7,17 @@ from qiskit.quantum_info import Statevector, random_statevector
 from qiskit.transpiler import CouplingMap
 from scipy.sparse.linalg import expm_multiply
 
-from qiskit_avgdrift.circuits.bonds import bond_steps, network_steps, two_qubit
-from qiskit_avgdrift.circuits.building import build_circuit
-from qiskit_avgdrift.decomposition import candidates
-from qiskit_avgdrift.fitting.emission import emission_error
-from qiskit_avgdrift.fitting.fitter import Fitter
-from qiskit_avgdrift.fitting.lattice import Lattice
+from qiskit_avgdrift.errors.fits import emission_error
 from qiskit_avgdrift.hamiltonians import grid, hubbard
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.methods.decomposition import candidates
+from qiskit_avgdrift.methods.fitting.fitter import Fitter
+from qiskit_avgdrift.methods.fitting.lattice import Lattice
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.statevectors.pair_gates import PairGates
+from qiskit_avgdrift.simulation.statevectors.pair_gates import PairGates
+from qiskit_avgdrift.synthesis.bonds import bond_steps, network_steps, two_qubit
+from qiskit_avgdrift.synthesis.building import build_circuit
 
 
 def emit_wrongly(monkeypatch):

@@ -15,11 +15,13 @@ from qiskit.transpiler.passes import HLSConfig
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import BOTH_WAYS, AvgDrift, Decomposition, clear_cache, estimate_errors, plan
-from qiskit_avgdrift.cli import main
-from qiskit_avgdrift.fitting import confirmation, fitter, search
+from qiskit_avgdrift.errors import fits as confirmation
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.methods.fitting import fitter
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.planning import fits as search
 from tests.fitting.test_emission import emit_wrongly
 from tests.helpers import evolution_circuit, exact, infidelity, random_operator
 

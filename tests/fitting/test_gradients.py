@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Operator, Statevector, random_statevector, random_unitary
 
-from qiskit_avgdrift.decomposition.candidates import bond_steps
-from qiskit_avgdrift.fitting.fitter import Fitter
-from qiskit_avgdrift.fitting.lattice import Lattice, Likeness
-from qiskit_avgdrift.fitting.loss import Loss, Sample
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.statevectors.adjoint import MatrixCircuit, table_of, times_i
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.methods.decomposition.candidates import bond_steps
+from qiskit_avgdrift.methods.fitting.fitter import Fitter
+from qiskit_avgdrift.methods.fitting.lattice import Lattice, Likeness
+from qiskit_avgdrift.methods.fitting.loss import Loss, Sample
+from qiskit_avgdrift.simulation.statevectors.adjoint import MatrixCircuit, table_of, times_i
 
 EVEN = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, 1, 0], [1, 0, 0, 1]])
 

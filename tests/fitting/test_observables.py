@@ -4,16 +4,14 @@ from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import Pauli, Statevector
 
 from qiskit_avgdrift import plan_dynamics
-from qiskit_avgdrift.algorithms.dynamics import fitted
-from qiskit_avgdrift.algorithms.dynamics.drives import Driven
-from qiskit_avgdrift.algorithms.dynamics.formulas import Variant
-from qiskit_avgdrift.algorithms.dynamics.goal import Observables
-from qiskit_avgdrift.algorithms.dynamics.question import Question
-from qiskit_avgdrift.algorithms.dynamics.survey import Survey
+from qiskit_avgdrift.errors.estimates import FINE
+from qiskit_avgdrift.experiments.dynamics.question import Observables
 from qiskit_avgdrift.hamiltonians import heisenberg, ising
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.pauli import as_pauli_sum
-from qiskit_avgdrift.prediction.simulated_system import FINE
+from qiskit_avgdrift.hamiltonians.drives import Driven
+from qiskit_avgdrift.hamiltonians.quench import Quench
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.operators.states.starts import Survey
 from tests.fitting.test_emission import emit_wrongly
 from tests.helpers import exact
 
@@ -42,7 +40,7 @@ def test_a_driven_system_gets_the_plain_plan():
 def test_a_fit_for_observables_is_judged_by_its_emitted_gates(widest, monkeypatch):
     monkeypatch.setattr(fitted, "LARGE_PATCH", widest)
     terms, options = as_pauli_sum(heisenberg(4)), Options(state="01+r", cost="two_qubit")
-    question = Question(
+    question = Quench(
         Driven([terms]), options.state, np.array([1.0]), (as_pauli_sum(Pauli("IIZI")),), 0.01
     )
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.circuits.coupling import spanning_tree
-from qiskit_avgdrift.grouping.networks import network_groups
 from qiskit_avgdrift.hamiltonians import syk
-from qiskit_avgdrift.pauli import unpack_bits
-from qiskit_avgdrift.pauli.gf2 import structure
+from qiskit_avgdrift.methods.grouping.networks import network_groups
+from qiskit_avgdrift.operators.pauli import unpack_bits
+from qiskit_avgdrift.operators.pauli.gf2 import structure
+from qiskit_avgdrift.synthesis.coupling import spanning_tree
 from tests.helpers import cached_molecule
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.grouping import first_fit, networks
-from qiskit_avgdrift.grouping import sorted as sorted_module
-from qiskit_avgdrift.grouping.sorted import sorted_groups
 from qiskit_avgdrift.hamiltonians import syk
-from qiskit_avgdrift.pauli.gf2 import structure
+from qiskit_avgdrift.methods.grouping import first_fit, networks
+from qiskit_avgdrift.methods.grouping import sorted as sorted_module
+from qiskit_avgdrift.methods.grouping.sorted import sorted_groups
+from qiskit_avgdrift.operators.pauli.gf2 import structure
 from tests.helpers import random_operator
 
 

@@ -10,9 +10,9 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
-from qiskit_avgdrift.fermions import majorana_arrays
 from qiskit_avgdrift.hamiltonians import from_fcidump, from_integrals, from_qiskit_nature, load
 from qiskit_avgdrift.hamiltonians.sources import read_source
+from qiskit_avgdrift.operators.fermions import majorana_arrays
 from tests.helpers import assert_same_operator, lowest_energy, random_integrals
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

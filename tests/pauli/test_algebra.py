@@ -6,10 +6,10 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp, random_pauli_list
 
 from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.pauli import PauliSum, pack_bits, split_controls, unpack_bits
-from qiskit_avgdrift.pauli.gf2 import structure
-from qiskit_avgdrift.pauli.majorana import majorana_factors, majorana_products
-from qiskit_avgdrift.pauli.products import anticommute, linear_keys, product_power
+from qiskit_avgdrift.operators.pauli import PauliSum, pack_bits, split_controls, unpack_bits
+from qiskit_avgdrift.operators.pauli.gf2 import structure
+from qiskit_avgdrift.operators.pauli.majorana import majorana_factors, majorana_products
+from qiskit_avgdrift.operators.pauli.products import anticommute, linear_keys, product_power
 from tests.helpers import assert_same_operator, operators
 
 WIDTHS = (1, 3, 63, 64, 65, 130)

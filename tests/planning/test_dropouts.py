@@ -10,10 +10,11 @@ from qiskit.quantum_info import Statevector
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import clear_cache, plan
-from qiskit_avgdrift.cli import main
-from qiskit_avgdrift.decomposition import candidates
 from qiskit_avgdrift.hamiltonians import hubbard, ising
-from qiskit_avgdrift.planning import families, planner
+from qiskit_avgdrift.interfaces import plan as planner
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.methods.decomposition import candidates
+from qiskit_avgdrift.planning import families
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from tests.helpers import evolution_circuit
 

@@ -9,10 +9,11 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import AvgDrift, estimate_errors, plan
-from qiskit_avgdrift.decomposition.choice import clear_cache, decompose
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
-from qiskit_avgdrift.pauli import as_pauli_sum
-from qiskit_avgdrift.planning import contest
+from qiskit_avgdrift.methods.decomposition.choice import decompose
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.planning import search as contest
+from qiskit_avgdrift.support.caches import clear_cache
 from tests.helpers import (
     cached_molecule,
     evolution_circuit,

@@ -4,12 +4,12 @@ from qiskit.quantum_info import Statevector
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import AvgDrift, Decomposition, estimate_errors, group_hamiltonian
+from qiskit_avgdrift.errors.estimates import FINE
+from qiskit_avgdrift.errors.fewest_steps import fewest_exactly, fewest_nearly
+from qiskit_avgdrift.errors.questions import Infidelity
+from qiskit_avgdrift.errors.states import calibration, trials
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising
-from qiskit_avgdrift.prediction import calibration, reference, trials
-from qiskit_avgdrift.prediction.goals import Infidelity
-from qiskit_avgdrift.prediction.judge import ALGEBRA
-from qiskit_avgdrift.prediction.search import fewest_exactly, fewest_nearly
-from qiskit_avgdrift.prediction.simulated_system import FINE
+from qiskit_avgdrift.simulation import reference
 from tests.helpers import cached_molecule, evolution_circuit, exact, infidelity
 
 STRETCHED = "H 0 0 0; H 0 0 2; H 0 0 4; H 0 0 6"

@@ -16,10 +16,9 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import BOTH_WAYS, AvgDrift, group_hamiltonian, plan
-from qiskit_avgdrift.fitting.search import fitted
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from tests.helpers import cached_molecule, controlled_matrix, exact, random_operator
 
 BASIS = ["cx", "rz", "sx", "x"]

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from qiskit_avgdrift.decomposition.factorized import factorized_steps
-from qiskit_avgdrift.fermions.factorization import Factorization
+from qiskit_avgdrift.errors.analytic import orbital_commutators
+from qiskit_avgdrift.errors.analytic.orbital_commutators import DensitySample, OrbitalCommutatorNorm
 from qiskit_avgdrift.hamiltonians import from_integrals
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.prediction import orbital_commutators
-from qiskit_avgdrift.prediction.moments import Evolving
-from qiskit_avgdrift.prediction.orbital_commutators import DensitySample, OrbitalCommutatorNorm
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.methods.decomposition.factorized import factorized_steps
+from qiskit_avgdrift.operators.fermions.factorization import Factorization
+from qiskit_avgdrift.simulation.system import System
 from tests.circuits.test_orbital_steps import block_matrices
 from tests.helpers import cached_molecule, random_integrals
 
@@ -41,7 +41,7 @@ def test_the_estimate_is_within_a_small_factor(about, molecular, followed, monke
         pair = commutator(inner, block)
         errors[1] += pair / 2
         errors[2] += commutator(inner, pair) / 12 + commutator(block, pair) / 24
-    sample = DensitySample(steps.factors, Evolving(terms, inputs))
+    sample = DensitySample(steps.factors, System(terms, inputs))
     for order, error in errors.items():
         exact = np.square(abs(error[:, chances])).sum(axis=0).mean()
         exact -= abs(error.diagonal()[chances].mean()) ** 2

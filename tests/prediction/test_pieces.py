@@ -6,8 +6,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift import group_hamiltonian
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.prediction import pieces
-from qiskit_avgdrift.states.given import as_state
+from qiskit_avgdrift.operators.states.given import as_state
+from qiskit_avgdrift.simulation.subsystems import pieces
 from tests.helpers import random_operator
 
 

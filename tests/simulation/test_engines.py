@@ -6,7 +6,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 
 from qiskit_avgdrift import Decomposition, estimate_errors, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import ising, syk
-from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
+from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution, NativeEngine
 from tests.helpers import cached_molecule, exact, operators, random_operator
 
 H2 = group_hamiltonian(cached_molecule("H2"))

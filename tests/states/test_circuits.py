@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 from qiskit_avgdrift import plan_dynamics
 from qiskit_avgdrift.hamiltonians import ising
-from qiskit_avgdrift.states.given import as_state
+from qiskit_avgdrift.operators.states.given import as_state
 
 
 def test_a_gate_added_after_planning_changes_no_value():

@@ -7,14 +7,18 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from scipy.linalg import expm
 
 from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.fermions.bases import GIVEN, OrbitalBases
-from qiskit_avgdrift.fermions.jordan_wigner import spin_orbital_qubits
-from qiskit_avgdrift.grouping.blocks import Blocks
-from qiskit_avgdrift.grouping.given import given_groups
 from qiskit_avgdrift.hamiltonians import from_integrals
-from qiskit_avgdrift.states.evaluation import moments_in, moments_in_product, whole_variance
-from qiskit_avgdrift.states.given import as_state
-from qiskit_avgdrift.states.inputs import Inputs
+from qiskit_avgdrift.methods.grouping.given import given_groups
+from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.fermions.bases import GIVEN, OrbitalBases
+from qiskit_avgdrift.operators.fermions.jordan_wigner import spin_orbital_qubits
+from qiskit_avgdrift.operators.states.given import as_state
+from qiskit_avgdrift.operators.states.inputs import Inputs
+from qiskit_avgdrift.simulation.moments.evaluation import (
+    moments_in,
+    moments_in_product,
+    whole_variance,
+)
 from tests.helpers import operators, random_integrals, random_operator
 
 

@@ -6,15 +6,15 @@ from pyscf import ao2mo, gto, lo, scf
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.fermions.integrals import Integrals
-from qiskit_avgdrift.fermions.mean_field import mean_fields
-from qiskit_avgdrift.fermions.sectors import Sector
 from qiskit_avgdrift.hamiltonians import from_integrals, grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.states import levels
-from qiskit_avgdrift.states.fillings import Diagonal, warn_of_lower_filling
-from qiskit_avgdrift.states.given import as_state
-from qiskit_avgdrift.states.preparation import preparation
-from qiskit_avgdrift.states.starts import Survey
+from qiskit_avgdrift.operators.fermions.integrals import Integrals
+from qiskit_avgdrift.operators.fermions.mean_field import mean_fields
+from qiskit_avgdrift.operators.fermions.sectors import Sector
+from qiskit_avgdrift.operators.states import levels
+from qiskit_avgdrift.operators.states.determinant_search import Diagonal, warn_of_lower_filling
+from qiskit_avgdrift.operators.states.given import as_state
+from qiskit_avgdrift.operators.states.preparation import preparation
+from qiskit_avgdrift.operators.states.starts import SectorSearch
 from tests.helpers import cached_molecule, random_integrals, random_operator
 
 SQUARE = "H 0 0 0; H 1 0 0; H 1 1 0; H 0 1 0"
@@ -64,7 +64,7 @@ def test_the_start_holds_most_of_the_ground_state_and_its_circuit_prepares_it(na
     operator, electrons, *order = CASES[name]()
     sector = None if electrons is None else Sector(operator.num_qubits, electrons, *order)
     energy, inside, vectors = ground_space(operator, sector)
-    survey = Survey(as_pauli_sum(operator), sector)
+    survey = SectorSearch(as_pauli_sum(operator), sector)
     assert survey.ceiling == pytest.approx(energy, abs=1e-9)
     start = survey.starts[0]
     weight = np.linalg.norm(start.state.vector()[inside].conj() @ vectors) ** 2
@@ -79,7 +79,7 @@ def test_an_ordinary_molecule_starts_from_hartree_fock_and_is_not_warned_of(
 ):
     terms = as_pauli_sum(cached_molecule(name))
     sector = Sector(terms.num_qubits, electrons)
-    start = Survey(terms, sector).starts[0]
+    start = SectorSearch(terms, sector).starts[0]
     assert start.name.startswith("Hartree-Fock")
     np.testing.assert_array_equal(start.state.bits, sector.hartree_fock_bits())
     warn_of_lower_filling(terms, sector)
@@ -100,13 +100,13 @@ def test_a_selection_finds_the_class_of_the_ground_state(name, monkeypatch):
     operator, electrons = CASES[name]()
     sector = None if electrons is None else Sector(operator.num_qubits, electrons)
     energy, inside, vectors = ground_space(operator, sector)
-    survey = Survey(as_pauli_sum(operator), sector)
+    survey = SectorSearch(as_pauli_sum(operator), sector)
     assert energy - 1e-9 < survey.ceiling < energy + 0.2
     assert np.linalg.norm(survey.starts[0].state.vector()[inside].conj() @ vectors) ** 2 > 0.6
 
 
 def test_a_wide_lattice_starts_from_a_lowest_determinant():
-    survey = Survey(hubbard(40, packed=True), Sector(80, (20, 20)))
+    survey = SectorSearch(hubbard(40, packed=True), Sector(80, (20, 20)))
     assert survey.ceiling == pytest.approx(0)
     assert (survey.starts[0].state.bits.reshape(-1, 2).sum(axis=1) == 1).all()
 
@@ -130,7 +130,7 @@ def random_chain(size):
 )
 def test_a_hubbard_model_starts_from_a_checkerboard(edges, electrons, options):
     terms, order = hubbard(edges, packed=True, **options), options.get("spin_order", "interleaved")
-    bits = Survey(terms, Sector(terms.num_qubits, electrons, order)).starts[0].state.bits
+    bits = SectorSearch(terms, Sector(terms.num_qubits, electrons, order)).starts[0].state.bits
     up, down = bits.reshape(2, -1) if order == "blocked" else bits.reshape(-1, 2).T
     assert all(up[a] != up[b] for a, b in edges)
     assert (down == (up ^ (options["interaction"] > 0))).all()
@@ -151,20 +151,20 @@ DIAGONALS = [
 )
 def test_a_spin_model_starts_without_domains(operator, opposed):
     sector = Sector(operator.num_qubits, operator.num_qubits // 2)
-    bits = Survey(as_pauli_sum(operator), sector).starts[0].state.bits
+    bits = SectorSearch(as_pauli_sum(operator), sector).starts[0].state.bits
     assert all(bits[a] != bits[b] for a, b in opposed)
 
 
 @pytest.mark.parametrize("coupling", [1, 0, -1])
 def test_the_ceiling_of_a_long_ising_chain_is_that_of_its_order(coupling):
-    assert Survey(ising(80, coupling, packed=True), None).ceiling == -79 * abs(coupling)
+    assert SectorSearch(ising(80, coupling, packed=True), None).ceiling == -79 * abs(coupling)
 
 
 def test_past_the_limits_hartree_fock_leads_unless_it_lies_far_above(monkeypatch):
     monkeypatch.setattr(levels, "MAX_TERMS", 0)
     for bond, place in ((1.7, 0), (3, 1)):
         terms = as_pauli_sum(cached_molecule(f"H 0 0 0; H 0 0 {bond}"))
-        starts = Survey(terms, Sector(4, 2)).starts
+        starts = SectorSearch(terms, Sector(4, 2)).starts
         assert len(starts) == 2
         assert starts[place].name == "Hartree-Fock, 0011"
 

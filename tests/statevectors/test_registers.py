@@ -5,10 +5,10 @@ from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import Decomposition, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard
-from qiskit_avgdrift.pauli import as_pauli_sum
+from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.statevectors.native import ExactEvolution, NativeEngine
-from qiskit_avgdrift.statevectors.register import SparseState
+from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution, NativeEngine
+from qiskit_avgdrift.simulation.statevectors.register import SparseState
 from tests.helpers import cached_molecule, random_operator
 
 

@@ -7,14 +7,14 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from qiskit_avgdrift import clifford_t, group_hamiltonian
-from qiskit_avgdrift.transpiler.rotations import (
+from qiskit_avgdrift.synthesis.rotations import (
     approximate_rotations,
     estimate_t_count,
     t_count_and_depth,
 )
-from qiskit_avgdrift.transpiler.rotations.merging import merge_rotations
-from qiskit_avgdrift.transpiler.rotations.mixtures import cheapest_mixtures
-from qiskit_avgdrift.transpiler.rotations.phasing import phase_by_weight, round_angles
+from qiskit_avgdrift.synthesis.rotations.merging import merge_rotations
+from qiskit_avgdrift.synthesis.rotations.mixtures import cheapest_mixtures
+from qiskit_avgdrift.synthesis.rotations.phasing import phase_by_weight, round_angles
 from tests.helpers import cached_molecule, exact, infidelity, random_operator
 
 pytestmark = pytest.mark.skipif(

@@ -16,9 +16,9 @@ from qiskit.transpiler import InstructionProperties, Target, TranspilerError
 from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 
 from qiskit_avgdrift import AvgDrift, Decomposition, ensemble, group_hamiltonian, plan_dynamics
-from qiskit_avgdrift.circuits.hardware import Hardware
-from qiskit_avgdrift.cli import main
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, ising
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.synthesis.hardware import Hardware
 from tests.helpers import evolution_circuit, exact, random_operator
 
 METHOD = {"sampling": "trotter2", "cost": "two_qubit", "effort": 0.1}

@@ -14,10 +14,10 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions, ensemble, group_hamiltonian, plan
-from qiskit_avgdrift.circuits.hardware import Hardware
-from qiskit_avgdrift.circuits.routing.router import two_qubit_figures
-from qiskit_avgdrift.cli import main
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.synthesis.hardware import Hardware
+from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
 from tests.circuits.references import assert_follows
 from tests.helpers import evolution_circuit, exact, infidelity, random_operator
 

@@ -4,7 +4,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Statevector, random_statevector
 from qiskit_aer import AerSimulator
 
-from qiskit_avgdrift.transpiler.rotations.gradient import (
+from qiskit_avgdrift.synthesis.rotations.gradient import (
     Gradient,
     count_toffolis,
     phase_by_gradient,

@@ -10,8 +10,8 @@ from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 
 from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions, plan
 from qiskit_avgdrift.hamiltonians import ising
-from qiskit_avgdrift.transpiler.gate_parts import system_of
-from qiskit_avgdrift.transpiler.synthesis import suited
+from qiskit_avgdrift.interfaces.transpiler.gate_parts import system_of
+from qiskit_avgdrift.interfaces.transpiler.synthesis import suited
 from tests.helpers import cached_molecule, controlled_matrix, exact, infidelity
 
 ROUTES = ["object", "plugin", "plan", "pass"]

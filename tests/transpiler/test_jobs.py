@@ -2,7 +2,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 
-from qiskit_avgdrift.transpiler import jobs
+from qiskit_avgdrift.experiments.primitives import jobs
 
 
 def flips(count):

@@ -13,8 +13,8 @@ from qiskit.transpiler import CouplingMap, Target
 from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 
 from qiskit_avgdrift import AvgDrift, ensemble, group_hamiltonian, plan_dynamics
-from qiskit_avgdrift.cli import main
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, ising
+from qiskit_avgdrift.interfaces.cli import main
 from tests.circuits.references import assert_follows
 from tests.helpers import evolution_circuit, exact, random_operator
 

@@ -7,8 +7,8 @@ from qiskit.primitives.containers.observables_array import ObservablesArray
 from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
 from qiskit_avgdrift import Ensemble, average
-from qiskit_avgdrift.transpiler import jobs
-from qiskit_avgdrift.transpiler.pubs import observables_array
+from qiskit_avgdrift.experiments.primitives import jobs
+from qiskit_avgdrift.experiments.primitives.pubs import observables_array
 
 
 def turned(*angles):

@@ -13,7 +13,7 @@ from qiskit.transpiler.passes import HLSConfig
 from qiskit.utils import should_run_in_parallel
 
 from qiskit_avgdrift import AvgDrift, SynthesizeEvolutions, ensemble
-from qiskit_avgdrift.transpiler.callers import find_caller
+from qiskit_avgdrift.interfaces.transpiler.callers import find_caller
 from tests.helpers import evolution_circuit, random_operator
 
 BASIS = ["h", "s", "sdg", "cx", "rz", "p"]

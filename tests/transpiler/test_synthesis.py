@@ -16,7 +16,7 @@ from scipy.linalg import expm
 
 from qiskit_avgdrift import AvgDrift, Hybrid, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import ising
-from qiskit_avgdrift.plugin import AvgDriftPlugin
+from qiskit_avgdrift.interfaces.plugin import AvgDriftPlugin
 from tests.helpers import (
     assert_implements,
     controlled_matrix,
@@ -270,7 +270,7 @@ def test_someone_elses_transpile_loads_only_the_plugin():
         "print(sorted(m for m in sys.modules if m.startswith(('qiskit_avgdrift', 'numba'))))"
     )
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert output.strip() == "['qiskit_avgdrift', 'qiskit_avgdrift.plugin']"
+    assert output.strip() == "['qiskit_avgdrift', 'qiskit_avgdrift.interfaces.plugin']"
 
 
 def test_commuting_terms_need_no_plan_and_no_time():

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import Integrals, check_size
 from qiskit_avgdrift.hamiltonians.chemistry.active_space import active_window, warn_of_cut_shells
 from qiskit_avgdrift.hamiltonians.chemistry.basis_sets import PerElement, build_molecule
 from qiskit_avgdrift.hamiltonians.chemistry.geometry import read_geometry
@@ -14,6 +13,7 @@ from qiskit_avgdrift.hamiltonians.chemistry.hartree_fock import (
     orbital_order,
     solve,
 )
+from qiskit_avgdrift.operators.fermions.integrals import Integrals, check_size
 from qiskit_avgdrift.support.checks import positive_integer
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import PathLike

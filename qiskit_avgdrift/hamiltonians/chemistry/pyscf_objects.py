@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import AnyIntegrals, check_size, real_if_possible
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
+from qiskit_avgdrift.operators.fermions.integrals import AnyIntegrals, check_size, real_if_possible
 from qiskit_avgdrift.support.extras import require
 
 

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from qiskit_avgdrift.fermions.integrals import AnyIntegrals, check_size
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 from qiskit_avgdrift.hamiltonians.files.datasets import listing, unknown_layout
 from qiskit_avgdrift.hamiltonians.files.other_layouts import (
@@ -13,6 +12,7 @@ from qiskit_avgdrift.hamiltonians.files.other_layouts import (
     refuse_other_layouts,
 )
 from qiskit_avgdrift.hamiltonians.spin_orbitals import SpinOrbitals
+from qiskit_avgdrift.operators.fermions.integrals import AnyIntegrals, check_size
 from qiskit_avgdrift.support.checks import require_memory
 from qiskit_avgdrift.support.files import PathLike
 

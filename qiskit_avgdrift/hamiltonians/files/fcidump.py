@@ -9,14 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import (
-    AnyIntegrals,
-    check_size,
-    pair_index,
-    real_if_possible,
-    unfold,
-)
-from qiskit_avgdrift.fermions.jordan_wigner import SPIN_ORDERS
 from qiskit_avgdrift.hamiltonians.files import fcidump_layouts as layouts
 from qiskit_avgdrift.hamiltonians.files.fcidump_header import Header, split_header
 from qiskit_avgdrift.hamiltonians.files.fcidump_layouts import Layout
@@ -27,6 +19,14 @@ from qiskit_avgdrift.hamiltonians.spin_orbitals import (
     assign_spins,
     check_spin_orbitals,
 )
+from qiskit_avgdrift.operators.fermions.integrals import (
+    AnyIntegrals,
+    check_size,
+    pair_index,
+    real_if_possible,
+    unfold,
+)
+from qiskit_avgdrift.operators.fermions.jordan_wigner import SPIN_ORDERS
 from qiskit_avgdrift.support.checks import finite_number
 from qiskit_avgdrift.support.files import PathLike
 

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from qiskit_avgdrift.fermions.integrals import MAX_ORBITALS
 from qiskit_avgdrift.hamiltonians.files.text import FormatError, line_at
+from qiskit_avgdrift.operators.fermions.integrals import MAX_ORBITALS
 from qiskit_avgdrift.support.files import PathLike
 
 _OPENING = re.compile(r"[&$]\s*FCI", re.IGNORECASE)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import pair_index
 from qiskit_avgdrift.hamiltonians.files.fcidump_header import Header
+from qiskit_avgdrift.operators.fermions.integrals import pair_index
 
 # The spins of the four indices in Molpro's blocks: aa, bb, ab, then h_a and h_b.
 _BLOCK_SPINS = np.array([[0, 0, 0, 0], [1, 1, 1, 1], [0, 0, 1, 1], [0, 0, 0, 0], [1, 1, 0, 0]])

@@ -10,8 +10,8 @@ import numpy as np
 from qiskit_avgdrift.hamiltonians.files.datasets import listing, unknown_layout
 from qiskit_avgdrift.hamiltonians.files.pauli_text import holds_terms, parse_pauli_text
 from qiskit_avgdrift.hamiltonians.files.text import decode
-from qiskit_avgdrift.pauli import PauliSum, num_words
-from qiskit_avgdrift.pauli.pauli_sum import check_width
+from qiskit_avgdrift.operators.pauli import PauliSum, num_words
+from qiskit_avgdrift.operators.pauli.pauli_sum import check_width
 from qiskit_avgdrift.support.files import PathLike
 
 

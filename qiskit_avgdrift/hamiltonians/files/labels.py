@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_avgdrift.pauli import PauliSum, pack_bits
+from qiskit_avgdrift.operators.pauli import PauliSum, pack_bits
 from qiskit_avgdrift.support.checks import require_memory
 
 LABEL = re.compile("[IXYZixyz]+")

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qiskit_avgdrift.fermions.integrals import AnyIntegrals
 from qiskit_avgdrift.hamiltonians.files.arrays import read_named_arrays
+from qiskit_avgdrift.operators.fermions.integrals import AnyIntegrals
 from qiskit_avgdrift.support.files import PathLike
 
 _PARTS = {

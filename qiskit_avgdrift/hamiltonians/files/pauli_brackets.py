@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from qiskit_avgdrift.hamiltonians.files.text import COEFFICIENT, FormatError, line_at, load_records
-from qiskit_avgdrift.pauli import PauliSum, num_words
-from qiskit_avgdrift.pauli.pauli_sum import MAX_QUBITS
+from qiskit_avgdrift.operators.pauli import PauliSum, num_words
+from qiskit_avgdrift.operators.pauli.pauli_sum import MAX_QUBITS
 from qiskit_avgdrift.support.checks import require_memory
 from qiskit_avgdrift.support.files import PathLike
 

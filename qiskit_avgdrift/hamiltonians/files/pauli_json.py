@@ -13,7 +13,7 @@ from qiskit_avgdrift.hamiltonians.files.labels import LABEL, NUMBERED_LABEL, sum
 from qiskit_avgdrift.hamiltonians.files.pauli_formula import sum_numbered_labels
 from qiskit_avgdrift.hamiltonians.files.pauli_table import warn_of_constant
 from qiskit_avgdrift.hamiltonians.files.text import COEFFICIENT, FormatError
-from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 
 _LABEL_FIELD = re.compile(r"(?i)(pauli_?)?(label|string|word|term|op|operator)s?|paulis?")

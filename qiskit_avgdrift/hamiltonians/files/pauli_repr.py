@@ -6,7 +6,7 @@ import numpy as np
 
 from qiskit_avgdrift.hamiltonians.files.labels import sum_labels
 from qiskit_avgdrift.hamiltonians.files.text import FormatError, line_at, parse_complex
-from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 
 _WHOLE = re.compile(

@@ -24,7 +24,7 @@ from qiskit_avgdrift.hamiltonians.files.text import (
     numbered_lines,
     without_comments,
 )
-from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.checks import require_memory
 from qiskit_avgdrift.support.files import PathLike
 

@@ -10,7 +10,7 @@ from qiskit_avgdrift.hamiltonians.files.pauli_repr import is_repr, parse_repr
 from qiskit_avgdrift.hamiltonians.files.pauli_table import is_numbered_table, parse_table
 from qiskit_avgdrift.hamiltonians.files.text import without_comments
 from qiskit_avgdrift.hamiltonians.files.titles import without_titles
-from qiskit_avgdrift.pauli import PauliSum
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
 
 _PRINTED_FORMS = (

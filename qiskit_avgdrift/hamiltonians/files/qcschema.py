@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_avgdrift.fermions.integrals import AnyIntegrals, check_size, unfold
 from qiskit_avgdrift.hamiltonians.conventions import read_arrays
 from qiskit_avgdrift.hamiltonians.files.text import FormatError
+from qiskit_avgdrift.operators.fermions.integrals import AnyIntegrals, check_size, unfold
 from qiskit_avgdrift.support.files import PathLike
 
 _SCHEMA_NAME = re.compile(r'"schema_name"\s*:\s*"qc_?schema')

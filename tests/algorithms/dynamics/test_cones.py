@@ -4,21 +4,22 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from scipy.linalg import expm
 
 from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.algorithms.dynamics.circuits import built, cuts_of
-from qiskit_avgdrift.algorithms.dynamics.drives import Driven
-from qiskit_avgdrift.algorithms.dynamics.formulas import Run, multi_product
-from qiskit_avgdrift.algorithms.dynamics.modes import with_short_hops
-from qiskit_avgdrift.algorithms.dynamics.patches import Patch
-from qiskit_avgdrift.algorithms.dynamics.question import Question, stacked
-from qiskit_avgdrift.circuits.bonds.bond_steps import BondSteps
-from qiskit_avgdrift.circuits.costs import Cost
-from qiskit_avgdrift.circuits.frames.frame_steps import FrameSteps
-from qiskit_avgdrift.circuits.frames.pauli_steps import PauliSteps
-from qiskit_avgdrift.grouping.bonds import Bonds, is_two_local
-from qiskit_avgdrift.grouping.flips import flip_groups
+from qiskit_avgdrift.experiments.dynamics.modes import with_short_hops
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard
+from qiskit_avgdrift.hamiltonians.drives import Driven
+from qiskit_avgdrift.hamiltonians.quench import Quench, stacked
+from qiskit_avgdrift.methods.multi_product import multi_product
+from qiskit_avgdrift.operators.bonds import Bonds, is_two_local
+from qiskit_avgdrift.operators.flips import flip_groups
+from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.states.given import as_state
+from qiskit_avgdrift.simulation.patches import Patch
+from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
+from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.cut_circuits import built, cuts_of
+from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
+from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
+from qiskit_avgdrift.synthesis.steps import Run
 from tests.algorithms.dynamics.references import exact_values, pauli
 
 WIDTH = 6
@@ -26,7 +27,7 @@ WIDTH = 6
 
 def asked(hamiltonian, observables, state):
     sums = tuple(map(as_pauli_sum, observables))
-    return Question(Driven([as_pauli_sum(hamiltonian)]), as_state(state), np.ones(1), sums, 0.01)
+    return Quench(Driven([as_pauli_sum(hamiltonian)]), as_state(state), np.ones(1), sums, 0.01)
 
 
 def random_case(rng):

@@ -10,14 +10,15 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.interpolate import CubicSpline
 
 from qiskit_avgdrift import plan_dynamics
-from qiskit_avgdrift.algorithms.dynamics.drives import Drive
-from qiskit_avgdrift.algorithms.dynamics.formulas import Formula, Variant
-from qiskit_avgdrift.algorithms.dynamics.question import Question, as_driven, as_observables
-from qiskit_avgdrift.circuits.bonds.bond_steps import BondSteps
-from qiskit_avgdrift.circuits.building import build_circuit
-from qiskit_avgdrift.grouping.bonds import Bonds
+from qiskit_avgdrift.hamiltonians.drives import Drive
+from qiskit_avgdrift.hamiltonians.quench import Quench
+from qiskit_avgdrift.interfaces.operator_arguments import as_driven, as_observables
+from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.operators.bonds import Bonds
+from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.sampling import Scheduler
-from qiskit_avgdrift.states.given import as_state
+from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
+from qiskit_avgdrift.synthesis.building import build_circuit
 from tests.algorithms.dynamics.references import exact_values, on_each, pauli
 
 X, Z, XX, ZZ = (SparsePauliOp.sum(on_each(4, each)) for each in ("X", "Z", "XX", "ZZ"))
@@ -44,7 +45,7 @@ def test_a_driven_formula_keeps_its_order(sampling, products, order):
     hamiltonian = [(ZZ, one), (X, lambda t: math.cos(3 * t)), (XX + Z, lambda t: t)]
     times, expected = np.ones(1), exact_values(hamiltonian, [1.0], OBSERVABLES, "01+0")
     driven = as_driven(hamiltonian, times)
-    question = Question(driven, as_state("01+0"), times, as_observables(OBSERVABLES)[1], 1e-8)
+    question = Quench(driven, as_state("01+0"), times, as_observables(OBSERVABLES)[1], 1e-8)
     steps = BondSteps(next(Bonds(driven.terms).layerings(folds=False)))
     scheduler = Scheduler(np.ones(len(steps.blocks)))
     split, variant = scheduler.split(sampling), Variant(products, max_shot_factor=3.0)

@@ -14,15 +14,16 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer.primitives import EstimatorV2
 
 from qiskit_avgdrift import as_pauli_sum, group_hamiltonian, plan_dynamics
-from qiskit_avgdrift.algorithms.dynamics.drives import Driven
-from qiskit_avgdrift.algorithms.dynamics.experiment import DynamicsExperiment, Moment
-from qiskit_avgdrift.algorithms.dynamics.formulas import Formula, Variant
-from qiskit_avgdrift.algorithms.dynamics.question import Question, as_observables
-from qiskit_avgdrift.algorithms.dynamics.survey import Survey
-from qiskit_avgdrift.cli import main
+from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment, Moment
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
-from qiskit_avgdrift.options import Options
-from qiskit_avgdrift.states.given import as_state
+from qiskit_avgdrift.hamiltonians.drives import Driven
+from qiskit_avgdrift.hamiltonians.quench import Quench
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.interfaces.operator_arguments import as_observables
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.operators.states.given import as_state
+from qiskit_avgdrift.operators.states.starts import Survey
 from tests.algorithms.dynamics.references import exact_values, free_fermion_z, on_each, pauli
 
 IDEAL = StatevectorEstimator()
@@ -89,7 +90,7 @@ def test_draws_are_spread_over_circuits_and_show_in_the_standard_error():
     hamiltonian, observables, times = syk(5, seed=1), on_each(5, "Z"), np.array([0.5])
     names, sums = as_observables(observables)
     groups, driven = group_hamiltonian(hamiltonian), Driven([as_pauli_sum(hamiltonian)])
-    question = Question(driven, as_state("01001"), times, sums, 0.1)
+    question = Quench(driven, as_state("01001"), times, sums, 0.1)
     split, variant = groups.scheduler.split("systematic"), Variant(circuits=8)
     source = Formula(question, groups.steps, groups.scheduler, split, variant)
     expected = Survey(question).find(source, 0.5, 6, is_rough=False).error

@@ -4,9 +4,9 @@ import pytest
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
-from qiskit_avgdrift.algorithms.dynamics.expressions import with_drives
-from qiskit_avgdrift.cli import main
 from qiskit_avgdrift.hamiltonians import hubbard
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.interfaces.drive_expressions import with_drives
 
 
 def test_pulses_at_different_times_stay_different_drives():

@@ -15,10 +15,10 @@ from qiskit_ibm_runtime import EstimatorV2 as IBMEstimator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_avgdrift import plan_dynamics
-from qiskit_avgdrift.cli import main
-from qiskit_avgdrift.cli.fake_estimator import FakeEstimator
+from qiskit_avgdrift.experiments.primitives import jobs
 from qiskit_avgdrift.hamiltonians import ising
-from qiskit_avgdrift.transpiler import jobs
+from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.interfaces.cli.fake_estimator import FakeEstimator
 from tests.algorithms.dynamics.references import exact_values
 
 IDEAL, SEED = StatevectorEstimator(), {"seed_simulator": 1}

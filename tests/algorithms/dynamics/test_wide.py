@@ -52,7 +52,7 @@ def test_errors_gather_along_a_perfect_transfer(width, source):
 
 
 def test_a_cone_of_too_many_regions_gets_a_warning(monkeypatch):
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.dynamics.causal_cone.MOST_REGIONS", 1)
+    monkeypatch.setattr("qiskit_avgdrift.errors.observables.causal_cone.MOST_REGIONS", 1)
     fields = SparsePauliOp.from_sparse_list([("Z", [k], k / 30) for k in range(30)], 30)
     with pytest.warns(UserWarning, match="cone could not be examined: .* different regions"):
         plan_dynamics(ising(30) + fields, 0.6, pauli(30, "Z", 15), max_shot_factor=1)
@@ -98,7 +98,7 @@ def test_commuting_terms_have_no_limit_on_the_time():
 
 def test_a_driven_system_that_no_patch_holds_gets_a_warning(monkeypatch):
     # The smallest patches keep this quick.
-    monkeypatch.setattr("qiskit_avgdrift.algorithms.dynamics.survey._BUDGET", 0)
+    monkeypatch.setattr("qiskit_avgdrift.errors.observables.on_patches._BUDGET", 0)
     pairs = [("ZZ", [a, b], 0.01) for a in range(30) for b in range(a)]
     ramp = [SparsePauliOp.from_sparse_list(pairs, 30), (ising(30, coupling=0), lambda t: t)]
     with pytest.warns(UserWarning, match="cone could not be examined: this driven system"):

@@ -1,1 +1,0 @@
-"""Algorithms on primitives: Hadamard tests, energies and their costs."""

@@ -1,5 +1,0 @@
-"""The ``avgdrift`` command."""
-
-from qiskit_avgdrift.cli.entry import avgdrift, main
-
-__all__ = ["avgdrift", "main"]

@@ -1,0 +1,1 @@
+"""Errors by algebra: variances, commutators and norms."""

@@ -1,0 +1,1 @@
+"""What a method does to the spectral peak of the ground state."""

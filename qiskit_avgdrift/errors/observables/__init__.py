@@ -1,0 +1,1 @@
+"""Errors of observables, by simulation."""

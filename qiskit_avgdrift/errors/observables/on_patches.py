@@ -1,0 +1,281 @@
+"""The errors of observables, from the whole system or from patches around them.
+
+Where even the largest patch feels its boundary, the error is extrapolated. Its margin is then the
+change from a smaller patch, and the worst is taken of that, of a disturbed patch, and of the same
+at two earlier times. The errors in the rest of the circuit's causal cone count too.
+"""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.errors.estimates import ROUGH, Evidence
+from qiskit_avgdrift.errors.observables.causal_cone import MOST_REGIONS, CausalCone
+from qiskit_avgdrift.hamiltonians.quench import Quench, stacked
+from qiskit_avgdrift.methods.method import Method
+from qiskit_avgdrift.simulation.patches import (
+    EXACT_SHARE,
+    MAX_STEPS,
+    TOO_LONG,
+)
+from qiskit_avgdrift.simulation.subsystems.cover import Cover, Reach
+from qiskit_avgdrift.simulation.subsystems.regions import UNFELT
+from qiskit_avgdrift.support.checks import UnsuitableMethod
+from qiskit_avgdrift.synthesis.steps import Run
+
+# What an error rests on: no patch was cut, none has a boundary that matters, or one has.
+_EVIDENCE = (Evidence.SIMULATED_WHOLE, Evidence.SIMULATED_IN_PART, Evidence.EXTRAPOLATED)
+# Where the boundary moves a value by this share of its l1 norm, a patch shows only how large errors
+# typically are, and an error from outside it counts in full.
+_OUTRUN = 0.1
+# One disturbance cannot prove that nothing gets in, so such an error always counts by this share.
+_LEAST_INFLUENCE = 0.05
+# Where a value moves only if the boundary is disturbed, a wave from outside may reach it. Its front
+# has come further, so its error is taken to be this many times the worst that the disturbance had.
+_WAVE = 2.5
+# The boundary's effect, and such a front, are looked for at so many even times.
+_SPREAD = 8
+# A value can be right by chance, where the formula's curve crosses the true one. So a time is also
+# judged by two times before it: in full if its error is extrapolated, and else at half weight.
+_PROBES, _PROBE_SPREAD, _PROBE_WEIGHT = (0.92, 0.84), 0.04, 0.5
+# A probe that is known with up to this share more steps is not simulated again.
+_NEAR = 0.25
+# An earlier time can need more steps than the last, so methods are ranked at these too.
+_EARLIER = (0.35, 0.55, 0.75)
+# An error of so many times the target needs no second opinion.
+_CLEAR_MISS = 1.5
+
+
+class Finding(NamedTuple):
+    """The largest error of any observable.
+
+    Attributes:
+        error: The error.
+        evidence: What it rests on.
+        work: About the nanoseconds that it took to find.
+    """
+
+    error: float
+    evidence: Evidence
+    work: float
+
+
+class _Errors(NamedTuple):
+    """What the patches around each observable show at one time alone.
+
+    Attributes:
+        errors: The errors.
+        ranks: Their places in ``_EVIDENCE``.
+        is_quiet: Whether only a disturbed boundary moves the value.
+        influences: How far the value may move for each unit by which a qubit outside is off.
+        work: About the nanoseconds that it took to find.
+    """
+
+    errors: np.ndarray
+    ranks: np.ndarray
+    is_quiet: np.ndarray
+    influences: np.ndarray
+    work: float
+
+
+class ObservableErrors:
+    """Finds the errors of any method for one quench, and keeps the exact values between calls.
+
+    Attributes:
+        quench: The quench.
+        times: Its times but zero, and those at which errors are also looked for.
+        cover: What is simulated.
+    """
+
+    def __init__(self, quench: Quench) -> None:
+        self.quench = quench
+        asked = np.unique(quench.times[quench.times != 0])
+        self._probes = _probes_of(asked)
+        self._last = quench.last_time
+        self._spread = self._last * np.arange(1, _SPREAD) / _SPREAD
+        self.times = np.unique(np.concatenate([asked, self._spread, *self._probes.values()]))
+        nearest = {float(asked[np.abs(asked / self._last - each).argmin()]) for each in _EARLIER}
+        self._earlier = sorted(nearest - {self._last})
+        self.cover = Cover(quench, self.times)
+        self._by_matrices: dict[tuple[Method, float], bool] = {}
+        self._findings: dict[tuple, Finding] = {}
+        self._errors: dict[tuple, dict[int, _Errors]] = {}
+
+    @cached_property
+    def _has_outside(self) -> np.ndarray:
+        """Whether each observable leaves out a qubit. The patches of one that does not see all."""
+        return np.array([not each.support().all() for each in self.quench.observables])
+
+    @cached_property
+    def _local_norms(self) -> np.ndarray:
+        """The largest l1 norm that each observable has in one region."""
+        norms = np.zeros(len(self.quench.observables))
+        for each in self.cover.regions:
+            np.maximum.at(norms, each.observables, each.norms)
+        return norms
+
+    @cached_property
+    def _cone(self) -> CausalCone:
+        quench = self.quench
+        is_checked = np.zeros(quench.num_qubits, bool)
+        largest = self._local_norms[self._has_outside].max()
+        for each in quench.observables:
+            if len(each) == 1 and not each.x.any() and abs(each.coeffs[0]) >= largest:
+                is_checked |= each.support() & (each.support().sum() == 1)
+        sources = stacked(list(itertools.compress(quench.observables, self._has_outside))).support()
+        return CausalCone(self.cover.tiling, np.flatnonzero(sources), is_checked)
+
+    @cached_property
+    def is_outrun(self) -> bool:
+        """Whether the boundary of some largest patch decides much of a value at the last time."""
+        if self.cover.is_exact:
+            return False
+        (regions, largest), at = self.cover.reach(False, False), self._place(self._last)
+        return any((each.samples(at, largest)[1] > _OUTRUN * each.norms).any() for each in regions)
+
+    def _place(self, time: float) -> int:
+        return int(np.searchsorted(self.times, time))
+
+    def warn_of_unexamined(self, runs: Iterable[Run]) -> None:
+        """Warn if some gates of the runs can reach the observables, and were in no simulation."""
+        if self.cover.is_whole or self.cover.is_exact:
+            return
+        cause = None
+        if self.cover.is_blind:
+            # Without a drive, the infidelity of the whole state has covered what patches miss.
+            if self.quench.hamiltonian.drives:
+                cause = "this driven system's qubits are coupled to more than a patch can hold"
+        elif self._has_outside.any():
+            longest = max(runs, key=lambda each: len(each.schedule.groups))
+            if (distance := self._cone.unexamined(longest)) is not None:
+                cause = (
+                    f"it has over {MOST_REGIONS} different regions, and those from {distance} "
+                    "couplings away were left out"
+                )
+        if cause:
+            warnings.warn(
+                "the error may be missed, since part of the circuit's causal cone could not be "
+                f"examined: {cause}. Compare the values with those for a smaller error",
+                stacklevel=4,
+            )
+
+    def find(self, method: Method, time: float, count: int, precision: float) -> Finding | None:
+        """Return the error at one of the quench's times; None if nothing can be simulated.
+
+        Raises:
+            UnsuitableMethod: If the steps are too many to simulate.
+        """
+        if count > MAX_STEPS and not method.is_random:
+            raise UnsuitableMethod(TOO_LONG)
+        reach, is_rough = self._reach(method, time, precision), precision >= ROUGH
+        key = (method, time, count, is_rough)
+        if reach.regions and key not in self._findings:
+            self._findings[key] = self._worst_nearby(method, time, count, reach, is_rough)
+        return self._findings.get(key)
+
+    def is_partial(self, method: Method, time: float, precision: float) -> bool:
+        """Say whether :meth:`find` has only patches that miss too much to be trusted alone."""
+        is_whole = self._reach(method, time, precision).regions == (self.cover.whole,)
+        return not is_whole and self.cover.are_patches_poor
+
+    def _reach(self, method: Method, time: float, precision: float) -> Reach:
+        key = (method, time)
+        if key not in self._by_matrices:
+            self._by_matrices[key] = method.runs(time, 1)[0].steps.needs_matrices
+        return self.cover.reach(precision >= ROUGH, self._by_matrices[key])
+
+    def _worst_nearby(
+        self, method: Method, time: float, count: int, reach: Reach, is_rough: bool
+    ) -> Finding:
+        def at(when: float) -> dict[int, _Errors]:
+            return self._errors.setdefault((method, when, reach), {})
+
+        def errors_at(when: float, own: int) -> _Errors:
+            if own not in at(when):
+                at(when)[own] = self._simulated(method, when, own, reach)
+            return at(when)[own]
+
+        errors, ranks, is_quiet, influences, work = errors_at(time, count)
+        is_open = ranks == _EVIDENCE.index(Evidence.EXTRAPOLATED)
+        others: list[tuple[float, int, float | np.ndarray]]
+        others = [(each, count, 1.0) for each in self._earlier if is_rough and time == self._last]
+        # The scatter of draws is no matter of chance, so they need no probes.
+        for probe in self._probes[time] if is_open.any() or not method.is_random else []:
+            alike = count * probe / time
+            near = (own for own in at(probe) if 0 <= own - alike + 1e-9 <= _NEAR * alike)
+            own = min(near, default=math.ceil(alike - 1e-9))
+            weight = (own / alike) ** method.order * np.where(is_open, 1.0, _PROBE_WEIGHT)
+            others.append((probe, own, weight))
+        if is_quiet.any():
+            before = [each for each in self._spread.tolist() if 0.2 < each / time < _PROBES[-1]]
+            others += [(each, math.ceil(count * each / time), is_quiet) for each in before]
+        for other, own, weight in others:
+            if errors.max() <= _CLEAR_MISS * self.quench.error:
+                earlier = errors_at(other, own)
+                errors, work = np.maximum(errors, weight * earlier.errors), work + earlier.work
+        error, has_outside = float(errors.max()), (ranks > 0) & self._has_outside
+        # Where the whole system will have the last word, patches only rank the methods.
+        only_ranks = is_rough and self.cover.is_whole
+        if has_outside.any() and not only_ranks and error <= _CLEAR_MISS * self.quench.error:
+            cone = self._cone.errors(method.runs(time, count), self._place(time))
+            far = max(
+                (influences * np.where(is_quiet, cone.largest, cone.excess))[has_outside].max(),
+                _LEAST_INFLUENCE * self._local_norms[has_outside].max() * cone.largest,
+            )
+            error, work = max(error, float(far)), work + cone.work
+        return Finding(error / (1 - EXACT_SHARE), _EVIDENCE[ranks.max()], work)
+
+    def _simulated(self, method: Method, time: float, steps: int, reach: Reach) -> _Errors:
+        runs, (regions, largest) = method.runs(time, steps), reach
+        at, count = self._place(time), len(self.quench.observables)
+        gaps, work = np.zeros((3, len(runs), count)), 0.0
+        (felt, moved, norms, influences), is_cut = np.zeros((4, count)), np.zeros(count, bool)
+        for region in regions:
+            (patches, own_felt, own_moved), own = region.samples(at, largest), region.observables
+            found = {}
+            for patch in set(patches):
+                before = patch.work
+                found[patch] = region.gaps(patch, runs, at)
+                work += patch.work - before
+            gaps[..., own] += [found[patch] for patch in patches]
+            felt[own] += own_felt
+            moved[own] += own_moved
+            norms[own] += region.norms
+            if patches[0] is not patches[1]:
+                influence, is_cut[own] = np.minimum(own_felt / _OUTRUN, region.norms), True
+                influences[own] = np.maximum(influences[own], influence)
+        own, disturbed, smaller = np.array([run.weight for run in runs]) @ gaps
+        is_open = felt > UNFELT * norms
+        is_quiet = is_open & (moved < felt / 2)
+        errors = np.where(
+            is_open,
+            np.maximum(np.abs(own) + np.abs(own - smaller), np.abs(disturbed) * _WAVE**is_quiet),
+            np.abs(own) + np.abs(own - disturbed),
+        )
+        if method.is_random:
+            # The runs are the very draws, but one standard error keeps luck from choosing them.
+            errors += gaps[0].std(axis=0) / math.sqrt(len(runs))
+        return _Errors(errors, is_cut.astype(int) + is_open, is_quiet, influences, work)
+
+
+def _probes_of(asked: np.ndarray) -> dict[float, list[float]]:
+    """Return the earlier times that each is also judged at, with as few new ones as will do."""
+    known, probes = asked.tolist(), dict[float, list[float]]()
+    for time in sorted(known, key=abs, reverse=True):
+        probes[time] = []
+        for share in _PROBES:
+            place = bisect.bisect(known, share * time)
+            beside = known[max(place - 1, 0) : place + 1]
+            nearest = min(beside, key=lambda each: abs(each / time - share))
+            if abs(nearest / time - share) > _PROBE_SPREAD:
+                known.insert(place, nearest := share * time)
+            probes[time].append(nearest)
+    return probes

@@ -1,0 +1,1 @@
+"""Errors of the end state or its signal, by simulation."""

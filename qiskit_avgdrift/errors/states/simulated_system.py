@@ -1,0 +1,107 @@
+"""A system that can be simulated, whole or a piece, beside its algebraic model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qiskit_avgdrift.errors.analytic.model import ErrorModel
+from qiskit_avgdrift.errors.estimates import ROUGH, Parts
+from qiskit_avgdrift.errors.states.trials import Figure, Simulator
+from qiskit_avgdrift.sampling import Evolution, Scheduler, Split
+from qiskit_avgdrift.simulation.reference import Reference
+from qiskit_avgdrift.synthesis.steps import Steps
+
+# The mean signal of drawn circuits stands out most from its noise at about this infidelity.
+_CLEAR_INFIDELITY = 0.05
+_ROUGH_SIGNAL_WORK = 3e7
+
+
+class SimulatedSystem:
+    """Blocks with their inputs.
+
+    Attributes:
+        model: The algebraic model of their errors.
+        copies: How many regions they stand for.
+        reference: Their inputs and exact evolutions.
+    """
+
+    def __init__(
+        self,
+        steps: Steps,
+        scheduler: Scheduler,
+        reference: Reference,
+        model: ErrorModel,
+        groups: np.ndarray | None = None,
+        copies: int = 1,
+    ) -> None:
+        """For a piece, ``groups`` holds the number of each block in the whole system."""
+        self._simulator, self._groups = Simulator(steps, scheduler, reference), groups
+        self.model, self.copies, self.reference = model, copies, reference
+
+    def share_of(self, run: Evolution, whole: Scheduler) -> Evolution:
+        """Return what a run of the whole system does here: the same order, and as many draws."""
+        if self._groups is None:
+            return run
+        (split, share), steps = self._split(run.split, whole), run.steps
+        if not len(split.head):
+            count = max(1, round(steps * run.split.draws * share))
+            return Evolution(run.time, split._replace(draws=1), count)
+        draws = max(1, round(split.draws * share)) if len(split.tail) else 0
+        return Evolution(run.time, split._replace(draws=draws), steps)
+
+    def _split(self, split: Split, whole: Scheduler) -> tuple[Split, float]:
+        """Return a split of the blocks that are here, and their share of the draws."""
+        if self._groups is None:
+            return split, 1.0
+        own = np.full(len(whole.probabilities), -1)
+        own[self._groups] = np.arange(len(self._groups))
+        head, tail = own[split.head], own[split.tail]
+        share = whole.tail_probabilities(split)[0][tail >= 0].sum() if len(tail) else 0.0
+        return split._replace(head=head[head >= 0], tail=tail[tail >= 0]), float(share)
+
+    def work(self, split: Split, whole: Scheduler) -> tuple[float, float]:
+        """Return the work here of one repetition of the whole system's head, and of one draw."""
+        split, share = self._split(split, whole)
+        head, each = self._simulator.work(split)
+        return head, each * share
+
+    def infidelity(
+        self, run: Evolution, precision: float, budget: float, phase_weight: float = 0.0
+    ) -> tuple[Parts, float]:
+        """Return the simulated infidelity, with a share of the squared phase; and the work."""
+        return self._simulator.trial(*run).infidelity(precision, budget, phase_weight)
+
+    def signal_error(
+        self, run: Evolution, precision: float, budget: float, is_direct: bool
+    ) -> tuple[Parts, float]:
+        """Return the simulated error of the mean signal, and the work.
+
+        Unless the figure ``is_direct``, it will stand for another time or system. It is then at
+        least the error of the overlap with the exact state, which does not fade with the signal.
+        """
+        infidelity, work = self.infidelity(run, precision, budget)
+        value, noise, more = self._mean_signal(run, precision, budget, is_direct)
+        error = value + noise
+        if precision >= ROUGH:
+            error = math.sqrt(max(0.0, value**2 - noise**2))
+        elif noise > 2 * precision * value and not len(run.split.head):
+            # The noise falls as the root of the infidelity, and the error as the infidelity itself.
+            fewer = run.steps * math.sqrt(infidelity.total / _CLEAR_INFIDELITY)
+            if 2 <= fewer <= run.steps / 2:
+                clearer = run._replace(steps=2 ** math.ceil(math.log2(fewer)))
+                seen = self._mean_signal(clearer, precision, budget, is_direct)
+                scale = infidelity.total / self.infidelity(clearer, precision, budget)[0].total
+                guess = (seen.value + seen.noise) * scale
+                error, more = min(max(guess, value - noise), value + 2 * noise), more + seen.work
+        drawn = min(error, infidelity.draws) if len(run.split.head) else error
+        return Parts(error - drawn, drawn), max(work, more)
+
+    def _mean_signal(
+        self, run: Evolution, precision: float, budget: float, is_direct: bool
+    ) -> Figure:
+        if precision >= ROUGH:
+            budget = min(budget, _ROUGH_SIGNAL_WORK)
+        trial, fields = self._simulator.trial(*run), ["signals"] + ["phases"] * (not is_direct)
+        return max(trial.signal_error(field, precision, budget) for field in fields)

@@ -1,0 +1,1 @@
+"""Measuring a method's errors by simulation, and sweeps of such measurements."""

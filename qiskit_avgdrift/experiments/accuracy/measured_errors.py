@@ -1,0 +1,209 @@
+"""The paper's two error estimators, by statevector simulation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import psutil
+
+from qiskit_avgdrift.errors.estimates import Prediction
+from qiskit_avgdrift.experiments.accuracy.inputs import inputs_to_measure
+from qiskit_avgdrift.operators.fermions.sectors import Electrons
+from qiskit_avgdrift.operators.states.inputs import Inputs
+from qiskit_avgdrift.planning.decomposition import Decomposition
+from qiskit_avgdrift.sampling import SamplingLike, Schedule, Split
+from qiskit_avgdrift.simulation.statevectors.aer import AerEngine
+from qiskit_avgdrift.simulation.statevectors.measurement import measure
+from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution, NativeEngine
+from qiskit_avgdrift.simulation.statevectors.register import SparseState
+from qiskit_avgdrift.support.checks import (
+    Seed,
+    finite_number,
+    generator,
+    one_of,
+    positive_integer,
+    require_memory,
+)
+from qiskit_avgdrift.support.executors import available_threads, run_tasks
+from qiskit_avgdrift.support.progress import progress
+
+ENGINES = ("native", "aer")
+# A thread holds this many states at once, at 16 bytes an amplitude.
+_STATES_HELD = 8
+_BYTES_PER_STEP = 80
+_STEPS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class ErrorEstimate:
+    """Measured errors with their standard errors, which are NaN for a single random sample.
+
+    Attributes:
+        infidelity: The mean over inputs and trajectories of ``1 - |<exact|end>|^2``.
+        infidelity_stderr: Its standard error.
+        signal_error: The mean over inputs of ``|<input|exact> - mean of <input|end>|``.
+        signal_error_stderr: Its standard error.
+        exact_mean: Whether that inner mean is exact. If it is sampled, its noise biases the
+            signal error upwards, by about ``sqrt(infidelity / (2^n num_trajectories))`` for Haar
+            inputs and up to ``sqrt(infidelity / num_trajectories)`` for others.
+        prediction: What the decomposition predicts for the inputs that it was made for.
+        bound_applies: Whether that is a proved bound, and on the inputs that were measured.
+    """
+
+    infidelity: float
+    infidelity_stderr: float
+    signal_error: float
+    signal_error_stderr: float
+    exact_mean: bool
+    prediction: Prediction
+    bound_applies: bool
+
+
+def estimate_errors(
+    decomposition: Decomposition,
+    time: float,
+    num_steps: int,
+    num_states: int = 100,
+    num_trajectories: int = 1000,
+    sampling: SamplingLike = "iid",
+    engine: str = "native",
+    seed: Seed = None,
+    *,
+    states: Any = None,
+    electrons: Electrons | None = None,
+    spin_order: str | None = None,
+    mean_signal: str = "auto",
+    threads: int | None = None,
+    client: Any = None,
+) -> ErrorEstimate:
+    """Measure the infidelity and the signal error of the sampled evolution.
+
+    Calls with one integer seed share their input states, whatever the decomposition or sampling,
+    and draw the same trajectories on either engine and on any number of threads or workers.
+
+    Args:
+        decomposition: The groups, which must each commute.
+        time: The time.
+        num_steps: As in :meth:`Decomposition.circuit`, like ``sampling``.
+        num_states: The number of random inputs.
+        num_trajectories: The draws for each input.
+        sampling: How to draw.
+        engine: ``"native"`` applies the groups directly; ``"aer"`` runs their circuits.
+        seed: Fixes the inputs and the draws.
+        states: By default, the inputs that the decomposition was made for. Or ``"haar"``;
+            ``"hartree_fock"``; ``"fixed_number"``, for random states of one particle number; or
+            labels, vectors, ``Statevector`` objects or circuits, one or a list. All must lie in
+            the decomposition's sector, if it has one, and random ones are drawn there.
+        electrons: For the two named kinds that need it, as in :func:`hartree_fock_state`; by
+            default the decomposition's.
+        spin_order: As in :func:`hartree_fock_state`; by default the decomposition's.
+        mean_signal: ``"exact"`` averages the one-step operator, which takes independent draws and
+            the native engine; ``"sampled"`` averages the trajectories; ``"auto"`` is exact where
+            that is possible and cheaper than the trajectories.
+        threads: The threads to use, by default one for each processor.
+        client: A Dask client or a scheduler's address, to run on instead.
+
+    Raises:
+        ValueError: If an argument is invalid, or a group does not commute.
+        MemoryError: At once, with the size needed, if the states would not fit.
+
+    Examples:
+        >>> from qiskit_avgdrift import group_hamiltonian
+        >>> from qiskit_avgdrift.hamiltonians import ising
+        >>> errors = estimate_errors(group_hamiltonian(ising(4)), 0.3, 100, 4, 50, seed=1)
+        >>> errors.bound_applies, bool(errors.infidelity < errors.prediction.infidelity)
+        (True, True)
+    """
+    time, num_steps = finite_number("time", time), positive_integer("num_steps", num_steps)
+    positive_integer("num_states", num_states)
+    positive_integer("num_trajectories", num_trajectories)
+    one_of("engine", engine, ENGINES)
+    one_of("mean_signal", mean_signal, ("auto", "exact", "sampled"))
+    split = decomposition.scheduler.split(sampling)
+    threads = available_threads() if threads is None else positive_integer("threads", threads)
+    length = num_steps * split.length if decomposition.num_groups > 1 else 1
+    threads = min(threads, require_room(decomposition.num_qubits, length))
+    decomposition.steps.require_exact()
+    inputs = inputs_to_measure(decomposition.inputs, states, electrons, spin_order)
+    runner: Any = NativeEngine(decomposition.steps) if engine == "native" else None
+    is_drawn = split.is_iid and not len(split.head) and decomposition.steps.miss is None
+    exact_mean = runner is not None and is_drawn
+    if mean_signal == "exact" and not exact_mean:
+        raise ValueError("mean_signal='exact' needs sampling='iid' and engine='native'")
+    if exact_mean and mean_signal != "exact":
+        groups = np.arange(decomposition.num_groups)[:, None]
+        passes = np.array([runner.pass_count(Schedule(each, np.ones(1))) for each in groups])
+        is_cheaper = (passes + 1).sum() <= num_trajectories * (decomposition.probabilities @ passes)
+        exact_mean = mean_signal == "auto" and bool(is_cheaper)
+
+    has_draws = split.is_random
+    task = _Measurement(
+        decomposition,
+        runner or AerEngine(decomposition.steps),
+        ExactEvolution(decomposition.hamiltonian, time),
+        inputs,
+        (time, num_steps, split),
+        num_trajectories if has_draws else 1,
+        exact_mean,
+        int(generator(seed).integers(2**63)),
+    )
+    rows = np.empty((num_states if inputs[0].is_random else len(inputs), 4))
+    with progress("Simulating", len(rows)) as advance:
+        for index, row in run_tasks(task, range(len(rows)), client, threads):
+            rows[index] = row
+            advance(1)
+    # The spread between random inputs includes the noise of their trajectories.
+    noise = rows[:, 2:].mean(axis=0) if has_draws else np.zeros(2)
+    variances = _variance(rows[:, :2]) if inputs[0].is_random else noise
+    means, errors = rows[:, :2].mean(axis=0).tolist(), np.sqrt(variances / len(rows)).tolist()
+    prediction = decomposition.predict(time, num_steps, sampling)
+    applies = prediction.is_bound and all(map(decomposition.inputs.is_like, inputs))
+    return ErrorEstimate(means[0], errors[0], means[1], errors[1], exact_mean, prediction, applies)
+
+
+def require_room(num_qubits: int, length: int = 0) -> int:
+    """Return how many threads have room to simulate, or raise ``MemoryError`` if not one has."""
+    each = _STATES_HELD * 16 * 2**num_qubits + _BYTES_PER_STEP * length
+    require_memory(
+        each, f"simulating {num_qubits} qubits" + f" for {length:,} steps" * (length > 0)
+    )
+    return max(1, psutil.virtual_memory().available // each)
+
+
+def _variance(samples: np.ndarray) -> np.ndarray:
+    return samples.var(axis=0, ddof=1) if len(samples) > 1 else np.full(samples.shape[1:], math.nan)
+
+
+@dataclass(frozen=True)
+class _Measurement:
+    decomposition: Decomposition
+    engine: Any
+    exact: ExactEvolution
+    inputs: list[Inputs]
+    evolution: tuple[float, int, Split]
+    num_trajectories: int
+    exact_mean: bool
+    entropy: int
+
+    def __call__(self, index: int) -> tuple[float, float, float, float]:
+        """Return one input's infidelity and signal error, and the variance of each as a mean."""
+        (time, num_steps, split), scheduler = self.evolution, self.decomposition.scheduler
+        state_rng, draw_rng = np.random.default_rng([self.entropy, index]).spawn(2)
+        state = self.inputs[index % len(self.inputs)].draw(state_rng)
+        start, outcomes = SparseState.of(state), []
+        ideal = self.exact.evolve(start, time)
+        batch = max(1, _STEPS_AT_ONCE // max(1, num_steps * split.length))
+        for done in range(0, self.num_trajectories, batch):
+            count = min(batch, self.num_trajectories - done)
+            schedules = [scheduler.draw(num_steps, split, draw_rng) for _ in range(count)]
+            outcomes.append(measure(self.engine, start, ideal, schedules, time))
+        losses = np.concatenate([each.losses for each in outcomes])
+        signals = np.concatenate([each.signals for each in outcomes])
+        signal, signal_variance = signals.mean(), float(_variance(signals)) / len(signals)
+        if self.exact_mean:
+            mean = self.engine.mean_state(state, scheduler.probabilities, time, num_steps)
+            signal, signal_variance = np.vdot(state, mean - ideal.vector(len(state))), 0.0
+        return losses.mean(), abs(signal), float(_variance(losses)) / len(losses), signal_variance

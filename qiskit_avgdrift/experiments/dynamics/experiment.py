@@ -1,0 +1,322 @@
+"""The planned circuits as an estimator takes them, and the way back from its results."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import operator
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_avgdrift.errors.estimates import Evidence
+from qiskit_avgdrift.experiments.dynamics.on_device import RunSettings, on_device
+from qiskit_avgdrift.experiments.dynamics.outcomes import Outcome, outcomes_of
+from qiskit_avgdrift.experiments.dynamics.result import DynamicsResult
+from qiskit_avgdrift.experiments.primitives.pubs import (
+    REPEATS,
+    TAG,
+    default_precision,
+    estimator_jobs,
+    observables_array,
+    tagged,
+    takes_no_shots,
+)
+from qiskit_avgdrift.experiments.primitives.seeds import reseeded
+from qiskit_avgdrift.hamiltonians.quench import Quench
+from qiskit_avgdrift.planning.search import Dropout
+from qiskit_avgdrift.support.checks import positive_number
+from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.synthesis.cut_circuits import Cut, built, cuts_of
+from qiskit_avgdrift.synthesis.program import Resources
+from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
+from qiskit_avgdrift.synthesis.steps import Run
+
+# A PUB's observables share one unit, and so one standard error. One that is more than so many times
+# smaller than the largest gets its own, since an estimator may drop small terms.
+_WIDEST_RATIO = 100.0
+
+
+#: What an experiment prints under ``basis``, for each kind of evidence.
+BASES = dict(
+    zip(Evidence, ("exact", "simulated", "light cone", "extrapolated", "whole state"), strict=True)
+)
+
+
+class Moment(NamedTuple):
+    """What is run for one time, with its steps, its expected error and where that comes from."""
+
+    runs: list[Run]
+    steps: int
+    error: float
+    basis: str
+    is_drawn: bool
+
+    @property
+    def norm(self) -> float:
+        """The l1 norm of the weights."""
+        return math.fsum(abs(run.weight) for run in self.runs)
+
+
+class _Entry(NamedTuple):
+    """One circuit: its time, the run that it is cut from, and the cut.
+
+    Its ``shots`` are a multiple of those that one circuit alone would take for the value.
+    """
+
+    time: float
+    run: Run
+    cut: Cut
+    shots: float
+
+
+class DynamicsExperiment:
+    """The circuits that :func:`plan_dynamics` chose. It can be pickled, to read a job later.
+
+    Attributes:
+        times: The times, as they were given.
+        names: The name of each observable.
+        error: The most by which a value may be off.
+        method: The name of the method.
+        steps: For each time, the steps of its longest circuit.
+        errors: For each time, the largest error that is expected.
+        bases: For each time, what that rests on. It is ``"exact"``; ``"simulated"``, on the whole
+            system; ``"light cone"``, on patches that hold all that the observables feel;
+            ``"extrapolated"`` from smaller patches, with a margin; or ``"whole state"``, the worst
+            case for an estimated infidelity.
+        shot_factor: The most by which combining circuits multiplies the shots of a value.
+        dropped: The methods that could not serve the question, as in :class:`Plan`.
+    """
+
+    dropped: tuple[Dropout, ...] = ()
+    # An earlier release's pickle may have jobs under way, whose observables were sent unscaled.
+    _is_scaled = False
+
+    def __init__(
+        self,
+        question: Quench,
+        names: Sequence[str],
+        method: str,
+        moments: Mapping[float, Moment],
+        options: RunSettings,
+        backend: Any,
+        dropped: tuple[Dropout, ...] = (),
+    ) -> None:
+        self._question, self._moments, self._options = question, moments, options
+        self._target = getattr(backend, "target", backend)
+        self.dropped, self._is_scaled = dropped, True
+        self.times, self.names, self.error = question.times, tuple(names), question.error
+        own = [moments[time] for time in self.times.tolist()]
+        self.method, self.steps = method, np.array([each.steps for each in own])
+        self.errors, self.bases = np.array([e.error for e in own]), tuple(e.basis for e in own)
+        self.shot_factor = max(each.norm for each in own) ** 2
+
+    @cached_property
+    def _entries(self) -> list[_Entry]:
+        entries, gates, limit = [], 0.0, self._options.max_gates
+        for time in sorted(self._moments):
+            norm = self._moments[time].norm
+            for run in self._moments[time].runs:
+                shots = abs(run.weight) * norm
+                for cut in cuts_of(self._question, run, self._options.cost):
+                    entries.append(_Entry(time, run, cut, shots))
+                    # An operation comes with one or two changes of basis.
+                    if (gates := gates + 2.5 * len(cut.program.ops)) > limit:
+                        raise ValueError(
+                            f"the circuits need more than {limit:,} gates: raise max_gates, or ask "
+                            "for fewer times, fewer circuits or a larger error"
+                        )
+        # A job on IBM Runtime has one precision, so circuits of equal shots stand together.
+        return sorted(entries, key=lambda entry: entry.shots * self._units(entry.cut).max() ** 2)
+
+    @cached_property
+    def _resources(self) -> list[Resources]:
+        """Each circuit's resources. On a device, its two-qubit gates are counted as they are."""
+        found = [entry.cut.resources for entry in self._entries]
+        for at, (circuit, _) in enumerate([] if self._target is None else self._circuits):
+            gates, depth = two_qubit_figures(circuit)
+            found[at] = found[at]._replace(two_qubit=gates, two_qubit_depth=depth)
+        return found
+
+    @property
+    def resources(self) -> Resources:
+        """The resources of the longest circuit. Those of an entangled state need a backend."""
+        return self._longest(self._resources)
+
+    def _longest(self, found: Sequence[Resources]) -> Resources:
+        return max(found, key=self._options.cost.of, default=Resources(0, 0, 0))
+
+    @cached_property
+    def _circuits(self) -> list[tuple[QuantumCircuit, list[SparsePauliOp]]]:
+        made = []
+        with progress("Building the circuits", len(self._entries)) as advance:
+            for _, run, cut, _ in self._entries:
+                if self._target is None:
+                    made.append(built(self._question, cut, run.steps.native)[:2])
+                else:
+                    made.append(on_device(self._question, run, cut, self._target, self._options))
+                advance(1)
+        return made
+
+    @cached_property
+    def _digest(self) -> str:
+        """What tells this experiment from others. It rests on what a pickle holds, not on gates."""
+        question, blocks = self._question, {entry.run.steps.blocks for entry in self._entries}
+        own = {b: _hash(b.terms.fingerprint(), b.members, b.offsets, b.coeffs) for b in blocks}
+        runs = (
+            _hash(time, run.weight, *run.schedule, own[run.steps.blocks], cut.observables)
+            for time, run, cut, _ in self._entries
+        )
+        observables = (each.fingerprint() for each in question.observables)
+        asked = _hash(self.method, self._is_scaled, question.state.amplitudes, *observables)
+        return _hash(asked, *runs).hex()[:16]
+
+    def _tag(self, place: int) -> str:
+        return f"{self._digest}-{place}"
+
+    def _norms(self, cut: Cut) -> np.ndarray:
+        """Return the l1 norms of a circuit's observables, which bound the spread of one shot."""
+        return np.array([self._question.observables[k].l1_norm for k in cut.observables])
+
+    def _units(self, cut: Cut) -> np.ndarray:
+        """Return what each observable of a circuit is divided by in its PUB."""
+        norms = self._norms(cut)
+        if not self._is_scaled:
+            return np.ones(len(norms))
+        return np.minimum(norms.max(), _WIDEST_RATIO * norms)
+
+    def pubs(self, precision: float | None = None) -> list[EstimatorPub]:
+        """Return the PUBs for an ``EstimatorV2``, with the state prepared.
+
+        With a backend they are in its gates and on its qubits. Without one, each circuit has only
+        the qubits of its light cone, in their order. Observables are scaled to an l1 norm of at
+        most one, which :meth:`read` undoes.
+
+        Args:
+            precision: The most standard error that shots may give a value, in the observables'
+                unit. Each circuit gets the share of the shots that its weight calls for. If not
+                given, each gets the estimator's own.
+        """
+        precision = None if precision is None else positive_number("precision", precision)
+        pubs, pairs = [], zip(self._entries, self._circuits, strict=True)
+        for place, (entry, (circuit, observables)) in enumerate(pairs):
+            units = self._units(entry.cut).tolist()
+            scaled = observables_array(map(operator.truediv, observables, units))
+            # A shot spreads by at most the norm, and an estimator that adds noise by the unit.
+            spread = float(max(*units, *self._norms(entry.cut)))
+            own = precision and precision / math.sqrt(entry.shots) / spread
+            pubs.append(EstimatorPub(tagged(circuit, {TAG: self._tag(place)}), scaled, None, own))
+        return pubs
+
+    def jobs(self, precision: float | None = None) -> list[list[EstimatorPub]]:
+        """Return :meth:`pubs` in lists that each fit a job on IBM Runtime, at one precision.
+
+        A PUB whose shots no job holds comes several times, with a share of them.
+
+        Raises:
+            ValueError: If one PUB would take more than 10,000 jobs.
+        """
+        return estimator_jobs(self.pubs(precision))
+
+    def read(self, results: Any) -> DynamicsResult:
+        """Return the values from the result of :meth:`pubs`, or a list of those of :meth:`jobs`.
+
+        Each circuit's metadata has a tag. A result that comes without it is known by its place.
+
+        Raises:
+            ValueError: If the results are not those of these PUBs, in their order.
+        """
+        return self._values(outcomes_of(results))
+
+    def run(self, estimator: Any, precision: float | None = None) -> DynamicsResult:
+        """Send :meth:`jobs` to an ``EstimatorV2``, and :meth:`read` what comes back.
+
+        If the estimator has a seed, each circuit gets its own from that.
+        """
+        pubs, default = self.pubs(precision), default_precision(estimator)
+        jobs = [pubs] if takes_no_shots(estimator) else estimator_jobs(pubs, default)
+        estimator = reseeded(estimator)
+        results = [estimator.run(job) for job in jobs if job]
+        return self._values(outcomes_of(results, [pub for job in jobs for pub in job]))
+
+    def _by_entry(self, outcomes: Sequence[Outcome]) -> list[Sequence[Outcome]]:
+        """Return the outcomes of each circuit's PUBs, or raise if their tags say otherwise."""
+        groups, start = list[Sequence[Outcome]](), 0
+        while start < len(outcomes):
+            count = int(outcomes[start].tags.get(REPEATS, 1))
+            groups.append(outcomes[start : start + count])
+            start += count
+        if any(TAG in o.tags and not o.tags[TAG].startswith(self._digest) for o in outcomes):
+            raise ValueError("the results are those of another experiment's PUBs")
+        if (missing := len(self._entries) - len(groups)) or start > len(outcomes):
+            raise ValueError(f"there are {start + missing} PUBs, and {len(outcomes)} results")
+        for place, (entry, group) in enumerate(zip(self._entries, groups, strict=True)):
+            tag, shape = self._tag(place), (len(entry.cut.observables),)
+            if any(o.tags.get(TAG, tag) != tag or o.means.shape != shape for o in group):
+                raise ValueError(
+                    "the results are not an estimator's for these PUBs, in their order"
+                )
+        return groups
+
+    def _values(self, outcomes: Sequence[Outcome]) -> DynamicsResult:
+        found: dict[tuple[float, int], list[tuple[float, float, float]]] = {}
+        for (time, run, cut, _), group in zip(self._entries, self._by_entry(outcomes), strict=True):
+            share = self._units(cut) / len(group)
+            means = share * np.sum([each.means for each in group], axis=0)
+            errors = share * np.linalg.norm([each.errors for each in group], axis=0)
+            for number, mean, error in zip(cut.observables, means, errors, strict=True):
+                found.setdefault((time, number), []).append((run.weight, mean, error))
+        distinct, places = np.unique(self.times, return_inverse=True)
+        row_of = {time: row for row, time in enumerate(distinct.tolist())}
+        constants = [each.constant for each in self._question.observables]
+        values = np.tile(np.array(constants, float), (len(distinct), 1))
+        stderr = np.zeros(values.shape)
+        for (time, number), rows in found.items():
+            weights, means, errors = np.transpose(rows)
+            spread = np.linalg.norm(weights * errors)
+            if self._moments[time].is_drawn and len(rows) > 1:
+                # The scatter of the draws has that of their shots in it already.
+                spread = max(spread, means.std(ddof=1) / math.sqrt(len(rows)))
+            values[row_of[time], number] += weights @ means
+            stderr[row_of[time], number] = spread
+        times = self.times.copy()
+        return DynamicsResult(times, self.names, values[places], stderr[places], self.error)
+
+    def summary(self) -> list[dict[str, Any]]:
+        """Return the figures of each time by name. Gates are those of its longest circuit."""
+        circuits: dict[float, list[Resources]] = {time: [] for time in self._moments}
+        for entry, resources in zip(self._entries, self._resources, strict=True):
+            circuits[entry.time].append(resources)
+        rows = []
+        for time in self.times.tolist():
+            own, moment = circuits[time], self._moments[time]
+            gates = {name: round(count) for name, count in self._longest(own).by_name().items()}
+            row = {"time": time, "steps": moment.steps, "circuits": len(own), **gates}
+            rows.append(
+                row | {"shot_factor": moment.norm**2, "error": moment.error, "basis": moment.basis}
+            )
+        return rows
+
+    def _table(self) -> Table:
+        rows = self.summary()
+        names = [name for name in rows[0] if "rz" not in name or getattr(self._options.cost, name)]
+        header = [name.replace("two_", "two-").replace("_", " ") for name in names]
+        return Table(header, [[row[name] for name in names] for row in rows])
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, (self.method, self._table(), *self.dropped)))
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{escape(str(each))}</p>" for each in self.dropped)
+        return f"<p>{self.method}</p>{self._table().html()}{notes}"
+
+
+def _hash(*arrays: Any) -> bytes:
+    return hashlib.sha256(b"|".join(np.asarray(each).tobytes() for each in arrays)).digest()

@@ -1,0 +1,148 @@
+"""Observables as a question for the search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from qiskit_avgdrift.errors.analytic.model import error_model_of
+from qiskit_avgdrift.errors.estimates import ROUGH, Estimate, Evidence, Parts
+from qiskit_avgdrift.errors.fits import emission_error
+from qiskit_avgdrift.errors.observables.emitted import error_of_circuits
+from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors
+from qiskit_avgdrift.errors.problem import Question
+from qiskit_avgdrift.errors.questions import Infidelity
+from qiskit_avgdrift.methods.fitting.fit import Fit
+from qiskit_avgdrift.methods.fitting.fitter import LARGE_PATCH
+from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.methods.method import Method
+from qiskit_avgdrift.methods.multi_product import MultiProduct
+from qiskit_avgdrift.operators.bonds import is_local
+from qiskit_avgdrift.sampling import Evolution, Hybrid
+from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.cut_circuits import cuts_of
+from qiskit_avgdrift.synthesis.program import Resources
+from qiskit_avgdrift.synthesis.routing.router import overheads
+
+# For a first guess, an observable is touched by the infidelity of so many qubits: in a lattice, or not.
+_QUBITS_SEEN = {True: 1.0, False: 0.05}
+# A circuit of more passes is counted whole, from a sample of its steps. Its light cone is most of it.
+_CONE_PASSES = 60
+
+
+@dataclass(frozen=True)
+class Observables(Question):
+    """The largest error of some observables, squared so that it adds up as an infidelity does.
+
+    Attributes:
+        errors: What simulates the errors.
+        cost: What the longest circuit is told by.
+    """
+
+    errors: ObservableErrors
+    cost: Cost
+    _overheads: dict[tuple, tuple[float, float]] = field(default_factory=dict, compare=False)
+
+    name = "squared error"
+    # The infidelity says little of an observable, so every method is worth a trial.
+    uncertainty = 1e6
+
+    @property
+    def _worst_case(self) -> float:
+        """The most that the squared error can be, for each unit of infidelity."""
+        return 4 * self.errors.quench.scale**2
+
+    def analytic(self, method: Method, evolution: Evolution) -> Parts:
+        """Return a guess from the infidelity; where nothing will check it, the worst case."""
+        (formula, sampled), quench = (
+            error_model_of(method).infidelity(evolution),
+            self.errors.quench,
+        )
+        if not self.errors.cover.is_blind:
+            seen = _QUBITS_SEEN[is_local(quench.hamiltonian.terms)] / quench.num_qubits
+            power = method.order / method.split.order if isinstance(method, MultiProduct) else 1
+            formula = seen * formula * min(1.0, seen * formula) ** (power - 1)
+            # Random circuits scatter by the root of their infidelity, and their mean is off by it.
+            sampled = seen * sampled / method.circuits + (sampled / quench.num_qubits) ** 2
+        return Parts(formula, sampled).times(self._worst_case)
+
+    def simulated(
+        self, method: Method, time: float, num_steps: int, precision: float
+    ) -> Estimate | None:
+        """Return what patches show; where they see too little, what the infidelity allows."""
+        found = self._on_patches(method, time, num_steps, precision)
+        if found is not None and not self.errors.is_partial(method, time, precision):
+            if isinstance(method, Fit) and precision < ROUGH and found.total <= self.value:
+                return self._confirmed(found, method, time, num_steps)
+            return found
+        if not isinstance(method, Formula):
+            return None
+        # A combination is no worse than its coarsest formula times the l1 norm of its weights.
+        weights, model = method.weights(num_steps), error_model_of(method)
+        coarsest, factor = min(weights), sum(map(abs, weights.values())) ** 2
+        loss = Infidelity(self.value / self._worst_case).simulated(
+            method, time, coarsest, precision
+        )
+        loss = loss or Estimate(
+            model.infidelity(method.evolution(time, coarsest)).times(model.margin)
+        )
+        allowed = loss._replace(parts=loss.parts.times(factor * self._worst_case))
+        worst = max(found or allowed, allowed, key=lambda each: each.total)
+        return worst._replace(evidence=Evidence.ANALYTIC)
+
+    def _on_patches(
+        self, method: Method, time: float, num_steps: int, precision: float
+    ) -> Estimate | None:
+        if (found := self.errors.find(method, time, num_steps, precision)) is None:
+            return None
+        formula, work = found.error * (not method.is_random), found.work
+        if isinstance(method, Formula) and isinstance(method.sampling, Hybrid) and method.is_random:
+            # One circuit with the samples of all shows what is left to the formula.
+            sampling = replace(method.sampling, draws=method.split.draws * method.circuits)
+            alone = replace(method.with_sampling(sampling), circuits=1, seed=0)
+            left = self.errors.find(alone, time, num_steps, precision) or found
+            formula, work = min(left.error, found.error), work + left.work
+        return Estimate(Parts(formula**2, found.error**2 - formula**2), found.evidence, work)
+
+    def _confirmed(self, found: Estimate, fit: Fit, time: float, num_steps: int) -> Estimate:
+        """Return the error of a fit that passes, as its emitted gates have it."""
+        quench = self.errors.quench
+        if quench.num_qubits <= LARGE_PATCH:
+            squared = fit.cached(error_of_circuits, quench, time, num_steps, self.cost) ** 2
+        else:
+            squared = self.widened(found.total, fit.cached(_emission_error, time, num_steps))
+        return found._replace(parts=Parts(max(found.total, squared), 0.0))
+
+    def widened(self, error: float, distance: float) -> float:
+        """An observable moves by at most twice its norm times the distance."""
+        return (error**0.5 + distance * self._worst_case**0.5) ** 2
+
+    def distance_between(self, error: float, limit: float) -> float:
+        """Undo :meth:`widened`."""
+        return (limit**0.5 - error**0.5) / self._worst_case**0.5
+
+    def power(self, method: Method) -> float:
+        """A squared error falls by twice the order."""
+        return 2.0 * method.order
+
+    def resources(self, method: Method, time: float, num_steps: int) -> Resources:
+        """Return the resources of the longest circuit."""
+        counted, split = method.for_counting, method.split
+        steps = counted.fragments.steps
+        if not steps.is_lattice or split.draws or num_steps * split.sweeps > _CONE_PASSES:
+            return method.resources(time, num_steps)
+        cuts = cuts_of(self.errors.quench, counted.runs(time, num_steps)[0], self.cost)
+        cut, place = max(cuts, key=lambda each: self.cost.of(each.resources)), steps.placement
+        counts = cut.resources
+        if place is None or not place.needs_router or cut.program.is_rotation.all():
+            return counts
+        # Routing is slow, so circuits of about one size share a sample.
+        if (key := (steps, int(counts.two_qubit).bit_length())) not in self._overheads:
+            self._overheads[key] = overheads(cut.program, steps.width({}), place.hardware)
+        gates, depth = self._overheads[key]
+        return counts._replace(
+            two_qubit=gates * counts.two_qubit, two_qubit_depth=depth * counts.two_qubit_depth
+        )
+
+
+def _emission_error(fit: Fit, time: float, num_steps: int) -> float:
+    return emission_error(fit.fitter, fit.attempt(time, num_steps).layers, time)

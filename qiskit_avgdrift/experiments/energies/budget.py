@@ -1,0 +1,266 @@
+"""What an energy experiment costs, without building it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
+from qiskit_avgdrift.experiments.energies.phase_design import ROTATION_INFIDELITY, PhaseDesign
+from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
+from qiskit_avgdrift.experiments.energies.scans import Scan
+from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
+from qiskit_avgdrift.experiments.energies.step_costs import Repetition, ToffoliPrices
+from qiskit_avgdrift.experiments.energies.target import EnergyTarget
+from qiskit_avgdrift.experiments.energies.task import Task
+from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.synthesis.costs import CostLike, as_cost
+from qiskit_avgdrift.synthesis.rotations import estimate_t_count
+
+_LABELS = ("Rz depth", "rotations", "two-qubit gates", "T gates")
+
+
+class Gates(NamedTuple):
+    """Estimated layers of Rz gates, Rz gates, two-qubit gates, and T gates in the place of Rz."""
+
+    rz_depth: float
+    rz_count: float
+    two_qubit: float
+    t_count: float
+
+
+class Toffolis(NamedTuple):
+    """Logical qubits, and estimated Toffoli gates in all and in the longest circuit.
+
+    Two T gates count as one Toffoli gate.
+    """
+
+    logical_qubits: int
+    total: float
+    longest: float
+
+
+@dataclass(frozen=True)
+class MethodCost:
+    """One method's cost. Preparing the state is left out.
+
+    Attributes:
+        method: Its grouping and sampling.
+        circuits: The circuits to compile, exactly.
+        shots: The shots of them all, exactly.
+        num_steps: The steps of the longest circuit.
+        basis: What says that those steps meet the target: a bound, or an estimate.
+        longest: The gates of the longest circuit.
+        total: The gates of all shots together.
+        toffolis: Under that cost, the count; then those of the same circuits with fewer ancillas.
+        by_state: For the phase protocol without simulation, each plausible ground state, and the
+            total cost if the draws were planned for it alone. All other figures are for the worst.
+    """
+
+    method: str
+    circuits: int
+    shots: int
+    num_steps: int
+    basis: str
+    longest: Gates
+    total: Gates
+    toffolis: tuple[Toffolis, ...] = ()
+    by_state: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def of(cls, scans: tuple[Scan, Scan]) -> MethodCost:
+        """Price the circuits of one round."""
+        total, fine = np.zeros(len(Gates._fields)), scans[1]
+        for scan in scans:
+            each = [_gates(scan, multiple) for multiple in scan.multiples.tolist()]
+            total += scan.circuits_per_time * scan.shots * np.sum(each, axis=0)
+        return cls(
+            fine.method.name,
+            sum(scan.num_circuits for scan in scans),
+            sum(scan.num_circuits * scan.shots for scan in scans),
+            fine.method.num_steps * int(fine.multiples[-1]),
+            fine.method.basis,
+            _gates(fine, int(fine.multiples[-1])),
+            Gates(*total.tolist()),
+        )
+
+    @classmethod
+    def of_recipe(
+        cls, recipe: PhaseDesign, is_toffoli: bool, cost: CostLike = "rz_depth"
+    ) -> MethodCost:
+        """Price the shots of the phase protocol. Unless in Toffoli gates, states get ``cost``."""
+        ladder, resources = recipe.ladder, recipe.resources()
+        longest, count = _with_t_gates(*resources), ladder.total_time / ladder.max_time
+        total = Gates(*(count * each for each in longest))
+
+        def counted(repetition: Repetition) -> Toffolis:
+            each = recipe._replace(repetition=repetition)
+            qubits = recipe.decomposition.num_qubits + 1 + repetition.ancillas
+            return Toffolis(qubits, each.total_price, each.price(ladder.max_time))
+
+        ways = (recipe.repetition, *recipe.trade) if is_toffoli else ()
+        toffolis, shots = tuple(map(counted, ways)), ladder.total_shots
+        worst = toffolis[0].total if toffolis else count * float(as_cost(cost).of(resources))
+        by_state = tuple((state, share * worst) for state, share in recipe.shares)
+        about = (recipe.name, shots, shots, recipe.num_steps, recipe.basis)
+        return cls(*about, longest, total, toffolis, by_state)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, and under ``"basis"`` what kind of figure each is."""
+        kinds = {"circuits": "exact", "shots": "exact", "num_steps": self.basis}
+        return asdict(self) | {
+            "basis": kinds | dict.fromkeys(("longest", "total"), "estimate"),
+            "longest": self.longest._asdict(),
+            "total": self.total._asdict(),
+            "toffolis": [each._asdict() for each in self.toffolis],
+            "by_state": dict(self.by_state),
+        }
+
+
+def _gates(scan: Scan, multiple: int) -> Gates:
+    return _with_t_gates(*scan.resources(multiple))
+
+
+def _with_t_gates(depth: float, rotations: float, two_qubit: float) -> Gates:
+    return Gates(depth, rotations, two_qubit, estimate_t_count(rotations, ROTATION_INFIDELITY))
+
+
+def _with_toffolis(
+    cost: MethodCost, scans: tuple[Scan, Scan], task: Task, aim: EnergyTarget
+) -> MethodCost:
+    """Count a spectrum's circuits with a phase gradient, or by their T gates if those are fewer."""
+    method, width = scans[0].method, task.terms.num_qubits + 1
+    found = [Toffolis(width, cost.total.t_count / 2, cost.longest.t_count / 2)]
+    steps = method.decomposition.steps
+    if steps.are_rz_layers and len(steps.blocks) > 1:
+        sample = GroundPeak(task.system).sample(method.method.fragments)
+        prices, total, longest, ancillas = ToffoliPrices(steps, sample, aim.ancillas), 0.0, 0.0, 0
+        for scan in scans:
+            step = scan.interval / (2 * scan.method.num_steps)
+            each = prices.within(method.split, step, ROTATION_INFIDELITY / 2 / scan.times[-1])
+            if each is None:
+                return replace(cost, toffolis=tuple(found))
+            gates = scan.num_steps * each.price + each.once
+            total += scan.circuits_per_time * scan.shots * float(gates.sum())
+            longest, ancillas = float(gates[-1]), max(ancillas, each.ancillas)
+        if total < found[0].total:
+            found.insert(0, Toffolis(width + ancillas, total, longest))
+    return replace(cost, toffolis=tuple(found))
+
+
+@dataclass(frozen=True, repr=False)
+class EnergyCost:
+    """The cost of :func:`ground_energy`; for the spectrum protocol, of its first round.
+
+    Attributes:
+        precision: The error aimed at, which is four standard errors.
+        num_qubits: The width of the circuits, with the control.
+        max_time: The longest time. Each branch of a circuit evolves for half of it.
+        paper: The cost with the paper's packets, drawn independently.
+        best: The cost with the planner's choice.
+        protocol: The protocol.
+        state: The state that errors were judged on, in words.
+        overlap: For the phase protocol, the ground state's least weight.
+        independent: For that protocol, the least cost of independent draws alone. They shift no
+            energy, so this figure rests on no estimate of a formula's error.
+    """
+
+    precision: float
+    num_qubits: int
+    max_time: float
+    paper: MethodCost
+    best: MethodCost
+    protocol: str = "spectrum"
+    state: str = ""
+    overlap: float | None = None
+    independent: MethodCost | None = None
+
+    @property
+    def toffolis(self) -> float | None:
+        """Under that cost, the best method's Toffoli gates over all shots."""
+        return self.best.toffolis[0].total if self.best.toffolis else None
+
+    @property
+    def logical_qubits(self) -> int:
+        """The best method's qubits, with the control and all ancillas."""
+        return self.best.toffolis[0].logical_qubits if self.best.toffolis else self.num_qubits
+
+    @property
+    def cost_range(self) -> tuple[float, float] | None:
+        """The least and the most of ``best.by_state``, in the unit of the option ``cost``."""
+        costs = [cost for _, cost in self.best.by_state]
+        return (min(costs), max(costs)) if costs else None
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold."""
+        figures = {
+            k: v.summary() if isinstance(v, MethodCost) else v for k, v in vars(self).items()
+        }
+        counts = {"toffolis": self.toffolis, "logical_qubits": self.logical_qubits}
+        figures["cost_range"] = self.cost_range and list(self.cost_range)
+        return figures | (counts if self.best.toffolis else {})
+
+    def _table(self) -> Table:
+        named = {
+            "the paper's": self.paper,
+            "independent draws": self.independent,
+            "best": self.best,
+        }
+        costs = {name: cost for name, cost in named.items() if cost is not None}
+        rows: list[tuple[Any, ...]] = []
+
+        def add(label: str, values: Iterable[Any], basis: str = "estimate") -> None:
+            rows.append(
+                (label, *(f"{x:.3g}" if isinstance(x, float) else x for x in values), basis)
+            )
+
+        add("method", (each.method for each in costs.values()), "")
+        add("circuits", (each.circuits for each in costs.values()), "exact")
+        add("shots", (each.shots for each in costs.values()), "exact")
+        bases = "; ".join(each.basis for each in costs.values())
+        add("longest: steps", (each.num_steps for each in costs.values()), bases)
+        counts = [each.toffolis[0] for each in costs.values() if each.toffolis]
+        for name in ("longest", "total"):
+            columns = (map(float, getattr(each, name)) for each in costs.values())
+            for label, *values in zip(_LABELS, *columns, strict=True):
+                add(f"{name}: {label}", values)
+            if counts:
+                add(f"{name}: Toffoli gates", (float(getattr(each, name)) for each in counts))
+        if counts:
+            add("logical qubits", (each.logical_qubits for each in counts), "exact")
+        for qubits, total, _ in self.best.toffolis[1:]:
+            add(f"total: Toffoli gates on {qubits} qubits", [*[""] * (len(costs) - 1), total])
+        for state, _ in self.best.by_state:
+            add(
+                f"cost for {state}", (dict(each.by_state).get(state, "") for each in costs.values())
+            )
+        return Table(("", *costs, "basis"), rows)
+
+    def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def cost_of(task: Task, aim: EnergyTarget) -> EnergyCost:
+    """Return the cost of an energy, with the paper's method and with the best one."""
+    unit = task.strategy.device.cost
+    about, names = (aim.precision, task.terms.num_qubits + 1), (aim.protocol, task.start.name)
+    if aim.protocol == "phase":
+        search = PhaseSearch(task, aim)
+        recipes = search.of_paper, search.best, search.of_qdrift
+        paper, best, drawn = (MethodCost.of_recipe(each, unit.is_toffoli, unit) for each in recipes)
+        ladder = recipes[1].ladder
+        return EnergyCost(*about, ladder.max_time, paper, best, *names, ladder.overlap, drawn)
+    design = Design.of(task, aim.precision, aim.shots)
+
+    def priced(method: Segment) -> MethodCost:
+        cost = MethodCost.of(scans := Scan.pair(method, design, None))
+        return _with_toffolis(cost, scans, task, aim) if unit.is_toffoli else cost
+
+    paper, best = (priced(choose(task, design)) for choose in (Segment.of_paper, Segment.planned))
+    return EnergyCost(*about, design.max_time, paper, best, *names)

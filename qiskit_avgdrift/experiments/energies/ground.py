@@ -1,0 +1,243 @@
+"""The ground energy of a Hamiltonian, from a state that need not be close to the ground state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.experiments.energies.lowest_peak import Doubt, Reading, read
+from qiskit_avgdrift.experiments.energies.outcomes import (
+    NativeRoute,
+    Route,
+    SamplerRoute,
+    native_start,
+)
+from qiskit_avgdrift.experiments.energies.peaks import Lines
+from qiskit_avgdrift.experiments.energies.phase import Measure, climb
+from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
+from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, SamplerShots
+from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
+from qiskit_avgdrift.experiments.energies.scans import Scan
+from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
+from qiskit_avgdrift.experiments.energies.target import TOLERANCE, EnergyTarget
+from qiskit_avgdrift.experiments.energies.task import Task
+from qiskit_avgdrift.experiments.energies.trials import NoEnergy, lowest_result
+from qiskit_avgdrift.experiments.primitives.seeds import reseeded
+from qiskit_avgdrift.experiments.signals.hadamard import Signal
+from qiskit_avgdrift.support.checks import UnsuitableMethod
+from qiskit_avgdrift.synthesis.program import Resources
+
+#: The most times that the experiment is run.
+DEFAULT_ROUNDS = 5
+# A weaker lowest line suggests that the state may miss the ground state altogether.
+_POOR_WEIGHT = 0.15
+
+
+@dataclass(frozen=True)
+class GroundEnergy:
+    """The lowest energy that a state's signal shows, and what it took.
+
+    Attributes:
+        energy: The energy, with the constant, extrapolated to steps of no length.
+        stderr: Its standard error from shots, draws, other lines and the formula's bias together.
+        bias: How far the finer steps moved the line. It has been taken out of ``energy``.
+        bias_stderr: The part of ``stderr`` that allows for what the extrapolation misses.
+        weight: The share of the state in that line.
+        doubts: Why the energy may be wrong; empty if it passed every check.
+        method: The planner's choice.
+        max_time: The longest time. Each branch of a circuit evolves for half of it.
+        num_steps: The steps of the longest circuit.
+        resources: The estimated size of that circuit.
+        circuits: The circuits of all rounds.
+        shots: The shots of all rounds.
+        rounds: How many times the experiment was run.
+        mean: The state's mean energy.
+        interval: What all times are multiples of.
+        lines: All fitted lines at the finer steps, without extrapolation.
+        signals: The last round's measurements, at the coarser and at the finer steps.
+        state: The state that the energy came from, in words.
+        protocol: Which one ran. The phase protocol extrapolates nothing, so its ``bias`` is zero
+            and ``bias_stderr`` is all that the formula and close lines may add. It keeps one line,
+            and no ``signals``, since each of its circuits has a single shot.
+        toffolis: Under that protocol and the cost ``"toffoli"``, the estimate for the shots that
+            gave the energy.
+    """
+
+    energy: float
+    stderr: float
+    bias: float
+    bias_stderr: float
+    weight: float
+    doubts: tuple[str, ...]
+    method: str
+    max_time: float
+    num_steps: int
+    resources: Resources
+    circuits: int
+    shots: int
+    rounds: int
+    mean: float
+    interval: float
+    lines: Lines = field(repr=False)
+    signals: tuple[Signal, ...] = field(repr=False)
+    state: str = ""
+    protocol: str = "spectrum"
+    toffolis: float | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold."""
+        figures = {name: value for name, value in vars(self).items() if name != "signals"}
+        rows = zip(self.lines.energies.tolist(), self.lines.weights.tolist(), strict=True)
+        return figures | {
+            "doubts": list(self.doubts),
+            "resources": self.resources.by_name(),
+            "lines": [{"energy": energy, "weight": weight} for energy, weight in rows],
+        }
+
+
+def measured_energy(
+    task: Task,
+    aim: EnergyTarget,
+    sampler: Any,
+    pass_manager: Any,
+    max_rounds: int,
+    max_gates: int,
+    rng: np.random.Generator,
+) -> GroundEnergy:
+    """Run a protocol from each start that could give the lowest energy."""
+    sampler = reseeded(sampler)
+    sampled: list[SamplerRoute | SamplerShots] = []
+
+    def on_sampler(trial: Task) -> tuple[QuantumCircuit, Any, Any, int]:
+        gates_left = max(1, sampled[-1].gates_left) if sampled else max_gates
+        return trial.start.circuit(), sampler, pass_manager, gates_left
+
+    def spectrum(trial: Task) -> GroundEnergy:
+        if sampler is not None:
+            sampled.append(SamplerRoute(*on_sampler(trial)))
+        route: Any = sampled[-1] if sampled else NativeRoute(trial.state)
+        design = Design.of(trial, aim.precision, aim.shots)
+        return run_rounds(design, Segment.planned(trial, design), route, max_rounds, rng)
+
+    def phase(trial: Task) -> GroundEnergy:
+        weight, needed = trial.start.weight, aim.overlap_of(trial.start)
+        if weight is not None and weight < TOLERANCE * needed:
+            raise NoEnergy(
+                f"the ground state holds about {weight:.2f} of {trial.start.name}, and not the "
+                f"overlap of {needed:g}: state a lower one, or use the spectrum protocol"
+            )
+        start = native_start(trial.state) if sampler is None else None
+        recipe = PhaseSearch(trial, aim).best
+        if start is not None:
+            return run_ladder(recipe, trial, NativeShots(recipe, start), rng)
+        sampled.append(measure := SamplerShots(recipe, *on_sampler(trial)))
+        return run_ladder(recipe, trial, measure, rng)
+
+    return lowest_result(task, phase if aim.protocol == "phase" else spectrum, aim.precision)
+
+
+def run_ladder(
+    recipe: PhaseDesign, task: Task, measure: Measure, rng: np.random.Generator
+) -> GroundEnergy:
+    """Run the phase protocol once."""
+    moments = task.energy_moments()
+    line, times, doubts = climb(recipe.ladder, moments, measure, rng)
+    is_toffoli = task.strategy.device.cost.is_toffoli
+    return GroundEnergy(
+        energy=line.energy,
+        stderr=line.stderr,
+        bias=0.0,
+        bias_stderr=recipe.ladder.bias,
+        weight=min(1.0, line.weight),
+        doubts=doubts,
+        method=recipe.name,
+        max_time=recipe.ladder.max_time,
+        num_steps=recipe.num_steps,
+        resources=recipe.resources(),
+        circuits=len(times),
+        shots=len(times),
+        rounds=1,
+        mean=moments[0],
+        interval=recipe.interval,
+        lines=Lines(*np.array([[line.energy], [min(1.0, line.weight)], [recipe.ladder.decay]])),
+        signals=(),
+        protocol="phase",
+        toffolis=recipe.price(float(times.sum()), len(times)) if is_toffoli else None,
+    )
+
+
+def run_rounds(
+    design: Design, method: Segment, route: Route, max_rounds: int, rng: np.random.Generator
+) -> GroundEnergy:
+    """Run the experiment until its reading raises no doubt, or the rounds or gates run out."""
+    done: list[tuple[Scan, Scan]] = []
+    last, stopped = None, []
+    for _ in range(max_rounds):
+        scans = Scan.pair(method, design, rng)
+        try:
+            route.admit(scans)
+        except UnsuitableMethod as error:
+            if not done:
+                raise
+            stopped = [f"a further round was not run, since {error}"]
+            break
+        means = [route.means(scan, rng) for scan in scans]
+        done.append(scans)
+        doubts = [Doubt("no line stands out", steps=2, shots=3)]
+        if reading := read(design, scans, means):
+            last, doubts = (reading, design, scans, means), reading.doubts
+        if not doubts:
+            break
+        steps, time, shots = np.max([doubt[1:] for doubt in doubts], axis=0).tolist()
+        method, design = method.improved(steps), design._replace(shots=shots * design.shots)
+        # Long steps can split or broaden a line by themselves, so they are mended first.
+        if steps == 1:
+            design = design._replace(num_intervals=time * design.num_intervals)
+    if last is None:
+        raise NoEnergy(
+            "no line stands out of the noise: the state is spread over too many eigenvectors, or "
+            "the circuits are too noisy. Try a better state, or a coarser precision"
+        )
+    return _result(*last, [scan for scans in done for scan in scans], stopped)
+
+
+def _result(
+    reading: Reading,
+    design: Design,
+    scans: tuple[Scan, Scan],
+    means: list[np.ndarray],
+    all_scans: list[Scan],
+    stopped: list[str],
+) -> GroundEnergy:
+    doubts, fine = [doubt.reason for doubt in reading.doubts], scans[1]
+    if reading.weight < _POOR_WEIGHT:
+        doubts.append(
+            f"the lowest line holds only {reading.weight:.0%} of the state, so a lower one may be "
+            "too weak to see"
+        )
+    method, num_steps = fine.method, int(fine.num_steps[-1])
+    return GroundEnergy(
+        energy=reading.energy,
+        stderr=reading.stderr,
+        bias=reading.bias,
+        bias_stderr=reading.bias_stderr,
+        weight=reading.weight,
+        doubts=(*doubts, *stopped),
+        method=method.name,
+        max_time=float(fine.times[-1]),
+        num_steps=num_steps,
+        resources=fine.resources(int(fine.multiples[-1])),
+        circuits=sum(scan.num_circuits for scan in all_scans),
+        shots=sum(scan.num_circuits * scan.shots for scan in all_scans),
+        rounds=len(all_scans) // 2,
+        mean=design.mean,
+        interval=design.interval,
+        lines=reading.lines,
+        signals=tuple(
+            Signal.from_means(scan.times, each, scan.num_steps, scan.shots)
+            for scan, each in zip(scans, means, strict=True)
+        ),
+    )

@@ -1,0 +1,138 @@
+"""Single-ancilla phase estimation, from the signal at times that double."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.experiments.energies.task import MARGIN, Task
+from qiskit_avgdrift.experiments.signals.hadamard import Signal, Tests
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.states.given import as_state
+from qiskit_avgdrift.planning.decomposition import Decomposition
+from qiskit_avgdrift.sampling import SamplingLike
+from qiskit_avgdrift.support.checks import Seed, positive_number
+from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
+from qiskit_avgdrift.synthesis.program import Resources
+
+# The phase that an error of `precision` makes at the longest time.
+_RESOLVED_PHASE = 0.05
+# Earlier times only pick a branch of the phase, so they take few and shallow circuits.
+_COARSE_DRAWS, _COARSE_SIGNAL_ERROR = 4, 0.03
+_MIN_CONTRAST = 0.5
+
+
+@dataclass(frozen=True)
+class EnergyEstimate:
+    """An estimated eigenvalue, and what it took.
+
+    Attributes:
+        energy: The eigenvalue, with the constant.
+        stderr: Its standard error, from shots and draws. If a fraction w of the state lies in
+            other eigenvectors, they add a bias of up to ``asin(w / (1 - w)) / max_time``.
+        max_time: The longest evolution.
+        num_steps: The steps of its circuits.
+        resources: The estimated size of one of those circuits.
+        shots: The shots taken at all times together.
+        signals: The coarse measurements, and the final one.
+    """
+
+    energy: float
+    stderr: float
+    max_time: float
+    num_steps: int
+    resources: Resources
+    shots: int
+    signals: tuple[Signal, Signal]
+
+
+def estimate_energy(
+    decomposition: Decomposition,
+    sampler: Any,
+    state_prep: QuantumCircuit | None = None,
+    *,
+    precision: float = 1.6e-3,
+    signal_error: float = 4e-3,
+    num_draws: int = 32,
+    shots: int = 512,
+    sampling: SamplingLike = "systematic",
+    pass_manager: Any = None,
+    seed: Seed = None,
+    max_gates: int = MAX_GATES,
+) -> EnergyEstimate:
+    """Estimate the eigenvalue that dominates a state, by robust phase estimation.
+
+    The phase of the signal at each time narrows the energy enough to unwrap the phase at twice that
+    time. The branches are found if the eigenvector holds over about 60% of the state; the defaults
+    reach ``precision`` if it holds over about 97%. For other states, and to have the formula's
+    bias counted, use :func:`ground_energy`, whose ``protocol="phase"`` also takes far fewer shots.
+    A warning says if a classical search knows a lower state of the sector.
+
+    Args:
+        decomposition: The Hamiltonian's groups, which are centred on the state.
+        sampler: Any ``SamplerV2``.
+        state_prep: Prepares the state, such as :func:`hartree_fock_state`.
+        precision: The error aimed at, in the Hamiltonian's unit. The longest time is 0.05 over it.
+        signal_error: The target that sets the steps at the longest time.
+        num_draws: The circuits for each part at the longest time.
+        shots: The shots of each circuit.
+        sampling: As in :meth:`Decomposition.circuit`.
+        pass_manager: As in :func:`estimate_signal`.
+        seed: Fixes the draws.
+        max_gates: The limit on the gates of all circuits together.
+
+    Raises:
+        ValueError: As :func:`estimate_signal` does.
+    """
+    terms, max_time = (
+        decomposition.hamiltonian,
+        _RESOLVED_PHASE / positive_number("precision", precision),
+    )
+    # All eigenvalues lie within the l1 norm of the constant, so the first phase is unambiguous.
+    halvings = math.ceil(math.log2(max(1.0, max_time * terms.l1_norm / (math.pi / 2))))
+    request = Tests(decomposition, state_prep, sampling, shots)
+    earlier = max_time / 2.0 ** np.arange(halvings, 0, -1)
+    series = [
+        request.series(np.array([max_time]), signal_error, num_draws),
+        request.series(earlier, _COARSE_SIGNAL_ERROR, _COARSE_DRAWS),
+    ]
+    final, coarse = request.measure(series, sampler, pass_manager, seed, max_gates)
+    energy, values = terms.constant, np.append(coarse.values, final.values)
+    for time, value in zip([*coarse.times, max_time], values, strict=True):
+        energy -= np.angle(value * np.exp(1j * energy * time)) / time
+    if np.abs(values).min() < _MIN_CONTRAST:
+        warnings.warn(
+            f"the signal fell to {np.abs(values).min():.2f}, so the energy may be wrong: the state "
+            "is far from an eigenvector, or the circuits are too noisy",
+            stacklevel=2,
+        )
+    last, num_steps = values[-1], int(final.num_steps[0])
+    across = math.hypot(last.imag * final.real_stderr[0], last.real * final.imag_stderr[0])
+    stderr = float(across / abs(last) ** 2 / max_time) if last else math.inf
+    if energy - (ceiling := _ceiling(terms, state_prep)) > precision + MARGIN * stderr:
+        message = f"this is not the ground energy, which is at most {ceiling:.8g}"
+        warnings.warn(message, stacklevel=2)
+    return EnergyEstimate(
+        float(energy),
+        stderr,
+        max_time,
+        num_steps,
+        request.decomposition.resources(num_steps, sampling, controlled=True),
+        coarse.shots + final.shots,
+        (coarse, final),
+    )
+
+
+def _ceiling(terms: PauliSum, state_prep: QuantumCircuit | None) -> float:
+    """Return the least energy that a classical search finds in the state's sector."""
+    try:
+        state = as_state("0" * terms.num_qubits if state_prep is None else state_prep)
+    except (ValueError, MemoryError):
+        # A device can prepare states that no statevector holds. The request has warned of that.
+        return math.inf
+    return Task.of(terms, state).survey.ceiling

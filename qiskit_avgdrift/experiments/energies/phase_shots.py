@@ -1,0 +1,149 @@
+"""The outcomes of the phase protocol's circuits, from the native engine or from a sampler.
+
+Every shot has a circuit of its own, with its own time, angle and draws.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.experiments.energies.outcomes import warn_of_wait
+from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
+from qiskit_avgdrift.experiments.signals.ancilla import (
+    around_evolution,
+    require_tests_fit,
+    run_tests,
+    two_way_evolution,
+)
+from qiskit_avgdrift.operators.blocks import Blocks, ranks_within
+from qiskit_avgdrift.simulation.overlaps import Branches
+from qiskit_avgdrift.simulation.statevectors.kernel import Batch
+from qiskit_avgdrift.simulation.statevectors.kernel_groups import Passes
+from qiskit_avgdrift.simulation.statevectors.register import Register, SparseState
+from qiskit_avgdrift.support.checks import require_memory
+from qiskit_avgdrift.support.executors import available_threads, thread_map
+from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.synthesis.rotations.gradient import phase_by_gradient
+
+_TERMS_AT_ONCE = 1 << 17
+# With its adders and their erasure, a step has about so many times the gates.
+_ADDER_GATES = 3
+
+
+class NativeShots:
+    """Draws each shot from the exact outcome of its circuit, with the rounding of its angles."""
+
+    def __init__(self, recipe: PhaseDesign, start: SparseState) -> None:
+        self._recipe, self._steps, self._split = recipe, recipe.decomposition.steps, recipe.split
+        self._gradient, width = recipe.repetition.gradient, recipe.decomposition.num_qubits
+        self._generators = applied = self._steps.generators
+        self._is_random = len(self._split.tail) > 1 or self._gradient is not None
+        if self._gradient is not None:
+            count = len(applied.members)
+            applied = Blocks(applied.terms, applied.members, np.arange(count + 1), np.ones(count))
+        self._register = Register(Passes.of(applied), start.indices, width)
+        require_memory(128 * self._register.size * available_threads(), "simulating the circuits")
+        self._start, self._coeffs = start, self._generators.coeffs
+        batch, ladder = self._batches(1, np.random.default_rng(0))[0], recipe.ladder
+        self._at_once = max(1, _TERMS_AT_ONCE // (1 + batch.times.size))
+        time = ladder.total_time if self._is_random else 4 * ladder.max_time
+        warn_of_wait(1e-9 * time / recipe.step * self._register.work[batch.generators].sum())
+
+    def _batches(self, count: int, rng: np.random.Generator) -> list[Batch]:
+        """Draw some repetitions, and return them backward and forward."""
+        schedule = self._recipe.decomposition.scheduler.draw(count, self._split, rng).merged()
+        batches, luck, blocks = [], None, self._steps.blocks
+        for time in (-count * self._recipe.step, count * self._recipe.step):
+            groups, times, phase = self._steps.pulses(schedule, time)
+            if self._gradient is not None:
+                sizes = self._generators.sizes[groups]
+                groups = np.repeat(self._generators.offsets[groups], sizes) + ranks_within(sizes)
+                luck = rng.random(len(groups)) if luck is None else luck
+                angles = 2 * np.repeat(times, sizes) * self._coeffs[groups]
+                times = self._gradient.multiples(angles, luck) * self._gradient.spacing / 2
+            weights = np.exp([1j * (phase - time * blocks.constant_of(*schedule))])
+            batches.append(Batch(groups[None], times[None], weights, is_linear=False))
+        return batches
+
+    def signal(self, multiples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return the overlaps of the two branches along one draw, at increasing multiples."""
+        branches, found = Branches(self._register, self._start), []
+        for left in np.diff(multiples * self._recipe.repeats, prepend=0).tolist():
+            for done in range(0, left, self._at_once):
+                branches.evolve(self._batches(min(self._at_once, left - done), rng))
+            found.append(branches.overlap())
+        return np.array(found)
+
+    def __call__(
+        self, multiples: np.ndarray, angles: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return each shot's outcome, 1 or -1. The multiples must not decrease."""
+        runs = np.split(multiples, len(multiples) if self._is_random else 1)
+        with progress("Simulating the circuits", len(runs)) as advance:
+
+            def run(job: tuple[np.ndarray, np.random.Generator]) -> np.ndarray:
+                values = self.signal(*job)
+                advance(1)
+                return values
+
+            values = np.concatenate(thread_map(run, zip(runs, rng.spawn(len(runs)), strict=True)))
+        means = (values * np.exp(1j * angles)).real
+        return np.where(rng.uniform(-1, 1, len(means)) < means, 1.0, -1.0)
+
+
+def shot_circuit(
+    recipe: PhaseDesign, multiple: int, angle: float, prep: QuantumCircuit, rng: np.random.Generator
+) -> QuantumCircuit:
+    """Draw the test whose first bit gives the real part of the signal times ``exp(1j * angle)``."""
+    groups, gradient = recipe.decomposition, recipe.repetition.gradient
+    schedule = groups.scheduler.draw(multiple * recipe.repeats, recipe.split, rng)
+    time = multiple * recipe.interval
+    evolution = two_way_evolution(groups.steps, schedule.merged(), time, protect=gradient is None)
+    evolution.p(angle, groups.num_qubits)
+    test = around_evolution(evolution, "real", None)
+    test = test if gradient is None else phase_by_gradient(test, gradient, rng)
+    return test.compose(prep, range(groups.num_qubits), front=True)
+
+
+class SamplerShots:
+    """Builds each shot's circuit and runs it on a ``SamplerV2``, all within one limit on gates.
+
+    Attributes:
+        gates_left: What the circuits so far have left of that limit.
+
+    Raises:
+        UnsuitableMethod: If they are expected to be over it.
+    """
+
+    def __init__(
+        self,
+        recipe: PhaseDesign,
+        prep: QuantumCircuit,
+        sampler: Any,
+        pass_manager: Any,
+        max_gates: int,
+    ) -> None:
+        self._recipe, self._prep, self.gates_left = recipe, prep, max_gates
+        self._sampler, self._pass_manager, ladder = sampler, pass_manager, recipe.ladder
+        mean = math.ceil(ladder.total_time / ladder.total_shots / (2 * recipe.step))
+        share = 1 if recipe.repetition.gradient is None else _ADDER_GATES
+        steps = [share * mean] * ladder.total_shots
+        require_tests_fit(recipe.decomposition, recipe.sampling, steps, max_gates)
+
+    def __call__(
+        self, multiples: np.ndarray, angles: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return each shot's outcome, 1 or -1."""
+
+        def circuits() -> Iterator[QuantumCircuit]:
+            for multiple, angle in zip(multiples.tolist(), angles.tolist(), strict=True):
+                circuit = shot_circuit(self._recipe, multiple, angle, self._prep, rng)
+                self.gates_left -= len(circuit)
+                yield circuit
+
+        return run_tests(circuits(), len(angles), self._sampler, 1, self._pass_manager)

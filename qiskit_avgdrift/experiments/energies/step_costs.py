@@ -1,0 +1,152 @@
+"""What one repetition of a method costs and how it damps the line, for each way to apply it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.errors.energies.ground_peak import GroupSample
+from qiskit_avgdrift.sampling import SWEEPS, Schedule, Split
+from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.program import Resources
+from qiskit_avgdrift.synthesis.rotations.gradient import BITS, Gradient
+from qiskit_avgdrift.synthesis.steps import Steps
+
+# The rates of damping that are tried, over the highest that could do.
+_DECAYS = np.geomspace(1, 1e-3, 16)
+_ANY_ROOM = 2**40
+
+
+class Repetition(NamedTuple):
+    """One repetition: its draws and rotations, its price, and that of what each shot pays once.
+
+    With ``in_t_gates``, the prices count rotations, whose T gates depend on the whole circuit.
+    """
+
+    draws: int
+    gradient: Gradient | None
+    decay: float
+    price: float
+    once: float
+    in_t_gates: bool = False
+
+    @property
+    def ancillas(self) -> int:
+        """The qubits that it takes besides the Hamiltonian's and the control."""
+        return 0 if self.gradient is None else self.gradient.ancillas
+
+
+class PlainPrices:
+    """Prices of rotations by any angle, under one of the planner's costs.
+
+    Under the cost ``"toffoli"``, each rotation is made of T gates, with no ancilla.
+    """
+
+    def __init__(self, steps: Steps, sample: GroupSample, cost: Cost) -> None:
+        self._in_t_gates, cost = cost.is_toffoli, Cost(rz_count=1.0) if cost.is_toffoli else cost
+        self._sample, self._costs = sample, steps.costs(cost)[sample.groups]
+        self._once = float(cost.of(_ends(steps)))
+
+    def options(self, head: int, order: int, step: float, most: float) -> Iterator[Repetition]:
+        """Yield the repetitions of a length in order of falling damping, from about ``most``."""
+        sample, variance = self._sample, self._sample.variance(head)
+        swept = sum(uses @ self._costs for uses, _ in _sweeps(sample, head, order))
+        for draws in np.unique(np.ceil(variance * step / (2 * most * _DECAYS))).tolist():
+            draws = max(1, int(draws))
+            decay = variance * step / (2 * draws)
+            price = float(swept + _runs(sample, head, draws)[0] @ self._costs)
+            yield Repetition(draws, None, decay, price, self._once, self._in_t_gates)
+
+
+class ToffoliPrices:
+    """Toffoli gates of layers that are added into a phase-gradient state, counted on roundings."""
+
+    def __init__(self, steps: Steps, sample: GroupSample, ancillas: int | None) -> None:
+        self._sample, self._ancillas, self._ends = sample, ancillas, _ends(steps).rz_count
+        self._layers = np.repeat(np.arange(len(sample.groups)), sample.blocks.sizes)
+        self._coeffs = sample.blocks.coeffs
+
+    def options(self, head: int, order: int, step: float, most: float) -> Iterator[Repetition]:
+        """Yield the repetitions of a length in order of falling damping, from about ``most``."""
+        sample, is_drawn = self._sample, self._sample.ranks >= head
+        counts, chances, sizes = sample.counts, sample.drawn(head), sample.blocks.sizes
+        terms = (counts * sizes)[is_drawn] @ chances[is_drawn]
+        angle = 2 * step * math.sqrt(counts @ (sample.blocks.hs_norms**2 / chances) / (terms or 1))
+        swept = len(SWEEPS[order]) * (counts * sizes)[~is_drawn].sum()
+        for gradient in self._gradients():
+            # About the rate of damping, if no rotation of the head is as small as the spacing.
+            spacing = gradient.spacing
+            if (angle * terms * spacing + swept * spacing**2 / 6) / (8 * step) < most:
+                # Drawn angles match the grid: less leaves layers part empty, more takes two digits.
+                yield self.counted(head, order, step, max(1, round(angle / spacing)), gradient)
+
+    def within(self, split: Split, step: float, decay: float) -> Repetition | None:
+        """Return a given repetition on the coarsest grid that damps no faster, if any fits."""
+        head, draws = len(split.head), max(1, split.draws)
+        decay += self._sample.variance(head) * step / (2 * draws)
+        found = (self.counted(head, split.order, step, draws, each) for each in self._gradients())
+        return next((each for each in found if each.decay <= decay), None)
+
+    def _gradients(self) -> Iterator[Gradient]:
+        room = _ANY_ROOM if self._ancillas is None else self._ancillas
+        return (each for bits in BITS if (each := Gradient(bits, room)).room > 0)
+
+    def counted(
+        self, head: int, order: int, step: float, draws: int, gradient: Gradient, roundings: int = 1
+    ) -> Repetition:
+        """Return the mean over some roundings, with no more ancillas than those use."""
+        sample, bits = self._sample, gradient.bits
+        rng = np.random.default_rng(roundings)
+        price, loss, most = 0.0, 0.0, 1
+        for uses, shares in (*_sweeps(sample, head, order), _runs(sample, head, draws)):
+            rows = np.flatnonzero(uses[self._layers])
+            layers = self._layers[rows]
+            angles = 2 * step * shares[layers] * self._coeffs[rows]
+            loss += uses[layers] @ (gradient.losses(angles) * sample.term_noises[rows])
+            for _ in range(roundings):
+                multiples = gradient.multiples(angles, rng.random(len(angles)))
+                toffolis, digits = gradient.toffolis(multiples, layers)
+                price, most = (
+                    price + uses[: len(toffolis)] @ toffolis / roundings,
+                    max(most, digits),
+                )
+        # Orbitals are turned by pairs of rotations, and a third of an angle's digits are not zero.
+        once = gradient.preparation + (self._ends + 1) * (bits / 3 + gradient.width / 2)
+        decay = sample.variance(head) * step / (2 * draws) + loss / step
+        gradient = Gradient.with_room(bits, min(most, gradient.room))
+        return Repetition(draws, gradient, float(decay), float(price), once)
+
+
+def _ends(steps: Steps) -> Resources:
+    """Return what a circuit holds whatever its length, such as a change of orbitals."""
+    empty = Schedule(np.empty(0, np.int64), np.empty(0))
+    return steps.resources(empty, {})
+
+
+def _runs(sample: GroupSample, head: int, draws: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return how often the draws apply each group, and for what share of a repetition.
+
+    Equal draws in a row are applied as one.
+    """
+    chances = np.minimum(sample.drawn(head), 1)
+    runs = chances * (draws - (draws - 1) * chances)
+    return sample.counts * runs * (sample.ranks >= head), 1 / runs
+
+
+def _sweeps(sample: GroupSample, head: int, order: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield, for each sweep, how often it applies each group and for what share of a repetition.
+
+    Where two sweeps meet with no draws between, the group at the turn is applied once for both.
+    """
+    shares, is_whole = SWEEPS[order], head > sample.ranks[-1]
+    for sweep, share in enumerate(shares if head else ()):
+        uses, times = sample.counts * (sample.ranks < head), np.full(len(sample.ranks), share)
+        first, last = (0, -1) if sweep % 2 == 0 else (-1, 0)
+        if order > 1 and (first == 0 or is_whole):
+            times[first] += shares[sweep - 1]
+        if order > 1 and (last == 0 or is_whole):
+            uses[last] -= 1
+        yield uses, times

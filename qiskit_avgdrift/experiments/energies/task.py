@@ -1,0 +1,150 @@
+"""The Hamiltonian and the state that an energy experiment starts from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.methods.strategy import Strategy
+from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.fermions.conservation import conserves
+from qiskit_avgdrift.operators.fermions.sectors import Electrons, Sector
+from qiskit_avgdrift.operators.flips import by_flip
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.states.determinant_search import Diagonal, label_of
+from qiskit_avgdrift.operators.states.given import GivenState
+from qiskit_avgdrift.operators.states.inputs import Inputs
+from qiskit_avgdrift.operators.states.starts import SectorSearch, Start
+from qiskit_avgdrift.simulation.moments.evaluation import moments_in
+from qiskit_avgdrift.simulation.system import System
+
+#: The standard errors that must fit within the precision.
+MARGIN = 4
+
+
+def slack(stderr: float, precision: float) -> float:
+    """Return by how much a sound result may lie above the true energy."""
+    return min(precision, MARGIN * stderr + precision / MARGIN)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A system whose ground energy is wanted, with the state to start from.
+
+    Attributes:
+        system: The Hamiltonian and the state, with its sector if the user gave one.
+        start: The state's name and circuit.
+        survey: What is known classically of the sector.
+        named: What the user named: ``"hartree_fock"``, a state, or None to have one found.
+        strategy: What the user has asked of the method.
+        fixed: The fields of that strategy that a plan may not change.
+    """
+
+    system: System
+    start: Start
+    survey: SectorSearch
+    named: str | GivenState | None
+    strategy: Strategy = field(default_factory=Strategy)
+    fixed: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        terms: PauliSum,
+        named: str | GivenState | None,
+        electrons: Electrons | None = None,
+        spin_order: str = "interleaved",
+        circuit: QuantumCircuit | None = None,
+    ) -> Task:
+        """Return the task for a state, which a ``circuit`` may prepare; for None, the best found.
+
+        Raises:
+            ValueError: If the state is random, or it and the electrons do not fit.
+        """
+        system = System.of(terms, named or "haar", electrons, spin_order)
+        inputs = system.inputs
+        if named is None:
+            survey = SectorSearch(terms, inputs.sector)
+            return cls(system, survey.starts[0], survey, None)._from(survey.starts[0])
+        if inputs.state is None:
+            raise ValueError("an energy needs a state to start from, and 'haar' is none")
+        kind = "Hartree-Fock" if named == "hartree_fock" else "the given state"
+        label = inputs.state.settings if inputs.state.is_product else None
+        start = Start(f"{kind}, {label}" if isinstance(label, str) else kind, inputs.state)
+        if circuit is not None:
+            start = replace(start, prepare=circuit.copy().copy)
+        sector = inputs.sector or _sector_of(terms, inputs.state, spin_order)
+        return cls(system, start, SectorSearch(terms, sector), named)
+
+    def _from(self, start: Start) -> Task:
+        return replace(self, system=self.system.with_state(start.state), start=start)
+
+    @property
+    def terms(self) -> PauliSum:
+        """The Hamiltonian."""
+        return self.system.hamiltonian
+
+    @property
+    def inputs(self) -> Inputs:
+        """The state, with its sector if the user gave one."""
+        return self.system.inputs
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user chose the state."""
+        return self.named is not None
+
+    @property
+    def state(self) -> GivenState:
+        """The state."""
+        return self.start.state
+
+    def trials(self) -> list[Task]:
+        """Return the task for each start worth trying, the best first.
+
+        A state that the user named stands alone, except Hartree-Fock where the orbitals are listed
+        out of order. At stretched bonds the lower filling can be the worse start, so both are run.
+        """
+        if not self.is_named:
+            return [self._from(start) for start in self.survey.starts]
+        sector, bits = self.inputs.sector, self.state.bits
+        if self.named != "hartree_fock" or sector is None or bits is None:
+            return [self]
+        lower = Diagonal(self.terms).reordered(bits, sector.spin_order)
+        if np.array_equal(lower, bits):
+            return [self]
+        name, state = f"the determinant {label_of(lower)}", GivenState.from_bits(lower)
+        return [self, self._from(Start(name, state))]
+
+    def doubts(self, energy: float, stderr: float, precision: float) -> tuple[str, ...]:
+        """Return the doubt on a ground energy that lies above a known state of the sector."""
+        if energy - self.survey.ceiling <= slack(stderr, precision):
+            return ()
+        advice = ", which leaving out the state lets a search look for" if self.is_named else ""
+        return (
+            f"it is not the lowest: a state of energy {self.survey.ceiling:.8g} exists{advice}",
+        )
+
+    def energy_moments(self) -> tuple[float, float]:
+        """Return the mean and the standard deviation of the state's energy."""
+        if not len(self.terms):
+            return self.terms.constant, 0.0
+        # In a basis state, terms that flip different qubits are uncorrelated.
+        blocks = Blocks.of_all(self.terms) if self.state.bits is None else by_flip(self.terms)
+        means, variances = moments_in(blocks, self.inputs)
+        return self.terms.constant + float(means.sum()), math.sqrt(max(0.0, variances.sum()))
+
+
+def _sector_of(terms: PauliSum, state: GivenState, spin_order: str) -> Sector | None:
+    """Return the sector of a state's number of electrons, if it has one and the sum keeps it."""
+    if state.is_product:
+        counts = [] if state.bits is None else [state.bits.sum()]
+    else:
+        counts = list(np.unique(np.bitwise_count(np.flatnonzero(np.abs(state.amplitudes) > 1e-7))))
+    if len(counts) != 1:
+        return None
+    sector = Sector(terms.num_qubits, counts[0], spin_order)
+    return sector if conserves(terms, sector) else None

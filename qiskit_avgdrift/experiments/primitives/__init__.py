@@ -1,0 +1,1 @@
+"""PUBs, jobs and seeds for Qiskit's samplers and estimators."""

@@ -1,0 +1,1 @@
+"""Hadamard tests, and the signal that they measure."""

@@ -1,0 +1,87 @@
+"""A quench: a state that evolves under a Hamiltonian, with the observables to read from it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.hamiltonians.drives import Driven
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.states.given import GivenState
+
+# Simulations are good to about this share of an observable's l1 norm.
+_LEAST_ERROR = 1e-10
+#: Each time, and each few qubits that are read, take their own simulations: minutes at the limits.
+MAX_TIMES, MAX_QUBITS = 10_000, 4096
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Quench:
+    """Which values are wanted, and how well.
+
+    Attributes:
+        hamiltonian: The Hamiltonian.
+        state: The state at time zero.
+        times: The times, as they were given.
+        observables: The observables.
+        error: The most by which a value may be off.
+        preparation: The user's circuit for the state, if there is one.
+
+    Raises:
+        ValueError: If the widths differ, or the error is too small to check.
+    """
+
+    hamiltonian: Driven
+    state: GivenState
+    times: np.ndarray
+    observables: tuple[PauliSum, ...]
+    error: float
+    preparation: QuantumCircuit | None = None
+
+    def __post_init__(self) -> None:
+        _require_within_limit("times", len(np.unique(self.times)), MAX_TIMES)
+        _require_within_limit("qubits", self.num_qubits, MAX_QUBITS)
+        for place, operator in enumerate(self.observables):
+            require_width(f"observable {place}", operator, self.num_qubits)
+        if self.error < _LEAST_ERROR * self.scale:
+            raise ValueError(
+                f"error must be at least {_LEAST_ERROR * self.scale:.3g} for these observables: "
+                "a smaller one is lost in rounding"
+            )
+
+    @property
+    def num_qubits(self) -> int:
+        """The width of the system."""
+        return self.state.num_qubits
+
+    @cached_property
+    def scale(self) -> float:
+        """The largest l1 norm of an observable."""
+        return max(each.l1_norm for each in self.observables)
+
+    @property
+    def last_time(self) -> float:
+        """The time that is furthest from zero."""
+        return float(self.times[np.abs(self.times).argmax()])
+
+
+def _require_within_limit(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(f"{size:,} {name} are over the limit of {limit:,} for observables")
+
+
+def require_width(name: str, operator: PauliSum, width: int) -> None:
+    """Raise ``ValueError`` unless an operator has the system's qubits."""
+    if operator.num_qubits != width:
+        raise ValueError(f"{name} has {operator.num_qubits} qubits, and the system {width}")
+
+
+def stacked(sums: Sequence[PauliSum]) -> PauliSum:
+    """Return the terms of some sums one after another, so that a string may come several times."""
+    arrays = zip(*((each.x, each.z, each.coeffs) for each in sums), strict=True)
+    x, z, coeffs = map(np.concatenate, arrays)
+    return PauliSum(sums[0].num_qubits, x, z, coeffs)

@@ -1,0 +1,97 @@
+"""``avgdrift compile``."""
+
+from typing import Any
+
+import click
+
+from qiskit_avgdrift.interfaces.cli import comparison, devices, flags
+from qiskit_avgdrift.interfaces.cli.chosen_method import checked_method
+from qiskit_avgdrift.interfaces.cli.output import report
+from qiskit_avgdrift.interfaces.transpiler.streams import Streams
+from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
+from qiskit_avgdrift.synthesis.export import output_paths, write_circuits
+from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
+from qiskit_avgdrift.synthesis.rotations import approximate_rotations
+
+_PLANNED_FLAGS = ("steps", "grouping", "weights", "sampling")
+
+
+@click.command("compile")
+@flags.hamiltonian
+@flags.method
+@click.option("--plan", "use_plan", is_flag=True, help="Let the planner choose the method.")
+@flags.fit
+@click.option("-o", "--output", type=click.Path(), help="A .qasm (OpenQASM 3) or .qpy file.")
+@click.option("--count", type=flags.COUNT, default=1, help="Independent circuits to draw.")
+@flags.seed
+@flags.device
+@click.option("--optimization-level", type=click.IntRange(0, 3), default=2, help="For a device.")
+@click.option("--clifford-t", is_flag=True, help="Give Clifford+T gates, within the infidelity.")
+@click.option(
+    "--ancillas", type=click.IntRange(min=0), default=0, help="Extra qubits that save T gates."
+)
+@click.option("--max-gates", type=flags.COUNT, default=MAX_GATES, help="For all circuits together.")
+def compile_command(output: str | None, **given: Any) -> None:
+    """Draw circuits (for infidelity 0.01), and compare them with term-by-term qDRIFT."""
+    given["use_plan"] |= given["fit"]
+    _check_flags(given)
+    count, seed, limit = given["count"], given["seed"], given["max_gates"]
+    paths = [] if output is None else output_paths(output, count)
+    job = flags.Job(given)
+    transpiler = None
+    if job.device:
+        transpiler = DeviceTranspiler(
+            given["optimization_level"], seed_transpiler=seed, **job.device
+        )
+        job.settings = job.settings.replace(backend=transpiler.hardware)
+    method = checked_method(job)
+
+    circuits, streams = [], [Streams(place) for place in range(count)]
+    with progress("Drawing circuits", count) as advance:
+        for each in streams:
+            circuits.append(method.draw(job, each.next(seed)))
+            advance(1)
+    ours = {"num_steps": method.num_steps, **comparison.resource_figures(circuits)}
+    ours |= comparison.error_figures(method.prediction, method.for_rotations)
+    theirs = comparison.baseline_figures(job, method.prediction, method.for_rotations)
+    if given["clifford_t"]:
+        room = {"ancillas": given["ancillas"], "max_gates": limit // count}
+        circuits = [
+            approximate_rotations(circuit, method.for_rotations, each.next(seed), **room)
+            for circuit, each in zip(circuits, streams, strict=True)
+        ]
+        ours |= comparison.t_figures(circuits)
+    layouts = {}
+    if transpiler is not None:
+        circuits = transpiler.run(circuits)
+        ours |= comparison.device_figures(circuits)
+        layouts = comparison.layout_figures(circuits)
+
+    notes = "qDRIFT's gate counts are estimates."
+    notes += " Its T gates are priced without merging rotations, so high." * given["clifford_t"]
+    notes += f" Ours are means over {count} circuits." * (count > 1)
+    if layouts and count == 1:
+        notes += "\nThe qubits start on the device's {} and end on {}.".format(*layouts.values())
+    elif layouts:
+        notes += "\nEach circuit has its own layout, which its file and --json give."
+    if paths:
+        write_circuits(circuits, paths)
+        notes += f"\nWrote {paths[0]}" + f" to {paths[-1]}" * (len(paths) > 1)
+    data = {"num_qubits": job.terms.num_qubits, "time": job.time, "method": method.name, **ours}
+    data |= {**layouts, "count": count, "files": [str(path) for path in paths], "qdrift": theirs}
+    title = f"{job.terms.num_qubits} qubits, {len(job.terms):,} terms, time {job.time:.4g}"
+    if not method.decomposition.inputs.is_haar:
+        title += f", inputs: {method.decomposition.inputs}"
+    table = comparison.comparison_table(method.name, ours, theirs)
+    report(given["as_json"], data, title, table, notes)
+
+
+def _check_flags(given: dict[str, Any]) -> None:
+    if given["use_plan"] and (typed := flags.given(*_PLANNED_FLAGS)):
+        flag = "--fit" if given["fit"] else "--plan"
+        raise click.UsageError(f"{flag} chooses the method, so it cannot take {typed[0]}")
+    if given["clifford_t"] and (typed := flags.given("steps", "signal_error", *devices.FLAGS)):
+        raise click.UsageError(f"--clifford-t cannot take {typed[0]}")
+    if given["ancillas"] and not given["clifford_t"]:
+        raise click.UsageError("--ancillas needs --clifford-t")

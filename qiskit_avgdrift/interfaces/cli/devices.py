@@ -1,0 +1,60 @@
+"""The device that a command targets, from a name or a basis and a coupling map."""
+
+import difflib
+import re
+from typing import Any
+
+import click
+from qiskit.transpiler import CouplingMap
+
+from qiskit_avgdrift.hamiltonians import grid
+from qiskit_avgdrift.support.extras import require
+from qiskit_avgdrift.synthesis.coupling import pairs_of
+
+_DEFAULT_BASIS = "cx,rz,sx,x"
+FLAGS = ("backend", "basis_gates", "coupling_map")
+
+
+def read_device(flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments of ``transpile`` that describe the device; none if there is none."""
+    backend, basis, coupling = (flags[name] for name in FLAGS)
+    if backend is not None:
+        if basis or coupling:
+            raise click.UsageError("give either --backend, or --basis-gates and --coupling-map")
+        return {"target": read_backend(backend).target}
+    if basis is None and coupling is None:
+        return {}
+    gates = (basis or _DEFAULT_BASIS).lower().replace(",", " ").split()
+    return {"basis_gates": gates, "coupling_map": coupling and _coupling_map(coupling)}
+
+
+def read_backend(name: str) -> Any:
+    """Return a fake backend, or one of the saved IBM account, by its name."""
+    if name.startswith("ibm_"):
+        return require("qiskit_ibm_runtime", "backends").QiskitRuntimeService().backend(name)
+    provider = require("qiskit_ibm_runtime.fake_provider", "backends")
+    fakes = {
+        kind.backend_name: kind
+        for kind in vars(provider).values()
+        if getattr(kind, "backend_name", None)
+    }
+    wanted = name.lower().replace("_", "").removesuffix("v2")
+    for known, kind in fakes.items():
+        if known.replace("_", "") == wanted:
+            return kind()
+    close = difflib.get_close_matches(name.lower(), fakes, 1) or ["fake_torino"]
+    raise ValueError(f"unknown backend {name!r}: give a fake one, such as {close[0]}, or ibm_NAME")
+
+
+def _coupling_map(text: str) -> CouplingMap:
+    if match := re.fullmatch(r"(?:line:|grid:|(ring:))(\d+(?:x\d+)*)", text):
+        pairs = grid(*map(int, match[2].split("x")), periodic=bool(match[1]))
+    elif re.fullmatch(r"[][(),\s\d-]+", text) and len(numbers := re.findall(r"\d+", text)) % 2 == 0:
+        pairs = list(zip(map(int, numbers[::2]), map(int, numbers[1::2]), strict=True))
+    else:
+        raise ValueError(
+            f"cannot read the coupling map {text!r}: write line:N, ring:N, grid:RxC or 0-1,1-2"
+        )
+    coupling_map = CouplingMap(pairs_of(pairs).tolist())
+    coupling_map.make_symmetric()
+    return coupling_map

@@ -1,0 +1,86 @@
+"""The entry point, where bad input becomes one line and exit status 2."""
+
+import gc
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+from qiskit_avgdrift import __version__
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Imports and compilation make many objects and little garbage, so searching wastes seconds."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+with _collecting_rarely():
+    from qiskit.exceptions import QiskitError
+
+    from qiskit_avgdrift.interfaces.cli.analyze import analyze
+    from qiskit_avgdrift.interfaces.cli.compile import compile_command
+    from qiskit_avgdrift.interfaces.cli.dynamics import dynamics
+    from qiskit_avgdrift.interfaces.cli.energy import energy
+    from qiskit_avgdrift.interfaces.cli.estimate import estimate
+    from qiskit_avgdrift.interfaces.cli.plan import plan_command
+    from qiskit_avgdrift.interfaces.cli.reproduce import reproduce
+    from qiskit_avgdrift.interfaces.cli.simulate import simulate
+    from qiskit_avgdrift.support.first_use import announce_compilation
+
+
+@click.group(
+    commands=[
+        analyze,
+        compile_command,
+        plan_command,
+        simulate,
+        dynamics,
+        energy,
+        estimate,
+        reproduce,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(__version__)
+def avgdrift() -> None:
+    """Compile exp(-iHt) by sampling groups of commuting Pauli terms.
+
+    HAMILTONIAN is a molecule (H2, LiH, BeH2, H2O, NH3, CH4, N2, or a geometry such as "H 0 0 0; H 0
+    0 0.74"), femoco, a model (syk:10, heisenberg:8, ising:3x3, hubbard:2x2), or a file: FCIDUMP,
+    .xyz, HDF5, .npz, Pauli text or a saved decomposition.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    if arguments is None:
+        announce_compilation()
+    with warnings.catch_warnings(), _collecting_rarely():
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            return avgdrift.main(arguments, "avgdrift", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+        except click.ClickException as error:
+            _say("error", error.format_message())
+        except click.Abort as error:
+            # Click takes the end of any file for the end of the keyboard's input.
+            if isinstance(error.__cause__, EOFError):
+                _say("error", f"a file ended too early ({error.__cause__})")
+                return 2
+            click.echo("avgdrift: interrupted", err=True)
+            return 130
+        except (ValueError, OSError, MemoryError, ImportError, RuntimeError, QiskitError) as error:
+            _say("error", str(error) or type(error).__name__)
+    return 2
+
+
+def _say(kind: str, message: object) -> None:
+    click.echo(f"avgdrift: {kind}: {' '.join(str(message).split())}", err=True)

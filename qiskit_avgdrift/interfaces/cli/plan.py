@@ -1,0 +1,47 @@
+"""``avgdrift plan``."""
+
+from typing import Any
+
+import click
+
+from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.output import report
+from qiskit_avgdrift.interfaces.options import DEFAULT_INFIDELITY
+from qiskit_avgdrift.interfaces.plan import plan
+from qiskit_avgdrift.interfaces.plans import Plan
+
+
+def make_plan(job: flags.Job, **more: Any) -> Plan:
+    """Plan a job, at the default target if it names none."""
+    # The planner chooses the shift and the orbitals, unless a flag fixes them.
+    names = ["cost", "effort", "state", "electrons", "spin_order", "backend", "fit"]
+    names += [name for name in ("shift", "orbitals") if flags.given(name)]
+    given = {name: getattr(job.settings, name) for name in names}
+    target = job.length or {"infidelity": DEFAULT_INFIDELITY}
+    return plan(job.terms, job.time, **given | target | more)
+
+
+@click.command("plan")
+@flags.hamiltonian
+@flags.target
+@flags.device
+@flags.fit
+@click.option(
+    "--simulate/--no-simulate",
+    default=True,
+    help="Correct estimates by simulating the system, or pieces of it.",
+)
+@click.option("--bounds-only", is_flag=True, help="Consider only methods with a proved bound.")
+def plan_command(simulate: bool, bounds_only: bool, **given: Any) -> None:
+    """Compare qDRIFT, the groupings, hybrids and Trotter at one error (infidelity 0.01)."""
+    job = flags.Job(given)
+    result = make_plan(job, simulate=simulate, bounds_only=bounds_only)
+    data = {"time": job.time, **result.target.keywords, "synthesis": result.synthesis.settings}
+    data["candidates"] = [candidate.summary() for candidate in result.candidates]
+    data["dropped"] = [each._asdict() for each in result.dropped]
+    if result.advice is not None:
+        data["advice"] = result.advice._asdict()
+    title = f"Cheapest first, for time {job.time:.4g}. Gate counts are estimates."
+    flag = "--fit" if result.synthesis.fit else "--plan"
+    use = f"Use {result.synthesis!r}, or compile with {flag}."
+    report(given["as_json"], data, title, result, use)

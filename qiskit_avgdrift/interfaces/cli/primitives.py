@@ -1,0 +1,68 @@
+"""The samplers and estimators that the commands run on."""
+
+from typing import Any
+
+import click
+import numpy as np
+from qiskit.primitives import BackendSamplerV2, StatevectorEstimator
+
+from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment
+from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.devices import read_backend
+from qiskit_avgdrift.interfaces.cli.fake_estimator import FakeEstimator
+from qiskit_avgdrift.support.extras import require
+from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
+
+# Qiskit's own simulator is quick enough up to the first width, and Aer's statevector the second.
+_PLAIN_QUBITS, _STATEVECTOR_QUBITS = 12, 26
+# The weight that a matrix product state may drop at each gate, as a share of the squared error.
+_DROPPED_SHARE = 1e-6
+
+
+def estimator_for(
+    experiment: DynamicsExperiment, scale: float, device: Any, seed: int | None
+) -> Any:
+    """Return the estimator of a device, or an ideal one that suits the circuits' width.
+
+    ``scale`` is the largest l1 norm of an observable.
+    """
+    dropped = _DROPPED_SHARE * min(1.0, experiment.error / (scale or 1.0)) ** 2
+    if device is not None and device.name.startswith("ibm_"):
+        return require("qiskit_ibm_runtime", "backends").EstimatorV2(device)
+    if device is not None:
+        return FakeEstimator(device, _wide_options(dropped), seed)
+    width = max((pub.circuit.num_qubits for pub in experiment.pubs()), default=0)
+    if width <= _PLAIN_QUBITS:
+        return StatevectorEstimator(seed=np.random.default_rng(seed))
+    options = _wide_options(dropped) if width > _STATEVECTOR_QUBITS else {}
+    aer = require("qiskit_aer.primitives", "sim")
+    seeded = {} if seed is None else {"seed_simulator": seed}
+    return aer.EstimatorV2(options={"backend_options": options, "run_options": seeded})
+
+
+def _wide_options(dropped: float) -> dict[str, Any]:
+    # Aer would refuse wide circuits by a loose estimate of their memory.
+    options = {"method": "matrix_product_state", "max_memory_mb": -1}
+    return options | {"matrix_product_state_truncation_threshold": dropped}
+
+
+def sampler_for(engine: str, backend: str | None, seed: int | None) -> dict[str, Any]:
+    """Return the ``sampler`` and any ``pass_manager`` of an engine or a backend, as keywords."""
+    if backend is None:
+        return {"sampler": _aer_sampler(None, seed) if engine == "aer" else None}
+    if flags.given("engine"):
+        raise click.UsageError("give either --engine or --backend")
+    device = read_backend(backend)
+    if backend.startswith("ibm_"):
+        sampler = require("qiskit_ibm_runtime", "backends").SamplerV2(device)
+    else:
+        sampler = _aer_sampler(device, seed)
+    manager = DeviceTranspiler(1, device, seed_transpiler=seed)
+    return {"sampler": sampler, "pass_manager": manager}
+
+
+def _aer_sampler(device: Any, seed: int | None) -> BackendSamplerV2:
+    """Unlike Aer's own sampler this takes new seeds, and unlike IBM's it reads the noise once."""
+    kind = require("qiskit_aer", "sim").AerSimulator
+    simulator = kind() if device is None else kind.from_backend(device)
+    return BackendSamplerV2(backend=simulator, options={"seed_simulator": seed})

@@ -1,0 +1,169 @@
+"""``ground_energy`` and ``energy_cost``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_avgdrift.experiments.energies.budget import EnergyCost, cost_of
+from qiskit_avgdrift.experiments.energies.ground import (
+    DEFAULT_ROUNDS,
+    GroundEnergy,
+    measured_energy,
+)
+from qiskit_avgdrift.experiments.energies.target import EnergyTarget
+from qiskit_avgdrift.experiments.energies.task import Task
+from qiskit_avgdrift.interfaces.grouping import read_arguments
+from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, lists_options
+from qiskit_avgdrift.operators.states.given import StateLike
+from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
+from qiskit_avgdrift.synthesis.costs import as_cost
+from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
+
+#: The options of :func:`plan` that an energy takes.
+PLANNER_OPTIONS = ("state", "electrons", "spin_order", "cost", "effort", "shift", "orbitals")
+
+
+@lists_options(PLANNER_OPTIONS)
+def ground_energy(
+    hamiltonian: Any,
+    precision: float | None = None,
+    state: StateLike | None = None,
+    *,
+    protocol: str = "spectrum",
+    stderr: float | None = None,
+    overlap: float | None = None,
+    ancillas: int | None = None,
+    sampler: Any = None,
+    pass_manager: Any = None,
+    shots: int | None = None,
+    max_rounds: int = DEFAULT_ROUNDS,
+    seed: Seed = None,
+    max_gates: int = MAX_GATES,
+    **options: Any,
+) -> GroundEnergy:
+    r"""Find the ground energy, by Hadamard tests on the circuits that the planner picks.
+
+    The ``"spectrum"`` protocol measures the signal :math:`\sum_k w_k e^{-i E_k t}` at two step
+    lengths, up to a time of 0.5 over the precision. Its lines are fitted, and the lowest is
+    extrapolated to steps of no length. Where it is unresolved, weak or badly biased, the experiment
+    is run again with more time, shots or steps; a doubt that outlasts the rounds is given as a
+    warning. So is an energy above that of any state that a classical search of the sector finds.
+
+    The ``"phase"`` protocol takes single shots at times that double, for far fewer gates in all. It
+    relies on the ``overlap``, and gives a doubt where the shots contradict it.
+
+    Args:
+        hamiltonian: As in :func:`group_hamiltonian`, like ``electrons``, ``spin_order``, ``cost``
+            and ``effort``.
+        precision: The error aimed at, in the Hamiltonian's unit: at least four standard errors.
+            Without it or ``stderr``, 1.6e-3.
+        state: The state to start from, as in :func:`group_hamiltonian`. Without one, the sector
+            of ``electrons`` is searched for a determinant, a mean field or a short sum of
+            determinants that is close to the ground state.
+        protocol: ``"spectrum"`` or ``"phase"``.
+        stderr: The root mean square error aimed at, in place of ``precision``.
+        overlap: The least weight of the ground state in the state. The phase protocol needs a half,
+            and without one takes 90% of what the search estimates, or else a half. For the
+            spectrum, a weight under a half raises the default ``shots``.
+        ancillas: With ``cost="toffoli"``, the most qubits besides the Hamiltonian's and the
+            control. By default, as many as save gates.
+        sampler: Any ``SamplerV2``. Without one, shots are drawn from the native engine's exact
+            outcome of each circuit.
+        pass_manager: Turns the circuits into a backend's, where the sampler needs that.
+        shots: About the shots of a spectrum's first round. Four times as many see a line half as
+            strong. By default 20,000, or ``5000 / overlap**2`` if that is more.
+        max_rounds: The most times that a spectrum is measured from one state.
+        seed: Fixes the times and the draws, and the native engine's shots.
+        max_gates: With a sampler, the limit on the gates of all circuits together.
+        shift: As in :func:`plan`, like ``orbitals``.
+
+    Raises:
+        TypeError: If an option is unknown.
+        ValueError: If an argument is invalid, or the first round is over a limit.
+        RuntimeError: If no line stands out of the noise, or no state found has the overlap.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> operator = SparsePauliOp(["X", "Z"], [0.8, 0.6])
+        >>> found = ground_energy(operator, precision=0.02, state="0", seed=1)
+        >>> round(found.energy, 1), round(found.weight, 1)
+        (-1.0, 0.2)
+    """
+    rng, max_rounds = generator(seed), positive_integer("max_rounds", max_rounds)
+    max_gates = positive_integer("max_gates", max_gates)
+    if sampler is None and pass_manager is not None:
+        raise ValueError("pass_manager needs a sampler: the native engine builds no circuits")
+    if sampler is not None and not callable(getattr(sampler, "run", None)):
+        raise TypeError(f"sampler must be a SamplerV2 or None, not {type(sampler).__name__}")
+    cost = as_cost(options.get("cost", "rz_depth"))
+    aim = EnergyTarget.of(protocol, precision, stderr, overlap, shots, ancillas, cost)
+    task = task_of(hamiltonian, {"state": state, **options})
+    return measured_energy(task, aim, sampler, pass_manager, max_rounds, max_gates, rng)
+
+
+@lists_options(PLANNER_OPTIONS)
+def energy_cost(
+    hamiltonian: Any,
+    precision: float | None = None,
+    state: StateLike | None = None,
+    *,
+    protocol: str = "spectrum",
+    stderr: float | None = None,
+    overlap: float | None = None,
+    ancillas: int | None = None,
+    shots: int | None = None,
+    **options: Any,
+) -> EnergyCost:
+    """Estimate what :func:`ground_energy` costs, with the paper's method and with the best one.
+
+    The spectrum's figures are those of one round, which is enough where the ground state holds
+    about half of the state and has no close neighbour. The phase protocol's are those of an input
+    of the stated ``overlap``, for which the state only stands in. Neither counts its preparation.
+    Where the ground state cannot be simulated, they are for the worst of several plausible ones,
+    and ``cost_range`` spans them all.
+
+    Args:
+        hamiltonian: As in :func:`ground_energy`, like all the other arguments.
+        cost: What the best method spends least of. The other figures are those of that method.
+
+    Raises:
+        TypeError: If an option is unknown.
+        ValueError: If an argument is invalid.
+
+    Examples:
+        >>> from qiskit_avgdrift.hamiltonians import ising
+        >>> found = energy_cost(ising(3), precision=0.05, state="000")
+        >>> found.best.total.rz_depth < found.paper.total.rz_depth
+        True
+    """
+    cost = as_cost(options.get("cost", "rz_depth"))
+    aim = EnergyTarget.of(protocol, precision, stderr, overlap, shots, ancillas, cost)
+    return cost_of(task_of(hamiltonian, {"state": state, **options}), aim)
+
+
+def task_of(hamiltonian: Any, given: Mapping[str, Any]) -> Task:
+    """Read a user's arguments. A state of None stands for the best that a search finds.
+
+    Raises:
+        ValueError: If they name neither a state nor electrons, or the two do not fit.
+    """
+    named = given.get("state")
+    # Hartree-Fock stands in for no state, since it too takes the electrons from the source.
+    stand_in = {"state": "hartree_fock"} if named is None else {}
+    try:
+        terms, record = read_arguments(hamiltonian, {**given, **stand_in}, PLANNER_OPTIONS)
+    except ValueError as error:
+        if stand_in and "needs the number of electrons" in str(error):
+            raise ValueError("give electrons, to search that sector, or a state") from None
+        raise
+    state, circuit = (
+        None if stand_in else record.state,
+        named if isinstance(named, QuantumCircuit) else None,
+    )
+    task = Task.of(terms, state, record.electrons, record.spin_order, circuit)
+    fixed = tuple(name for name in MAY_BE_FIXED if name in given)
+    return replace(task, strategy=record.replace(num_steps=1).strategy, fixed=fixed)

@@ -1,0 +1,264 @@
+"""The one record of options, shared by ``AvgDrift``, the plugin, the planner and the command."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from qiskit_avgdrift.errors.estimates import Target, as_target
+from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.errors.questions import question_of
+from qiskit_avgdrift.methods.probabilities import as_weights
+from qiskit_avgdrift.methods.strategy import GROUPINGS, ORBITALS, Strategy
+from qiskit_avgdrift.operators.fermions.factorization import Factorization
+from qiskit_avgdrift.operators.fermions.jordan_wigner import SPIN_ORDERS
+from qiskit_avgdrift.operators.fermions.sectors import Electrons, as_electrons
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.states.given import GivenState, as_state
+from qiskit_avgdrift.operators.states.inputs import Inputs
+from qiskit_avgdrift.sampling import Hybrid, as_sampling, sampling_settings
+from qiskit_avgdrift.simulation.system import System
+from qiskit_avgdrift.support.checks import generator, one_of, positive_integer, positive_number
+from qiskit_avgdrift.support.former_names import former_member
+from qiskit_avgdrift.synthesis.costs import Cost, as_cost
+from qiskit_avgdrift.synthesis.coupling import pairs_of
+from qiskit_avgdrift.synthesis.device import LAYOUTS, ROUTINGS, Device
+from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
+from qiskit_avgdrift.synthesis.hardware import Hardware
+
+#: A plan chooses these, unless its user does.
+MAY_BE_FIXED = ("shift", "orbitals")
+#: The target when neither steps nor a target are given.
+DEFAULT_INFIDELITY = 1e-2
+_OF_STRATEGY = (
+    "grouping",
+    "weights",
+    "sampling",
+    "effort",
+    "shift",
+    "orbitals",
+    "factorization",
+    "fold",
+)
+_Check = Callable[[str, Any], Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _as_seed(seed: Any) -> int:
+    rng = generator(seed)
+    return int(rng.integers(2**63) if isinstance(seed, np.random.Generator) else seed)
+
+
+class PlannedFor(NamedTuple):
+    """What a plan counted its steps for: a digest of the gate and the groups, and the target.
+
+    Where no options describe the plan's method, ``family`` names the family that makes it.
+    """
+
+    digest: str
+    name: str
+    value: float
+    family: str | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, options: Options) -> PlannedFor:
+        """Return the record of a problem, and of the options that decide its error."""
+        decisive = options.key(option_names("shapes"))
+        described = (problem.hamiltonian.fingerprint(), problem.time, problem.question)
+        digest = hashlib.sha256(repr((described, decisive)).encode()).hexdigest()
+        return cls(digest[:32], *problem.question.target)
+
+    @classmethod
+    def read(cls, given: Any) -> PlannedFor:
+        """Read the record back from a synthesis's settings."""
+        if not isinstance(given, list | tuple) or len(given) not in (3, 4):
+            raise ValueError("planned_for comes from a plan's synthesis, and cannot be made up")
+        return cls(*given)
+
+
+def _among(choices: Collection[str]) -> _Check:
+    return lambda name, value: one_of(name, value, choices)
+
+
+def _read_by(reader: Callable[[Any], Any]) -> _Check:
+    return lambda _name, value: reader(value)
+
+
+def _option(default: Any, check: _Check, *roles: str) -> Any:
+    """Declare an option.
+
+    Its roles say where it counts: it sets the circuit's ``"length"``; it ``"shapes"`` the
+    decomposition; the planner has it ``"chosen"``; it is ``"always"`` listed in the settings.
+    """
+    return dataclasses.field(default=default, metadata={"check": check, "roles": roles})
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Options:
+    """How to compile an evolution. :class:`AvgDrift` and :func:`group_hamiltonian` explain each.
+
+    Raises:
+        ValueError: If an option is invalid, or more than one sets the number of steps.
+    """
+
+    num_steps: int | None = _option(None, positive_integer, "length", "chosen")
+    infidelity: float | None = _option(None, positive_number, "length")
+    signal_error: float | None = _option(None, positive_number, "length")
+    grouping: str = _option("sorted", _among(GROUPINGS), "shapes", "chosen", "always")
+    weights: str | np.ndarray = _option("hs", _read_by(as_weights), "shapes", "chosen", "always")
+    sampling: str | Hybrid = _option("iid", _read_by(as_sampling), "shapes", "chosen", "always")
+    seed: int | None = _option(None, _read_by(_as_seed), "always")
+    cost: Cost = _option("rz_depth", _read_by(as_cost), "shapes", "always")
+    effort: float = _option(1.0, positive_number, "shapes", "always")
+    coupling_map: np.ndarray | None = _option(None, _read_by(pairs_of), "shapes")
+    max_gates: int = _option(MAX_GATES, positive_integer, "always")
+    protect: bool = _option(True, _read_by(bool), "always")
+    state: str | GivenState = _option("haar", _read_by(as_state), "shapes")
+    electrons: Electrons | None = _option(None, _read_by(as_electrons), "shapes")
+    spin_order: str = _option("interleaved", _among(SPIN_ORDERS), "shapes")
+    shift: bool = _option(True, _read_by(bool), "shapes", "chosen")
+    orbitals: str = _option("given", _among(ORBITALS), "shapes", "chosen")
+    factorization: Factorization = _option(
+        Factorization(), _read_by(Factorization.of), "shapes", "chosen"
+    )
+    fold: bool | None = _option(None, _read_by(bool), "shapes")
+    backend: Hardware | None = _option(None, _read_by(Hardware.of), "shapes")
+    layout: str | None = _option(None, _among(LAYOUTS), "shapes")
+    routing: str | None = _option(None, _among(ROUTINGS), "shapes")
+    fit: bool = _option(False, _read_by(bool))
+    planned_for: PlannedFor | None = _option(None, _read_by(PlannedFor.read), "chosen")
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+        if sum(getattr(self, name) is not None for name in option_names("length")) > 1:
+            raise ValueError("give only one of num_steps, infidelity and signal_error")
+        if self.fit and self.num_steps is not None:
+            raise ValueError("fit=True finds the length for a target, so it takes no num_steps")
+        if self.state == "hartree_fock" and self.electrons is None:
+            raise ValueError("state='hartree_fock' needs the number of electrons: give electrons")
+
+    __setstate__ = former_member()
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], allowed: Collection[str] | None = None) -> Options:
+        """Make the record from a user's keywords; raise ``TypeError`` if one is not allowed."""
+        allowed = option_names() if allowed is None else allowed
+        if unknown := sorted(set(given).difference(allowed)):
+            raise TypeError(f"unknown option {unknown[0]!r}; known: {', '.join(allowed)}")
+        return cls(**given)
+
+    def replace(self, **changes: Any) -> Options:
+        """Return a changed copy. A new number of steps or target takes the place of the old."""
+        lengths = option_names("length")
+        is_new = set(lengths) & set(changes)
+        cleared: dict[str, Any] = dict.fromkeys([*lengths, "planned_for"]) if is_new else {}
+        return dataclasses.replace(self, **cleared | changes)
+
+    @property
+    def target(self) -> Target | None:
+        """The error to meet; None where the number of steps is given."""
+        if self.num_steps is not None:
+            return None
+        is_given = self.infidelity or self.signal_error
+        return as_target(self.infidelity if is_given else DEFAULT_INFIDELITY, self.signal_error)
+
+    @property
+    def device(self) -> Device:
+        """What circuits are built for, and what they cost there."""
+        return Device(self.cost, self.backend, self.coupling_map, self.layout, self.routing)
+
+    @property
+    def strategy(self) -> Strategy:
+        """How to cut the Hamiltonian. Under a target, terms that all commute make one step."""
+        own = {name: getattr(self, name) for name in _OF_STRATEGY}
+        return Strategy(self.device, **own, joins_commuting=self.target is not None)
+
+    def following(self, strategy: Strategy) -> Options:
+        """Return the options whose :attr:`strategy` is another."""
+        own = {name: getattr(strategy, name) for name in _OF_STRATEGY}
+        return self.replace(**own, **vars(strategy.device))
+
+    def inputs(self, num_qubits: int) -> Inputs:
+        """Return the inputs on which the target must hold."""
+        return Inputs.of(num_qubits, self.state, self.electrons, self.spin_order)
+
+    def system(self, terms: PauliSum) -> System:
+        """Return a Hamiltonian with those inputs."""
+        return System.of(terms, self.state, self.electrons, self.spin_order)
+
+    def problem(
+        self, terms: PauliSum, time: float, controls: Mapping[int, int] | None = None
+    ) -> Problem:
+        """Return the problem of an evolution, with the target given or that of a plan."""
+        planned = self.planned_for
+        target = self.target or Target(*(planned.name, planned.value) if planned else ())
+        return Problem(self.system(terms), time, question_of(target), controls or {})
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords that make an equal record, as data that JSON can hold."""
+        settings = self.target.keywords if self.target else {}
+        for field in dataclasses.fields(self):
+            value = _plain(getattr(self, field.name))
+            if "always" in field.metadata["roles"] or value != _plain(field.default):
+                settings[field.name] = value
+        return settings
+
+    def key(self, names: Collection[str]) -> tuple:
+        """Return a hashable value that two records share when they agree on these options."""
+        values = (getattr(self, name) for name in names)
+        values = (each.amplitudes if isinstance(each, GivenState) else each for each in values)
+        return tuple(
+            (each.shape, hashlib.sha256(each.tobytes()).digest())
+            if isinstance(each, np.ndarray)
+            else each
+            for each in values
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Cost):
+        return {name: price for name, price in value._asdict().items() if price}
+    if isinstance(value, PlannedFor):
+        return [each for each in value if each is not None]
+    if isinstance(value, Hybrid):
+        return sampling_settings(value)
+    if isinstance(value, GivenState | Factorization | Hardware):
+        return value.settings
+    return np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple) else value
+
+
+def option_names(role: str | None = None) -> list[str]:
+    """Return the names of all options, or of those with one of the roles of :func:`_option`."""
+    fields = dataclasses.fields(Options)
+    return [field.name for field in fields if role is None or role in field.metadata["roles"]]
+
+
+def left_to_the_planner() -> list[str]:
+    """Return the options that a plan chooses, and that its user cannot fix."""
+    return [name for name in option_names("chosen") if name not in MAY_BE_FIXED]
+
+
+def lists_options(names: Collection[str]) -> Callable[[_Function], _Function]:
+    """Show options by name, in place of ``**options``, to ``help`` and to notebooks."""
+
+    def decorate(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        listed = [
+            inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+            for field in dataclasses.fields(Options)
+            if field.name in names and field.name not in signature.parameters
+        ]
+        function.__dict__["__signature__"] = signature.replace(parameters=[*own, *listed])
+        return function
+
+    return decorate

@@ -1,0 +1,176 @@
+"""``plan``: the cheapest method for an evolution, as a synthesis."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import partial
+from typing import Any
+
+from qiskit.circuit.library import PauliEvolutionGate
+
+from qiskit_avgdrift.errors.estimates import as_target
+from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.interfaces.grouping import decomposition_of, read_arguments
+from qiskit_avgdrift.interfaces.options import (
+    MAY_BE_FIXED,
+    Options,
+    PlannedFor,
+    left_to_the_planner,
+    lists_options,
+    option_names,
+)
+from qiskit_avgdrift.interfaces.plans import Candidate, Plan, UngroupedCandidate
+from qiskit_avgdrift.interfaces.transpiler.callers import find_caller
+from qiskit_avgdrift.interfaces.transpiler.gate_parts import system_of
+from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift, exposing_controls, suited
+from qiskit_avgdrift.methods.fitting.fit import FIT_NAMES
+from qiskit_avgdrift.operators.pauli import OperatorLike
+from qiskit_avgdrift.planning.decomposition import Decomposition
+from qiskit_avgdrift.planning.families import families
+from qiskit_avgdrift.planning.family import Family
+from qiskit_avgdrift.planning.fits import fitted_family
+from qiskit_avgdrift.planning.search import search, with_safe_shift
+from qiskit_avgdrift.planning.tuners import Choice
+from qiskit_avgdrift.support.caches import Cache
+from qiskit_avgdrift.synthesis.arguments import numeric_time
+from qiskit_avgdrift.synthesis.costs import CostLike
+
+_OPTIONS = [name for name in option_names() if name not in left_to_the_planner()]
+# These reach the synthesis, and have no part in the choice.
+_PASSED_ON = ("seed", "max_gates", "protect")
+_chosen: Cache[Options] = Cache(64)
+
+
+@lists_options(_OPTIONS)
+def plan(
+    hamiltonian: OperatorLike,
+    time: float,
+    infidelity: float | None = None,
+    cost: CostLike = "rz_depth",
+    *,
+    signal_error: float | None = None,
+    simulate: bool = True,
+    bounds_only: bool = False,
+    **options: Any,
+) -> Plan:
+    """Compare qDRIFT, the groupings and samplings, hybrids and product formulas at one error.
+
+    The plan is the same on every run: simulations are seeded, and are limited by a count of their
+    work and not by a clock.
+
+    Args:
+        hamiltonian: As in :func:`group_hamiltonian`, like ``effort``, ``state``, ``electrons``,
+            ``spin_order``, ``backend``, ``coupling_map``, ``layout`` and ``routing``.
+        time: The time.
+        infidelity: The target, on the given state or sector, and else over Haar-random inputs.
+        cost: What to spend least of, as in :func:`group_hamiltonian`.
+        signal_error: A target for the signal, in place of ``infidelity``.
+        simulate: Correct the estimates of the methods that could win, by simulating the system or,
+            where that costs too much, pieces of it.
+        bounds_only: Consider only methods whose error is a proved bound.
+        fit: Also fit a lattice's gates to this very evolution, which can take a minute. Where that
+            wins, it leads the plan. **With** ``state``, **it is right for that state only.**
+        shift: If given, the planner keeps to it and does not choose. So too for ``orbitals``.
+        seed: For the syntheses that are returned, like ``max_gates`` and ``protect``. The plan does
+            not depend on them.
+
+    Raises:
+        TypeError: If an option is unknown, or is one that the planner chooses.
+        ValueError: If not exactly one target is given, an argument is invalid, or no method has a
+            bound and ``bounds_only`` is set, as for a state that moves.
+
+    Examples:
+        >>> from qiskit_avgdrift.hamiltonians import ising
+        >>> best = plan(ising(4), 2.0, infidelity=1e-6, state="0000").best
+        >>> best.name, best.error <= 1e-6, best.basis
+        ('sorted, trotter4', True, 'simulated estimate')
+    """
+    target, time = as_target(infidelity, signal_error), numeric_time(time)
+    terms, record = read_arguments(
+        hamiltonian, {**target.keywords, "cost": cost, **options}, _OPTIONS
+    )
+    fixed = [name for name in MAY_BE_FIXED if name in options]
+    problem = record.problem(terms, time)
+    if record.fit and (bounds_only or not simulate):
+        raise ValueError("a fit rests on simulation: it cannot take bounds_only or simulate=False")
+    chosen = _families_of(problem, record, fixed)
+    if bounds_only:
+        chosen = [each.only(["iid"]) for each in chosen]
+    found = search(problem, record.device, chosen, simulate=simulate)
+    candidates = (candidate_of(each, problem, record) for each in found.choices)
+    if not (kept := tuple(each for each in candidates if each.is_bound or not bounds_only)):
+        raise ValueError(
+            "bounds_only leaves no method: errors on a state that moves are estimates. "
+            "Leave the state out, and the bounds hold over its sector or over all inputs"
+        )
+    if record.backend is not None:
+        kept[0].decomposition.steps.warn_of_dead_parts()
+    return Plan(kept, target, problem, found.dropped)
+
+
+def _families_of(problem: Problem, options: Options, fixed: Collection[str]) -> list[Family]:
+    """Return the usual families and, with the option ``fit``, that of fitted gates."""
+    strategy = with_safe_shift(problem, options.strategy)
+    return [*families(problem, strategy, fixed), *[fitted_family(strategy)] * options.fit]
+
+
+def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidate:
+    """Return a choice with the synthesis that compiles it, and that has the user's other options."""
+    is_fit = options.fit and choice.family == FIT_NAMES[False]
+    options = options.following(choice.strategy).replace(fit=is_fit)
+    # A synthesis that keeps its target finds the exact step, the fit or the family's steps again.
+    if choice.family is not None:
+        planned_for = PlannedFor.of(problem, options)._replace(family=choice.family)
+        options = options if is_fit else options.replace(planned_for=planned_for)
+    elif not choice.strategy.joins_commuting:
+        if options.device.saves_gates:
+            # The steps were counted for these bonds, whatever gate the synthesis is given to.
+            options = options.replace(fold=options.fold is not False)
+        planned_for = PlannedFor.of(problem, options)
+        options = options.replace(num_steps=choice.num_steps, planned_for=planned_for)
+    figures: dict[str, Any] = {
+        "name": choice.name,
+        "synthesis": AvgDrift.from_options(options),
+        "num_steps": choice.num_steps,
+        "resources": choice.resources,
+        "cost": choice.cost,
+        "error": choice.estimate.total,
+        "basis": choice.estimate.evidence.basis,
+        "request": problem,
+        "evidence": choice.estimate.evidence,
+    }
+    if choice.held is not None:
+        return Candidate(decomposition=Decomposition.of(choice.held.fragments), **figures)
+    figures["decomposition"] = partial(decomposition_of, problem.hamiltonian, options)
+    return UngroupedCandidate(**figures)
+
+
+def planned(
+    synthesis: AvgDrift, evolution: PauliEvolutionGate, named: Collection[str] = ()
+) -> AvgDrift:
+    """Return the cheapest synthesis of a gate for the target, inputs and cost of a given one.
+
+    The shift and the orbitals are chosen too, unless the user has ``named`` them or they differ
+    from their defaults.
+    """
+    system, time = system_of(evolution), numeric_time(evolution.time)
+    terms, given, defaults = system.terms, synthesis.options, Options()
+    # The plan is for the system alone, with the options that its synthesis will use.
+    options, controls = suited(given, system), exposing_controls(system, find_caller())
+    problem = options.problem(terms, time, controls)
+    fixed = tuple(
+        name
+        for name in MAY_BE_FIXED
+        if name in named or getattr(given, name) != getattr(defaults, name)
+    )
+    own = options.key([name for name in _OPTIONS if name not in _PASSED_ON])
+
+    def cheapest() -> Options:
+        found = search(problem, options.device, _families_of(problem, options, fixed))
+        return candidate_of(found.best, problem, options).synthesis.options
+
+    best = _chosen.get((terms.fingerprint(), time, problem.question, own, fixed), 0, cheapest)
+    kept = {
+        name: getattr(given, name) for name in (*_PASSED_ON, "coupling_map", "backend", "layout")
+    }
+    return AvgDrift.from_options(best.replace(**kept))

@@ -1,0 +1,288 @@
+"""The synthesis object."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.synthesis import EvolutionSynthesis
+
+from qiskit_avgdrift.errors.estimates import FINE
+from qiskit_avgdrift.errors.estimator import ErrorEstimator
+from qiskit_avgdrift.errors.problem import Problem, Question
+from qiskit_avgdrift.interfaces.options import (
+    DEFAULT_INFIDELITY,
+    Options,
+    PlannedFor,
+    lists_options,
+    option_names,
+)
+from qiskit_avgdrift.interfaces.transpiler.callers import Caller, find_caller
+from qiskit_avgdrift.interfaces.transpiler.gate_parts import GateParts, system_of
+from qiskit_avgdrift.interfaces.transpiler.nesting import warn_of_repeats
+from qiskit_avgdrift.interfaces.transpiler.streams import Streams, streams_of
+from qiskit_avgdrift.methods.decomposition.choice import decompose
+from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.methods.method import Method
+from qiskit_avgdrift.methods.strategy import Strategy
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.planning.decomposition import Decomposition
+from qiskit_avgdrift.planning.families import families
+from qiskit_avgdrift.planning.fits import fitted_family
+from qiskit_avgdrift.planning.search import search, with_safe_shift
+from qiskit_avgdrift.support.checks import Seed, UnsuitableMethod, generator
+from qiskit_avgdrift.support.former_names import former_member
+from qiskit_avgdrift.support.nested_gates import Selector
+from qiskit_avgdrift.synthesis.arguments import resolved_time
+from qiskit_avgdrift.synthesis.building import Time
+from qiskit_avgdrift.synthesis.coupling import (
+    line,
+    pairs_among,
+    spanning_tree,
+)
+from qiskit_avgdrift.synthesis.hardware import Hardware
+from qiskit_avgdrift.synthesis.protection import DROPPED_BELOW
+from qiskit_avgdrift.synthesis.routing.in_place import joining
+
+
+class AvgDrift(EvolutionSynthesis):
+    """Synthesizes a ``PauliEvolutionGate`` by sampling groups of commuting terms.
+
+    Give at most one of ``num_steps``, ``infidelity`` and ``signal_error``. With none, the target
+    is an infidelity of 0.01. A target holds for each gate, averaged over draws and, unless
+    ``state`` names the input, over Haar-random inputs. :meth:`Decomposition.predict` says whether
+    it is a proved bound, as it is by default. Under controls, an infidelity covers the phase that
+    they expose. Each option can be read and set as an attribute.
+
+    Args:
+        num_steps: The number of draws, or of repetitions where a product formula takes part.
+        infidelity: The target for the state's infidelity.
+        signal_error: The target for the error of the mean signal of a Hadamard test.
+        grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort``,
+            ``backend``, ``coupling_map``, ``layout``, ``routing``, ``shift``, ``orbitals``,
+            ``factorization`` and ``fold``.
+        state: As in :func:`group_hamiltonian`, like ``electrons`` and ``spin_order``. They
+            describe the gate's input, on its qubits without any controls. The input of a second
+            or repeated evolution is another state.
+        sampling: As in :meth:`Decomposition.circuit`, like ``max_gates`` and ``protect``.
+        fit: Fit a lattice's gates to each evolution, as in :func:`plan`. The other options serve
+            where no fit wins. **With** ``state``, **the circuit is right for that state only.**
+        planned_for: Set by :func:`plan`, whose steps are found again for another gate. Setting
+            the steps or a target clears it.
+        seed: Fixes the output of each ``transpile`` call, within which every gate and every
+            circuit gets its own draws. Repeated calls of :meth:`synthesize` also draw anew.
+
+    Raises:
+        TypeError: If an option is unknown.
+        ValueError: If an option is invalid, or more than one sets the number of steps.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> gate = PauliEvolutionGate(SparsePauliOp(["XX", "ZI"], [1, 0.5]), time=0.3)
+        >>> sorted(AvgDrift(infidelity=1e-3, seed=1).synthesize(gate).count_ops())
+        ['cx', 'h', 'rz']
+    """
+
+    #: Read by Qiskit's default plugin.
+    preserve_order = True
+
+    @lists_options(option_names())
+    def __init__(self, num_steps: int | None = None, **options: Any) -> None:
+        self.options = Options.of({"num_steps": num_steps, **options})
+        #: The draws made outside of any call of Qiskit's.
+        self.stream_counts: Counter[int] = Counter()
+
+    @classmethod
+    def from_options(cls, options: Options) -> AvgDrift:
+        """Return the synthesis for a record of options."""
+        synthesis = cls()
+        synthesis.options = options
+        return synthesis
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (*option_names(), "target"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        value = getattr(self.options, name)
+        return value.tolist() if name == "coupling_map" and value is not None else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "target":
+            changes = {} if value is None else value.keywords
+        elif name in option_names():
+            # Clearing one way to set the length must leave another that was just set.
+            changes = {} if value is None and getattr(self, name) is None else {name: value}
+        else:
+            super().__setattr__(name, value)
+            return
+        self.options = self.options.replace(**changes)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *option_names(), "target"]
+
+    __setstate__ = former_member()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make an equal object, as plain data."""
+        return self.options.settings
+
+    def __repr__(self) -> str:
+        settings, defaults = self.settings | {"planned_for": None}, AvgDrift(1).settings
+        defaults["num_steps"], settings["backend"] = None, self.backend
+        changed = (f"{k}={v!r}" for k, v in settings.items() if v != defaults.get(k))
+        return f"AvgDrift({', '.join(changed)})"
+
+    def replace(self, **changes: Any) -> AvgDrift:
+        """Return a copy with other options, which shares this one's draws."""
+        changed = copy.copy(self)
+        changed.options = self.options.replace(**changes)
+        return changed
+
+    def on_device(
+        self, coupling_map: Any, num_qubits: int, qubits: Sequence[int] | None = None
+    ) -> AvgDrift:
+        """Return this synthesis for a gate on a device, sharing its draws.
+
+        Args:
+            coupling_map: The device, as the option ``backend`` takes it, or its pairs; or None.
+            num_qubits: The gate's.
+            qubits: The device's qubits that the gate is on, once a layout is chosen. If they are
+                connected, its gates keep to their couplers.
+        """
+        if coupling_map is None or not self.options.device.saves_gates:
+            return self
+        device = self.backend or Hardware.of(coupling_map)
+        changes: dict[str, Any] = {"backend": device}
+        if qubits is not None and device.pairs and self.options.coupling_map is None:
+            changes |= {"coupling_map": joining(device, qubits), "layout": "given"}
+        return self.replace(**changes)
+
+    def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
+        """Draw a circuit for the gate, from ``seed`` if given and else from the object's own.
+
+        Raises:
+            TypeError: If ``evolution`` is no ``PauliEvolutionGate``.
+            ValueError: If the operator is not Hermitian and finite, the time is a parameter while
+                steps must be found from a target, or the circuit would be over ``max_gates``.
+        """
+        system, caller = system_of(evolution), find_caller()
+        options = suited(self.options, system, evolution.is_parameterized())
+        time, controls = resolved_time(evolution.time), exposing_controls(system, caller)
+        method, num_steps, problem = _with_steps(system.terms, options, time, controls)
+        if seed is None:
+            streams = streams_of(caller) or Streams(counts=self.stream_counts)
+            streams.claim_input(options)
+            if isinstance(caller.circuit, QuantumCircuit) and not streams.is_checked:
+                streams.is_checked = True
+                is_carried = getattr(evolution, "synthesis", None) is self
+                warn_of_repeats(caller.circuit, selector(not is_carried), caller.is_export)
+            seed = streams.next(options.seed)
+        protect = options.protect and not caller.adds_controls
+        if isinstance(method, Formula):
+            (circuit,) = Decomposition.of(method.fragments).circuits(
+                time,
+                num_steps,
+                1,
+                seed,
+                sampling=method.sampling,
+                controls=system.controls,
+                max_gates=options.max_gates,
+                protect=protect,
+                request=problem,
+            )
+        else:
+            circuit = method.circuit(float(time), num_steps, generator(seed), system.controls)
+        if problem is not None and options.protect and caller.adds_controls:
+            _warn_of_tiny_rotations(circuit, problem.question)
+        return system.on_gate(circuit)
+
+
+def exposing_controls(system: GateParts, caller: Caller) -> Mapping[int, int]:
+    """Return a gate's controls, or the one that Qiskit is about to add."""
+    return system.controls or ({system.terms.num_qubits: 1} if caller.adds_controls else {})
+
+
+def _with_steps(
+    terms: PauliSum, options: Options, time: Time, controls: Mapping[int, int]
+) -> tuple[Method, int, Problem | None]:
+    """Return a gate's method, its steps, and the problem that those were found for, if any."""
+    planned, given, strategy = options.planned_for, options.num_steps, options.strategy
+
+    def formula(strategy: Strategy) -> Formula:
+        return Formula(strategy.grouping, decompose(options.system(terms), strategy), strategy)
+
+    if given and planned is None:
+        return formula(strategy), given, None
+    if not isinstance(time, float):
+        groups = Decomposition.of((method := formula(strategy)).fragments)
+        if given and groups.num_groups > 1:
+            warnings.warn(
+                f"a plan's {given} steps meet its target only at the time it was made for, and "
+                "this gate's time is a parameter: bind it before the synthesis",
+                stacklevel=3,
+            )
+        return method, given or groups.steps_for(time, infidelity=DEFAULT_INFIDELITY), None
+    problem = options.problem(terms, time, controls)
+    if options.fit or (planned and planned.family):
+        known = [fitted_family(strategy)] if options.fit else families(problem, strategy)
+        own = [each for each in known if options.fit or (planned and each.label == planned.family)]
+        # Where that family does not serve this gate, the other options do.
+        with suppress(UnsuitableMethod):
+            best = search(problem, strategy.device, own).best
+            return best.method, best.num_steps, problem
+    if given and planned == PlannedFor.of(problem, options):
+        return formula(strategy), given, problem
+    method = formula(with_safe_shift(problem, strategy))
+    # A plan's error came from a simulation, so its new steps do too.
+    return method, ErrorEstimator(problem, method).fewest_steps(FINE if planned else None), problem
+
+
+def _warn_of_tiny_rotations(circuit: QuantumCircuit, question: Question) -> None:
+    """Warn if the rotations that no barrier may guard could add a tenth to the target."""
+    # A control halves each angle.
+    halves = np.abs([each.params[0] for each in circuit.data if each.name == "rz"]) / 2
+    if (
+        question.widened(question.value, halves[halves < DROPPED_BELOW].sum())
+        > 1.1 * question.value
+    ):
+        warnings.warn(
+            "Qiskit controls this evolution gate by gate, and its optimization levels 2 and 3 may "
+            "then drop rotations that the target needs: control the PauliEvolutionGate itself, or "
+            "use SynthesizeEvolutions",
+            stacklevel=3,
+        )
+
+
+def suited(options: Options, system: GateParts, has_parameter: bool = False) -> Options:
+    """Adapt options to a gate's controls, and to a parameter as its time."""
+    if options.fold is None and (system.controls or has_parameter):
+        options = options.replace(fold=False)
+    if not system.controls:
+        return options
+    pairs, backend, width = options.coupling_map, options.backend, len(system.wires)
+    if (
+        pairs is None
+        and backend is not None
+        and backend.pairs == tuple(map(tuple, line(width).tolist()))
+    ):
+        pairs = line(width)
+    if pairs is None or pairs.max(initial=0) < len(system.qubits):
+        return options
+    if pairs.max() < width if options.layout is None else options.layout == "given":
+        # This map is the whole gate's. The system must be connected without its controls.
+        among = spanning_tree(pairs_among(pairs, system.qubits), len(system.qubits))
+        pairs = line(width) if among is None else pairs_among(pairs, system.wires)
+        options = options.replace(coupling_map=pairs, layout="given")
+    return options
+
+
+def selector(takes_all: bool) -> Selector:
+    """Return the test for every evolution, or for those that carry an :class:`AvgDrift`."""
+    return lambda gate: takes_all or isinstance(gate.synthesis, AvgDrift)

@@ -1,0 +1,1 @@
+"""Ways to evolve: cutting a Hamiltonian into blocks, and applying or fitting them."""

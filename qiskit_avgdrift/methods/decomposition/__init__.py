@@ -1,0 +1,1 @@
+"""Choosing the blocks and the probabilities that are cheapest for a strategy, and storing them."""

@@ -1,0 +1,75 @@
+"""The blocks that serve a product formula best, where two-qubit gates are the cost."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.fermions.conservation import conserves
+from qiskit_avgdrift.operators.fermions.sectors import Sector
+from qiskit_avgdrift.operators.flips import flip_groups, taken_apart, with_first_halved
+from qiskit_avgdrift.operators.norms.commutators import CommutatorNorm
+from qiskit_avgdrift.operators.norms.term_sample import TermSample
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.pauli.products import count_bits
+from qiskit_avgdrift.sampling import Scheduler
+from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.expected_resources import expected_resources
+from qiskit_avgdrift.synthesis.steps import Steps
+
+# A later candidate must be this much cheaper, since errors are only estimated.
+_MARGIN = 0.95
+_REPETITIONS = 8
+_FEW_TERMS = 20_000
+
+
+def swept_blocks(terms: PauliSum, *, is_symmetric: bool) -> Iterator[Blocks]:
+    """Yield groups of terms that flip the same qubits, and single terms where those do no harm.
+
+    Single terms, free to go in any order, take fewer gates. But they would not conserve a number
+    of particles, and from Hartree-Fock the error that this adds mostly outweighs the saving.
+    """
+    blocks = flip_groups(terms)
+    yield _halved(blocks) if is_symmetric else blocks
+    singles = taken_apart(blocks)
+    if len(blocks) < len(singles) <= _FEW_TERMS and not conserves(
+        terms, Sector(terms.num_qubits, 0)
+    ):
+        yield _halved(singles) if is_symmetric else singles
+
+
+def _halved(blocks: Blocks) -> Blocks:
+    """Halve a diagonal block that is heavy and cheap."""
+    first = blocks[0]
+    if len(blocks) < 3 or first.x.any():
+        return blocks
+    weights = (blocks.hs_norms / blocks.hs_norms.max()) ** 2
+    is_cheap = 3 * np.count_nonzero(count_bits(first.z) > 1) <= len(blocks.terms) - len(first)
+    return with_first_halved(blocks) if is_cheap and 5 * weights[0] > weights.sum() else blocks
+
+
+def best_for_formula(candidates: Iterable[Steps], cost: Cost, *, is_symmetric: bool) -> Steps:
+    """Return the cheapest at equal estimated error of second order, or else for one sweep."""
+    best, *others = candidates
+    least = _price(best, cost, is_symmetric) if others else 0.0
+    for steps in others:
+        price = _price(steps, cost, is_symmetric)
+        if price < (_MARGIN if is_symmetric else 1) * least:
+            best, least = steps, price
+    return best
+
+
+def _price(steps: Steps, cost: Cost, is_symmetric: bool) -> float:
+    norms = steps.blocks.hs_norms
+    scheduler = Scheduler(norms / norms.sum(), steps.arrange)
+    split = scheduler.split("trotter2" if is_symmetric else "trotter1")
+    repetitions = _REPETITIONS if is_symmetric else 1
+    price = cost.of(expected_resources(steps, scheduler, repetitions, split, {}, 4096))
+    if not is_symmetric:
+        return price
+    if len(norms) < 2:
+        return 0.0
+    # The steps that meet a target grow as the square root of one step's error.
+    return (
+        price * CommutatorNorm(TermSample(steps.blocks), 2).squared(np.argsort(split.head)) ** 0.25
+    )

@@ -1,0 +1,1 @@
+"""What everything else computes with: Pauli sums, fermions, blocks of terms, and states."""

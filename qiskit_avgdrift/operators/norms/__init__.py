@@ -1,0 +1,1 @@
+"""Norms of blocks and of their commutators."""

@@ -1,0 +1,1 @@
+"""The user's state or sector, its preparation, and the search for a state to start from."""

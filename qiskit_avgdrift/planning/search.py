@@ -1,0 +1,272 @@
+"""The one search: work on a method that could still be the cheapest, until none could.
+
+Each decision is logged at the level ``INFO``, to the logger ``qiskit_avgdrift.planning``.
+"""
+
+from __future__ import annotations
+
+import gc
+import logging
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+from qiskit_avgdrift.errors.estimates import FINE, NO_SIMULATION, ROUGH
+from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.methods.method import Method
+from qiskit_avgdrift.methods.strategy import Strategy
+from qiskit_avgdrift.planning.families import HUGE_TERMS
+from qiskit_avgdrift.planning.family import Family, for_each_routing
+from qiskit_avgdrift.planning.tuners import Choice, Tuner
+from qiskit_avgdrift.support.checks import UnsuitableMethod
+from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.device import Device
+
+# The work of one entry's trials, in units of about a nanosecond, and the least that one is
+# charged, which pays for arranging its gates.
+_BUDGET, _TRIAL_WORK = 1e9, 6e7
+# A trial must promise less than this share of the best cost, and building a variation this share.
+_WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
+# Confirming can take the cost that a rough trial of random circuits gave down to this share.
+_ROUGH_NOISE = 0.92
+# A question may leave this share of its target to what leaks from a sector under a symmetry shift.
+_LEAKED_SHARE = 0.1
+_log = logging.getLogger("qiskit_avgdrift.planning")
+
+
+class Dropout(NamedTuple):
+    """A method that could not serve the problem.
+
+    Attributes:
+        method: Its name; that of its grouping alone, if the groups could not be made.
+        reason: Why not.
+    """
+
+    method: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"Dropped out: {self.method} ({self.reason})"
+
+
+class Ranking(NamedTuple):
+    """The methods that were built, cheapest first, and those that dropped out."""
+
+    choices: tuple[Choice, ...]
+    dropped: tuple[Dropout, ...]
+
+    @property
+    def best(self) -> Choice:
+        """The cheapest, whose error was confirmed."""
+        return self.choices[0]
+
+
+def search(
+    problem: Problem, device: Device, families: Iterable[Family], *, simulate: bool = True
+) -> Ranking:
+    """Find the cheapest of some families' methods for a problem.
+
+    Args:
+        problem: What is asked.
+        device: What it runs on, and what to spend least of.
+        families: The families, each after any that it varies.
+        simulate: Whether errors may be simulated.
+
+    Raises:
+        ValueError: The first dropout's, if no method suits the problem. Any error but
+            ``UnsuitableMethod`` and ``MemoryError`` ends the search too.
+    """
+    device.require_room(problem.hamiltonian.num_qubits)
+    _log.info("planning %r", problem)
+    with progress("Planning", 1.0) as advance:
+        entries = _entries_of(for_each_routing(problem.hamiltonian, families))
+        return _Search(problem, device.cost, entries, simulate).run(advance)
+
+
+def with_safe_shift(problem: Problem, strategy: Strategy) -> Strategy:
+    """Turn the symmetry shift off, if what leaks from the sector could take much of the target."""
+    if not strategy.shift or problem.inputs.sector is None:
+        return strategy
+    question, distance = problem.question, problem.system.leakage(problem.time)
+    if question.widened(question.value, distance) <= (1 + _LEAKED_SHARE) * question.value:
+        return strategy
+    _log.info("no symmetry shift: the state may leak from its sector by %.2g", distance)
+    return strategy.replace(shift=False)
+
+
+class _Entry:
+    """One sampling of one family. It is built, then tried out, and confirmed if it leads.
+
+    Attributes:
+        method: The method, once it is built.
+        tuner: What tunes it; None if it is not built, has dropped out or was let go.
+        analytic_cost: Its cost before any trial.
+        spent: The work of its trials.
+        choice: Its last word: confirmed, or as it stood when its blocks were let go.
+    """
+
+    def __init__(self, family: Family, sampling: str, parent: _Entry | None) -> None:
+        self.family, self.sampling, self._parent = family, sampling, parent
+        self.name = family.label
+        self.method: Method | None = None
+        self.tuner: Tuner | None = None
+        self.choice: Choice | None = None
+        self.is_built, self.analytic_cost, self.spent = False, math.inf, 0.0
+
+    @property
+    def cost(self) -> float:
+        """What it is expected to cost; infinite before it is built, and if it has dropped out."""
+        if self.choice is not None:
+            return self.choice.cost
+        return math.inf if self.tuner is None else self.tuner.expected
+
+    def could_beat(self, leader: _Entry, uncertainty: float) -> bool:
+        """Say whether more work could bring its cost under the leader's."""
+        if not self.is_built:
+            return self.if_built < _WORTH_BUILDING * leader.cost
+        if self.tuner is None or self.choice is not None or self.spent >= _BUDGET:
+            return False
+        uncertainty **= self.tuner.uncertainty_power
+        is_near = self.spent > 0 or self.analytic_cost < uncertainty * leader.analytic_cost
+        return is_near and self.tuner.hope() < _WORTH_A_TRIAL * leader.cost
+
+    def needs_confirming(self, leader: _Entry) -> bool:
+        """Say whether it leads, or is behind by less than the noise of a rough trial."""
+        if self.tuner is None or self.choice is not None:
+            return False
+        is_noisy = self.spent > 0 and self.tuner.random_share > 0
+        return self is leader or (is_noisy and _ROUGH_NOISE * self.cost < leader.cost)
+
+    @property
+    def if_built(self) -> float:
+        """The least that it is expected to cost, from the entry that it varies."""
+        parent, varies = self._parent, self.family.varies
+        if parent is None or varies is None or (parent.is_built and parent.tuner is None):
+            return 0.0
+        share = parent.tuner.random_share if parent.tuner else 0.0
+        return parent.cost * ((1 - share) / varies.on_formula + share / varies.on_samples)
+
+    @property
+    def turn(self) -> tuple[int, float]:
+        """Its place in the queue. Variations are slow to build, so they wait for the best cost."""
+        if not self.is_built:
+            return 2 if self.if_built else 0, self.if_built
+        return 1, self.tuner.hope() if self.tuner and self.spent else self.cost
+
+
+def _entries_of(families: Iterable[Family]) -> list[_Entry]:
+    """Return an entry for each sampling of each family, tied to the one that it varies."""
+    entries, by_label = [], dict[tuple[str | None, str], _Entry]()
+    for family in families:
+        for sampling in family.samplings:
+            parent = by_label.get((family.varies and family.varies.label, sampling))
+            entries.append(_Entry(family, sampling, parent))
+            by_label[family.label, sampling] = entries[-1]
+    return entries
+
+
+class _Search:
+    def __init__(self, problem: Problem, cost: Cost, entries: list[_Entry], simulate: bool) -> None:
+        self._problem, self._cost, self._entries = problem, cost, entries
+        self._rough, self._fine = (ROUGH, FINE) if simulate else (NO_SIMULATION, NO_SIMULATION)
+        self._dropped: dict[Dropout, Exception] = {}
+
+    def run(self, advance: Callable[[float], None]) -> Ranking:
+        entries, uncertainty = self._entries, self._problem.question.uncertainty
+        while True:
+            leader = min(entries, key=lambda each: each.cost)
+            hopeful = [each for each in entries if each.could_beat(leader, uncertainty)]
+            close = [each for each in entries if each.needs_confirming(leader)]
+            entry = min(hopeful, key=lambda each: each.turn, default=None)
+            if (entry := entry or min(close, key=lambda each: each.cost, default=None)) is None:
+                return self._ranked(leader)
+            try:
+                if entry.tuner is None:
+                    advance(1 / len(entries))
+                    self._build(entry)
+                elif hopeful:
+                    entry.spent += max(entry.tuner.try_out(leader.cost, self._rough), _TRIAL_WORK)
+                    _log.info("tried %s: it is now expected to cost %.6g", entry.name, entry.cost)
+                else:
+                    entry.choice = self._choice_of(entry, self._fine)
+                    _log.info("confirmed %s", _described(entry.choice))
+            except (UnsuitableMethod, MemoryError) as error:
+                dropout, entry.tuner = (
+                    Dropout(entry.name, str(error) or "it ran out of memory"),
+                    None,
+                )
+                self._dropped.setdefault(dropout, error)
+                _log.info("dropped %s: %s", *dropout)
+            if len(self._problem.hamiltonian) > HUGE_TERMS:
+                self._release_losers()
+
+    def _build(self, entry: _Entry) -> None:
+        """Make an entry's blocks, and cost it by the analytic model."""
+        family, entry.is_built = entry.family, True
+        strategy = family.strategy.replace(sampling=entry.sampling)
+        method = family.make(self._problem, family.label, strategy)
+        # Two families can come to the same blocks, as where the user fixed their difference.
+        if any(
+            (each.method, each.family.tuner) == (method, family.tuner) for each in self._entries
+        ):
+            _log.info("skipped %s: an earlier family has the same blocks", method.name)
+            return
+        if entry.sampling == "hybrid" and len(method.fragments) < 3:
+            _log.info("skipped %s: it has too few blocks to randomize some", method.name)
+            return
+        entry.name = method.name
+        if self._fine == NO_SIMULATION and not isinstance(method, Formula):
+            raise UnsuitableMethod("only a simulation can state its error")
+        entry.method, entry.tuner = method, family.tuner(self._problem, method, self._cost)
+        entry.analytic_cost = entry.cost
+        _log.info("built %s: by the analytic model it costs %.6g", entry.name, entry.cost)
+
+    def _choice_of(self, entry: _Entry, precision: float | None) -> Choice:
+        assert entry.tuner is not None
+        choice, family = entry.choice or entry.tuner.choice(precision), entry.family
+        # The label of a family that is routed another way goes on after a comma.
+        label = family.label.partition(", routed by")[0]
+        return choice if family.is_of_strategy else replace(choice, family=label)
+
+    def _release_losers(self) -> None:
+        """Let go of all blocks but the leader's."""
+        leader = min(self._entries, key=lambda each: each.cost).method
+        kept, is_released = leader and leader.fragments, False
+        for each in self._entries:
+            if each.tuner is not None and each.method and each.method.fragments is not kept:
+                each.choice = replace(self._choice_of(each, None), held=None)
+                each.tuner, each.method, is_released = None, None, True
+        if is_released:
+            # The caches of some blocks refer to each other, so only the collector frees them.
+            gc.collect()
+
+    def _ranked(self, leader: _Entry) -> Ranking:
+        if (best := leader.choice) is None:
+            raise next(iter(self._dropped.values()), UnsuitableMethod("no method was offered"))
+        others = []
+        for each in self._entries:
+            if not each.is_built:
+                about = each.family.label, each.sampling, each.if_built
+                _log.info("did not build %s, %s: it is expected to cost at least %.6g", *about)
+            elif each is not leader and (each.choice or each.tuner):
+                choice = each.choice or self._choice_of(each, None)
+                if choice.cost >= best.cost:
+                    others.append(choice)
+                else:
+                    _log.info("left out %s: trials refuted its analytic cost", choice.name)
+        others.sort(key=lambda each: (each.cost, sum(each.resources)))
+        _log.info(
+            "chose %s%s", _described(best), f"; next is {_described(others[0])}" if others else ""
+        )
+        return Ranking((best, *others), tuple(self._dropped))
+
+
+def _described(choice: Choice) -> str:
+    estimate = choice.estimate
+    return (
+        f"{choice.name}: {choice.num_steps} steps cost {choice.cost:.6g}, at an error of "
+        f"{estimate.total:.3g} ({estimate.evidence.value})"
+    )

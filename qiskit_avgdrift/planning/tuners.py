@@ -1,0 +1,157 @@
+"""Tuning one method's free numbers: what the search asks of a tuner, and the tuner of steps."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+from qiskit_avgdrift.errors.estimates import NO_SIMULATION, Estimate, Evidence
+from qiskit_avgdrift.errors.estimator import ErrorEstimator
+from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.methods.method import Method
+from qiskit_avgdrift.methods.strategy import Strategy
+from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.program import Resources
+
+# The model is surer of qDRIFT than of a formula.
+_UNCERTAINTY_OF_SAMPLES = 0.75
+# Arranging the gates can take the cost of a draft down to this share.
+_ARRANGED_SHARE = 0.8
+# One estimate cannot say more than that the steps change by this factor.
+_MOST_CHANGE = 4.0
+# Steps that cost this much over the best are still worth their trial.
+_NEAR_THE_BEST = 1.02
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method at a number of steps that meets the target.
+
+    Attributes:
+        name: The method's name.
+        strategy: What its blocks are made from, with its sampling.
+        num_steps: Its qDRIFT samples, or Trotter steps.
+        resources: What the question counts for it.
+        cost: Their cost.
+        estimate: Its error.
+        held: The method; None once its blocks were let go, to save memory.
+        family: The label of the family that makes it, unless the strategy alone does.
+    """
+
+    name: str
+    strategy: Strategy
+    num_steps: int
+    resources: Resources
+    cost: float
+    estimate: Estimate
+    held: Method | None
+    family: str | None = None
+
+    @classmethod
+    def of(
+        cls, problem: Problem, method: Method, cost: Cost, num_steps: int, precision: float
+    ) -> Choice:
+        """Estimate the error and the cost of so many steps."""
+        estimate = ErrorEstimator(problem, method).estimate(num_steps, precision)
+        resources = problem.question.resources(method, problem.time, num_steps)
+        total = float(cost.of(resources))
+        return cls(method.name, method.strategy, num_steps, resources, total, estimate, method)
+
+    @property
+    def method(self) -> Method:
+        """The method, which a search always keeps for its cheapest choice."""
+        assert self.held is not None
+        return self.held
+
+
+class Tuner(ABC):
+    """Looks for the cheapest form of one method, starting from what the analytic model says.
+
+    Attributes:
+        expected: What the best form so far is expected to cost.
+        random_share: How much of that goes to qDRIFT samples.
+        uncertainty_power: The power of the question's uncertainty by which the model may have
+            overstated that cost.
+    """
+
+    expected: float
+    random_share = 0.0
+    uncertainty_power = 1.0
+
+    def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
+        self._problem, self._method, self._cost = problem, method, cost
+
+    @abstractmethod
+    def hope(self) -> float:
+        """Return the least that another trial could bring the cost to."""
+
+    @abstractmethod
+    def try_out(self, best: float, precision: float) -> float:
+        """Make the trial that could take the cost under the best so far, and return its work."""
+
+    @abstractmethod
+    def choice(self, precision: float | None) -> Choice:
+        """Return the best form, estimated at a precision; with None, one that is known to pass."""
+
+    def _choice_of(self, method: Method, num_steps: int, precision: float) -> Choice:
+        return Choice.of(self._problem, method, self._cost, num_steps, precision)
+
+    def _fewest(self, method: Method, precision: float, guess: int | None = None) -> Choice:
+        num_steps = ErrorEstimator(self._problem, method).fewest_steps(precision, guess)
+        return self._choice_of(method, num_steps, precision)
+
+    def _cost_of(self, method: Method, num_steps: int) -> float:
+        question, time = self._problem.question, self._problem.time
+        return float(self._cost.of(question.resources(method, time, num_steps)))
+
+
+class StepsTuner(Tuner):
+    """The tuner of a method of which only the number of steps is free. It makes one trial."""
+
+    def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
+        super().__init__(problem, method, cost)
+        draft = method.draft
+        self._known = self._fewest(draft, NO_SIMULATION)
+        self._steps, self.expected = self._known.num_steps, self._known.cost
+        self.random_share = float(draft.is_random)
+        self.uncertainty_power = _UNCERTAINTY_OF_SAMPLES if draft.is_random else 1.0
+        self._share = _ARRANGED_SHARE if len(draft.split.head) and draft is not method else 1.0
+        self._hope = self._share * self.expected / self._steps
+        if ErrorEstimator(problem, draft).has_closed_form:
+            self._hope = math.inf
+
+    def hope(self) -> float:
+        """Return the cost of one step, until the trial is made."""
+        return self._hope
+
+    def try_out(self, best: float, precision: float) -> float:
+        """Simulate the steps that the model asks for, or that the best cost buys; and scale them."""
+        draft, steps, self._hope = self._method.draft, self._steps, math.inf
+        question, best = self._problem.question, best / self._share
+        if self.expected > best:
+            # A circuit also pays for its two ends, so its cost is not proportional to its steps.
+            steps = max(1, int(steps * best / self.expected))
+            affordable = steps * _NEAR_THE_BEST * best / (self._cost_of(draft, steps) or best)
+            steps = min(self._steps, int(affordable))
+        if steps < 1:
+            return 0.0
+        found = ErrorEstimator(self._problem, draft).estimate(steps, precision)
+        if found.total <= question.value:
+            self._known = passed = self._choice_of(draft, steps, precision)
+            if self._share < 1:
+                # Once arranged, the circuits take the blocks in another order than the draft's.
+                carried = passed.estimate._replace(evidence=Evidence.EXTRAPOLATED)
+                self._known = replace(passed, estimate=carried)
+        change = (found.total / question.value) ** (1 / question.power(draft))
+        self._steps = math.ceil(steps * max(change, 1 / _MOST_CHANGE))
+        self.expected = self._share * self._cost_of(draft, self._steps)
+        if self._steps > self._known.num_steps:
+            self._known = self._choice_of(draft, self._steps, NO_SIMULATION)
+        return found.work
+
+    def choice(self, precision: float | None) -> Choice:
+        """Return the method with the fewest steps that pass."""
+        if precision is None:
+            return self._known
+        return self._fewest(self._method, precision, self._steps)

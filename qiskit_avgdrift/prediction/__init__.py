@@ -1,1 +1,0 @@
-"""Errors predicted without a statevector: the proved variance bound, and estimates beyond it."""

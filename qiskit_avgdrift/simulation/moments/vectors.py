@@ -1,0 +1,157 @@
+"""States held as their nonzero amplitudes, and what Pauli sums do to them.
+
+A determinant reaches few of the 2^n basis states, so this serves far wider molecules than a dense
+vector would.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.fermions.jordan_wigner import spin_orbital_qubits
+from qiskit_avgdrift.simulation.moments.pairs import BlockMoments
+from qiskit_avgdrift.simulation.statevectors.kernel_groups import Passes, fill_rates
+from qiskit_avgdrift.support.compiled import borrowed, kernel, plain_array, popcount
+
+_ENTRIES_AT_ONCE = 1 << 21
+
+
+class SparseStates(NamedTuple):
+    """States on a common support: row k of ``amplitudes`` is state k, at ``indices``."""
+
+    indices: np.ndarray
+    amplitudes: np.ndarray
+
+
+class _Images(NamedTuple):
+    """Where a block takes some states: a row for each basis state reached, the support first.
+
+    Attributes:
+        places: One more than the row of each basis state; zero for those not reached.
+        indices: The basis state of each row.
+        rows: The real parts of all states' amplitudes, and then the imaginary parts.
+        elements: Room for one pass's matrix elements.
+        sums: Room for a number for each column of ``rows``.
+    """
+
+    places: np.ndarray
+    indices: np.ndarray
+    rows: np.ndarray
+    elements: np.ndarray
+    sums: np.ndarray
+
+
+def vector_moments(blocks: Blocks, states: SparseStates) -> list[BlockMoments]:
+    """Return the moments of the blocks in each state."""
+    passes, size = Passes.of(blocks), len(states.indices)
+    found: list[BlockMoments] = []
+    places = np.zeros(2**blocks.terms.num_qubits, np.int32)
+    places[states.indices] = 1 + np.arange(size)
+    reach = min(len(places), size * (1 + int(np.diff(passes.first_pass).max(initial=0))))
+    indices, batch = np.empty(reach, np.int64), max(1, _ENTRIES_AT_ONCE // reach)
+    indices[:size] = states.indices
+    for start in range(0, len(states.amplitudes), batch):
+        part = states.amplitudes[start : start + batch].T
+        columns = plain_array(np.hstack([part.real, part.imag]), float)
+        width = columns.shape[1]
+        images = _Images(places, indices, np.zeros((reach, width)), np.empty(size), np.empty(width))
+        means, variances = np.zeros((2, len(blocks), width // 2))
+        _apply_blocks(passes, columns, images, means, variances)
+        found += map(BlockMoments, means.T, variances.T)
+    return found
+
+
+def in_rotated_orbitals(states: SparseStates, rotation: np.ndarray, order: str) -> SparseStates:
+    """Return the states' amplitudes over the determinants of a basis of ``OrbitalBases``."""
+    spins = spin_orbital_qubits(rotation.shape[-1], order)
+    masks = (1 << spins).sum(axis=1)
+    counts = np.bitwise_count(states.indices[:, None] & masks)
+    signed, parts = states.amplitudes * _blocking_signs(states.indices, spins), []
+    for numbers in np.unique(counts, axis=0):
+        inside, strings, minors, places = (counts == numbers).all(axis=1), [], [], []
+        for qubits, mask, matrix, number in zip(spins, masks, rotation, numbers, strict=True):
+            filled = np.array(list(itertools.combinations(range(len(qubits)), number)), int)
+            filled = filled[np.argsort((1 << filled).sum(axis=1))]
+            strings.append((1 << qubits[filled]).sum(axis=1))
+            used, place = np.unique(states.indices[inside] & mask, return_inverse=True)
+            rows = filled[np.searchsorted(strings[-1], used)]
+            minors.append(_minors(matrix, rows, filled))
+            places.append(place)
+        table = np.zeros((len(signed), len(minors[0]), len(minors[1])), complex)
+        table[:, places[0], places[1]] = signed[:, inside]
+        rotated = (minors[0].T @ table @ minors[1]).reshape(len(signed), -1)
+        parts.append((np.add.outer(*strings).ravel(), rotated))
+    indices, amplitudes = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return SparseStates(indices, amplitudes * _blocking_signs(indices, spins))
+
+
+def _minors(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the determinant of an orthogonal matrix on each set of rows and of columns."""
+    size, sign = len(matrix), 1.0
+    if 2 * rows.shape[1] > size:
+        # By Jacobi's theorem the complements' minors are the same but for a sign, and smaller.
+        signs = [1 - 2 * (each.sum(axis=1) & 1) for each in (rows, columns)]
+        sign = np.linalg.det(matrix) * np.outer(*signs)
+        rows, columns = (
+            np.nonzero((each[:, :, None] != np.arange(size)).all(axis=1))[1].reshape(len(each), -1)
+            for each in (rows, columns)
+        )
+    return sign * np.linalg.det(matrix[rows[:, None, :, None], columns[None, :, None, :]])
+
+
+def _blocking_signs(indices: np.ndarray, spins: np.ndarray) -> np.ndarray:
+    """Return the sign of moving each determinant's alpha electrons before its beta ones."""
+    swaps, beta = np.zeros(len(indices), int), (1 << spins[1]).sum()
+    for qubit in spins[0]:
+        swaps += (indices >> qubit & 1) * np.bitwise_count(indices & beta & ((1 << qubit) - 1))
+    return 1 - 2 * (swaps & 1)
+
+
+@kernel
+def _apply_blocks(
+    passes: Passes, states: np.ndarray, images: _Images, means: np.ndarray, variances: np.ndarray
+) -> None:
+    passes, states, images, means, variances = borrowed((passes, states, images, means, variances))
+    places, indices, rows, elements, sums = images
+    size, count = len(states), means.shape[1]
+    for block in range(len(means)):
+        reached = size
+        for run in range(passes.first_pass[block], passes.first_pass[block + 1]):
+            fill_rates(passes, run, indices, elements)
+            is_odd = popcount(np.uint64(passes.x[run] & passes.z[passes.first_term[run]])) & 1
+            for at in range(size):
+                value, target = elements[at], indices[at] ^ passes.x[run]
+                if not value:
+                    continue
+                if not places[target]:
+                    indices[reached], places[target] = target, reached + 1
+                    reached += 1
+                row, state = rows[places[target] - 1], states[at]
+                for k in range(0 if is_odd else len(row)):
+                    row[k] += value * state[k]
+                for k in range(count if is_odd else 0):
+                    row[k] -= value * state[count + k]
+                    row[count + k] += value * state[k]
+        for at in range(size):
+            for k in range(count):
+                means[block, k] += states[at, k] * rows[at, k]
+                means[block, k] += states[at, count + k] * rows[at, count + k]
+        # With the mean taken away first, the variance is a sum of squares.
+        for k in range(count):
+            sums[k] = sums[count + k] = 0.0
+            for at in range(size):
+                rows[at, k] -= means[block, k] * states[at, k]
+                rows[at, count + k] -= means[block, k] * states[at, count + k]
+        for at in range(reached):
+            row = rows[at]
+            for k in range(len(row)):
+                sums[k] += row[k] * row[k]
+                row[k] = 0.0
+        for k in range(count):
+            variances[block, k] = sums[k] + sums[count + k]
+        for at in range(size, reached):
+            places[indices[at]] = 0

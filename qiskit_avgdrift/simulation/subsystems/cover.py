@@ -1,0 +1,146 @@
+"""What is simulated for the observables of a quench: the whole system, or which patches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.hamiltonians.quench import Quench, stacked
+from qiskit_avgdrift.operators.bonds import is_local, is_two_local
+from qiskit_avgdrift.operators.pauli.gf2 import structure
+from qiskit_avgdrift.operators.pauli.incidence import incidence
+from qiskit_avgdrift.simulation.patches import MATRIX_WORK, PASS_WORK
+from qiskit_avgdrift.simulation.subsystems.regions import SIZES, Region, Tiling
+
+# The nanoseconds of one sweep over all patches, times the length of the evolution. A plan takes
+# some hundred times that. Rough surveys rank the methods, and fine ones set their steps.
+_BUDGET, _ROUGH_BUDGET = 4e7, 1e6
+# The whole system is worth more than patches, and much more where no patch could stand in for it.
+_WHOLE_WORTH, _ONLY_WHOLE_WORTH, _WHOLE_QUBITS = 3.0, 30.0, 28
+# The most that one qubit may turn, where patches have more than so many amplitudes. A plan at the
+# limit takes minutes.
+_MAX_RADIANS, _FEW_AMPLITUDES = 5000, 256
+
+
+class Reach(NamedTuple):
+    """The regions to simulate, and the size of the largest patch that can be afforded."""
+
+    regions: tuple[Region, ...]
+    largest: int
+
+
+class Cover:
+    """The regions that hold a quench's observables, and how much of each can be afforded.
+
+    Attributes:
+        quench: The quench.
+        tiling: What cuts its system into regions, which know their exact values at some times.
+    """
+
+    def __init__(self, quench: Quench, times: np.ndarray) -> None:
+        self.quench, self.tiling, parts = quench, Tiling(quench, times), quench.observables
+        self._terms = stacked(parts)
+        self._owners = np.repeat(np.arange(len(parts)), [len(each) for each in parts])
+        self._reaches: dict[tuple[bool, bool], Reach] = {}
+
+    @cached_property
+    def whole(self) -> Region:
+        """The region of all qubits."""
+        width = self.quench.num_qubits
+        return Region(self.tiling, self._terms, self._owners, np.arange(width), width)
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        """Regions that hold each term once; none if patches cannot stand for the system."""
+        terms = self.quench.hamiltonian.terms
+        if not self.quench.state.is_product or not (is_local(terms) or is_two_local(terms)):
+            return []
+        regions = list(self.tiling.regions(self._terms, self._owners))
+        fits = all(each.sizes and each.sizes[0] <= SIZES[-1] for each in regions)
+        return regions if fits else []
+
+    @cached_property
+    def are_patches_poor(self) -> bool:
+        """Whether there are none, or one leaves out much of what acts on its middle."""
+        return not self.regions or any(each.cuts_too_much() for each in self.regions)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the errors that count are those of the whole system."""
+        return self.reach(False, False).regions == (self.whole,)
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the system is too large to simulate, and patches miss too much of it."""
+        return self.are_patches_poor and not self.is_whole
+
+    @property
+    def sees_anything(self) -> bool:
+        """Whether the system or any patch of it can be simulated."""
+        return bool(self.reach(False, False).regions)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether all terms commute, so that one step is exact and nothing need be simulated."""
+        return structure(self.quench.hamiltonian.terms)[1] is None
+
+    @cached_property
+    def _radians(self) -> float:
+        """The last time, times the largest l2 norm of the terms on one qubit."""
+        terms = self.quench.hamiltonian.terms
+        squares = terms.coeffs**2 @ incidence(terms.x | terms.z, terms.num_qubits)
+        return math.sqrt(squares.max()) * abs(self.quench.last_time)
+
+    @property
+    def _length(self) -> float:
+        """About how the steps grow with the angle of the fastest qubit, and with the precision."""
+        precision = max(1.0, 0.01 * self.quench.scale / self.quench.error)
+        return max(1.0, self._radians) ** 1.5 * precision**0.2
+
+    def require_short_enough(self) -> None:
+        """Raise ``ValueError`` if the last time is too long to find any method's error."""
+        if self._radians <= _MAX_RADIANS or self.is_exact:
+            return
+        regions, largest = self.reach(False, False)
+        patches = (each.patch(each.sizes_up_to(largest)[-1]) for each in regions)
+        # A patch of few particles is small, but those that tile the rest of the cone need not be.
+        sizes = (each.size if self.is_whole else 2 ** len(each.qubits) for each in patches)
+        if any(size > _FEW_AMPLITUDES for size in sizes):
+            raise ValueError(
+                f"the time is too long: a qubit turns by {self._radians:,.0f} radians, and on more "
+                f"than {_FEW_AMPLITUDES.bit_length() - 1} qubits the limit is {_MAX_RADIANS:,}"
+            )
+
+    def reach(self, is_rough: bool, by_matrices: bool) -> Reach:
+        """Return what a rough or a fine estimate simulates, with bonds as matrices or not."""
+        if (found := self._reaches.get((is_rough, by_matrices))) is not None:
+            return found
+        budget = (_ROUGH_BUDGET if is_rough else _BUDGET) / self._length
+        width, groups = self.quench.num_qubits, len(self.tiling.reference.steps.blocks)
+
+        def work(size: int, amplitudes: Callable[[], float]) -> float:
+            each = MATRIX_WORK * 2**size if by_matrices else PASS_WORK * amplitudes()
+            return each * groups * size / width
+
+        def affords_whole(worth: float) -> bool:
+            return work(width, lambda: self.whole.patch(width).size) <= worth * budget
+
+        def patches(size: int) -> float:
+            states = math.comb(size, size // 2) if self.tiling.keeps_number else 2**size
+            return len(self.regions) * work(size, lambda: states)
+
+        least, most, worth = SIZES[1 if is_rough else 2], SIZES[-1], _WHOLE_WORTH
+        if self.are_patches_poor:
+            least, most = SIZES[3], _WHOLE_QUBITS
+            worth = _ONLY_WHOLE_WORTH * (_BUDGET / _ROUGH_BUDGET if is_rough else 1)
+        if width <= least or (width <= most and affords_whole(worth)):
+            found = Reach((self.whole,), width)
+        else:
+            largest = max(size for size in SIZES if size <= least or patches(size) <= budget)
+            found = Reach(tuple(self.regions), largest)
+        self._reaches[is_rough, by_matrices] = found
+        return found

@@ -1,0 +1,66 @@
+"""What a user pays for, as weights on a circuit's resources."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+from qiskit_avgdrift.support.checks import finite_number, one_of
+from qiskit_avgdrift.synthesis.program import Resources
+
+COSTS = ("rz_depth", "rz_count", "two_qubit", "two_qubit_depth", "t_count", "toffoli")
+#: The T gates that an Rz is taken to cost: 1.5 log2(1 / infidelity) - 1, at 1e-6 for each.
+T_PER_ROTATION = 29
+#: The Toffoli gates that a layer of Rz gates, and each Rz in it, are taken to cost when the layer
+#: is added into a phase-gradient state. They shape groups; an energy's circuits are then counted.
+TOFFOLIS_PER_LAYER, TOFFOLIS_PER_ROTATION = 12.0, 1.5
+
+
+class Cost(NamedTuple):
+    """The price of an Rz layer, of an Rz gate, of a two-qubit gate and of a layer of those."""
+
+    rz_depth: float = 0.0
+    rz_count: float = 0.0
+    two_qubit: float = 0.0
+    two_qubit_depth: float = 0.0
+
+    @property
+    def counts_two_qubit_gates(self) -> bool:
+        """Whether two-qubit gates have a price, so that circuits are shaped to save them."""
+        return self.two_qubit > 0 or self.two_qubit_depth > 0
+
+    @property
+    def is_toffoli(self) -> bool:
+        """Whether this is the cost ``"toffoli"``."""
+        return self == Cost(TOFFOLIS_PER_LAYER, TOFFOLIS_PER_ROTATION)
+
+    def of(self, resources: tuple[Any, ...]) -> Any:
+        """Price :class:`Resources`, or the three or four values that make one. Arrays will do."""
+        whole = resources if isinstance(resources, Resources) else Resources(*resources)
+        return sum(price * getattr(whole, name) for name, price in self._asdict().items())
+
+
+#: The default cost, which is the paper's.
+DEPTH = Cost(rz_depth=1.0)
+CostLike: TypeAlias = str | Mapping[str, float] | Cost
+
+
+def as_cost(cost: CostLike) -> Cost:
+    """Read a cost's name, or a mapping from names to weights.
+
+    Raises:
+        ValueError: If a name is unknown, a weight is negative, or all weights are zero.
+    """
+    if isinstance(cost, Cost):
+        return cost
+    weights = cost if isinstance(cost, Mapping) else {one_of("cost", cost, COSTS): 1.0}
+    prices = dict.fromkeys(COSTS, 0.0)
+    for name, weight in weights.items():
+        prices[one_of("each key of cost", name, COSTS)] = finite_number(f"cost[{name!r}]", weight)
+    if min(prices.values()) < 0 or not any(prices.values()):
+        raise ValueError(f"the weights of a cost must be non-negative and not all zero: {cost}")
+    prices["rz_count"] += T_PER_ROTATION * prices.pop("t_count")
+    toffoli = prices.pop("toffoli")
+    prices["rz_depth"] += TOFFOLIS_PER_LAYER * toffoli
+    prices["rz_count"] += TOFFOLIS_PER_ROTATION * toffoli
+    return Cost(**prices)

@@ -1,0 +1,241 @@
+"""Groups of commuting terms whose Cliffords are not undone, for few two-qubit gates.
+
+A schedule is cut into *sweeps* through a formula's blocks and *runs* of other steps between them. A
+sweep is searched for once, with its order free, and leaves the qubits in a far frame; the reverse
+sweep retraces it. A run keeps its order, and ends in the frame that the next sweep starts from.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.synthesis.control import cheaply_controlled, times_controls
+from qiskit_avgdrift.synthesis.coupling import CouplingTree
+from qiskit_avgdrift.synthesis.frames.carrying import Route
+from qiskit_avgdrift.synthesis.frames.pauli_steps import STEPS_AT_ONCE, PauliSteps
+from qiskit_avgdrift.synthesis.frames.route_search import (
+    MAX_QUBITS,
+    Aim,
+    Network,
+    best_run,
+    best_sweep,
+)
+from qiskit_avgdrift.synthesis.frames.upcoming_strings import new_window
+from qiskit_avgdrift.synthesis.program import Program, concatenate
+from qiskit_avgdrift.synthesis.simplify import simplify
+from qiskit_avgdrift.synthesis.steps import Piece, Steps
+
+#: The most terms in a formula whose order is searched for. A larger one goes in the blocks' order.
+MAX_SWEPT_TERMS = 300_000
+# On more qubits, draws have too little in common to repay the time and the way home.
+_MAX_QUBITS_FOR_DRAWS = 32
+_REMEMBERED_OPS = 4_000_000
+_OPS_AT_ONCE = 1 << 18
+_MAX_MEASURED_TERMS, _FEWEST_MEASURED = 10_000, 64
+_DRAFT_EFFORT = 0.05
+
+
+class _Sweep(NamedTuple):
+    """Where a sweep lies in a schedule. One that shares a step with the last starts a step late."""
+
+    start: int
+    stop: int
+    is_reversed: bool
+
+
+class FrameSteps(PauliSteps):
+    """The circuits of commuting blocks, in a frame that is carried from block to block.
+
+    Attributes:
+        aim: What the circuits are shaped for.
+    """
+
+    may_swap = True
+    kind = "frames"
+    shares_gates = True
+
+    def __init__(
+        self, blocks: Blocks, device: CouplingTree | None = None, aim: Aim | None = None
+    ) -> None:
+        super().__init__(blocks, False, device)
+        self.aim = aim or Aim()
+        self._found: dict[Hashable, Any] = {}
+
+    def sweeps_as_one(self, head: np.ndarray) -> bool:
+        """Say whether a formula's blocks are few enough to be compiled as a whole."""
+        return self.blocks.sizes[head].sum() <= MAX_SWEPT_TERMS
+
+    def draft(self) -> Steps:
+        """Return these steps with few tries at each sweep, in place of a search."""
+        aim = self.aim._replace(effort=_DRAFT_EFFORT)
+        return FrameSteps(self.blocks, self.device, aim).on(self.placement)
+
+    def measurable(self, wanted: int, probabilities: np.ndarray) -> int:
+        """Limit the terms too, since carrying a frame takes time for each."""
+        affordable = int(_MAX_MEASURED_TERMS / (probabilities @ self.blocks.sizes or 1))
+        return min(wanted, max(_FEWEST_MEASURED, affordable))
+
+    @cached_property
+    def _is_at_end(self) -> np.ndarray:
+        """Which blocks stay out of the sweeps: the diagonal ones, in a symmetric formula."""
+        flips = np.count_nonzero(self.blocks.terms.x, axis=1)[self.blocks.members]
+        return (self.blocks.sum_by_block(flips) == 0) & self.aim.retraces
+
+    def arrange(self, head: np.ndarray) -> np.ndarray:
+        """Put diagonal blocks at the ends, and the others in the order that takes fewest gates.
+
+        Diagonal blocks come first, where a formula's error is least and its half steps merge. Only
+        the second half of one that was halved comes last.
+        """
+        head = np.sort(head)
+        if not len(head):
+            return head
+        ends, inner = head[self._is_at_end[head]], head[~self._is_at_end[head]]
+        is_last = (ends == len(self.blocks) - 1) & (self.blocks.shares is not None)
+        if len(inner) > 1 and self.sweeps_as_one(head):
+            inner = inner[self._sweep(inner, {}).order]
+        return np.concatenate([ends[~is_last], inner, ends[is_last]])
+
+    def pieces(
+        self, schedule: Schedule, time: float | None, controls: Mapping[int, int]
+    ) -> Iterator[Piece]:
+        """Yield many sweeps and runs at a time, simplified as one."""
+        self.require_exact()
+        on_device, others = self.placed(controls)
+        parts, size, done = [], 0, 0
+        for program, stop in self._stretches(schedule, on_device):
+            parts.append(program)
+            size += len(program.ops)
+            if size >= _OPS_AT_ONCE or stop is None:
+                stop, width = len(schedule.groups) if stop is None else stop, self.width(controls)
+                whole = simplify(concatenate(parts), width)
+                yield Piece(cheaply_controlled(whole, others, width), stop - done)
+                parts, size, done = [], 0, stop
+
+    def _stretches(
+        self, schedule: Schedule, controls: Mapping[int, int]
+    ) -> Iterator[tuple[Program, int | None]]:
+        """Yield programs, each with the number of steps done after it; None for the last."""
+        head = schedule.head if self.sweeps_as_one(schedule.head) else schedule.head[:0]
+        inner, position, is_far = head[~self._is_at_end[head]], 0, False
+        in_head = np.zeros(len(self.blocks), bool)
+        in_head[head] = True
+        in_head |= len(self.blocks) == 1
+        sweeps = _find_sweeps(schedule.groups, inner)
+        for sweep in [*sweeps, None]:
+            stop = len(schedule.groups) if sweep is None else sweep.start
+            goes_home = is_far and not (sweep and sweep.is_reversed)
+            for start in range(position, max(stop, position + goes_home), STEPS_AT_ONCE):
+                span = slice(start, min(stop, start + STEPS_AT_ONCE))
+                groups, far = schedule.groups[span], inner if is_far else None
+                network = self._run(groups, controls, far, goes_home, in_head[groups].all())
+                yield network.timed(np.append(schedule.fractions[span], 0.0)), span.stop
+                is_far, goes_home = is_far and not goes_home, False
+            if sweep is not None:
+                route, fractions = self._sweep(inner, controls), np.zeros(len(inner))
+                own = schedule.fractions[sweep.start : sweep.stop]
+                fractions[len(inner) - len(own) :] = own
+                direction = -1 if sweep.is_reversed else 1
+                by_block = np.empty(len(inner))
+                by_block[route.order] = fractions[::direction]
+                ops, rates, _ = Network(route.program, route.blocks).timed(by_block)
+                yield Program(ops[::direction], rates[::direction]), sweep.stop
+                position, is_far = sweep.stop, not sweep.is_reversed
+        yield concatenate([]), None
+
+    def _strings(self, groups: np.ndarray, controls: Mapping[int, int]) -> tuple[PauliSum, Any]:
+        """Return the terms of some blocks, one block after another, and where each starts."""
+        chosen = self.blocks.subset(groups)
+        terms = times_controls(chosen.terms.take(chosen.members, chosen.shares), controls)
+        return terms, chosen.offsets * (len(terms) // max(1, len(chosen.members)))
+
+    def _sweep(self, inner: np.ndarray, controls: Mapping[int, int]) -> Route:
+        """Return the route through some blocks. Under controls, their order must be kept."""
+        groups = inner if controls else np.sort(inner)
+        key = (groups.tobytes(), tuple(controls.items()))
+        if (route := self._found.get(key)) is None:
+            strings = self._strings(groups, controls)
+            # A planner tries many heads, but there is only one sweep through everything.
+            is_whole = len(inner) == np.count_nonzero(~self._is_at_end)
+            aim = self.aim._replace(effort=self.aim.effort * (4 if is_whole else 1))
+            route = best_sweep(*strings, self.tree(controls), aim, in_turn=bool(controls))
+            self._remember(key, route)
+        return route
+
+    def _run(
+        self,
+        groups: np.ndarray,
+        controls: Mapping[int, int],
+        far: np.ndarray | None,
+        goes_home: bool,
+        recurs: bool,
+    ) -> Network:
+        """Return blocks in turn, from the frame after a sweep of ``far`` or else the user's."""
+        key = (groups.tobytes(), tuple(controls.items()), far is None or far.tobytes(), goes_home)
+        if recurs and (network := self._found.get(key)) is not None:
+            return network
+        width = self.width(controls)
+        sweep = None if far is None else self._sweep(far, controls)
+        start = new_window(width, 0, self.tree(controls)) if sweep is None else sweep.window
+        before, found = [sweep.program] if sweep and goes_home else [], []
+        if sweep is None:
+            # Light terms on few qubits can be cheapest if each step undoes its own gates.
+            parts = [self.program(group, controls) for group in groups.tolist()]
+            steps = np.repeat(np.arange(len(parts)), [len(part.ops) for part in parts])
+            found.append(Network(concatenate(parts), steps))
+        if sweep is not None or recurs or controls or width <= _MAX_QUBITS_FOR_DRAWS:
+            strings = self._strings(groups, controls)
+            found.append(best_run(*strings, start, before, self.aim, searches=recurs))
+        network = found[0]
+        if len(found) > 1:
+            network = min(
+                found, key=lambda each: self.aim.price(simplify(each.program, width), width)
+            )
+        if recurs:
+            self._remember(key, network)
+        return network
+
+    def _remember(self, key: Hashable, found: Route | Network) -> None:
+        """Keep a result, and as many before it as fit. Threads may share these steps."""
+        kept = dict(self._found)
+        while len(kept) > 256 or sum(len(each.blocks) for each in kept.values()) > _REMEMBERED_OPS:
+            del kept[next(iter(kept))]
+        self._found = kept | {key: found}
+
+    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Return the aim, and the device if there is one."""
+        settings, arrays = super().saved()
+        return settings | {"aim": self.aim._asdict()}, arrays
+
+    @classmethod
+    def restored(
+        cls, blocks: Blocks, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> Steps:
+        """Undo :meth:`saved`."""
+        aim = Aim(**settings["aim"])
+        is_valid = 0 <= aim.depth_share <= 1 and 0 < aim.effort < np.inf
+        if not is_valid or blocks.terms.num_qubits > MAX_QUBITS:
+            raise ValueError("its settings are not valid")
+        return cls(blocks, CouplingTree.restored(arrays, blocks.terms.num_qubits), aim)
+
+
+def _find_sweeps(groups: np.ndarray, inner: np.ndarray) -> list[_Sweep]:
+    """Return where a schedule runs through the blocks of ``inner``, or back after it has."""
+    sweeps: list[_Sweep] = []
+    if len(inner) < 2:
+        return sweeps
+    position, is_far = 0, False
+    for start in np.flatnonzero((groups == inner[0]) | (groups == inner[-1])).tolist():
+        stop, is_reversed = start + len(inner), groups[start] != inner[0]
+        fits = start >= position - 1 and (is_far or not is_reversed)
+        if fits and np.array_equal(groups[start:stop], inner[:: -1 if is_reversed else 1]):
+            sweeps.append(_Sweep(max(start, position), stop, is_reversed))
+            position, is_far = stop, not is_reversed
+    return sweeps

@@ -1,0 +1,173 @@
+"""Whole stretches of a circuit in a carried frame: the best of several tries, and the way home."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.pauli.products import count_bits
+from qiskit_avgdrift.support.executors import thread_map
+from qiskit_avgdrift.synthesis.frames.carrying import Route, Style, carry
+from qiskit_avgdrift.synthesis.frames.global_phase import clifford_phase
+from qiskit_avgdrift.synthesis.frames.restoring import restore
+from qiskit_avgdrift.synthesis.frames.upcoming_strings import Window, continued, new_window
+from qiskit_avgdrift.synthesis.program import Program, concatenate
+from qiskit_avgdrift.synthesis.simplify import simplify
+
+#: The frame takes memory and time that grow as the square of the width.
+MAX_QUBITS = 1024
+# The terms that the tries for one stretch may go through together, at an effort of 1.
+_TRIED_TERMS = 5000
+_MAX_TRIES = 24
+_TUNED_WIDTH, _USUAL_WIDTH = 14, 64
+_HOMINGS = (0.1, 0.02, 0.3, 0.05, 0.0)
+_MOST_SLOTS, _FEWEST_SLOTS, _SLOTS_IN_TURN = 1536, 256, 96
+
+
+class Aim(NamedTuple):
+    """What circuits are shaped for.
+
+    Attributes:
+        depth_share: How much of the cost is two-qubit depth and not the count, from 0 to 1.
+        effort: Scales the number of tries.
+        retraces: Whether sweeps are followed by their reverse, so need not restore the frame.
+    """
+
+    depth_share: float = 0.0
+    effort: float = 1.0
+    retraces: bool = True
+
+    def price(self, program: Program, num_qubits: int) -> float:
+        """Return what a program costs. Each of count and depth always matters a little."""
+        resources, share = program.resources(num_qubits), 0.2 + 0.75 * self.depth_share
+        return (1 - share) * resources.two_qubit + share * resources.two_qubit_depth
+
+    def styles(self, terms: PauliSum) -> list[Style]:
+        """Return the styles to try on a stretch that is worth a search."""
+        affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
+        affordable /= 1 + self.depth_share
+        count = int(np.clip(self.effort * min(affordable, _MAX_TRIES), 1, 1000))
+        rng, styles = np.random.default_rng(0), []
+        # Short strings, as on a lattice, grow in a frame that is not drawn back home.
+        is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
+        # Among many qubits, one that stands early is easy to find and not worth a detour.
+        scale = 1 if is_sparse else min(1, (_TUNED_WIDTH / terms.num_qubits) ** 2)
+        depth_price = (0.06 * scale) ** (1 - self.depth_share)
+        # The strings yet to enter a window have no say, and are shortest near home.
+        least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
+        for index in range(count):
+            # The greedy choice is chaotic, so even close styles give independent results.
+            jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
+            homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else least_homing
+            style = Style(
+                depth_price=depth_price * jitter[0],
+                power=(0.4 + 0.3 * scale) * jitter[1],
+                unopened=Style().unopened * jitter[2],
+                homing=homing,
+            )
+            if self.depth_share > 0.5 and index % 4 != 3:
+                # Many open blocks at once give gates that can stand side by side.
+                style = style._replace(patience=-2.5 * jitter[3], slack=3)
+            elif homing and index // len(_HOMINGS) % 2 == 0:
+                style = style._replace(patience=0.0)
+            styles.append(style)
+        return styles
+
+    @property
+    def style_in_turn(self) -> Style:
+        """The one style for draws, which are not worth a search."""
+        return Style(power=0.5, blocked=1.5, depth_price=0.03 * 30**self.depth_share)
+
+
+class Network(NamedTuple):
+    """The operations for some blocks, with each running for unit time.
+
+    Attributes:
+        program: The operations.
+        blocks: For each timed rotation among them, the number of its block; anything for others.
+    """
+
+    program: Program
+    blocks: np.ndarray
+
+    def timed(self, fractions: np.ndarray) -> Program:
+        """Return the program in which each block runs for its fraction of the time."""
+        program = self.program.scaled(fractions[self.blocks])
+        kept = ~program.is_timed | (program.rates != 0)
+        return Program(program.ops[kept], program.rates[kept], program.phase)
+
+
+def best_sweep(
+    terms: PauliSum, offsets: np.ndarray, edges: np.ndarray | None, aim: Aim, *, in_turn: bool
+) -> Route:
+    """Return the cheapest route found through some blocks, from the frame of the user's qubits."""
+    width, styles = terms.num_qubits, aim.styles(terms)
+    # Time grows with the terms times the slots.
+    slots = int(np.clip(aim.effort * 5e6 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
+    slots = min(len(terms), _slots_in_turn(offsets) if in_turn else slots)
+
+    def price(route: Route) -> float:
+        closed = concatenate([route.program, _way_home(route, [], aim)])
+        # Even a circuit that retraces its sweeps gains from a frame that stays near home.
+        weight = 0.15 if aim.retraces else 1.0
+        return weight * aim.price(closed, width) + (1 - weight) * aim.price(route.program, width)
+
+    def tried(style: Style) -> tuple[float, Route]:
+        route = carry(terms, offsets, new_window(width, slots, edges), style, in_turn=in_turn)
+        return price(route) if len(styles) > 1 else 0.0, route
+
+    return min(thread_map(tried, styles), key=lambda each: each[0])[1]
+
+
+def best_run(
+    terms: PauliSum,
+    offsets: np.ndarray,
+    start: Window,
+    before: Sequence[Program],
+    aim: Aim,
+    *,
+    searches: bool,
+) -> Network:
+    """Return blocks in their given order, followed by the way home, with the exact phase.
+
+    Args:
+        terms: The strings and their rates, block after block. There may be none.
+        offsets: Where each block starts, then the end of the last.
+        start: The frame to start in.
+        before: What led from home to that frame; nothing if that frame is home.
+        aim: What to spend least of.
+        searches: Try several styles.
+    """
+    width, found = terms.num_qubits, []
+    slots = min(len(terms), _slots_in_turn(offsets))
+    for style in aim.styles(terms) if searches and len(terms) else [aim.style_in_turn]:
+        window = continued(start, slots, is_home=not before)
+        route = carry(terms, offsets, window, style, in_turn=True)
+        program = concatenate([route.program, _way_home(route, before, aim)])
+        found.append(
+            Network(program, np.pad(route.blocks, (0, len(program.ops) - len(route.blocks))))
+        )
+    best = found[0]
+    if len(found) > 1:
+        best = min(found, key=lambda network: aim.price(network.program, width))
+    phase = clifford_phase(concatenate([*before, best.program]), width)
+    return Network(best.program._replace(phase=-phase), best.blocks)
+
+
+def _slots_in_turn(offsets: np.ndarray) -> int:
+    return int(np.clip(np.diff(offsets).max(initial=0), _SLOTS_IN_TURN, _MOST_SLOTS))
+
+
+def _way_home(route: Route, before: Sequence[Program], aim: Aim) -> Program:
+    """Return new gates that restore the frame, or the old ones in reverse if those are fewer."""
+    window, whole = route.window, concatenate([*before, route.program])
+    width = len(window.codes)
+    home = continued(window, 0, is_home=False)
+    home.levels[:] = window.levels
+    gates = whole.ops[~whole.is_rotation][::-1]
+    found = restore(home, 0.02 + 0.2 * aim.depth_share, len(gates))
+    if found is not None and len(gates) > 4 * len(found.ops):
+        return found
+    back = simplify(Program(np.ascontiguousarray(gates), np.zeros(len(gates))), width)
+    return back if found is None else min(back, found, key=lambda each: aim.price(each, width))

@@ -1,0 +1,185 @@
+"""Light cones: the terms of a circuit that an observable can feel, and that move the state.
+
+Both cuts are exact. They work on layers: Pauli sums whose coefficients are angles, and in which the
+terms commute or the bonds are disjoint.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.pauli import PauliSum, pack_bits, unpack_bits
+from qiskit_avgdrift.operators.pauli.gf2 import structure
+from qiskit_avgdrift.operators.pauli.incidence import incidence
+from qiskit_avgdrift.operators.pauli.products import anticommute
+from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.support.compiled import kernel, plain_array
+from qiskit_avgdrift.synthesis.bonds.bond_gates import BondGates
+from qiskit_avgdrift.synthesis.program import ROTATION, Program
+
+_ROUNDING = 1e-13
+# The most pairs of terms, of a layer and of the observables, that are compared one by one.
+_MAX_PAIRS = 1_000_000
+
+
+class Layer(NamedTuple):
+    """Terms that evolve together, and the part of each. Parts commute, and are cut whole."""
+
+    terms: PauliSum
+    parts: np.ndarray
+
+    def take(self, is_kept: np.ndarray) -> Layer:
+        """Return some of the terms."""
+        return Layer(self.terms.take(np.flatnonzero(is_kept)), self.parts[is_kept])
+
+
+class Start(NamedTuple):
+    """A state of single qubits and of pairs.
+
+    Attributes:
+        factors: The two amplitudes of each qubit that is in no pair.
+        pairs: For two entangled qubits, their amplitudes with a row for each value of the first.
+    """
+
+    factors: np.ndarray
+    pairs: dict[tuple[int, int], np.ndarray]
+
+
+def layers_of(blocks: Blocks, schedule: Schedule) -> list[Layer]:
+    """Return the steps of a schedule of durations, with neighbours that commute made one."""
+
+    @functools.cache
+    def commute(groups: frozenset[int]) -> bool:
+        chosen = blocks.subset(np.array(sorted(groups)))
+        return structure(chosen.terms.take(chosen.members))[1] is None
+
+    @functools.cache
+    def layer(steps: tuple[tuple[int, float], ...]) -> Layer:
+        groups, durations = zip(*steps, strict=True)
+        chosen = blocks.subset(np.array(groups))
+        angles = chosen.coeffs * np.repeat(durations, chosen.sizes)
+        x, z = chosen.terms.x[chosen.members], chosen.terms.z[chosen.members]
+        terms = PauliSum.from_terms(blocks.terms.num_qubits, x, z, angles)
+        parts = np.arange(len(terms)) if commute(frozenset(groups)) else _clusters(terms)[0]
+        return Layer(terms, parts)
+
+    runs: list[dict[int, float]] = []
+    for group, duration in zip(*(each.tolist() for each in schedule), strict=True):
+        if not runs or not commute(frozenset([*runs[-1], group])):
+            runs.append({})
+        runs[-1][group] = runs[-1].get(group, 0.0) + duration
+    return [layer(tuple(run.items())) for run in runs]
+
+
+def _clusters(terms: PauliSum) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cluster of each term and of each qubit, where a term joins all its qubits."""
+    support = incidence(terms.x | terms.z, terms.num_qubits)
+    anchors, (rows, qubits) = np.zeros(len(terms), int), support.nonzero()
+    anchors[rows] = qubits
+    graph = csr_array((np.ones(len(rows)), (anchors[rows], qubits)), (terms.num_qubits,) * 2)
+    labels = connected_components(graph, directed=False)[1]
+    return labels[anchors], labels
+
+
+def _letters(terms: PauliSum) -> np.ndarray:
+    """Return where each term has an X, a Y and a Z, along the first axis."""
+    return np.array([terms.x & ~terms.z, terms.x & terms.z, ~terms.x & terms.z])
+
+
+def _held(sums: Sequence[PauliSum]) -> np.ndarray:
+    """Return where any of the terms has an X, a Y and a Z."""
+    return np.bitwise_or.reduce(np.hstack([_letters(each) for each in sums]), axis=1)
+
+
+def felt_by(layers: Sequence[Layer], observables: Sequence[PauliSum]) -> list[np.ndarray]:
+    """Say which terms of each layer the observables can feel at the end."""
+    x, z = (np.vstack([getattr(each, bits) for each in observables]) for bits in "xz")
+    # The letters that the observables may have on each qubit, as they are taken back in time.
+    held, is_unchanged, kept = _held(observables), True, []
+    for terms, parts in reversed(layers):
+        own = _letters(terms)
+        others = (np.roll(held, 1, axis=0) | np.roll(held, 2, axis=0))[:, None]
+        is_felt = (own & others).any(axis=(0, 2))
+        if is_unchanged and len(x) * len(terms) <= _MAX_PAIRS:
+            is_felt = anticommute((terms.x[:, None], terms.z[:, None]), (x, z)).any(axis=1)
+        kept.append(np.isin(parts, parts[is_felt]))
+        held |= np.bitwise_or.reduce(own[:, kept[-1]], axis=1)
+        is_unchanged &= not is_felt.any()
+    return kept[::-1]
+
+
+def felt_gates(program: Program, observables: Sequence[PauliSum]) -> Program:
+    """Return the operations that the observables can feel. Gate by gate, the cone is wider."""
+    held = np.array([1, 2, 4]) @ unpack_bits(_held(observables), observables[0].num_qubits)
+    is_kept = np.empty(len(program.ops), bool)
+    _mark_felt(plain_array(program.ops, np.int32), held, is_kept)
+    return Program(program.ops[is_kept], program.rates[is_kept])
+
+
+@kernel
+def _mark_felt(ops: np.ndarray, held: np.ndarray, is_kept: np.ndarray) -> None:
+    for at in range(len(ops) - 1, -1, -1):
+        a, b, p, q = ops[at, 0], ops[at, 1], 1 << ops[at, 2], 1 << ops[at, 3]
+        if b == ROTATION:
+            b, q = a, p
+        is_kept[at] = (held[a] & ~p) | (held[b] & ~q) != 0
+        if is_kept[at]:
+            held[a] |= p
+            held[b] |= q
+
+
+def _bloch_vectors(factors: np.ndarray) -> np.ndarray:
+    """Return the means of X, Y and Z, along the first axis, for each qubit of a product state."""
+    mixed = 2 * factors[:, 0].conj() * factors[:, 1]
+    return np.array([mixed.real, mixed.imag, np.abs(factors) ** 2 @ [1, -1]])
+
+
+def absorbed(
+    layers: Sequence[Layer], factors: np.ndarray, *, entangles: bool
+) -> tuple[Start, list[Layer]]:
+    """Take into a product state whatever acts on qubits that are still unentangled.
+
+    That covers the regions in which the state is at rest. With ``entangles`` it covers the first
+    gate on any pair too, since one CX prepares every state of two qubits.
+    """
+    start, is_alone, left = Start(factors.copy(), {}), np.ones(len(factors), bool), []
+    for layer in layers:
+        if (layer.terms.support() & is_alone).any():
+            terms = _without_known_letters(layer.terms, start.factors, is_alone)
+            of_terms, of_qubits = _clusters(terms)
+            is_small = np.bincount(of_qubits, np.where(is_alone, 1, 3)) <= 2
+            gates = BondGates.of(terms.take(np.flatnonzero(is_small[of_terms])))
+            for (a, b), matrix in zip(gates.pairs.tolist(), gates.matrices(1.0), strict=True):
+                pair = (matrix @ np.outer(*start.factors[[a, b]]).ravel()).reshape(2, 2)
+                first, weights, second = np.linalg.svd(pair)
+                if weights[1] < _ROUNDING:
+                    start.factors[b], start.factors[a] = second[0], first[:, 0]
+                elif entangles:
+                    start.pairs[a, b], is_alone[[a, b]] = pair, False
+                else:
+                    is_small[of_qubits[a]] = False
+            commutes = len(np.unique(layer.parts)) == len(layer.parts)
+            layer = Layer(terms, np.arange(len(terms)) if commutes else of_terms)
+            layer = layer.take(~is_small[of_terms])
+            is_alone &= ~layer.terms.support()
+        left.append(layer)
+    return start, left
+
+
+def _without_known_letters(terms: PauliSum, factors: np.ndarray, is_alone: np.ndarray) -> PauliSum:
+    """Put its sign for a letter, where a qubit is in an eigenstate of all that acts on it."""
+    width, means = terms.num_qubits, _bloch_vectors(factors)
+    used = unpack_bits(_held([terms]), width)
+    is_known = is_alone & (np.abs(np.where(used, 0, means)).sum(axis=0) < _ROUNDING)
+    is_known &= used.sum(axis=0) == 1
+    known, negative = pack_bits(np.array([is_known, is_known & (means.sum(axis=0) < 0)]))
+    flips = np.bitwise_count((terms.x | terms.z) & negative).sum(axis=1)
+    coeffs = np.where(flips % 2, -terms.coeffs, terms.coeffs)
+    return PauliSum.from_terms(width, terms.x & ~known, terms.z & ~known, coeffs)
