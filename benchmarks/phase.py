@@ -20,11 +20,11 @@ from qiskit_avgdrift import energy_cost
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
 from qiskit_avgdrift.errors.energies.trotter_bias import formula_shifts
-from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_line
+from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
-from qiskit_avgdrift.experiments.energies.phase import climb
+from qiskit_avgdrift.experiments.energies.phase import estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
-from qiskit_avgdrift.experiments.energies.rounds import Ladder, pull
+from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians.sources import read_source
@@ -79,9 +79,9 @@ def planned(name, overlap=1, cost="toffoli", way="best", stderr=STDERR):
     terms, electrons = source(name)
     start = LATTICES.get(name, {"state": "hartree_fock", "electrons": electrons})
     task = Task.of(terms, {**start, "cost": cost})
-    aim = EnergyTarget("phase", stderr, overlap, DEFAULT_SHOTS, None)
-    search = Recipes(task, aim, simulate=way == "best")
-    return task, search.of_draws() if way == "draws" else search.best()
+    target = EnergyTarget("phase", stderr, overlap, DEFAULT_SHOTS, None)
+    search = Recipes(task, target, simulate=way == "best")
+    return task, search.of_qdrift() if way == "draws" else search.best()
 
 
 def solved(task):
@@ -100,33 +100,36 @@ def costs(name):
 
 
 def seeds(case):
-    task, recipe = planned(*CASES[case])
+    task, design = planned(*CASES[case])
     exact, weight = solved(task)
-    shots, moments = NativeShots(recipe, native_start(task.state)), task.energy_moments()
-    runs = [climb(recipe.ladder, moments, shots, np.random.default_rng(k)) for k in range(SEEDS)]
-    errors = 1e3 * (np.array([each.line.energy for each in runs]) - exact)
+    shots, moments = NativeShots(design, native_start(task.state)), task.energy_moments()
+    runs = [
+        estimate_phase(design.rounds, moments, shots, np.random.default_rng(k))
+        for k in range(SEEDS)
+    ]
+    errors = 1e3 * (np.array([each.peak.energy for each in runs]) - exact)
     figures = np.sqrt(np.mean(errors**2)), errors.mean(), np.abs(errors).max()
     doubted = sum(bool(each.doubts) for each in runs)
-    return case, CASES[case][1], weight, recipe.name, recipe.total_price, *figures, doubted
+    return case, CASES[case][1], weight, design.name, design.total_cost, *figures, doubted
 
 
 def built(name, way="best"):
-    task, recipe = planned(name, way=way)
-    gradient, rng = recipe.repetition.gradient, np.random.default_rng(1)
-    multiple = max(1, round(2e4 / recipe.price(recipe.interval)))
-    circuits = [shot_circuit(recipe, multiple, 1.0, task.start.circuit(), rng) for _ in range(2)]
+    task, design = planned(name, way=way)
+    gradient, rng = design.repetition.gradient, np.random.default_rng(1)
+    multiple = max(1, round(2e4 / design.cost(design.interval)))
+    circuits = [shot_circuit(design, multiple, 1.0, task.start.circuit(), rng) for _ in range(2)]
     gates = np.mean([count_toffolis(each) for each in circuits]) + gradient.preparation
-    counted, qubits = recipe.price(multiple * recipe.interval), circuits[0].num_qubits
-    return name, recipe.name, qubits, gradient.ancillas, counted, gates, gates / counted
+    counted, qubits = design.cost(multiple * design.interval), circuits[0].num_qubits
+    return name, design.name, qubits, gradient.ancillas, counted, gates, gates / counted
 
 
 def shifts(name):
-    task, recipe = planned(name, way="algebra")
-    groups, split, step = recipe.decomposition, recipe.split, recipe.step
+    task, design = planned(name, way="algebra")
+    groups, split, step = design.decomposition, design.split, design.step
     values, stderr = formula_shifts(groups.steps.blocks, split.head, task.state)
     true = GroundPeak(task).measured_shift(groups.steps, split, step)
     true = np.nan if true is None else true / step**2
-    return name, recipe.name, step, values[-1], stderr[-1], true, abs(true) * step**2 / recipe.shift
+    return name, design.name, step, values[-1], stderr[-1], true, abs(true) * step**2 / design.shift
 
 
 def damping(name):
@@ -136,17 +139,17 @@ def damping(name):
     level = lowest_levels(task.terms, task.inputs.sector, [], task.terms)[0]
     ground, ratios = SparseStates(level.states, level.amplitudes[None]), []
     plausible = PlausibleStates(task, [each.decomposition.steps.blocks for each in (drawn, best)])
-    for recipe in (drawn, best):
-        groups = recipe.decomposition
+    for design in (drawn, best):
+        groups = design.decomposition
         sample = GroundPeak(task, False, plausible).sample(groups)
         means, variances = moments_in_vectors(sample.blocks, ground)[0]
         noises = variances + 2 * (means - groups.steps.blocks.centres[sample.groups]) ** 2
         true, start = (
-            sample._replace(noises={"": each}).variance(recipe.head)
+            sample._replace(noises={"": each}).variance(design.head)
             for each in (noises, sample.noises["the start"])
         )
         ratios += [
-            true / each if each else np.nan for each in (start, sample.variance(recipe.head))
+            true / each if each else np.nan for each in (start, sample.variance(design.head))
         ]
     return name, *ratios[:2], best.name, ratios[3]
 
@@ -157,7 +160,7 @@ def noise(designs, readings=10_000):
     The other readings are taken to have the runs' own mean squared error.
     """
     interval, rng, errors, outliers = 1.57, np.random.default_rng(0), [], []
-    best = Ladder.of(STDERR, 1, 133.2, interval, 0, 5.3e-3)
+    best = Rounds.of(STDERR, 1, 133.2, interval, 0, 5.3e-3)
     for _ in range(int(designs)):
         taken = []
 
@@ -166,7 +169,7 @@ def noise(designs, readings=10_000):
             taken.append((multiples, angles, dampings))
             return np.where(rng.uniform(-1, 1, len(angles)) < dampings * np.cos(angles), 1.0, -1.0)
 
-        errors.append(climb(best, (0.0, 1e9), measure, rng).line.energy)
+        errors.append(estimate_phase(best, (0.0, 1e9), measure, rng).peak.energy)
         shots = Shots(*map(np.concatenate, zip(*taken, strict=True)), None)
         grid = np.linspace(-np.pi, np.pi, 6 * shots.times.max(), endpoint=False)
         waves, means = shots.waves(grid), shots.waves(np.zeros(1))
@@ -175,17 +178,17 @@ def noise(designs, readings=10_000):
         evidence = 5.3 + np.log1p(np.abs(grid) * shots.times.max() / np.pi)
         bar = np.sqrt(2 * (waves**2).sum(axis=1) * evidence)
         for each in outcomes[((outcomes - means) @ waves.T > bar).any(axis=1)]:
-            outliers.append(lowest_line(shots._replace(outcomes=each), 1).energy / interval)
+            outliers.append(lowest_peak(shots._replace(outcomes=each), 1).energy / interval)
     count = len(errors) * readings
     usual, rare = np.mean(np.square(errors)), np.sum(np.square(outliers)) / count
     far = int(np.sum(np.abs(outliers) > 0.02))
     return count, best.total_shots, 1e3 * np.sqrt(usual), 1e3 * np.sqrt(usual + rare), far
 
 
-def ladder(overlap, damping=0.2):
+def rounds(overlap, damping=0.2):
     """Run the quickest ladder of error 1 on two lines, at gaps in units of one over its time."""
     tops = pull(overlap) * np.geomspace(1.03, 14, 40)
-    found = (Ladder.of(1, overlap, top, top / 200, 0, damping / top) for top in tops)
+    found = (Rounds.of(1, overlap, top, top / 200, 0, damping / top) for top in tops)
     best, rng, errors = min(found, key=lambda each: each.total_time), np.random.default_rng(0), []
     for gap in (4.5, 7, 100):
         energies = np.array([0, gap / best.max_time])
@@ -197,7 +200,7 @@ def ladder(overlap, damping=0.2):
             return np.where(rng.uniform(-1, 1, len(means)) < means, 1.0, -1.0)
 
         means = rng.uniform(0, 1 / best.interval, SEEDS)
-        runs = [climb(best, (mean, 1e9), measure, rng).line.energy for mean in means]
+        runs = [estimate_phase(best, (mean, 1e9), measure, rng).peak.energy for mean in means]
         errors.append(np.sqrt(np.mean(np.square(runs))))
     return overlap, best.max_time, best.total_time, best.total_shots, *errors
 
@@ -225,7 +228,7 @@ TABLES = {
     ),
     "noise": (noise, ("readings", "shots", "usual, mHa", "with outliers", "over 20 mHa"), [300]),
     "ladder": (
-        ladder,
+        rounds,
         ("overlap", "longest", "total time", "shots", "gap 4.5", "7", "100"),
         [1, 0.9, 0.7, 0.5],
     ),

@@ -13,7 +13,7 @@ from common import show
 from phase import STDERR, planned
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.experiments.energies.rounds import Ladder, pull
+from qiskit_avgdrift.experiments.energies.rounds import pull
 
 NAME, SAMPLES = "H4", 8
 # The peer reports its use unless it is told not to, before it is imported.

@@ -21,13 +21,13 @@ _EVERY_GROUP = 2**62
 # the inner of two blocks these times in turn. Each is the sum of two neighbouring sweeps' times.
 _STAGES = (0.0792036964311957, 0.209515106613362, 0.353172906049774, -0.143851773179818,
            -0.0420650803577195)  # fmt: skip
-_FIRST_FIVE = tuple(itertools.accumulate(_STAGES, lambda sweep, stage: stage - sweep))
+_FIRST_FIVE = tuple(itertools.accumulate(_STAGES, lambda one_pass, stage: stage - one_pass))
 _FIRST_HALF = (*_FIRST_FIVE, 0.5 - sum(_FIRST_FIVE))
 #: For each order, each sweep's share of a repetition. Every second sweep runs in reverse.
-SWEEPS = {1: (1.0,), 2: (0.5, 0.5), 4: (*_FIRST_HALF, *_FIRST_HALF[::-1])}
+PASSES = {1: (1.0,), 2: (0.5, 0.5), 4: (*_FIRST_HALF, *_FIRST_HALF[::-1])}
 #: For each order, the share of a repetition's draws that comes after so many of its sweeps. At
 #: fourth order this is Simpson's rule, which cancels the error of first order in the drawn groups.
-DRAW_PLACES = {1: {1: 1.0}, 2: {1: 1.0}, 4: {0: 1 / 6, 6: 2 / 3, 12: 1 / 6}}
+SAMPLE_PLACES = {1: {1: 1.0}, 2: {1: 1.0}, 4: {0: 1 / 6, 6: 2 / 3, 12: 1 / 6}}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -63,7 +63,7 @@ class Hybrid:
                 object.__setattr__(
                     self, name, 0 if is_empty_head else positive_integer(name, value)
                 )
-        if self.order not in SWEEPS:
+        if self.order not in PASSES:
             raise ValueError(f"order must be 1, 2 or 4, not {self.order}")
         one_of("tail", self.tail, RANDOM_SAMPLINGS)
 
@@ -146,9 +146,9 @@ class Split(NamedTuple):
     is_iid: bool
 
     @property
-    def sweeps(self) -> int:
+    def passes(self) -> int:
         """How many times one repetition runs through the head."""
-        return len(SWEEPS[self.order])
+        return len(PASSES[self.order])
 
     @property
     def is_random(self) -> bool:
@@ -158,7 +158,7 @@ class Split(NamedTuple):
     @property
     def length(self) -> int:
         """The number of steps in one repetition."""
-        return self.sweeps * len(self.head) + self.draws
+        return self.passes * len(self.head) + self.draws
 
 
 class Evolution(NamedTuple):
@@ -228,17 +228,17 @@ def _interleaved(
     num_steps: int, split: Split, drawn: Schedule, rng: np.random.Generator
 ) -> Schedule:
     """Return the sweeps of all repetitions, with the draws in their places among them."""
-    size, places = len(split.head), DRAW_PLACES[split.order]
-    sweeps = [split.head[:: -1 if k % 2 else 1] for k in range(split.sweeps)]
-    groups = np.tile(np.concatenate(sweeps), num_steps)
-    fractions = np.tile(np.repeat(SWEEPS[split.order], size) / num_steps, num_steps)
+    size, places = len(split.head), SAMPLE_PLACES[split.order]
+    passes = [split.head[:: -1 if k % 2 else 1] for k in range(split.passes)]
+    groups = np.tile(np.concatenate(passes), num_steps)
+    fractions = np.tile(np.repeat(PASSES[split.order], size) / num_steps, num_steps)
     if not split.draws:
         return Schedule(groups, fractions)
     # With a random offset, each place gets its exact share on average, however few the draws.
     offsets = rng.random((num_steps, 1)) if len(places) > 1 else 0.5
     ends = np.cumsum(list(places.values()))[:-1]
     chosen = np.searchsorted(ends, (np.arange(split.draws) + offsets) / split.draws)
-    after = np.array(list(places))[chosen] + split.sweeps * np.arange(num_steps)[:, None]
+    after = np.array(list(places))[chosen] + split.passes * np.arange(num_steps)[:, None]
     at = size * after.ravel()
     return Schedule(np.insert(groups, at, drawn.groups), np.insert(fractions, at, drawn.fractions))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from qiskit_avgdrift import group_hamiltonian
-from qiskit_avgdrift.errors.estimates import Target
+from qiskit_avgdrift.prediction.errors import Target
 from qiskit_avgdrift.hamiltonians import ising
 from tests.public_api import public_api
 
@@ -120,7 +120,7 @@ def test_each_kind_of_break_is_seen(before, now):
 
 
 def test_the_predictor_warns_and_gives_the_figures_of_its_release():
-    from qiskit_avgdrift.synthesis.steps import Run
+    from qiskit_avgdrift.prediction.systems import Run
 
     groups = group_hamiltonian(ising(4))
     with pytest.warns(DeprecationWarning, match="use predict") as caught:

@@ -61,7 +61,9 @@ def differences(then, now, place=""):
 
 def changes(release, name, value):
     found = differences(unpacked(release, "json")[name], described(value))
-    return [each for each in found if not each.startswith(NOT_HELD.get((release, name), ()))]
+    # A plan's `request` prints as the problem that it now is.
+    held = (each for each in found if "<Request for" not in each)
+    return [each for each in held if not each.startswith(NOT_HELD.get((release, name), ()))]
 
 
 @pytest.mark.parametrize(

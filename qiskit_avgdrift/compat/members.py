@@ -15,7 +15,7 @@ from qiskit_avgdrift.errors import problem
 from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.errors.problem import Question
 from qiskit_avgdrift.interfaces import options
-from qiskit_avgdrift.interfaces.plans import UngroupedCandidate
+from qiskit_avgdrift.interfaces.plans import without_groups
 from qiskit_avgdrift.planning import decomposition
 
 
@@ -60,7 +60,7 @@ class Candidate:
 
     def without_groups(self: Any, make: Callable[[], decomposition.Decomposition]) -> Any:
         """Return a copy that holds no decomposition, and calls ``make`` when asked for it."""
-        return UngroupedCandidate(**{**vars(self), "decomposition": make})
+        return without_groups(vars(self), make)
 
     def __setstate__(self: Any, state: dict[str, Any]) -> None:
         vars(self).update({"evidence": Evidence.of_basis(state["basis"])} | state)

@@ -85,7 +85,6 @@ _RENAMED = {
     "decomposition.choice.decompose": "interfaces.grouping.decomposition_of",
     "decomposition.grouping.decompose": "interfaces.grouping.decomposition_of",
     "planning.results.Dropout": "planning.search.Dropout",
-    "planning.results._Ungrouped": "interfaces.plans.UngroupedCandidate",
     "prediction.errors.Run": "sampling.Evolution",
     "prediction.systems.Run": "sampling.Evolution",
 }

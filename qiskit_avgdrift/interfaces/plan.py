@@ -19,7 +19,7 @@ from qiskit_avgdrift.interfaces.options import (
     lists_options,
     option_names,
 )
-from qiskit_avgdrift.interfaces.plans import Candidate, Plan, UngroupedCandidate
+from qiskit_avgdrift.interfaces.plans import Candidate, Plan, without_groups
 from qiskit_avgdrift.interfaces.transpiler.callers import find_caller
 from qiskit_avgdrift.interfaces.transpiler.gate_parts import system_of
 from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift, exposing_controls, suited
@@ -115,7 +115,7 @@ def _families_of(problem: Problem, options: Options, fixed: Collection[str]) -> 
 
 
 def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidate:
-    """Return a choice with the synthesis that compiles it, and that has the user's other options."""
+    """Return a choice with the synthesis that compiles it under the user's other options."""
     is_fit = options.fit and choice.family == FIT_NAMES[False]
     options = options.following(choice.strategy).replace(fit=is_fit)
     # A synthesis that keeps its target finds the exact step, the fit or the family's steps again.
@@ -141,8 +141,7 @@ def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidat
     }
     if choice.held is not None:
         return Candidate(decomposition=Decomposition.of(choice.held.fragments), **figures)
-    figures["decomposition"] = partial(decomposition_of, problem.hamiltonian, options)
-    return UngroupedCandidate(**figures)
+    return without_groups(figures, partial(decomposition_of, problem.hamiltonian, options))
 
 
 def planned(

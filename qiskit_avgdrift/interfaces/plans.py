@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
@@ -66,9 +67,12 @@ class Candidate:
         return head | {"cost": self.cost, "error": self.error, "basis": self.basis}
 
 
-class UngroupedCandidate(Candidate):
-    """A candidate whose groups were let go to save memory, and are made again when asked for."""
+def without_groups(figures: Mapping[str, Any], make: Callable[[], Decomposition]) -> Candidate:
+    """Return a candidate whose groups were let go to save memory, and are made when asked for."""
+    return _Ungrouped(**{**figures, "decomposition": make})
 
+
+class _Ungrouped(Candidate):
     @property
     def decomposition(self) -> Decomposition:
         """The groups."""

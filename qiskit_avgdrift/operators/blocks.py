@@ -26,7 +26,7 @@ class Blocks:
         offsets: Where each block starts in ``members``, then the end of the last.
         shares: Each member's coefficient, where blocks overlap. None for a partition.
         gates: Two-qubit Cliffords that the grouping found for its blocks, as in
-            :mod:`qiskit_avgdrift.operators.pauli.tableau`. They save gates and never affect correctness.
+            :mod:`.pauli.tableau`. They save gates and never affect correctness.
         gate_offsets: Where each block starts in ``gates``.
         kind: What is known of every block's terms: that they commute and are ``"independent"``,
             that they are ``"commuting"``, or nothing (``"any"``).

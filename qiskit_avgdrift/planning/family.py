@@ -30,7 +30,7 @@ def named_formula_of(problem: Problem, label: str, strategy: Strategy) -> Formul
 
 
 def tuner_of(problem: Problem, method: Method, cost: Cost) -> Tuner:
-    """Return the tuner of the steps, and for the sampling ``"hybrid"`` of all that it leaves open."""
+    """Return the tuner of the steps, and for the sampling ``"hybrid"`` of all that is open."""
     if isinstance(method, Formula) and method.sampling == Hybrid():
         return HybridTuner(problem, method, cost)
     return StepsTuner(problem, method, cost)

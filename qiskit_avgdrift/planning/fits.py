@@ -16,7 +16,7 @@ from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.errors.questions import Infidelity
 from qiskit_avgdrift.methods.fitting.fit import (
     FIT_NAMES,
-    MOST_SWEEPS,
+    MOST_PASSES,
     Fit,
     as_one_block,
     bond_fragments,
@@ -130,7 +130,7 @@ class FitTuner(Tuner):
         problem, met = self._problem, list[int]()
         ceiling = min(self._plain_passes(order, _aim(problem)) for order in (2, 4))
         guess = ceiling * _GUESS[self._has_state]
-        fit = self._fit(math.ceil(guess / MOST_SWEEPS), _ONE_FIT * budget, advance)
+        fit = self._fit(math.ceil(guess / MOST_PASSES), _ONE_FIT * budget, advance)
         estimator = ErrorEstimator(problem, fit)
 
         def ratio(passes: int) -> float:
@@ -140,7 +140,7 @@ class FitTuner(Tuner):
                 met.append(passes)
             return found
 
-        if (limit := min((ceiling - 1) // fit.repeats, MOST_SWEEPS)) > 0:
+        if (limit := min((ceiling - 1) // fit.repeats, MOST_PASSES)) > 0:
             with suppress(_OutOfWork):
                 first, power = max(1, round(guess / fit.repeats)), problem.question.power(fit)
                 fewest_nearly(ratio, first, power, _SLACK, limit)
@@ -178,7 +178,7 @@ class FitTuner(Tuner):
     def _plain_passes(self, order: int, infidelity: float) -> int:
         formula = self._method.with_sampling(f"trotter{order}")
         problem = Problem(self._problem.system, self._problem.time, Infidelity(infidelity))
-        return formula.split.sweeps * ErrorEstimator(problem, formula).fewest_steps(ROUGH)
+        return formula.split.passes * ErrorEstimator(problem, formula).fewest_steps(ROUGH)
 
 
 class _OutOfWork(Exception):

@@ -11,7 +11,7 @@ from qiskit_avgdrift.errors.analytic.model import error_model_of
 from qiskit_avgdrift.errors.estimates import Parts
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.methods.formula import Formula
-from qiskit_avgdrift.sampling import SWEEPS, Evolution, Split
+from qiskit_avgdrift.sampling import PASSES, Evolution, Split
 from qiskit_avgdrift.synthesis.costs import Cost
 
 _MOST_SAMPLES = 2**40
@@ -37,7 +37,7 @@ class HybridModel:
     def cost(self, size: int, order: int, steps: int, samples: int) -> float:
         """Return the cost of some steps, each with so many samples."""
         _, each_pass, each_sample = self._part(size)
-        return float(steps) * (len(SWEEPS[order]) * each_pass + samples * each_sample)
+        return float(steps) * (len(PASSES[order]) * each_pass + samples * each_sample)
 
     def formula_error(self, size: int, order: int, steps: int) -> float:
         """Return the error of the deterministic part."""

@@ -21,7 +21,7 @@ from qiskit_avgdrift.methods.decomposition.choice import shaping_sampling
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.planning.hybrid_model import HybridModel
 from qiskit_avgdrift.planning.tuners import Choice, Tuner
-from qiskit_avgdrift.sampling import SWEEPS, Hybrid
+from qiskit_avgdrift.sampling import PASSES, Hybrid
 from qiskit_avgdrift.synthesis.costs import Cost
 
 # The deterministic part is tried at so many sizes that are spread evenly on a log scale, and up to
@@ -48,7 +48,7 @@ _SAME_SAMPLES = 1.6
 # Confirming adjusts the samples at most so many times, each by at most the second factor. Their
 # error falls a little faster than their number, hence the power; and it aims just under the target.
 _ADJUSTMENTS, _MOST_ADJUSTMENT, _ADJUSTMENT_POWER, _UNDER_THE_TARGET = 4, 4.0, 0.8, 1.02
-# It stops once the formula alone takes this share of the target, or a change saves under the second.
+# It stops once the formula alone takes this share of the target, or a change saves under that.
 _NO_ROOM, _NOT_WORTH_ADJUSTING = 0.97, 0.04
 # What stands for an error of zero in a denominator.
 _NO_ERROR = 1e-9
@@ -105,7 +105,7 @@ class HybridTuner(Tuner):
         drops = (weights[:-1] / weights[1:])[: max(1, len(weights) // 2)]
         self._sizes: list[int] = np.union1d(spread, 1 + np.argsort(-drops)[:_GAPS]).tolist()
         # A synthesis must apply these same groups.
-        strategies = {k: method.strategy.replace(sampling=Hybrid(order=k)) for k in SWEEPS}
+        strategies = {k: method.strategy.replace(sampling=Hybrid(order=k)) for k in PASSES}
         own = shaping_sampling(method.strategy)
         self._orders = [k for k, each in strategies.items() if shaping_sampling(each) == own]
         self._best: Setting | None = None

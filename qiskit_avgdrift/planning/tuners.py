@@ -126,7 +126,7 @@ class StepsTuner(Tuner):
         return self._hope
 
     def try_out(self, best: float, precision: float) -> float:
-        """Simulate the steps that the model asks for, or that the best cost buys; and scale them."""
+        """Simulate the steps that the model asks for, or that the best cost buys; scale them."""
         draft, steps, self._hope = self._method.draft, self._steps, math.inf
         question, best = self._problem.question, best / self._share
         if self.expected > best:

@@ -15,7 +15,7 @@ from qiskit_avgdrift.operators.fermions.conservation import (
 )
 from qiskit_avgdrift.operators.fermions.sectors import Electrons, Sector
 from qiskit_avgdrift.operators.pauli import PauliSum
-from qiskit_avgdrift.operators.states.determinant_search import warn_of_lower_filling
+from qiskit_avgdrift.operators.states.determinant_search import warn_of_lower_determinant
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.simulation.moments.evaluation import whole_variance
@@ -65,7 +65,7 @@ class System(OwnsCache):
                 require_conserved(system.hamiltonian, inputs.sector)
                 if is_hartree_fock:
                     _check_spin_order(system.hamiltonian, spin_order)
-                    warn_of_lower_filling(system.hamiltonian, inputs.sector)
+                    warn_of_lower_determinant(system.hamiltonian, inputs.sector)
             return system
 
         return _recent.get((system.key, is_hartree_fock), len(terms), checked)

@@ -66,7 +66,7 @@ def token_swaps(pairs: np.ndarray, sources: np.ndarray, goals: np.ndarray) -> li
 
 
 def spanning_tree(pairs: np.ndarray, num_qubits: int) -> np.ndarray | None:
-    """Return a tree as in :mod:`qiskit_avgdrift.operators.pauli.trees`, or None if the pairs leave gaps.
+    """Return a tree as in :mod:`.pauli.trees`, or None if the pairs leave gaps.
 
     Pairs close in number are preferred, since Pauli strings of fermions and lattices run that way.
     """
@@ -82,7 +82,7 @@ class CouplingTree(NamedTuple):
     """Where two-qubit gates may act.
 
     Attributes:
-        edges: A tree of the Hamiltonian's qubits, as in :mod:`qiskit_avgdrift.operators.pauli.trees`.
+        edges: A tree of the Hamiltonian's qubits, as in :mod:`.pauli.trees`.
         links: The coupled pairs that have a qubit past those, which controls may use.
     """
 

@@ -25,8 +25,8 @@ from qiskit_avgdrift.synthesis.light_cones import (
     Layer,
     Start,
     absorbed,
-    felt_by,
-    felt_gates,
+    gates_in_light_cone,
+    in_light_cone,
     layers_of,
 )
 from qiskit_avgdrift.synthesis.program import ROTATION, Program, Resources, concatenate
@@ -62,15 +62,17 @@ def cuts_of(quench: Quench, run: Run, cost: Cost) -> list[Cut]:
         layers = layers_of(steps.blocks, run.schedule)
     if is_apart and layers and quench.state.is_product:
         # A first cut, so that the state is followed only through the gates that matter.
-        felt = felt_by(layers, quench.observables)
-        layers = [each.take(kept) for each, kept in zip(layers, felt, strict=True)]
+        inside = in_light_cone(layers, quench.observables)
+        layers = [each.take(kept) for each, kept in zip(layers, inside, strict=True)]
         factors = quench.state.amplitudes
         start, layers = absorbed(layers, factors, entangles=cost.counts_two_qubit_gates)
     whole = None if is_apart and layers else steps.joined(_trimmed(quench, run), {})
     cuts = []
     for group in _groups(quench, layers):
         observables = [quench.observables[number] for number in group]
-        program = felt_gates(whole or _felt_terms(steps, layers, observables), observables)
+        program = gates_in_light_cone(
+            whole or _terms_in_light_cone(steps, layers, observables), observables
+        )
         is_used = _used(program, observables)
         pairs = {} if start is None else start.pairs
         pairs = {pair: state for pair, state in pairs.items() if is_used[[*pair]].any()}
@@ -99,7 +101,7 @@ def _groups(quench: Quench, layers: Sequence[Layer]) -> list[list[int]]:
     groups: list[tuple[list[int], np.ndarray]] = []
     # From the lowest qubit up, so that a row of sites joins one circuit in whatever order it came.
     for number in sorted(everything, key=lambda k: quench.observables[k].support().argmax()):
-        cone = np.concatenate(felt_by(layers, [quench.observables[number]]))
+        cone = np.concatenate(in_light_cone(layers, [quench.observables[number]]))
         for members, held in groups:
             if (cone & held).sum() >= _SHARED * min(cone.sum(), held.sum()):
                 members.append(number)
@@ -110,9 +112,11 @@ def _groups(quench: Quench, layers: Sequence[Layer]) -> list[list[int]]:
     return [members for members, _ in groups] if len(groups) <= _MAX_GROUPS else [everything]
 
 
-def _felt_terms(steps: Steps, layers: Sequence[Layer], observables: Sequence[PauliSum]) -> Program:
-    felt = felt_by(layers, observables)
-    parts = [each.take(kept).terms for each, kept in zip(layers, felt, strict=True) if kept.any()]
+def _terms_in_light_cone(
+    steps: Steps, layers: Sequence[Layer], observables: Sequence[PauliSum]
+) -> Program:
+    inside = in_light_cone(layers, observables)
+    parts = [each.take(kept).terms for each, kept in zip(layers, inside, strict=True) if kept.any()]
     if not parts:
         return concatenate([])
     # Equal layers, as those of a cone that is as wide as the system, get their gates once.

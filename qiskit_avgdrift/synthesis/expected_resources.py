@@ -68,10 +68,10 @@ def _as_built(
         scale = repetitions / drawn * length / max(1, sum(len(run.groups) for run in runs))
         return scale * np.sum([count(run) - once for run in runs], axis=0)
 
-    swept = split.sweeps * len(split.head)
-    if (is_whole := steps.sweeps_as_one(split.head)) is None:
-        is_whole = swept <= max_measured
-    if not swept or not is_whole:
+    in_passes = split.passes * len(split.head)
+    if (is_whole := steps.compiles_pass_whole(split.head)) is None:
+        is_whole = in_passes <= max_measured
+    if not in_passes or not is_whole:
         return Resources(*(once + in_runs(num_steps, split, max_measured)).tolist())
 
     # Sweeps share their gates, so only whole repetitions tell their cost.

@@ -98,7 +98,7 @@ def _held(sums: Sequence[PauliSum]) -> np.ndarray:
     return np.bitwise_or.reduce(np.hstack([_letters(each) for each in sums]), axis=1)
 
 
-def felt_by(layers: Sequence[Layer], observables: Sequence[PauliSum]) -> list[np.ndarray]:
+def in_light_cone(layers: Sequence[Layer], observables: Sequence[PauliSum]) -> list[np.ndarray]:
     """Say which terms of each layer the observables can feel at the end."""
     x, z = (np.vstack([getattr(each, bits) for each in observables]) for bits in "xz")
     # The letters that the observables may have on each qubit, as they are taken back in time.
@@ -106,25 +106,25 @@ def felt_by(layers: Sequence[Layer], observables: Sequence[PauliSum]) -> list[np
     for terms, parts in reversed(layers):
         own = _letters(terms)
         others = (np.roll(held, 1, axis=0) | np.roll(held, 2, axis=0))[:, None]
-        is_felt = (own & others).any(axis=(0, 2))
+        is_inside = (own & others).any(axis=(0, 2))
         if is_unchanged and len(x) * len(terms) <= _MAX_PAIRS:
-            is_felt = anticommute((terms.x[:, None], terms.z[:, None]), (x, z)).any(axis=1)
-        kept.append(np.isin(parts, parts[is_felt]))
+            is_inside = anticommute((terms.x[:, None], terms.z[:, None]), (x, z)).any(axis=1)
+        kept.append(np.isin(parts, parts[is_inside]))
         held |= np.bitwise_or.reduce(own[:, kept[-1]], axis=1)
-        is_unchanged &= not is_felt.any()
+        is_unchanged &= not is_inside.any()
     return kept[::-1]
 
 
-def felt_gates(program: Program, observables: Sequence[PauliSum]) -> Program:
+def gates_in_light_cone(program: Program, observables: Sequence[PauliSum]) -> Program:
     """Return the operations that the observables can feel. Gate by gate, the cone is wider."""
     held = np.array([1, 2, 4]) @ unpack_bits(_held(observables), observables[0].num_qubits)
     is_kept = np.empty(len(program.ops), bool)
-    _mark_felt(plain_array(program.ops, np.int32), held, is_kept)
+    _mark_light_cone(plain_array(program.ops, np.int32), held, is_kept)
     return Program(program.ops[is_kept], program.rates[is_kept])
 
 
 @kernel
-def _mark_felt(ops: np.ndarray, held: np.ndarray, is_kept: np.ndarray) -> None:
+def _mark_light_cone(ops: np.ndarray, held: np.ndarray, is_kept: np.ndarray) -> None:
     for at in range(len(ops) - 1, -1, -1):
         a, b, p, q = ops[at, 0], ops[at, 1], 1 << ops[at, 2], 1 << ops[at, 3]
         if b == ROTATION:

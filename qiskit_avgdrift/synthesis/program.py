@@ -65,7 +65,7 @@ class Program(NamedTuple):
     """Operations in order of time.
 
     Attributes:
-        ops: Rows ``(a, b, P, Q)``. Each is a gate of :mod:`qiskit_avgdrift.operators.pauli.tableau` or,
+        ops: Rows ``(a, b, P, Q)``. Each is a gate of :mod:`.pauli.tableau` or,
             when ``b`` is ``ROTATION``, the rotation ``exp(-i * time * rate * P_a)``. Where
             ``Q`` is ``FIXED`` too, it is ``exp(-i * rate * P_a)``: like a gate, such a rotation
             changes the frame, is undone later, and needs no control.

@@ -36,7 +36,7 @@ def routed(
     if split.draws and len(split.head):
         split, length = scheduler.split(Hybrid()), 4
     elif len(split.head) and split.order > 2:
-        split, length = split._replace(order=2), length * split.sweeps // 2
+        split, length = split._replace(order=2), length * split.passes // 2
     length = 1 << (length - 1).bit_length()
     known = _known.setdefault(steps.blocks, {})
     key = (steps.kind, len(split.head), split.order, length, tuple(controls.items()))

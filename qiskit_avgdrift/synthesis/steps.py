@@ -158,7 +158,7 @@ class Steps(ABC):
         """Return how many drawn steps, of those wanted, can be priced in good time."""
         return wanted
 
-    def sweeps_as_one(self, head: np.ndarray) -> bool | None:
+    def compiles_pass_whole(self, head: np.ndarray) -> bool | None:
         """Say whether a sweep through some blocks is compiled as a whole; None if size decides."""
         return None
 

@@ -242,7 +242,7 @@ def test_a_named_state_is_judged_within_its_number_of_electrons():
         ([0.0, UnsuitableMethod("max_gates")], 0.0, "gave no energy, since max_gates"),
     ],
 )
-def test_a_further_start_is_run_only_where_it_could_be_lower(outcomes, energy, doubt, recwarn):
+def test_a_further_start_is_run_only_where_it_could_be_lower(outcomes, energy, warning, recwarn):
     template, left = Spectrum([0], [1.0]).run(1), list(outcomes)
 
     def run(_task):
@@ -254,7 +254,7 @@ def test_a_further_start_is_run_only_where_it_could_be_lower(outcomes, energy, d
     found = lowest_result(task, run, PRECISION)
     assert (found.energy, left) == (energy, [])
     assert found.rounds == sum(isinstance(each, float) for each in outcomes)
-    assert doubt in str(recwarn.pop().message) if doubt else not found.doubts
+    assert warning in str(recwarn.pop().message) if warning else not found.doubts
 
 
 @pytest.mark.parametrize("bug", [ValueError("a bug"), RecursionError("a bug")])

@@ -10,11 +10,11 @@ from qiskit_avgdrift import Hybrid, energy_cost, estimate_energy, ground_energy,
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
 from qiskit_avgdrift.errors.energies.trotter_bias import _products, formula_shifts
-from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_line
+from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
-from qiskit_avgdrift.experiments.energies.phase import climb
+from qiskit_avgdrift.experiments.energies.phase import estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
-from qiskit_avgdrift.experiments.energies.rounds import Ladder, pull
+from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians import hubbard, ising, molecule
@@ -30,29 +30,29 @@ def lowest(operator):
     return np.linalg.eigvalsh(operator.to_matrix())[0]
 
 
-def recipes(operator, state, stderr, **options):
+def designs(operator, state, stderr, **options):
     task = Task.of(operator, {"state": state, "cost": "toffoli", **options})
     return task, Recipes(task, EnergyTarget("phase", stderr, 1.0, DEFAULT_SHOTS, None))
 
 
 def quickest(overlap):
     tops = pull(overlap) * np.geomspace(1.03, 14, 30)
-    ladders = (Ladder.of(1, overlap, top, top / 64, 0, 0.2 / top) for top in tops)
+    ladders = (Rounds.of(1, overlap, top, top / 64, 0, 0.2 / top) for top in tops)
     return min(ladders, key=lambda each: each.total_time)
 
 
 def climbs(stated, weights, gap, count):
     """Run on lines at 0 and at a gap in units of one over the longest time."""
-    ladder, rng = quickest(stated), np.random.default_rng(0)
-    energies = np.array([0, gap / ladder.max_time])
+    rounds, rng = quickest(stated), np.random.default_rng(0)
+    energies = np.array([0, gap / rounds.max_time])
 
     def measure(multiples, angles, rng):
-        times = multiples * ladder.interval
-        means = weights @ np.cos(np.outer(energies, times) - angles) * np.exp(-ladder.decay * times)
+        times = multiples * rounds.interval
+        means = weights @ np.cos(np.outer(energies, times) - angles) * np.exp(-rounds.decay * times)
         return np.where(rng.uniform(-1, 1, len(means)) < means, 1.0, -1.0)
 
     moments = weights @ energies, max(np.sqrt(np.prod(weights)) * energies[1], 1.0)
-    return [climb(ladder, moments, measure, rng) for _ in range(count)]
+    return [estimate_phase(rounds, moments, measure, rng) for _ in range(count)]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def climbs(stated, weights, gap, count):
 )
 def test_the_ladder_reaches_its_error_whatever_the_gap(overlap, gap, count):
     runs = climbs(overlap, np.array([overlap, 1 - overlap]), gap, count)
-    assert np.sqrt(np.mean([each.line.energy**2 for each in runs])) < 1
+    assert np.sqrt(np.mean([each.peak.energy**2 for each in runs])) < 1
     assert not any(each.doubts for each in runs)
 
 
@@ -83,7 +83,7 @@ def test_a_lower_peak_that_may_be_noise_must_suit_the_overlap(overlap, weights, 
     # Each outcome is its own mean, so that the weights, known to 0.1, are read as they are given.
     rng, energies = np.random.default_rng(0), np.array([-0.5, 0])
     shots = Shots(rng.integers(1, 60, 800), rng.uniform(0, 7, 800), np.full(800, 0.5), None)
-    found = lowest_line(shots._replace(outcomes=weights @ shots.waves(energies)), overlap)
+    found = lowest_peak(shots._replace(outcomes=weights @ shots.waves(energies)), overlap)
     assert found.energy == pytest.approx(-0.5 if is_lower_taken else 0, abs=0.01)
     assert found.passed_over == (None if is_lower_taken else pytest.approx(-0.5, abs=0.01))
 
@@ -131,20 +131,20 @@ def test_the_measured_shift_is_that_of_the_formulas_eigenvalue(sampling):
 @pytest.mark.parametrize("way", ["best", "of_draws"])
 def test_draws_and_rounding_damp_the_line_as_predicted(way):
     ground = Statevector(np.linalg.eigh(CHAIN.to_matrix())[1][:, 0])
-    task, search = recipes(CHAIN, ground, 0.02)
-    recipe, rng = getattr(search, way)(), np.random.default_rng(0)
-    multiple = round(0.3 / recipe.ladder.decay / recipe.interval)
-    shots, time = NativeShots(recipe, native_start(task.state)), multiple * recipe.interval
+    task, search = designs(CHAIN, ground, 0.02)
+    design, rng = getattr(search, way)(), np.random.default_rng(0)
+    multiple = round(0.3 / design.rounds.decay / design.interval)
+    shots, time = NativeShots(design, native_start(task.state)), multiple * design.interval
     mean = np.mean([shots.signal(np.array([multiple]), rng)[0] for _ in range(150)])
-    assert 0.6 < -np.log(abs(mean)) / (recipe.ladder.decay * time) < 1.25
-    assert abs(np.angle(mean * np.exp(1j * lowest(CHAIN) * time))) < recipe.shift * time + 0.1
+    assert 0.6 < -np.log(abs(mean)) / (design.rounds.decay * time) < 1.25
+    assert abs(np.angle(mean * np.exp(1j * lowest(CHAIN) * time))) < design.shift * time + 0.1
 
 
 def damping_assumed_over_true(operator, heads, **options):
     task = Task.of(operator, {"state": "hartree_fock", "cost": "toffoli", **options})
     drawn = Recipes(
         task, EnergyTarget("phase", 0.02, 1.0, DEFAULT_SHOTS, None), simulate=False
-    ).of_draws()
+    ).of_qdrift()
     groups, matrix = drawn.decomposition, operator.to_matrix(sparse=True)
     sector, blocks = task.inputs.sector, groups.steps.blocks
     inside = np.arange(matrix.shape[0])
@@ -152,8 +152,8 @@ def damping_assumed_over_true(operator, heads, **options):
     ground = np.linalg.eigh(matrix[inside][:, inside].toarray())[1][:, :1].T
     means, variances = moments_in_vectors(blocks, SparseStates(inside, ground))[0]
     noises = (variances + 2 * (means - blocks.centres) ** 2) / groups.probabilities
-    line = GroundPeak(task, simulate=False, plausible=PlausibleStates(task, [blocks]))
-    order, sample = groups.scheduler.split("trotter2").head, line.sample(groups)
+    peak = GroundPeak(task, simulate=False, plausible=PlausibleStates(task, [blocks]))
+    order, sample = groups.scheduler.split("trotter2").head, peak.sample(groups)
     tails = (order[head:] for head in heads)
     true = [noises[tail].sum() * groups.probabilities[tail].sum() for tail in tails]
     return np.array([sample.variance(head) for head in heads]) / true
@@ -196,20 +196,20 @@ def test_a_wide_systems_cost_is_the_top_of_its_range():
 
 
 def test_a_built_shot_has_the_counted_gates_and_the_signal():
-    task, search = recipes(molecule("H2"), "hartree_fock", 0.02, electrons=2)
-    recipe, rng, prep = search.best(), np.random.default_rng(0), task.start.circuit()
-    gradient = recipe.repetition.gradient
-    long = shot_circuit(recipe, 40, 0.0, prep, rng)
+    task, search = designs(molecule("H2"), "hartree_fock", 0.02, electrons=2)
+    design, rng, prep = search.best(), np.random.default_rng(0), task.start.circuit()
+    gradient = design.repetition.gradient
+    long = shot_circuit(design, 40, 0.0, prep, rng)
     assert long.num_qubits == 5 + gradient.ancillas
-    counted = recipe.price(40 * recipe.interval)
+    counted = design.cost(40 * design.interval)
     assert count_toffolis(long) + gradient.preparation == pytest.approx(counted, rel=0.15)
 
-    task, search = recipes(QUBIT, "1", 0.02)
-    recipe, angle = search.best(), 2.0
-    tests = [shot_circuit(recipe, 2, angle, task.start.circuit(), rng) for _ in range(30)]
+    task, search = designs(QUBIT, "1", 0.02)
+    design, angle = search.best(), 2.0
+    tests = [shot_circuit(design, 2, angle, task.start.circuit(), rng) for _ in range(30)]
     counts = AerSimulator().run(tests, shots=10, seed_simulator=1).result().get_counts()
     mean = np.mean([sum(n * (1 - 2 * int(k[-1])) for k, n in each.items()) for each in counts]) / 10
-    exact = expm(-2j * recipe.interval * QUBIT.to_matrix())[1, 1] * np.exp(1j * angle)
+    exact = expm(-2j * design.interval * QUBIT.to_matrix())[1, 1] * np.exp(1j * angle)
     assert mean == pytest.approx(exact.real, abs=0.17)
 
 
@@ -217,10 +217,10 @@ def test_a_built_shot_has_the_counted_gates_and_the_signal():
 def test_a_molecules_energy_has_its_error(cost):
     model = molecule("H2")
     about = {"protocol": "phase", "stderr": 5e-3, "overlap": 1, "electrons": 2, "cost": cost}
-    found, priced = ground_energy(model, seed=1, **about), energy_cost(model, **about)
+    found, counted = ground_energy(model, seed=1, **about), energy_cost(model, **about)
     assert abs(found.energy - lowest(model)) < 3 * found.stderr < 0.02
-    assert (found.method, found.shots) == (priced.best.method, priced.best.shots)
-    assert found.toffolis == (priced.toffolis and pytest.approx(priced.toffolis, rel=0.1))
+    assert (found.method, found.shots) == (counted.best.method, counted.best.shots)
+    assert found.toffolis == (counted.toffolis and pytest.approx(counted.toffolis, rel=0.1))
 
 
 def test_it_runs_on_a_sampler_within_the_limit():

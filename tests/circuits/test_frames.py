@@ -13,7 +13,8 @@ from qiskit_avgdrift.operators.flips import flip_groups, with_first_halved
 from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.coupling import CouplingTree
-from qiskit_avgdrift.synthesis.frames import frame_steps, route_search
+from qiskit_avgdrift.synthesis.frames import frame_steps
+from qiskit_avgdrift.synthesis.frames import route_search
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.synthesis.frames.route_search import Aim
 from tests.circuits.references import assert_follows, assert_is_its_schedule, rotations_of
@@ -87,7 +88,7 @@ def test_a_wide_circuit_rotates_about_each_term_and_restores_its_frame():
     assert found == pytest.approx(terms_of(operator))
 
 
-def swept(operator, sampling, steps=1, time=0.3, cost="two_qubit"):
+def in_passes(operator, sampling, steps=1, time=0.3, cost="two_qubit"):
     synthesis = AvgDrift(steps, sampling=sampling, cost=cost, protect=False)
     return synthesis.synthesize(PauliEvolutionGate(operator, time))
 
@@ -99,23 +100,23 @@ def count_and_depth(circuit):
 @pytest.mark.parametrize(("name", "gates", "depth"), [("LiH", 962, 537), ("hubbard", 145, 58)])
 def test_one_sweep_is_cheap_whatever_the_order_of_the_terms(name, gates, depth):
     operator = cached_molecule(name, align_orbitals=True) if name == "LiH" else hubbard(grid(3, 3))
-    circuit = swept(operator, "trotter1")
+    circuit = in_passes(operator, "trotter1")
     assert np.less_equal(count_and_depth(circuit), (gates, depth)).all()
-    assert circuit == swept(
+    assert circuit == in_passes(
         operator[np.random.default_rng(0).permutation(len(operator))], "trotter1"
     )
-    shallow = swept(operator, "trotter1", cost="two_qubit_depth")
+    shallow = in_passes(operator, "trotter1", cost="two_qubit_depth")
     assert count_and_depth(shallow)[1] < 0.9 * count_and_depth(circuit)[1]
 
 
 def test_terms_go_singly_where_no_number_is_conserved():
-    circuit = swept(syk(5, seed=1), "trotter1")
+    circuit = in_passes(syk(5, seed=1), "trotter1")
     assert count_and_depth(circuit)[0] < circuit.count_ops()["rz"] == 210
 
 
 def test_two_steps_evolve_a_molecule_and_keep_its_electrons():
     operator, state = cached_molecule("LiH", align_orbitals=True), Statevector.from_int(15, 2**12)
-    circuit = swept(operator, "trotter2", 2, 2.0)
+    circuit = in_passes(operator, "trotter2", 2, 2.0)
     found = state.evolve(circuit).data
     expected = expm_multiply(-2j * operator.to_matrix(sparse=True), state.data)
     assert count_and_depth(circuit)[0] < 3450

@@ -16,7 +16,9 @@ from qiskit_avgdrift.methods.fitting.lattice import Lattice
 from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.statevectors.pair_gates import PairGates
-from qiskit_avgdrift.synthesis.bonds import bond_steps, network_steps, two_qubit
+from qiskit_avgdrift.synthesis.bonds import bond_steps
+from qiskit_avgdrift.synthesis.bonds import network_steps
+from qiskit_avgdrift.synthesis.bonds import two_qubit
 from qiskit_avgdrift.synthesis.building import build_circuit
 
 

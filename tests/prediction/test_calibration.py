@@ -7,7 +7,8 @@ from qiskit_avgdrift import AvgDrift, Decomposition, estimate_errors, group_hami
 from qiskit_avgdrift.errors.estimates import FINE
 from qiskit_avgdrift.errors.fewest_steps import fewest_exactly, fewest_nearly
 from qiskit_avgdrift.errors.questions import Infidelity
-from qiskit_avgdrift.errors.states import calibration, trials
+from qiskit_avgdrift.errors.states import calibration
+from qiskit_avgdrift.errors.states import trials
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising
 from qiskit_avgdrift.simulation import reference
 from tests.helpers import cached_molecule, evolution_circuit, exact, infidelity

@@ -11,7 +11,7 @@ from qiskit_avgdrift.operators.fermions.integrals import Integrals
 from qiskit_avgdrift.operators.fermions.mean_field import mean_fields
 from qiskit_avgdrift.operators.fermions.sectors import Sector
 from qiskit_avgdrift.operators.states import levels
-from qiskit_avgdrift.operators.states.determinant_search import Diagonal, warn_of_lower_filling
+from qiskit_avgdrift.operators.states.determinant_search import Diagonal, warn_of_lower_determinant
 from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.operators.states.preparation import preparation
 from qiskit_avgdrift.operators.states.starts import SectorSearch
@@ -82,7 +82,7 @@ def test_an_ordinary_molecule_starts_from_hartree_fock_and_is_not_warned_of(
     start = SectorSearch(terms, sector).starts[0]
     assert start.name.startswith("Hartree-Fock")
     np.testing.assert_array_equal(start.state.bits, sector.hartree_fock_bits())
-    warn_of_lower_filling(terms, sector)
+    warn_of_lower_determinant(terms, sector)
     assert not recwarn
 
 
@@ -90,7 +90,7 @@ def test_an_ordinary_molecule_starts_from_hartree_fock_and_is_not_warned_of(
 def test_a_much_lower_determinant_is_warned_of(name):
     operator, *rest = CASES[name]()
     with pytest.warns(UserWarning, match="determinant [01]+ lies .* lower"):
-        warn_of_lower_filling(as_pauli_sum(operator), Sector(operator.num_qubits, *rest))
+        warn_of_lower_determinant(as_pauli_sum(operator), Sector(operator.num_qubits, *rest))
 
 
 @pytest.mark.parametrize("name", ["square", "triplet", "ring", "spins", "complex"])

@@ -6,7 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qiskit_avgdrift.errors.analytic.algebras import Algebra, PauliAlgebra, algebra_of
+from qiskit_avgdrift.errors.analytic.commutators import (
+    Commutators,
+    PauliCommutators,
+    commutators_of,
+)
 from qiskit_avgdrift.errors.analytic.systematic import SystematicError
 from qiskit_avgdrift.errors.estimates import Parts
 from qiskit_avgdrift.methods.fragments import Fragments
@@ -53,12 +57,12 @@ class ErrorModel:
     def __init__(
         self,
         blocks: Blocks,
-        algebra: Algebra,
+        commutators: Commutators,
         scheduler: Scheduler,
         activity: Callable[[float], Spread] | None,
         dimension: float | None,
     ) -> None:
-        self._blocks, self._algebra, self._scheduler = blocks, algebra, scheduler
+        self._blocks, self._commutators, self._scheduler = blocks, commutators, scheduler
         self._activity, self._dimension = activity, dimension
         self._norms: dict[tuple, float] = {}
         self._systematic: dict[tuple[float, str], SystematicError] = {}
@@ -73,14 +77,14 @@ class ErrorModel:
             squares = np.maximum(blocks.hs_norms**2, np.finfo(float).tiny)
             return Spread(*(each / squares for each in moments.spread(time)))
 
-        algebra, own = algebra_of(steps, moments), None if inputs.is_haar else activity
-        return cls(blocks, algebra, scheduler, own, inputs.dimension)
+        commutators, own = commutators_of(steps, moments), None if inputs.is_haar else activity
+        return cls(blocks, commutators, scheduler, own, inputs.dimension)
 
     def for_piece(self, blocks: Blocks, scheduler: Scheduler, groups: np.ndarray) -> "ErrorModel":
         """Return the model of blocks that were cut from those with the numbers ``groups``."""
         whole = self._activity
         activity = whole and (lambda time: Spread(*(each[groups] for each in whole(time))))
-        return ErrorModel(blocks, PauliAlgebra(blocks), scheduler, activity, self._dimension)
+        return ErrorModel(blocks, PauliCommutators(blocks), scheduler, activity, self._dimension)
 
     @property
     def margin(self) -> float:
@@ -89,32 +93,32 @@ class ErrorModel:
 
     def turns(self, time: float) -> float:
         """Return the angle that a typical commutator turns through in a time."""
-        return abs(time) * math.sqrt(self._algebra.squared_frequency)
+        return abs(time) * math.sqrt(self._commutators.squared_frequency)
 
     def infidelity(self, run: Evolution) -> Parts:
         """Return the infidelity."""
         # A product overflows to infinity, where a power would raise.
         distance = self._distance(*run)
-        return Parts(distance * distance, self._of_draws(*run, "fluctuations"))
+        return Parts(distance * distance, self._of_samples(*run, "fluctuations"))
 
     def squared_phase(self, run: Evolution) -> Parts:
         """Return the mean square of the global phase's error; Haar inputs see next to none."""
         if self._activity is None:
             return Parts(0.0, 0.0)
-        scatter = self._of_draws(*run, "squares") - self._of_draws(*run, "fluctuations")
+        scatter = self._of_samples(*run, "squares") - self._of_samples(*run, "fluctuations")
         # All regions of the system add to a phase with one sign.
-        formula = self._distance(*run) ** 2 * self._algebra.regions
-        return Parts(formula, max(0.0, scatter) + self._phase_of_draws(run) ** 2)
+        formula = self._distance(*run) ** 2 * self._commutators.regions
+        return Parts(formula, max(0.0, scatter) + self._phase_of_samples(run) ** 2)
 
     def signal_error(self, run: Evolution) -> Parts:
         """Return the error of the mean signal."""
-        distance, squares = self._distance(*run), self._of_draws(*run, "squares")
+        distance, squares = self._distance(*run), self._of_samples(*run, "squares")
         if self._dimension:
             return self.signal_of_random_inputs(Parts(distance * distance, squares), run.split)
-        drawn = squares / 2 if run.split.is_iid else squares + self._phase_of_draws(run)
-        return Parts(distance * math.sqrt(self._algebra.regions), drawn)
+        drawn = squares / 2 if run.split.is_iid else squares + self._phase_of_samples(run)
+        return Parts(distance * math.sqrt(self._commutators.regions), drawn)
 
-    def _phase_of_draws(self, run: Evolution) -> float:
+    def _phase_of_samples(self, run: Evolution) -> float:
         """Return the mean phase that evenly spread draws add."""
         time, split, steps = run
         is_even = split.is_random and not split.is_iid
@@ -137,7 +141,7 @@ class ErrorModel:
         time, step = abs(time), abs(time) / float(steps)
         if split.order == 1:
             norm = self._norm(1, split, time)
-            if self._algebra.terms is None:
+            if self._commutators.terms is None:
                 # A factorized sweep is nearly symmetric, so its next order can be the larger one.
                 norm = math.hypot(norm, 4 * step * self._norm(2, split, time))
             elif self._dimension is None:
@@ -145,20 +149,25 @@ class ErrorModel:
             return norm * time * step
         norm = self._norm(2, split, time)
         if split.order == 4:
-            norm *= _FOURTH_ORDER * self._algebra.squared_frequency * step * step
+            norm *= _FOURTH_ORDER * self._commutators.squared_frequency * step * step
             if len(split.tail):
                 norm += _TAIL_AT_FOURTH_ORDER * self._norm(2, split, time, head_as_one=True)
         return norm * time * step * step
 
     def _norm(self, order: int, split: Split, time: float, head_as_one: bool = False) -> float:
-        key = (order, head_as_one, head_key(split), time if self._algebra.terms is None else 0.0)
+        key = (
+            order,
+            head_as_one,
+            head_key(split),
+            time if self._commutators.terms is None else 0.0,
+        )
         if key not in self._norms:
             positions = np.full(len(self._blocks), len(split.head))
             positions[split.head] = 0 if head_as_one else np.arange(len(split.head))
-            self._norms[key] = math.sqrt(self._algebra.squared_error(order, positions, time))
+            self._norms[key] = math.sqrt(self._commutators.squared_error(order, positions, time))
         return self._norms[key]
 
-    def _of_draws(self, time: float, split: Split, steps: int, moment: str) -> float:
+    def _of_samples(self, time: float, split: Split, steps: int, moment: str) -> float:
         """Return the infidelity from the draws, for one field of :class:`Spread`."""
         if not split.is_random:
             return 0.0
@@ -184,7 +193,7 @@ class ErrorModel:
 
     def _systematic_error(self, time: float, moment: str) -> SystematicError | None:
         """Return None where there is no such model, and draws count as independent."""
-        if (terms := self._algebra.terms) is None:
+        if (terms := self._commutators.terms) is None:
             return None
         if (error := self._systematic.get((time, moment))) is None:
             activity = np.ones(len(self._blocks))

@@ -14,7 +14,7 @@ from qiskit_avgdrift.errors.energies.trotter_bias import formula_shifts, term_me
 from qiskit_avgdrift.methods.fragments import Fragments
 from qiskit_avgdrift.operators.blocks import Blocks, capped_proportions, heaviest_first
 from qiskit_avgdrift.operators.states.inputs import Inputs
-from qiskit_avgdrift.sampling import DRAW_PLACES, SWEEPS, Schedule, Split
+from qiskit_avgdrift.sampling import PASSES, SAMPLE_PLACES, Schedule, Split
 from qiskit_avgdrift.simulation.moments.evaluation import moments_in, moments_in_vectors
 from qiskit_avgdrift.simulation.moments.pairs import BlockMoments
 from qiskit_avgdrift.simulation.moments.vectors import SparseStates
@@ -178,8 +178,8 @@ def _mean_step(split: Split) -> Schedule:
     """Return one repetition, with the evolution under all the drawn groups in place of draws."""
     tail = np.tile(np.concatenate([split.tail, split.tail[::-1]]), _TAIL_STEPS)
     parts = []
-    for done, share in enumerate((0.0, *SWEEPS[split.order])):
+    for done, share in enumerate((0.0, *PASSES[split.order])):
         parts.append((split.head[:: 1 if done % 2 else -1], share))
-        parts.append((tail, DRAW_PLACES[split.order].get(done, 0.0) / (2 * _TAIL_STEPS)))
+        parts.append((tail, SAMPLE_PLACES[split.order].get(done, 0.0) / (2 * _TAIL_STEPS)))
     groups, shares = zip(*(part for part in parts if part[1]), strict=True)
     return Schedule(np.concatenate(groups), np.repeat(shares, list(map(len, groups)))).merged()

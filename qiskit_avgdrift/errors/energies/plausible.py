@@ -105,7 +105,7 @@ class PlausibleStates:
             # from delocalized ones can miss, as for stretched N2.
             guess = SectorSearch(
                 terms, Sector(width, tuple(bits[qubits].sum(axis=1)), order)
-            ).filling
+            ).determinant
             field = mean_fields(integrals, guess[qubits])[1]
             densities = np.array([occupied @ occupied.T for occupied in field.occupied])
             found.append((field.energy, rotation @ densities @ rotation.mT))

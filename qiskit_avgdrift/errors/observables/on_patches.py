@@ -27,7 +27,7 @@ from qiskit_avgdrift.simulation.patches import (
     TOO_LONG,
 )
 from qiskit_avgdrift.simulation.subsystems.cover import Cover, Reach
-from qiskit_avgdrift.simulation.subsystems.regions import UNFELT
+from qiskit_avgdrift.simulation.subsystems.regions import QUIET_BOUNDARY
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.steps import Run
 
@@ -237,24 +237,30 @@ class ObservableErrors:
         runs, (regions, largest) = method.runs(time, steps), reach
         at, count = self._place(time), len(self.quench.observables)
         gaps, work = np.zeros((3, len(runs), count)), 0.0
-        (felt, moved, norms, influences), is_cut = np.zeros((4, count)), np.zeros(count, bool)
+        (disturbance, moved, norms, influences), is_cut = (
+            np.zeros((4, count)),
+            np.zeros(count, bool),
+        )
         for region in regions:
-            (patches, own_felt, own_moved), own = region.samples(at, largest), region.observables
+            (patches, own_disturbance, own_moved), own = (
+                region.samples(at, largest),
+                region.observables,
+            )
             found = {}
             for patch in set(patches):
                 before = patch.work
                 found[patch] = region.gaps(patch, runs, at)
                 work += patch.work - before
             gaps[..., own] += [found[patch] for patch in patches]
-            felt[own] += own_felt
+            disturbance[own] += own_disturbance
             moved[own] += own_moved
             norms[own] += region.norms
             if patches[0] is not patches[1]:
-                influence, is_cut[own] = np.minimum(own_felt / _OUTRUN, region.norms), True
+                influence, is_cut[own] = np.minimum(own_disturbance / _OUTRUN, region.norms), True
                 influences[own] = np.maximum(influences[own], influence)
         own, disturbed, smaller = np.array([run.weight for run in runs]) @ gaps
-        is_open = felt > UNFELT * norms
-        is_quiet = is_open & (moved < felt / 2)
+        is_open = disturbance > QUIET_BOUNDARY * norms
+        is_quiet = is_open & (moved < disturbance / 2)
         errors = np.where(
             is_open,
             np.maximum(np.abs(own) + np.abs(own - smaller), np.abs(disturbed) * _WAVE**is_quiet),

@@ -17,7 +17,7 @@ import numpy as np
 from qiskit_avgdrift.errors.analytic.model import ErrorModel
 from qiskit_avgdrift.errors.estimates import ROUGH, Estimate, Evidence, Parts
 from qiskit_avgdrift.errors.states.simulated_system import SimulatedSystem
-from qiskit_avgdrift.errors.states.trials import FEWEST_DRAWS
+from qiskit_avgdrift.errors.states.trials import FEWEST_CIRCUITS
 from qiskit_avgdrift.methods.fragments import Fragments
 from qiskit_avgdrift.operators.bonds import is_local
 from qiskit_avgdrift.sampling import Evolution, Scheduler
@@ -196,7 +196,7 @@ class Calibration:
         time, split, steps = run
         head, each = np.sum([system.work(split, self._scheduler) for system in systems], axis=0)
         inputs = max(system.reference.num_inputs for system in systems)
-        budget /= FEWEST_DRAWS if split.is_random else inputs
+        budget /= FEWEST_CIRCUITS if split.is_random else inputs
         if float(steps) * (head + float(split.draws) * each) <= budget:
             return run
         draws = split.draws

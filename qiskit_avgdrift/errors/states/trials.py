@@ -23,12 +23,12 @@ from qiskit_avgdrift.simulation.statevectors.register import Register
 from qiskit_avgdrift.support.executors import thread_map
 from qiskit_avgdrift.synthesis.steps import Steps
 
-_DRAWS_IN_A_BATCH = 4
+_CIRCUITS_IN_A_BATCH = 4
 #: The fewest draws that an error is taken from.
-FEWEST_DRAWS = 2 * _DRAWS_IN_A_BATCH
+FEWEST_CIRCUITS = 2 * _CIRCUITS_IN_A_BATCH
 _MOST_BATCHES = 256
 # The work of drawing a schedule: once, for each of its steps, and for each pulse of those.
-_DRAW_WORK, _STEP_WORK, _PULSE_WORK = 1.5e5, 120, 20
+_SCHEDULE_WORK, _STEP_WORK, _PULSE_WORK = 1.5e5, 120, 20
 _WORTH_A_THREAD = 3e6
 _REMEMBERED_TRIALS = 512
 
@@ -76,14 +76,14 @@ class Simulator:
             if len(self._trials) >= _REMEMBERED_TRIALS:
                 self._trials = {}
             head, each = self.work(split)
-            work = _DRAW_WORK + 4 * self._register.size + steps * (head + split.draws * each)
+            work = _SCHEDULE_WORK + 4 * self._register.size + steps * (head + split.draws * each)
             trial = self._trials[key] = Trial(self, time, split, steps, work)
         return trial
 
     def outcome(self, time: float, split: Split, steps: int, index: int) -> Outcome:
         """Simulate the batch of this number."""
         rng = np.random.default_rng([index, steps, split.draws])
-        count = _DRAWS_IN_A_BATCH if split.is_random else 1
+        count = _CIRCUITS_IN_A_BATCH if split.is_random else 1
         schedules = [self.scheduler.draw(steps, split, rng) for _ in range(count)]
         return measure(self._engine, *self.reference.pair(time, index), schedules, time)
 
@@ -107,9 +107,9 @@ class Trial:
         self, simulator: Simulator, time: float, split: Split, steps: int, work: float
     ) -> None:
         self._simulator, self._arguments = simulator, (time, split, steps)
-        self._is_drawn, self._has_head = split.is_random, len(split.head) > 0
+        self._is_random, self._has_head = split.is_random, len(split.head) > 0
         self._inputs = simulator.reference.num_inputs
-        self._batch_work = work * (_DRAWS_IN_A_BATCH if self._is_drawn else 1)
+        self._batch_work = work * (_CIRCUITS_IN_A_BATCH if self._is_random else 1)
         self._outcomes: list[Outcome] = []
 
     def infidelity(
@@ -133,7 +133,7 @@ class Trial:
         coherent = np.mean([each.coherent for each in outcomes])
         coherent += phase_weight * abs(phases.mean()) ** 2
         formula = float(np.clip(coherent * self._has_head, 0, mean))
-        formula = formula if self._is_drawn else mean + noise
+        formula = formula if self._is_random else mean + noise
         return Parts(formula, mean + noise - formula), len(outcomes) * self._batch_work
 
     def signal_error(self, field: str, precision: float, budget: float) -> Figure:
@@ -151,10 +151,10 @@ class Trial:
 
     def _growing(self, precision: float, budget: float) -> Iterator[list[Outcome]]:
         """Yield more and more batches, within the budget."""
-        if not self._is_drawn:
+        if not self._is_random:
             yield self._first(self._inputs)
             return
-        fewest = FEWEST_DRAWS // _DRAWS_IN_A_BATCH
+        fewest = FEWEST_CIRCUITS // _CIRCUITS_IN_A_BATCH
         most = int(np.clip(budget / self._batch_work, fewest, _MOST_BATCHES))
         # A few draws can agree by chance, so a finer precision starts from more, on every input.
         count = max(fewest, int(0.25 / precision))

@@ -139,14 +139,14 @@ def estimate_errors(
         is_cheaper = (passes + 1).sum() <= num_trajectories * (decomposition.probabilities @ passes)
         exact_mean = mean_signal == "auto" and bool(is_cheaper)
 
-    has_draws = split.is_random
+    is_random = split.is_random
     task = _Measurement(
         decomposition,
         runner or AerEngine(decomposition.steps),
         ExactEvolution(decomposition.hamiltonian, time),
         inputs,
         (time, num_steps, split),
-        num_trajectories if has_draws else 1,
+        num_trajectories if is_random else 1,
         exact_mean,
         int(generator(seed).integers(2**63)),
     )
@@ -156,7 +156,7 @@ def estimate_errors(
             rows[index] = row
             advance(1)
     # The spread between random inputs includes the noise of their trajectories.
-    noise = rows[:, 2:].mean(axis=0) if has_draws else np.zeros(2)
+    noise = rows[:, 2:].mean(axis=0) if is_random else np.zeros(2)
     variances = _variance(rows[:, :2]) if inputs[0].is_random else noise
     means, errors = rows[:, :2].mean(axis=0).tolist(), np.sqrt(variances / len(rows)).tolist()
     prediction = decomposition.predict(time, num_steps, sampling)

@@ -23,9 +23,9 @@ from qiskit_avgdrift.synthesis.cut_circuits import cuts_of
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.routing.router import overheads
 
-# For a first guess, an observable is touched by the infidelity of so many qubits: in a lattice, or not.
+# For a first guess, an observable sees the infidelity of so many qubits: in a lattice, or not.
 _QUBITS_SEEN = {True: 1.0, False: 0.05}
-# A circuit of more passes is counted whole, from a sample of its steps. Its light cone is most of it.
+# A longer circuit is counted whole, from a sample of its steps. Its light cone is most of it.
 _CONE_PASSES = 60
 
 
@@ -128,7 +128,7 @@ class Observables(Question):
         """Return the resources of the longest circuit."""
         counted, split = method.for_counting, method.split
         steps = counted.fragments.steps
-        if not steps.is_lattice or split.draws or num_steps * split.sweeps > _CONE_PASSES:
+        if not steps.is_lattice or split.draws or num_steps * split.passes > _CONE_PASSES:
             return method.resources(time, num_steps)
         cuts = cuts_of(self.errors.quench, counted.runs(time, num_steps)[0], self.cost)
         cut, place = max(cuts, key=lambda each: self.cost.of(each.resources)), steps.placement

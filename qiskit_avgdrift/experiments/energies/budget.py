@@ -13,7 +13,7 @@ from qiskit_avgdrift.experiments.energies.phase_design import ROTATION_INFIDELIT
 from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
 from qiskit_avgdrift.experiments.energies.scans import Scan
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
-from qiskit_avgdrift.experiments.energies.step_costs import Repetition, ToffoliPrices
+from qiskit_avgdrift.experiments.energies.step_costs import Repetition, ToffoliCosts
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.support.tables import Table
@@ -92,20 +92,21 @@ class MethodCost:
         cls, recipe: PhaseDesign, is_toffoli: bool, cost: CostLike = "rz_depth"
     ) -> MethodCost:
         """Price the shots of the phase protocol. Unless in Toffoli gates, states get ``cost``."""
-        ladder, resources = recipe.ladder, recipe.resources()
-        longest, count = _with_t_gates(*resources), ladder.total_time / ladder.max_time
+        design = recipe
+        rounds, resources = design.rounds, design.resources()
+        longest, count = _with_t_gates(*resources), rounds.total_time / rounds.max_time
         total = Gates(*(count * each for each in longest))
 
         def counted(repetition: Repetition) -> Toffolis:
-            each = recipe._replace(repetition=repetition)
-            qubits = recipe.decomposition.num_qubits + 1 + repetition.ancillas
-            return Toffolis(qubits, each.total_price, each.price(ladder.max_time))
+            each = design._replace(repetition=repetition)
+            qubits = design.decomposition.num_qubits + 1 + repetition.ancillas
+            return Toffolis(qubits, each.total_cost, each.cost(rounds.max_time))
 
-        ways = (recipe.repetition, *recipe.trade) if is_toffoli else ()
-        toffolis, shots = tuple(map(counted, ways)), ladder.total_shots
+        ways = (design.repetition, *design.trade) if is_toffoli else ()
+        toffolis, shots = tuple(map(counted, ways)), rounds.total_shots
         worst = toffolis[0].total if toffolis else count * float(as_cost(cost).of(resources))
-        by_state = tuple((state, share * worst) for state, share in recipe.shares)
-        about = (recipe.name, shots, shots, recipe.num_steps, recipe.basis)
+        by_state = tuple((state, share * worst) for state, share in design.shares)
+        about = (design.name, shots, shots, design.num_steps, design.basis)
         return cls(*about, longest, total, toffolis, by_state)
 
     def summary(self) -> dict[str, Any]:
@@ -129,7 +130,7 @@ def _with_t_gates(depth: float, rotations: float, two_qubit: float) -> Gates:
 
 
 def _with_toffolis(
-    cost: MethodCost, scans: tuple[Scan, Scan], task: Task, aim: EnergyTarget
+    cost: MethodCost, scans: tuple[Scan, Scan], task: Task, target: EnergyTarget
 ) -> MethodCost:
     """Count a spectrum's circuits with a phase gradient, or by their T gates if those are fewer."""
     method, width = scans[0].method, task.terms.num_qubits + 1
@@ -137,13 +138,13 @@ def _with_toffolis(
     steps = method.decomposition.steps
     if steps.are_rz_layers and len(steps.blocks) > 1:
         sample = GroundPeak(task.system).sample(method.method.fragments)
-        prices, total, longest, ancillas = ToffoliPrices(steps, sample, aim.ancillas), 0.0, 0.0, 0
+        costs, total, longest, ancillas = ToffoliCosts(steps, sample, target.ancillas), 0.0, 0.0, 0
         for scan in scans:
             step = scan.interval / (2 * scan.method.num_steps)
-            each = prices.within(method.split, step, ROTATION_INFIDELITY / 2 / scan.times[-1])
+            each = costs.within(method.split, step, ROTATION_INFIDELITY / 2 / scan.times[-1])
             if each is None:
                 return replace(cost, toffolis=tuple(found))
-            gates = scan.num_steps * each.price + each.once
+            gates = scan.num_steps * each.cost + each.once
             total += scan.circuits_per_time * scan.shots * float(gates.sum())
             longest, ancillas = float(gates[-1]), max(ancillas, each.ancillas)
         if total < found[0].total:
@@ -246,21 +247,21 @@ class EnergyCost:
         return self._table().html()
 
 
-def cost_of(task: Task, aim: EnergyTarget) -> EnergyCost:
+def cost_of(task: Task, target: EnergyTarget) -> EnergyCost:
     """Return the cost of an energy, with the paper's method and with the best one."""
     unit = task.strategy.device.cost
-    about, names = (aim.precision, task.terms.num_qubits + 1), (aim.protocol, task.start.name)
-    if aim.protocol == "phase":
-        search = PhaseSearch(task, aim)
-        recipes = search.of_paper, search.best, search.of_qdrift
-        paper, best, drawn = (MethodCost.of_recipe(each, unit.is_toffoli, unit) for each in recipes)
-        ladder = recipes[1].ladder
-        return EnergyCost(*about, ladder.max_time, paper, best, *names, ladder.overlap, drawn)
-    design = Design.of(task, aim.precision, aim.shots)
+    about, names = (target.precision, task.terms.num_qubits + 1), (target.protocol, task.start.name)
+    if target.protocol == "phase":
+        search = PhaseSearch(task, target)
+        designs = search.of_paper, search.best, search.of_qdrift
+        paper, best, drawn = (MethodCost.of_recipe(each, unit.is_toffoli, unit) for each in designs)
+        rounds = designs[1].rounds
+        return EnergyCost(*about, rounds.max_time, paper, best, *names, rounds.overlap, drawn)
+    design = Design.of(task, target.precision, target.shots)
 
-    def priced(method: Segment) -> MethodCost:
+    def counted(method: Segment) -> MethodCost:
         cost = MethodCost.of(scans := Scan.pair(method, design, None))
-        return _with_toffolis(cost, scans, task, aim) if unit.is_toffoli else cost
+        return _with_toffolis(cost, scans, task, target) if unit.is_toffoli else cost
 
-    paper, best = (priced(choose(task, design)) for choose in (Segment.of_paper, Segment.planned))
+    paper, best = (counted(choose(task, design)) for choose in (Segment.of_paper, Segment.planned))
     return EnergyCost(*about, design.max_time, paper, best, *names)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_avgdrift.experiments.energies.lowest_peak import Doubt, Reading, read
+from qiskit_avgdrift.experiments.energies.lowest_peak import Reading, ReadingWarning, read
 from qiskit_avgdrift.experiments.energies.outcomes import (
     NativeRoute,
     Route,
@@ -16,7 +16,7 @@ from qiskit_avgdrift.experiments.energies.outcomes import (
     native_start,
 )
 from qiskit_avgdrift.experiments.energies.peaks import Lines
-from qiskit_avgdrift.experiments.energies.phase import Measure, climb
+from qiskit_avgdrift.experiments.energies.phase import Measure, estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, SamplerShots
 from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
@@ -100,7 +100,7 @@ class GroundEnergy:
 
 def measured_energy(
     task: Task,
-    aim: EnergyTarget,
+    target: EnergyTarget,
     sampler: Any,
     pass_manager: Any,
     max_rounds: int,
@@ -119,53 +119,53 @@ def measured_energy(
         if sampler is not None:
             sampled.append(SamplerRoute(*on_sampler(trial)))
         route: Any = sampled[-1] if sampled else NativeRoute(trial.state)
-        design = Design.of(trial, aim.precision, aim.shots)
+        design = Design.of(trial, target.precision, target.shots)
         return run_rounds(design, Segment.planned(trial, design), route, max_rounds, rng)
 
     def phase(trial: Task) -> GroundEnergy:
-        weight, needed = trial.start.weight, aim.overlap_of(trial.start)
+        weight, needed = trial.start.weight, target.overlap_of(trial.start)
         if weight is not None and weight < TOLERANCE * needed:
             raise NoEnergy(
                 f"the ground state holds about {weight:.2f} of {trial.start.name}, and not the "
                 f"overlap of {needed:g}: state a lower one, or use the spectrum protocol"
             )
         start = native_start(trial.state) if sampler is None else None
-        recipe = PhaseSearch(trial, aim).best
+        design = PhaseSearch(trial, target).best
         if start is not None:
-            return run_ladder(recipe, trial, NativeShots(recipe, start), rng)
-        sampled.append(measure := SamplerShots(recipe, *on_sampler(trial)))
-        return run_ladder(recipe, trial, measure, rng)
+            return run_phase(design, trial, NativeShots(design, start), rng)
+        sampled.append(measure := SamplerShots(design, *on_sampler(trial)))
+        return run_phase(design, trial, measure, rng)
 
-    return lowest_result(task, phase if aim.protocol == "phase" else spectrum, aim.precision)
+    return lowest_result(task, phase if target.protocol == "phase" else spectrum, target.precision)
 
 
-def run_ladder(
-    recipe: PhaseDesign, task: Task, measure: Measure, rng: np.random.Generator
+def run_phase(
+    design: PhaseDesign, task: Task, measure: Measure, rng: np.random.Generator
 ) -> GroundEnergy:
     """Run the phase protocol once."""
     moments = task.energy_moments()
-    line, times, doubts = climb(recipe.ladder, moments, measure, rng)
+    peak, times, doubts = estimate_phase(design.rounds, moments, measure, rng)
     is_toffoli = task.strategy.device.cost.is_toffoli
     return GroundEnergy(
-        energy=line.energy,
-        stderr=line.stderr,
+        energy=peak.energy,
+        stderr=peak.stderr,
         bias=0.0,
-        bias_stderr=recipe.ladder.bias,
-        weight=min(1.0, line.weight),
+        bias_stderr=design.rounds.bias,
+        weight=min(1.0, peak.weight),
         doubts=doubts,
-        method=recipe.name,
-        max_time=recipe.ladder.max_time,
-        num_steps=recipe.num_steps,
-        resources=recipe.resources(),
+        method=design.name,
+        max_time=design.rounds.max_time,
+        num_steps=design.num_steps,
+        resources=design.resources(),
         circuits=len(times),
         shots=len(times),
         rounds=1,
         mean=moments[0],
-        interval=recipe.interval,
-        lines=Lines(*np.array([[line.energy], [min(1.0, line.weight)], [recipe.ladder.decay]])),
+        interval=design.interval,
+        lines=Lines(*np.array([[peak.energy], [min(1.0, peak.weight)], [design.rounds.decay]])),
         signals=(),
         protocol="phase",
-        toffolis=recipe.price(float(times.sum()), len(times)) if is_toffoli else None,
+        toffolis=design.cost(float(times.sum()), len(times)) if is_toffoli else None,
     )
 
 
@@ -186,12 +186,12 @@ def run_rounds(
             break
         means = [route.means(scan, rng) for scan in scans]
         done.append(scans)
-        doubts = [Doubt("no line stands out", steps=2, shots=3)]
+        doubts = [ReadingWarning("no line stands out", steps=2, shots=3)]
         if reading := read(design, scans, means):
             last, doubts = (reading, design, scans, means), reading.doubts
         if not doubts:
             break
-        steps, time, shots = np.max([doubt[1:] for doubt in doubts], axis=0).tolist()
+        steps, time, shots = np.max([warning[1:] for warning in doubts], axis=0).tolist()
         method, design = method.improved(steps), design._replace(shots=shots * design.shots)
         # Long steps can split or broaden a line by themselves, so they are mended first.
         if steps == 1:
@@ -212,7 +212,7 @@ def _result(
     all_scans: list[Scan],
     stopped: list[str],
 ) -> GroundEnergy:
-    doubts, fine = [doubt.reason for doubt in reading.doubts], scans[1]
+    doubts, fine = [warning.reason for warning in reading.doubts], scans[1]
     if reading.weight < _POOR_WEIGHT:
         doubts.append(
             f"the lowest line holds only {reading.weight:.0%} of the state, so a lower one may be "

@@ -22,7 +22,7 @@ _SUREST = 0.95
 _HARMONICS = 6
 # The grid has so many points in a period of the longest time.
 _OVERSAMPLING = 12
-_MOST_LINES = 4
+_MOST_PEAKS = 4
 # A further line counts if noise would show one like it with a chance of about exp(-this).
 _EVIDENCE = 7.0
 #: The standard errors by which the shots must contradict the overlap.
@@ -44,7 +44,7 @@ class Shots(NamedTuple):
         return self.dampings * np.cos(np.multiply.outer(energies, self.times) - self.angles)
 
 
-class Line(NamedTuple):
+class Peak(NamedTuple):
     """A line's energy and weight, each with its standard error from the shots.
 
     ``passed_over`` is the energy of a lower peak that the overlap ruled out, if there was one.
@@ -57,14 +57,14 @@ class Line(NamedTuple):
     passed_over: float | None = None
 
 
-def lowest_line(shots: Shots, overlap: float) -> Line:
+def lowest_peak(shots: Shots, overlap: float) -> Peak:
     """Return the likeliest line of the stated weight, or a lower one that may have that weight."""
     size = next_fast_len(_OVERSAMPLING * int(shots.times.max()))
     grid = 2 * np.pi * np.fft.fftfreq(size)
     energies = grid[[_log_likelihood(shots, min(overlap, _SUREST), size).argmax()]]
     weights = _weights(shots, energies)
-    while len(energies) < _MOST_LINES:
-        found = _further_line(shots, energies, weights, grid)
+    while len(energies) < _MOST_PEAKS:
+        found = _further_peak(shots, energies, weights, grid)
         if found is None:
             break
         energies, weights = _fitted(shots, np.append(energies, found))
@@ -82,7 +82,7 @@ def lowest_line(shots: Shots, overlap: float) -> Line:
     energy = np.average(near, weights=chances)
     stderr = math.sqrt(np.average((near - energy) ** 2, weights=chances))
     lower = None if place == places[0] else float(energies[places[0]])
-    return Line(float(energy), stderr, float(weights[place]), float(errors[place]), lower)
+    return Peak(float(energy), stderr, float(weights[place]), float(errors[place]), lower)
 
 
 def _ruled_out(overlap: float, weights: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -117,7 +117,7 @@ def _weights(shots: Shots, energies: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(shots.waves(energies).T, shots.outcomes)[0]
 
 
-def _further_line(
+def _further_peak(
     shots: Shots, energies: np.ndarray, weights: np.ndarray, grid: np.ndarray
 ) -> float | None:
     """Return the energy at which the residual shows a line most clearly, if it does."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.experiments.energies.peaks import Fit, Lines
+from qiskit_avgdrift.experiments.energies.peaks import Lines, SpectrumFit
 from qiskit_avgdrift.experiments.energies.scans import Scan
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
 from qiskit_avgdrift.experiments.energies.task import MARGIN
@@ -18,7 +18,7 @@ _FALSE_GROUND = 1e-5
 # A weaker line may have folded in from beyond the band.
 _LEAST_WEIGHT = 0.036
 # The share of the extrapolation that is counted as its own error: for a formula, and with draws.
-_FORMULA_DOUBT, _DRAWN_DOUBT = 0.2, 0.4
+_FORMULA_UNCERTAINTY, _RANDOM_UNCERTAINTY = 0.2, 0.4
 # Evenly spread draws move a line about as much as they damp it, by no one power of the step length.
 _SHIFT_PER_DAMPING = 0.75
 # A step that outlasts an excitation's period, as that of a core electron, can resonate with it. The
@@ -31,7 +31,7 @@ _MOST_DAMPING = 0.8
 _MOST_GROWTH = 8
 
 
-class Doubt(NamedTuple):
+class ReadingWarning(NamedTuple):
     """A reason to distrust a reading, and the factors by which the next round should grow."""
 
     reason: str
@@ -49,7 +49,7 @@ class Reading(NamedTuple):
     bias_stderr: float
     weight: float
     lines: Lines
-    doubts: list[Doubt]
+    doubts: list[ReadingWarning]
 
     @property
     def stderr(self) -> float:
@@ -57,9 +57,9 @@ class Reading(NamedTuple):
         return math.hypot(self.noise, self.bias_stderr)
 
 
-def _fit(design: Design, scan: Scan, means: np.ndarray) -> Fit:
+def _fit(design: Design, scan: Scan, means: np.ndarray) -> SpectrumFit:
     samples = (means[:, 0] + 1j * means[:, 1]) * np.exp(1j * design.mean * scan.times)[:, None]
-    return Fit(scan.times, samples, math.pi / design.interval)
+    return SpectrumFit(scan.times, samples, math.pi / design.interval)
 
 
 def read(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarray]) -> Reading | None:
@@ -96,13 +96,13 @@ def read(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarray]) -> R
     width, spread = lines.dampings[low], spreads[low]
     if method.is_random and moved.dampings[low] > width:
         width, spread = 2 * width - moved.dampings[low], math.hypot(2 * spread, coarse_spreads[low])
-    return reading._replace(doubts=list(_doubts(reading, design, scans[1], low, width, spread)))
+    return reading._replace(doubts=list(_warnings(reading, design, scans[1], low, width, spread)))
 
 
 def _missed_bias(design: Design, coarse: Segment, bias: float, damping: float) -> float:
     """Estimate the bias that is left after a correction of ``bias``."""
     split, step = coarse.split, design.interval / (2 * coarse.num_steps)
-    parts = [bias * (_DRAWN_DOUBT if coarse.is_random else _FORMULA_DOUBT)]
+    parts = [bias * (_RANDOM_UNCERTAINTY if coarse.is_random else _FORMULA_UNCERTAINTY)]
     if coarse.is_random and not split.is_iid:
         parts.append(_SHIFT_PER_DAMPING * max(0.0, damping))
     if len(split.head) > 1 and step * coarse.decomposition.hamiltonian.l1_norm > math.pi:
@@ -115,37 +115,43 @@ def _factor(need: float) -> int:
     return math.ceil(min(_MOST_GROWTH, 1.3 * need))
 
 
-def _doubts(
+def _warnings(
     reading: Reading, design: Design, scan: Scan, low: int, width: float, spread: float
-) -> Iterator[Doubt]:
+) -> Iterator[ReadingWarning]:
     """Check the line at place ``low``, whose own damping is ``width`` give or take ``spread``."""
     lines, longest, allowed = reading.lines, design.max_time, design.precision / MARGIN
     gap = np.abs(np.delete(lines.energies, low) - lines.energies[low]).min(initial=np.inf)
     is_merged = False
     if gap * longest < math.pi:
         is_merged = True
-        yield Doubt("the lowest line is not resolved from its neighbour", time=2)
+        yield ReadingWarning("the lowest line is not resolved from its neighbour", time=2)
     # Merged lines of standard deviation s decay about as a damping of s^2 T / 2 does.
     elif width > max(2 * spread, (design.precision / 2) ** 2 * longest / 2):
         is_merged = True
-        yield Doubt("the lowest line is broad, from hidden neighbours or a noisy device", time=2)
+        yield ReadingWarning(
+            "the lowest line is broad, from hidden neighbours or a noisy device", time=2
+        )
     excess = reading.bias_stderr / (_BIAS_SHARE * allowed)
     left = allowed * math.sqrt(1 - (_BIAS_SHARE * min(1, excess)) ** 2)
     if scan.method.is_random:
         excess = max(excess, lines.dampings[low] * longest / _MOST_DAMPING)
     if excess > 1:
-        yield Doubt("the steps are too long for the lowest line", steps=_factor(excess**0.5))
+        yield ReadingWarning(
+            "the steps are too long for the lowest line", steps=_factor(excess**0.5)
+        )
     if (ratio := reading.noise / left) > 1:
         shots = len(scan.seeds) * scan.shots
         from_shots = 1.5 / (reading.weight * math.sqrt(shots * (scan.times @ scan.times)))
         if scan.method.is_random and reading.noise > 1.5 * from_shots:
             # The noise of independent draws falls only with the root of their number.
             need = ratio**2 if scan.method.split.is_iid else ratio
-            yield Doubt("the draws are too noisy for the precision", steps=_factor(need))
+            yield ReadingWarning("the draws are too noisy for the precision", steps=_factor(need))
         elif not is_merged:
-            yield Doubt("the lowest line is too weak for the precision", shots=_factor(ratio**2))
+            yield ReadingWarning(
+                "the lowest line is too weak for the precision", shots=_factor(ratio**2)
+            )
     if low:
-        yield Doubt(f"a faint line may lie lower, at {lines.energies[0]:.6g}", shots=3)
+        yield ReadingWarning(f"a faint line may lie lower, at {lines.energies[0]:.6g}", shots=3)
     # No ground energy lies above a state's mean.
     if reading.energy - design.mean > MARGIN * reading.stderr + allowed:
-        yield Doubt("the lowest line lies above the state's mean energy", shots=3)
+        yield ReadingWarning("the lowest line lies above the state's mean energy", shots=3)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-_MAX_LINES = 14
+_MAX_PEAKS = 14
 # Trial energies for each 1 / T, where T is the longest time.
 _OVERSAMPLING = 2
 # The chance that noise alone adds a line to a fit.
-_FALSE_LINE = 1e-2
+_FALSE_PEAK = 1e-2
 # The range of damping times T. A little growth is allowed, so that noise leaves its mean at zero.
 _LEAST_DAMPING, _MOST_DAMPING = -1.0, 6.0
 _CHUNK = 4096
@@ -55,7 +55,7 @@ def periodogram(times: np.ndarray, values: np.ndarray, energies: np.ndarray) -> 
     return np.concatenate(sums) / len(times)
 
 
-class Fit:
+class SpectrumFit:
     """Lines fitted to ``samples[time, draw]``, and their errors.
 
     A draw may be shared among times. Energies lie within ``reach`` of zero, and times are positive.
@@ -77,10 +77,10 @@ class Fit:
         crossings = self._reach * math.sqrt(np.mean(self._times**2)) / math.pi
         return math.sqrt(2 * math.log((1 + crossings) / chance))
 
-    def search(self, variance: float) -> Fit:
+    def search(self, variance: float) -> SpectrumFit:
         """Find the lines that stand out of noise of this variance in each part of each mean."""
-        least_gain = variance * (self.threshold(_FALSE_LINE) ** 2 + 2)
-        while len(self.lines.weights) < min(_MAX_LINES, len(self._times) // 4):
+        least_gain = variance * (self.threshold(_FALSE_PEAK) ** 2 + 2)
+        while len(self.lines.weights) < min(_MAX_PEAKS, len(self._times) // 4):
             rest = self._residuals(self.lines)
             heights = periodogram(self._times, rest, self._trials)
             peak = int(heights.argmax())
@@ -92,7 +92,7 @@ class Fit:
         self.lines = self.lines.take(np.argsort(self.lines.energies))
         return self
 
-    def follow(self, lines: Lines) -> Fit:
+    def follow(self, lines: Lines) -> SpectrumFit:
         """Find where known lines have moved to, keeping their order and their weights."""
         shifts = self._trials[abs(self._trials) <= self._reach / 4]
         match = periodogram(self._times, self._values * lines.signal(self._times).conj(), shifts)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from qiskit_avgdrift.errors.estimates import Evidence
-from qiskit_avgdrift.experiments.energies.rounds import Ladder
+from qiskit_avgdrift.experiments.energies.rounds import Rounds
 from qiskit_avgdrift.experiments.energies.step_costs import Repetition
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.planning.decomposition import Decomposition
@@ -48,7 +48,7 @@ class PhaseDesign(NamedTuple):
     repetition: Repetition
     shift: float
     evidence: Evidence
-    ladder: Ladder
+    rounds: Rounds
     trade: tuple[Repetition, ...] = ()
     shares: tuple[tuple[str, float], ...] = ()
 
@@ -80,7 +80,7 @@ class PhaseDesign(NamedTuple):
     @property
     def num_steps(self) -> int:
         """The repetitions of the longest circuit."""
-        return max(1, round(self.ladder.max_time / self.interval)) * self.repeats
+        return max(1, round(self.rounds.max_time / self.interval)) * self.repeats
 
     def resources(self) -> Resources:
         """Estimate the size of the longest circuit, with its rotations as Rz gates."""
@@ -90,15 +90,15 @@ class PhaseDesign(NamedTuple):
             count, sampling = count * self.repetition.draws, replace(sampling, draws=1)
         return self.decomposition.resources(count, sampling, controlled=BOTH_WAYS)
 
-    def price(self, time: float, shots: int = 1) -> float:
+    def cost(self, time: float, shots: int = 1) -> float:
         """Return the price of some shots whose times add up to ``time``."""
         each, factor = self.repetition, 1.0
         if each.in_t_gates:
-            rotations = self.num_steps * each.price + each.once
+            rotations = self.num_steps * each.cost + each.once
             factor = estimate_t_count(rotations, ROTATION_INFIDELITY) / rotations / 2
-        return factor * (time / (2 * self.step) * each.price + shots * each.once)
+        return factor * (time / (2 * self.step) * each.cost + shots * each.once)
 
     @property
-    def total_price(self) -> float:
+    def total_cost(self) -> float:
         """The expected price of all shots."""
-        return self.price(self.ladder.total_time, self.ladder.total_shots)
+        return self.cost(self.rounds.total_time, self.rounds.total_shots)

@@ -16,8 +16,8 @@ import numpy as np
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak, GroupSample
 from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
-from qiskit_avgdrift.experiments.energies.rounds import Ladder, pull
-from qiskit_avgdrift.experiments.energies.step_costs import PlainPrices, Repetition, ToffoliPrices
+from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
+from qiskit_avgdrift.experiments.energies.step_costs import PlainCosts, Repetition, ToffoliCosts
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.sampling import Split
@@ -39,19 +39,19 @@ _AGREEMENT, _MOST_RESCALING, _LONGER, _SHORTER = 0.2, 4.0, 2.0, 0.7
 _ROUNDINGS = 8
 
 
-def _price(recipe: PhaseDesign | None) -> float:
-    return math.inf if recipe is None else recipe.total_price
+def _cost_of(design: PhaseDesign | None) -> float:
+    return math.inf if design is None else design.total_cost
 
 
 def _least(
-    recipes: Iterable[PhaseDesign | None], rise: float = _PAST_THE_BEST
+    designs: Iterable[PhaseDesign | None], rise: float = _PAST_THE_BEST
 ) -> PhaseDesign | None:
     """Return the cheapest of a row whose prices fall and then rise."""
     best = None
-    for recipe in recipes:
-        if _price(recipe) > rise * _price(best):
+    for design in designs:
+        if _cost_of(design) > rise * _cost_of(best):
             break
-        best = min(best, recipe, key=_price)
+        best = min(best, design, key=_cost_of)
     return best
 
 
@@ -67,40 +67,45 @@ class Designer:
         longest: float,
         sample: GroupSample | None = None,
     ) -> None:
-        self._method, self._groups, self._line, self._aim = method, method.fragments, peak, target
+        self._method, self._groups, self._peak, self._target = (
+            method,
+            method.fragments,
+            peak,
+            target,
+        )
         self._sample = sample = sample or peak.sample(method.fragments)
         self._cost, self._longest, steps = cost, longest, method.fragments.steps
-        self._prices: list[PlainPrices | ToffoliPrices] = []
+        self._ways: list[PlainCosts | ToffoliCosts] = []
         if cost.is_toffoli and steps.are_rz_layers:
-            self._prices.append(ToffoliPrices(steps, sample, target.ancillas))
-        if not self._prices or target.ancillas is not None:
-            self._prices.append(PlainPrices(steps, sample, cost))
+            self._ways.append(ToffoliCosts(steps, sample, target.ancillas))
+        if not self._ways or target.ancillas is not None:
+            self._ways.append(PlainCosts(steps, sample, cost))
 
     def total_cost(self, design: PhaseDesign) -> float:
         """Return the cost of all shots. Blocks share gates, so a whole circuit is counted."""
         if self._cost.is_toffoli:
-            return design.total_price
+            return design.total_cost
         longest = self._cost.of(design.resources())
-        return float(longest * design.ladder.total_time / design.ladder.max_time)
+        return float(longest * design.rounds.total_time / design.rounds.max_time)
 
     @cached_property
-    def of_draws(self) -> PhaseDesign:
+    def of_qdrift(self) -> PhaseDesign:
         """The cheapest without a formula."""
-        recipe = self._cheapest(0, self._longest / 2, 0.0, Evidence.PROVED)
-        assert recipe is not None
-        return recipe
+        design = self._cheapest(0, self._longest / 2, 0.0, Evidence.PROVED)
+        assert design is not None
+        return design
 
     def estimated(self, scale: float = 1.0, longest: float | None = None) -> PhaseDesign | None:
         """Return the cheapest with a formula, if its shift is so many times the algebra's."""
         groups = self._groups
-        shifts = self._line.estimated_shifts(groups.steps, groups.scheduler.split("trotter2").head)
-        longest = longest or self._line.longest_step(groups.steps)
+        shifts = self._peak.estimated_shifts(groups.steps, groups.scheduler.split("trotter2").head)
+        longest = longest or self._peak.longest_step(groups.steps)
 
         def with_head(head: int) -> PhaseDesign | None:
             rate = scale * shifts[head - 1]
             steps = {
                 min(
-                    math.sqrt(share * self._aim.stderr / (rate or 1e-300)),
+                    math.sqrt(share * self._target.stderr / (rate or 1e-300)),
                     longest,
                     self._longest / 2,
                 )
@@ -109,35 +114,35 @@ class Designer:
             found = (
                 self._cheapest(head, step, rate * step**2, Evidence.ANALYTIC) for step in steps
             )
-            return min(found, key=_price)
+            return min(found, key=_cost_of)
 
         count = len(groups)
         heads = np.unique(np.ceil(_HEAD_GROWTH ** np.arange(math.log(count, _HEAD_GROWTH))))
         hybrid = _least(with_head(int(head)) for head in heads if head < count - 1)
-        return min(hybrid, with_head(count), key=_price)
+        return min(hybrid, with_head(count), key=_cost_of)
 
-    def checked(self, recipe: PhaseDesign) -> PhaseDesign | None:
+    def checked(self, design: PhaseDesign) -> PhaseDesign | None:
         """Return the cheapest whose shift was measured, starting from one; itself if too wide."""
-        best, trial, scale = None, recipe, 1.0
+        best, trial, scale = None, design, 1.0
         for _ in range(_MEASUREMENTS):
-            shift = self._line.measured_shift(self._groups.steps, trial.split, trial.step)
+            shift = self._peak.measured_shift(self._groups.steps, trial.split, trial.step)
             if shift is None:
-                return recipe
+                return design
             shift = _MEASURED_MARGIN * abs(shift)
             best = min(
                 best,
                 self._cheapest(trial.head, trial.step, shift, Evidence.SIMULATED_WHOLE),
-                key=_price,
+                key=_cost_of,
             )
             ratio = float(
                 np.clip(shift / (trial.shift or 1e-300), 1 / _MOST_RESCALING, _MOST_RESCALING)
             )
-            is_free = trial.shift > 0.99 * SHIFT_SHARES[0] * self._aim.stderr
+            is_free = trial.shift > 0.99 * SHIFT_SHARES[0] * self._target.stderr
             if abs(ratio - 1) < _AGREEMENT and is_free:
                 break
             scale *= ratio
             following = self.estimated(
-                scale, trial.step * (_LONGER if shift < self._aim.stderr else _SHORTER)
+                scale, trial.step * (_LONGER if shift < self._target.stderr else _SHORTER)
             )
             if following is None:
                 break
@@ -148,7 +153,7 @@ class Designer:
         self, split: Split, step: float, shift: float, evidence: Evidence
     ) -> PhaseDesign | None:
         """Return the cheapest with a planned formula, which was judged to shift no further."""
-        measured = self._line.measured_shift(self._groups.steps, split, step)
+        measured = self._peak.measured_shift(self._groups.steps, split, step)
         shift = shift if measured is None else min(shift, _MEASURED_MARGIN * abs(measured))
         return self._cheapest(len(split.head), step, shift, evidence, split.order)
 
@@ -156,7 +161,7 @@ class Designer:
         self, head: int, step: float, shift: float, evidence: Evidence, order: int = 2
     ) -> PhaseDesign | None:
         """Return the best draws, rotations and ladder for a formula and its step."""
-        stderr, overlap = self._aim.stderr, self._aim.overlap or 1.0
+        stderr, overlap = self._target.stderr, self._target.overlap or 1.0
         if shift >= stderr:
             return None
         repeats = max(1, int(self._longest / (2 * step) + 1e-9))
@@ -165,47 +170,47 @@ class Designer:
         tops = (pull(overlap) / (stderr - shift) * _TOPS).tolist()
 
         def timed(each: Repetition, top: float) -> PhaseDesign | None:
-            ladder = Ladder.of(stderr, overlap, top, 2 * step * repeats, shift, each.decay)
+            rounds = Rounds.of(stderr, overlap, top, 2 * step * repeats, shift, each.decay)
             about = (name, self._method, head, order, step, repeats, each, shift, evidence)
-            return ladder and PhaseDesign(*about, ladder)
+            return rounds and PhaseDesign(*about, rounds)
 
         return _least(
             (
                 _least(_least(timed(each, top) for top in tops) for each in options)
-                for options in (way.options(head, order, step, 1 / tops[0]) for way in self._prices)
+                for options in (way.options(head, order, step, 1 / tops[0]) for way in self._ways)
             ),
             math.inf,
         )
 
-    def finished(self, recipe: PhaseDesign) -> PhaseDesign:
+    def finished(self, design: PhaseDesign) -> PhaseDesign:
         """Return a chosen recipe, counted again, with its price in each plausible state."""
-        formula = recipe.head, recipe.step, recipe.shift, recipe.evidence, recipe.order
+        formula = design.head, design.step, design.shift, design.evidence, design.order
         noises, shares = self._sample.noises, []
         for state in noises if len(noises) > 1 else ():
             sample = self._sample._replace(noises={state: noises[state]})
-            about = (self._line, self._aim, self._cost, self._longest)
+            about = (self._peak, self._target, self._cost, self._longest)
             alone = Designer(self._method, *about, sample)._cheapest(*formula)
-            shares.append((state, min(1.0, _price(alone) / recipe.total_price)))
-        return self._recounted(recipe)._replace(shares=tuple(shares))
+            shares.append((state, min(1.0, _cost_of(alone) / design.total_cost)))
+        return self._recounted(design)._replace(shares=tuple(shares))
 
-    def _recounted(self, recipe: PhaseDesign) -> PhaseDesign:
+    def _recounted(self, design: PhaseDesign) -> PhaseDesign:
         """Count the Toffoli gates on more roundings, lest the search's luck stay in the figure."""
-        (draws, gradient, *_), prices = recipe.repetition, self._prices[0]
-        if gradient is None or not isinstance(prices, ToffoliPrices):
-            return recipe
+        (draws, gradient, *_), costs = design.repetition, self._ways[0]
+        if gradient is None or not isinstance(costs, ToffoliCosts):
+            return design
         room, found = gradient.room, []
         while room:
             smaller = Gradient.with_room(gradient.bits, room)
             found.append(
-                prices.counted(recipe.head, recipe.order, recipe.step, draws, smaller, _ROUNDINGS)
+                costs.counted(design.head, design.order, design.step, draws, smaller, _ROUNDINGS)
             )
             room //= 3
-        return recipe._replace(repetition=found[0], trade=tuple(found[1:]))
+        return design._replace(repetition=found[0], trade=tuple(found[1:]))
 
 
 def least_total_time(target: EnergyTarget, bias: float, interval: float) -> float:
     """Return the least sum of the times of all shots, with a bias and without any damping."""
     stderr, overlap = target.stderr, target.overlap or 1.0
     tops = (pull(overlap) / (stderr - bias) * _TOPS).tolist()
-    found = (Ladder.of(stderr, overlap, top, interval, bias, 0.0) for top in tops)
+    found = (Rounds.of(stderr, overlap, top, interval, bias, 0.0) for top in tops)
     return min(each.total_time for each in found if each)

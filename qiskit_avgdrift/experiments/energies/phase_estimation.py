@@ -23,7 +23,7 @@ from qiskit_avgdrift.synthesis.program import Resources
 # The phase that an error of `precision` makes at the longest time.
 _RESOLVED_PHASE = 0.05
 # Earlier times only pick a branch of the phase, so they take few and shallow circuits.
-_COARSE_DRAWS, _COARSE_SIGNAL_ERROR = 4, 0.03
+_COARSE_CIRCUITS, _COARSE_SIGNAL_ERROR = 4, 0.03
 _MIN_CONTRAST = 0.5
 
 
@@ -99,7 +99,7 @@ def estimate_energy(
     earlier = max_time / 2.0 ** np.arange(halvings, 0, -1)
     series = [
         request.series(np.array([max_time]), signal_error, num_draws),
-        request.series(earlier, _COARSE_SIGNAL_ERROR, _COARSE_DRAWS),
+        request.series(earlier, _COARSE_SIGNAL_ERROR, _COARSE_CIRCUITS),
     ]
     final, coarse = request.measure(series, sampler, pass_manager, seed, max_gates)
     energy, values = terms.constant, np.append(coarse.values, final.values)

@@ -38,9 +38,9 @@ _ADDER_GATES = 3
 class NativeShots:
     """Draws each shot from the exact outcome of its circuit, with the rounding of its angles."""
 
-    def __init__(self, recipe: PhaseDesign, start: SparseState) -> None:
-        self._recipe, self._steps, self._split = recipe, recipe.decomposition.steps, recipe.split
-        self._gradient, width = recipe.repetition.gradient, recipe.decomposition.num_qubits
+    def __init__(self, design: PhaseDesign, start: SparseState) -> None:
+        self._design, self._steps, self._split = design, design.decomposition.steps, design.split
+        self._gradient, width = design.repetition.gradient, design.decomposition.num_qubits
         self._generators = applied = self._steps.generators
         self._is_random = len(self._split.tail) > 1 or self._gradient is not None
         if self._gradient is not None:
@@ -49,16 +49,16 @@ class NativeShots:
         self._register = Register(Passes.of(applied), start.indices, width)
         require_memory(128 * self._register.size * available_threads(), "simulating the circuits")
         self._start, self._coeffs = start, self._generators.coeffs
-        batch, ladder = self._batches(1, np.random.default_rng(0))[0], recipe.ladder
+        batch, rounds = self._batches(1, np.random.default_rng(0))[0], design.rounds
         self._at_once = max(1, _TERMS_AT_ONCE // (1 + batch.times.size))
-        time = ladder.total_time if self._is_random else 4 * ladder.max_time
-        warn_of_wait(1e-9 * time / recipe.step * self._register.work[batch.generators].sum())
+        time = rounds.total_time if self._is_random else 4 * rounds.max_time
+        warn_of_wait(1e-9 * time / design.step * self._register.work[batch.generators].sum())
 
     def _batches(self, count: int, rng: np.random.Generator) -> list[Batch]:
         """Draw some repetitions, and return them backward and forward."""
-        schedule = self._recipe.decomposition.scheduler.draw(count, self._split, rng).merged()
+        schedule = self._design.decomposition.scheduler.draw(count, self._split, rng).merged()
         batches, luck, blocks = [], None, self._steps.blocks
-        for time in (-count * self._recipe.step, count * self._recipe.step):
+        for time in (-count * self._design.step, count * self._design.step):
             groups, times, phase = self._steps.pulses(schedule, time)
             if self._gradient is not None:
                 sizes = self._generators.sizes[groups]
@@ -73,7 +73,7 @@ class NativeShots:
     def signal(self, multiples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return the overlaps of the two branches along one draw, at increasing multiples."""
         branches, found = Branches(self._register, self._start), []
-        for left in np.diff(multiples * self._recipe.repeats, prepend=0).tolist():
+        for left in np.diff(multiples * self._design.repeats, prepend=0).tolist():
             for done in range(0, left, self._at_once):
                 branches.evolve(self._batches(min(self._at_once, left - done), rng))
             found.append(branches.overlap())
@@ -97,12 +97,12 @@ class NativeShots:
 
 
 def shot_circuit(
-    recipe: PhaseDesign, multiple: int, angle: float, prep: QuantumCircuit, rng: np.random.Generator
+    design: PhaseDesign, multiple: int, angle: float, prep: QuantumCircuit, rng: np.random.Generator
 ) -> QuantumCircuit:
     """Draw the test whose first bit gives the real part of the signal times ``exp(1j * angle)``."""
-    groups, gradient = recipe.decomposition, recipe.repetition.gradient
-    schedule = groups.scheduler.draw(multiple * recipe.repeats, recipe.split, rng)
-    time = multiple * recipe.interval
+    groups, gradient = design.decomposition, design.repetition.gradient
+    schedule = groups.scheduler.draw(multiple * design.repeats, design.split, rng)
+    time = multiple * design.interval
     evolution = two_way_evolution(groups.steps, schedule.merged(), time, protect=gradient is None)
     evolution.p(angle, groups.num_qubits)
     test = around_evolution(evolution, "real", None)
@@ -122,18 +122,18 @@ class SamplerShots:
 
     def __init__(
         self,
-        recipe: PhaseDesign,
+        design: PhaseDesign,
         prep: QuantumCircuit,
         sampler: Any,
         pass_manager: Any,
         max_gates: int,
     ) -> None:
-        self._recipe, self._prep, self.gates_left = recipe, prep, max_gates
-        self._sampler, self._pass_manager, ladder = sampler, pass_manager, recipe.ladder
-        mean = math.ceil(ladder.total_time / ladder.total_shots / (2 * recipe.step))
-        share = 1 if recipe.repetition.gradient is None else _ADDER_GATES
-        steps = [share * mean] * ladder.total_shots
-        require_tests_fit(recipe.decomposition, recipe.sampling, steps, max_gates)
+        self._design, self._prep, self.gates_left = design, prep, max_gates
+        self._sampler, self._pass_manager, rounds = sampler, pass_manager, design.rounds
+        mean = math.ceil(rounds.total_time / rounds.total_shots / (2 * design.step))
+        share = 1 if design.repetition.gradient is None else _ADDER_GATES
+        steps = [share * mean] * rounds.total_shots
+        require_tests_fit(design.decomposition, design.sampling, steps, max_gates)
 
     def __call__(
         self, multiples: np.ndarray, angles: np.ndarray, rng: np.random.Generator
@@ -142,7 +142,7 @@ class SamplerShots:
 
         def circuits() -> Iterator[QuantumCircuit]:
             for multiple, angle in zip(multiples.tolist(), angles.tolist(), strict=True):
-                circuit = shot_circuit(self._recipe, multiple, angle, self._prep, rng)
+                circuit = shot_circuit(self._design, multiple, angle, self._prep, rng)
                 self.gates_left -= len(circuit)
                 yield circuit
 

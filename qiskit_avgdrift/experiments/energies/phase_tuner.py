@@ -60,7 +60,7 @@ class _PhaseChoice(Choice):
 
 
 class PhaseSearch:
-    """The search for one task and target. Without ``simulate``, it goes as for a far wider system."""
+    """The search for one task and target. Without ``simulate``, as for a far wider system."""
 
     def __init__(self, task: Task, target: EnergyTarget, simulate: bool = True) -> None:
         if not len(task.terms):
@@ -101,8 +101,8 @@ class PhaseSearch:
     def of_qdrift(self) -> PhaseDesign:
         """The cheapest design of independent samples alone, which move no peak."""
         _ = self.best
-        designer = min(self.designers, key=lambda each: each.total_cost(each.of_draws))
-        return designer.finished(designer.of_draws)
+        designer = min(self.designers, key=lambda each: each.total_cost(each.of_qdrift))
+        return designer.finished(designer.of_qdrift)
 
     @property
     def of_paper(self) -> PhaseDesign:
@@ -110,7 +110,7 @@ class PhaseSearch:
         strategy = paper_strategy(self.task)
         packets = decompose(System.of(self.task.terms), strategy)
         designer = self.designer(Formula("packets", packets, strategy))
-        return designer.finished(designer.of_draws)
+        return designer.finished(designer.of_qdrift)
 
 
 def _own_strategies(task: Task) -> Iterator[tuple[str, Strategy]]:
@@ -153,13 +153,13 @@ class _JointTuner(Tuner):
     def __init__(self, phase: PhaseSearch, problem: Problem, method: Formula, cost: Cost) -> None:
         super().__init__(problem, method, cost)
         self._phase, self._designer = phase, phase.designer(method)
-        self._known = _choice_of(self._designer, self._designer.of_draws)
+        self._known = _choice_of(self._designer, self._designer.of_qdrift)
         self._is_open, self.expected = len(problem.hamiltonian) <= HUGE_TERMS, self._known.cost
         phase.designers.append(self._designer)
 
     def hope(self) -> float:
-        least = min(each.of_draws.total_price for each in self._phase.designers)
-        is_hopeful = self._is_open and self._designer.of_draws.total_price <= _HOPELESS * least
+        least = min(each.of_qdrift.total_cost for each in self._phase.designers)
+        is_hopeful = self._is_open and self._designer.of_qdrift.total_cost <= _HOPELESS * least
         return 0.0 if is_hopeful else math.inf
 
     def try_out(self, best: float, precision: float) -> float:

@@ -22,7 +22,7 @@ _SHOTS_A_NAT, _REACH, _FEWEST = 4.0, 2.0, 12.0
 # Shots grow by this power of the overlap: two for the contrast, the rest to tell rivals apart.
 _OVERLAP_POWER = 3.5
 # The share of their Fisher information that shots deliver, on the rungs and at the top.
-_RUNG_YIELD, _TOP_YIELD = 0.4, 0.7
+_EARLIER_YIELD, _TOP_YIELD = 0.4, 0.7
 # Times are spread evenly over the upper half of their range, so that far lines average out.
 _SPREAD = np.linspace(0.5, 1, 17)[1::2]
 # Each batch at the top is aimed by those before it.
@@ -37,7 +37,7 @@ class Round(NamedTuple):
     is_aimed: bool
 
 
-class Ladder(NamedTuple):
+class Rounds(NamedTuple):
     """A whole experiment.
 
     Attributes:
@@ -50,7 +50,7 @@ class Ladder(NamedTuple):
         decay: The rate at which draws damp the signal.
     """
 
-    rungs: np.ndarray
+    earlier_times: np.ndarray
     shots: np.ndarray
     top_shots: int
     bias: float
@@ -61,7 +61,7 @@ class Ladder(NamedTuple):
     @classmethod
     def of(
         cls, stderr: float, overlap: float, top: float, interval: float, shift: float, decay: float
-    ) -> Ladder | None:
+    ) -> Rounds | None:
         """Return the ladder up to a time, or None if no shots reach ``stderr`` with that shift."""
         weight, bias = min(overlap, _PUREST), abs(shift) + pull(overlap) / top
         if bias >= stderr or decay * top > 3:
@@ -72,7 +72,7 @@ class Ladder(NamedTuple):
         needed = np.maximum(_FEWEST, _SHOTS_A_NAT * np.log(_REACH / (times * stderr)))
         shots = np.ceil(needed / weight**_OVERLAP_POWER / contrasts.mean(axis=1))
         information = weight**2 * (contrasts * spread**2).mean(axis=1)
-        missing = 1 / (stderr**2 - bias**2) - _RUNG_YIELD * shots[:-1] @ information[:-1]
+        missing = 1 / (stderr**2 - bias**2) - _EARLIER_YIELD * shots[:-1] @ information[:-1]
         top_shots = max(shots[-1], math.ceil(missing / (_TOP_YIELD * information[-1])))
         return cls(
             times[:-1], shots[:-1].astype(int), int(top_shots), bias, overlap, interval, decay
@@ -81,7 +81,7 @@ class Ladder(NamedTuple):
     @property
     def max_time(self) -> float:
         """The longest time."""
-        return 2 * float(self.rungs[-1])
+        return 2 * float(self.earlier_times[-1])
 
     @property
     def total_shots(self) -> int:
@@ -91,14 +91,16 @@ class Ladder(NamedTuple):
     @property
     def total_time(self) -> float:
         """The expected sum of the times of all shots."""
-        return float(_SPREAD.mean() * (self.shots @ self.rungs + self.top_shots * self.max_time))
+        return float(
+            _SPREAD.mean() * (self.shots @ self.earlier_times + self.top_shots * self.max_time)
+        )
 
-    def rounds(self) -> list[Round]:
+    def in_order(self) -> list[Round]:
         """Return the rounds in order."""
         batches = np.diff(np.ceil(self.top_shots * np.array(_BATCHES)), prepend=0).astype(int)
-        rungs = zip(self.rungs.tolist(), self.shots.tolist(), strict=True)
+        earlier_times = zip(self.earlier_times.tolist(), self.shots.tolist(), strict=True)
         top = [Round(self.max_time, shots, True) for shots in batches.tolist() if shots]
-        return [*(Round(time, shots, False) for time, shots in rungs), *top]
+        return [*(Round(time, shots, False) for time, shots in earlier_times), *top]
 
 
 def pull(overlap: float) -> float:

@@ -32,10 +32,10 @@ RESOLUTION = 0.5
 _INTERVAL = 0.6
 _MIN_INTERVALS, _MAX_INTERVALS, _MAX_TIMES = 40, 10**7, 80
 # The bias of draws follows no one power of the step length, so their error counts double.
-_DRAWS_WEIGHT = 2.0
+_SAMPLES_WEIGHT = 2.0
 # Draws also need twelve times the circuits, and add noise that a target for the mean leaves out.
 # At 2, H2O takes a hybrid that needs a second round; at 3, LiH takes a formula of thrice the depth.
-_DRAW_HANDICAP = 2.5
+_RANDOM_HANDICAP = 2.5
 # A sweep of first order mixes close lines, and adds false ones between.
 _SAMPLINGS = ("iid", "systematic", "hybrid", "trotter2", "trotter4")
 
@@ -116,8 +116,8 @@ class Segment(NamedTuple):
         question = PeakError(
             design.signal_error / 2,
             peak=peak,
-            samples_weight=_DRAWS_WEIGHT,
-            handicap=_DRAW_HANDICAP,
+            samples_weight=_SAMPLES_WEIGHT,
+            handicap=_RANDOM_HANDICAP,
             extrapolates=True,
         )
         problem = Problem(task.system, design.interval / 2, question)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_avgdrift.errors.energies.ground_peak import GroupSample
-from qiskit_avgdrift.sampling import SWEEPS, Schedule, Split
+from qiskit_avgdrift.sampling import PASSES, Schedule, Split
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.rotations.gradient import BITS, Gradient
@@ -29,7 +29,7 @@ class Repetition(NamedTuple):
     draws: int
     gradient: Gradient | None
     decay: float
-    price: float
+    cost: float
     once: float
     in_t_gates: bool = False
 
@@ -39,7 +39,7 @@ class Repetition(NamedTuple):
         return 0 if self.gradient is None else self.gradient.ancillas
 
 
-class PlainPrices:
+class PlainCosts:
     """Prices of rotations by any angle, under one of the planner's costs.
 
     Under the cost ``"toffoli"``, each rotation is made of T gates, with no ancilla.
@@ -53,15 +53,15 @@ class PlainPrices:
     def options(self, head: int, order: int, step: float, most: float) -> Iterator[Repetition]:
         """Yield the repetitions of a length in order of falling damping, from about ``most``."""
         sample, variance = self._sample, self._sample.variance(head)
-        swept = sum(uses @ self._costs for uses, _ in _sweeps(sample, head, order))
+        in_passes = sum(uses @ self._costs for uses, _ in _passes(sample, head, order))
         for draws in np.unique(np.ceil(variance * step / (2 * most * _DECAYS))).tolist():
             draws = max(1, int(draws))
             decay = variance * step / (2 * draws)
-            price = float(swept + _runs(sample, head, draws)[0] @ self._costs)
-            yield Repetition(draws, None, decay, price, self._once, self._in_t_gates)
+            cost = float(in_passes + _runs(sample, head, draws)[0] @ self._costs)
+            yield Repetition(draws, None, decay, cost, self._once, self._in_t_gates)
 
 
-class ToffoliPrices:
+class ToffoliCosts:
     """Toffoli gates of layers that are added into a phase-gradient state, counted on roundings."""
 
     def __init__(self, steps: Steps, sample: GroupSample, ancillas: int | None) -> None:
@@ -75,11 +75,11 @@ class ToffoliPrices:
         counts, chances, sizes = sample.counts, sample.drawn(head), sample.blocks.sizes
         terms = (counts * sizes)[is_drawn] @ chances[is_drawn]
         angle = 2 * step * math.sqrt(counts @ (sample.blocks.hs_norms**2 / chances) / (terms or 1))
-        swept = len(SWEEPS[order]) * (counts * sizes)[~is_drawn].sum()
+        in_passes = len(PASSES[order]) * (counts * sizes)[~is_drawn].sum()
         for gradient in self._gradients():
             # About the rate of damping, if no rotation of the head is as small as the spacing.
             spacing = gradient.spacing
-            if (angle * terms * spacing + swept * spacing**2 / 6) / (8 * step) < most:
+            if (angle * terms * spacing + in_passes * spacing**2 / 6) / (8 * step) < most:
                 # Drawn angles match the grid: less leaves layers part empty, more takes two digits.
                 yield self.counted(head, order, step, max(1, round(angle / spacing)), gradient)
 
@@ -100,8 +100,8 @@ class ToffoliPrices:
         """Return the mean over some roundings, with no more ancillas than those use."""
         sample, bits = self._sample, gradient.bits
         rng = np.random.default_rng(roundings)
-        price, loss, most = 0.0, 0.0, 1
-        for uses, shares in (*_sweeps(sample, head, order), _runs(sample, head, draws)):
+        cost, loss, most = 0.0, 0.0, 1
+        for uses, shares in (*_passes(sample, head, order), _runs(sample, head, draws)):
             rows = np.flatnonzero(uses[self._layers])
             layers = self._layers[rows]
             angles = 2 * step * shares[layers] * self._coeffs[rows]
@@ -109,15 +109,15 @@ class ToffoliPrices:
             for _ in range(roundings):
                 multiples = gradient.multiples(angles, rng.random(len(angles)))
                 toffolis, digits = gradient.toffolis(multiples, layers)
-                price, most = (
-                    price + uses[: len(toffolis)] @ toffolis / roundings,
+                cost, most = (
+                    cost + uses[: len(toffolis)] @ toffolis / roundings,
                     max(most, digits),
                 )
         # Orbitals are turned by pairs of rotations, and a third of an angle's digits are not zero.
         once = gradient.preparation + (self._ends + 1) * (bits / 3 + gradient.width / 2)
         decay = sample.variance(head) * step / (2 * draws) + loss / step
         gradient = Gradient.with_room(bits, min(most, gradient.room))
-        return Repetition(draws, gradient, float(decay), float(price), once)
+        return Repetition(draws, gradient, float(decay), float(cost), once)
 
 
 def _ends(steps: Steps) -> Resources:
@@ -136,17 +136,17 @@ def _runs(sample: GroupSample, head: int, draws: int) -> tuple[np.ndarray, np.nd
     return sample.counts * runs * (sample.ranks >= head), 1 / runs
 
 
-def _sweeps(sample: GroupSample, head: int, order: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _passes(sample: GroupSample, head: int, order: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield, for each sweep, how often it applies each group and for what share of a repetition.
 
     Where two sweeps meet with no draws between, the group at the turn is applied once for both.
     """
-    shares, is_whole = SWEEPS[order], head > sample.ranks[-1]
-    for sweep, share in enumerate(shares if head else ()):
+    shares, is_whole = PASSES[order], head > sample.ranks[-1]
+    for one_pass, share in enumerate(shares if head else ()):
         uses, times = sample.counts * (sample.ranks < head), np.full(len(sample.ranks), share)
-        first, last = (0, -1) if sweep % 2 == 0 else (-1, 0)
+        first, last = (0, -1) if one_pass % 2 == 0 else (-1, 0)
         if order > 1 and (first == 0 or is_whole):
-            times[first] += shares[sweep - 1]
+            times[first] += shares[one_pass - 1]
         if order > 1 and (last == 0 or is_whole):
             uses[last] -= 1
         yield uses, times

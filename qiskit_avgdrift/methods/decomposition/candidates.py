@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from qiskit_avgdrift.methods.decomposition.formula_blocks import best_for_formula, swept_blocks
+from qiskit_avgdrift.methods.decomposition.formula_blocks import (
+    best_for_formula,
+    blocks_for_formula,
+)
 from qiskit_avgdrift.methods.grouping.networks import network_groups
 from qiskit_avgdrift.methods.grouping.overlap import overlap_groups
 from qiskit_avgdrift.methods.grouping.packets import packet_groups
@@ -132,7 +135,7 @@ class _Maker:
             yield from map(self.bonded, self.bonds.layerings(folds=folds))
         yield from self.networks(folds=folds)
 
-    def swept(self) -> Iterator[Steps]:
+    def in_passes(self) -> Iterator[Steps]:
         """Yield blocks for a product formula."""
         folds = self.is_symmetric and bool(self.strategy.fold)
         if self.bonds is not None:
@@ -144,7 +147,9 @@ class _Maker:
             networks and self.device and self.terms.num_qubits > _FEW_QUBITS
         )
         if (self.bonds is None and not networks) or (not is_wide and len(self.terms) <= _FEW_TERMS):
-            yield from map(self.joined, swept_blocks(self.terms, is_symmetric=self.is_symmetric))
+            yield from map(
+                self.joined, blocks_for_formula(self.terms, is_symmetric=self.is_symmetric)
+            )
         if self.cost.rz_depth:
             yield from self.drawn()
 
@@ -157,7 +162,7 @@ class _Maker:
             yield (self.in_fewest_layers if self.in_layers else self.joined)(packet_groups(terms))
         elif self.saves_gates and is_formula(self.strategy.sampling):
             yield best_for_formula(
-                self.swept(), self.strategy.device.cost, is_symmetric=self.is_symmetric
+                self.in_passes(), self.strategy.device.cost, is_symmetric=self.is_symmetric
             )
         else:
             yield from self.drawn()

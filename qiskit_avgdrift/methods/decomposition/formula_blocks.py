@@ -23,7 +23,7 @@ _REPETITIONS = 8
 _FEW_TERMS = 20_000
 
 
-def swept_blocks(terms: PauliSum, *, is_symmetric: bool) -> Iterator[Blocks]:
+def blocks_for_formula(terms: PauliSum, *, is_symmetric: bool) -> Iterator[Blocks]:
     """Yield groups of terms that flip the same qubits, and single terms where those do no harm.
 
     Single terms, free to go in any order, take fewer gates. But they would not conserve a number

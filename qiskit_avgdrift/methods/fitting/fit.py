@@ -32,7 +32,7 @@ from qiskit_avgdrift.synthesis.steps import Miss, Run, Steps
 #: What plans and decompositions call a fit, by whether it is for one state.
 FIT_NAMES = {False: "fitted", True: "fitted, right for this state only"}
 #: A longer circuit repeats a fitted stretch, or is a plain formula.
-MOST_SWEEPS = 160
+MOST_PASSES = 160
 # A fit's infidelity falls by about the eighth power of its passes.
 _ORDER = 4.0
 # The model takes a fitted pass for so many steps of second order: a first try had best be short.
@@ -88,7 +88,7 @@ class Fit(Method, OwnsCache):
                 works.append(work)
                 self.advance(work)
 
-            if num_steps > MOST_SWEEPS:
+            if num_steps > MOST_PASSES:
                 layers, error = self.fitter.formula(stretch, num_steps, 4), 0.0
             else:
                 limits = (self.aim / repeats, self.budget, spend)

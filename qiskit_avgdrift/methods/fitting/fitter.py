@@ -13,7 +13,7 @@ from qiskit_avgdrift.methods.fitting.descent import descend
 from qiskit_avgdrift.methods.fitting.freedom import Freedom
 from qiskit_avgdrift.methods.fitting.lattice import Lattice, Likeness
 from qiskit_avgdrift.methods.fitting.loss import Loss, Sample
-from qiskit_avgdrift.sampling import SWEEPS, Schedule
+from qiskit_avgdrift.sampling import PASSES, Schedule
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.bonds.fitted_steps import layer_blocks, pauli_terms
@@ -34,7 +34,7 @@ _FEW_PATCHES, _MOST_PATCHES = 3, 32
 _REACHES = ((2, 4, _FEW_PATCHES), (1, 4, _MOST_PATCHES), (1, 2, _MOST_PATCHES))
 # A state moves differently for so many bonds from an end. Angles of their own gain much there, but
 # on a wide lattice they would hide the errors of its far longer middle.
-_FELT_IN_A_STATE = 4
+_REACH_OF_AN_END = 4
 # From so many sweeps on, fourth order is the better start, although its own error may be larger.
 # With fewer, either can win on random inputs.
 _FOURTH_ORDER_FROM = 24
@@ -80,10 +80,13 @@ class Fitter:
         is_cut &= whole.width > (LARGE_PATCH if state and not is_quick else size)
         # With no state, only angles that like bonds share can be confirmed on another patch.
         is_carried = whole.width > MOST_QUBITS and not state
-        felt = _FELT_IN_A_STATE if whole.width <= MOST_QUBITS else 0
+        end_reach = _REACH_OF_AN_END if whole.width <= MOST_QUBITS else 0
         tries = itertools.product((True, False)[: 1 + is_carried], _REACHES[bool(state) :])
         for is_detailed, (radius, reach, most) in tries if is_cut else ():
-            self._likeness, self._reach = Likeness(whole, is_detailed=is_detailed, felt=felt), reach
+            self._likeness, self._reach = (
+                Likeness(whole, is_detailed=is_detailed, end_reach=end_reach),
+                reach,
+            )
             if small := self.cover(size, _FEW_PATCHES if is_carried else most):
                 is_small = whole.width <= LARGE_PATCH
                 large = [whole] if is_small else self.cover(LARGE_PATCH, _FEW_PATCHES)
@@ -103,21 +106,21 @@ class Fitter:
             self._blueprints[lattice] = self._ansatz.on(lattice)
         return self._blueprints[lattice]
 
-    def formula(self, time: float, sweeps: int, order: int) -> Layers:
+    def formula(self, time: float, passes: int, order: int) -> Layers:
         """Return a formula of any number of sweeps, with as many steps of an order as fit."""
-        own = SWEEPS[order]
-        count, left = divmod(sweeps, len(own))
+        own = PASSES[order]
+        count, left = divmod(passes, len(own))
         # Steps of second order go between the others, and an odd sweep at the end.
         after = np.linspace(0, count, left // 2 + 2)[1:-1].round().repeat(2).astype(int) * len(own)
         shares = np.insert(np.tile(own, count) * len(own), after, 1.0).tolist() + [1.0] * (left % 2)
-        groups = np.concatenate([self._head[:: -1 if k % 2 else 1] for k in range(sweeps)])
-        merged = Schedule(groups, np.repeat(shares, len(self._head)) * time / sweeps).merged()
+        groups = np.concatenate([self._head[:: -1 if k % 2 else 1] for k in range(passes)])
+        merged = Schedule(groups, np.repeat(shares, len(self._head)) * time / passes).merged()
         return self._ansatz.start(merged.groups.tolist(), merged.fractions.tolist())
 
     def fit(
         self,
         time: float,
-        sweeps: int,
+        passes: int,
         aim: float,
         budget: float,
         spend: Callable[[float], None],
@@ -131,10 +134,10 @@ class Fitter:
             budget: About the most work to do.
             spend: Is told of all work.
         """
-        orders = [4 if sweeps >= _FOURTH_ORDER_FROM else 2]
-        if self.whole.inputs.is_random and len(SWEEPS[4]) <= sweeps < _FOURTH_ORDER_FROM:
+        orders = [4 if passes >= _FOURTH_ORDER_FROM else 2]
+        if self.whole.inputs.is_random and len(PASSES[4]) <= passes < _FOURTH_ORDER_FROM:
             orders.append(4)
-        starts = (self.formula(time, sweeps, order) for order in orders)
+        starts = (self.formula(time, passes, order) for order in orders)
         fits = (self._improved(each, time, aim, budget / len(orders), spend) for each in starts)
         return min(fits, key=lambda each: each[1])
 

@@ -12,6 +12,7 @@ from scipy.sparse import csgraph, csr_array
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.operators.states.inputs import Inputs
+from qiskit_avgdrift.simulation.subsystems.neighbourhoods import ranked_around
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.bonds.fitted_steps import pauli_terms
 
@@ -89,7 +90,7 @@ class Lattice:
 
     def around(self, site: int, size: int) -> tuple[int, ...]:
         """Return the qubits that are nearest to one."""
-        return tuple(sorted(np.argsort(self.distances(site), kind="stable")[:size].tolist()))
+        return tuple(sorted(ranked_around(self.graph, np.array([site]))[:size].tolist()))
 
     def patch(self, sites: Sequence[int]) -> Lattice:
         """Return the bonds among some sorted qubits; with their share of a product state."""
@@ -113,13 +114,13 @@ class Likeness:
         felt: With a state, how much further the lattice's own ends count than a patch's cuts.
     """
 
-    def __init__(self, whole: Lattice, *, is_detailed: bool, felt: int = 0) -> None:
+    def __init__(self, whole: Lattice, *, is_detailed: bool, end_reach: int = 0) -> None:
         self.is_detailed, self._scale = is_detailed, np.abs(whole.coeffs).max()
         self._numbers: dict[object, int] = {}
         self._marks = [self._number(None)] * whole.width
         if (state := whole.inputs.state) is not None:
             own = self._of_values(state.amplitudes if state.is_product else np.eye(whole.width))
-            self._marks = self._refined(self._bonds(whole), own, felt)
+            self._marks = self._refined(self._bonds(whole), own, end_reach)
 
     def _number(self, description: object) -> int:
         return self._numbers.setdefault(description, len(self._numbers))

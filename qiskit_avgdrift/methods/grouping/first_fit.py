@@ -1,6 +1,6 @@
 """Putting each term into the oldest open group that it commutes with and is independent of.
 
-Candidates are tested a page at a time, as in :mod:`qiskit_avgdrift.operators.pauli.pages`. The groups take
+Candidates are tested a page at a time, as in :mod:`.pauli.pages`. The groups take
 their turns at a page while it is in the processor's cache, which gives the same result as filling
 them one after another.
 """

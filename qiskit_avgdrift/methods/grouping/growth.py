@@ -27,7 +27,7 @@ class Pool(NamedTuple):
     """The terms to group, heaviest first.
 
     Attributes:
-        frame: Their strings, as in :mod:`qiskit_avgdrift.operators.pauli.frames`.
+        frame: Their strings, as in :mod:`.pauli.frames`.
         alive: A bit for each that is in no group yet, in as many words as the frame has.
         values: What each is worth to a group.
         step_cost: The fixed cost of a step, counted in two-qubit gates.

@@ -46,7 +46,7 @@ def network_groups(
 
     Args:
         terms: The Hamiltonian, with at least one term.
-        edges: The tree that gates must follow, as in :mod:`qiskit_avgdrift.operators.pauli.trees`.
+        edges: The tree that gates must follow, as in :mod:`.pauli.trees`.
         effort: Scales how many later terms each group looks through.
         rotation_cost: The cost of an Rz, counted in two-qubit gates.
         step_cost: The fixed cost of a step, likewise.

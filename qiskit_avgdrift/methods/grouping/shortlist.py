@@ -40,7 +40,7 @@ class Candidates(NamedTuple):
     """The terms in a group's window, as the group's gates have left them.
 
     Attributes:
-        frame: Their strings, as in :mod:`qiskit_avgdrift.operators.pauli.frames`.
+        frame: Their strings, as in :mod:`.pauli.frames`.
         live: A bit for each that commutes with the group and is not in it.
         digits: The result of :func:`count_strip`.
         marks: Its scratch memory.

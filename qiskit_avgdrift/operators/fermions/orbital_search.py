@@ -73,13 +73,13 @@ def optimized_orbitals(
 
     if len(terms) and width > 2:
         electrons = None if sector is None else int(np.sum(sector.electrons))
-        fillings = np.zeros(width, bool) if occupied is None else np.asarray(occupied, bool)
-        fillings = fillings[spin_orbital_qubits(width // 2, spin_order)]
+        occupations = np.zeros(width, bool) if occupied is None else np.asarray(occupied, bool)
+        occupations = occupations[spin_orbital_qubits(width // 2, spin_order)]
         penalty = _FOR_RANDOM_STATES if occupied is None else _FOR_DETERMINANT
         cost = OrbitalCost.of(
             form, electrons, penalty, spins_alike=form.treats_spins_alike(tolerance)
         )
-        allowed = fillings[:, :, None] == fillings[:, None, :]
+        allowed = occupations[:, :, None] == occupations[:, None, :]
         if len(cost.rotations) == 1:
             allowed = allowed.all(axis=0, keepdims=True)
         found = _search(cost, allowed, allowed & _same_symmetry(form, tolerance))

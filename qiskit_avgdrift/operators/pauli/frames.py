@@ -1,7 +1,7 @@
 """A tableau turned so that thousands of rows go through a gate, or are counted, at once.
 
 ``frame[qubit, axis, word]`` is ``tableau[word, qubit, axis]`` of
-:mod:`qiskit_avgdrift.operators.pauli.tableau`. Rows are handled a strip of words at a time, and ``word``
+:mod:`.pauli.tableau`. Rows are handled a strip of words at a time, and ``word``
 below is the first word of a strip.
 """
 

@@ -1,6 +1,6 @@
 """Counting and choosing the gates that bring a row of a tableau onto one qubit.
 
-``edges`` is a tree as in :mod:`qiskit_avgdrift.operators.pauli.trees`, or None where any two qubits may
+``edges`` is a tree as in :mod:`.pauli.trees`, or None where any two qubits may
 interact. Numba drops the branch not taken, so only users of a coupling map compile the tree's code.
 """
 

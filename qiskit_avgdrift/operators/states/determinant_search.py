@@ -141,7 +141,7 @@ def label_of(bits: np.ndarray) -> str:
     return "".join("01"[bit] for bit in bits[::-1].tolist())
 
 
-def warn_of_lower_filling(terms: PauliSum, sector: Sector) -> None:
+def warn_of_lower_determinant(terms: PauliSum, sector: Sector) -> None:
     """Warn if filling the first orbitals lies far above another determinant of the same spins.
 
     Far is the mean interaction term, which is of order 0.1 Hartree in a molecule and a quarter of U

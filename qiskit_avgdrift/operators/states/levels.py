@@ -170,7 +170,7 @@ class _Space:
         if self._sector is None:
             states = np.arange(2**self._terms.num_qubits)
         else:
-            choices = [fillings(qubits, count) for qubits, count in self._sector.species]
+            choices = [determinants_of(qubits, count) for qubits, count in self._sector.species]
             states = np.sort(functools.reduce(np.bitwise_or.outer, choices), axis=None)
         matrix = self._matrix(states)
         vector = _lowest_vector(matrix, self._terms.l1_norm)
@@ -210,10 +210,10 @@ class _Space:
         return others[np.argsort(-gains)[:count]]
 
 
-def fillings(qubits: np.ndarray, count: int) -> np.ndarray:
+def determinants_of(qubits: np.ndarray, count: int) -> np.ndarray:
     """Return each way to fill so many of these qubits."""
     if 2 * count > len(qubits):
-        return (1 << qubits).sum() ^ fillings(qubits, len(qubits) - count)
+        return (1 << qubits).sum() ^ determinants_of(qubits, len(qubits) - count)
     by_count = [np.zeros(1, np.int64)] + [np.empty(0, np.int64)] * count
     for qubit in qubits.tolist():
         for filled in range(count, 0, -1):

@@ -25,7 +25,7 @@ from qiskit_avgdrift.operators.states.determinant_search import (
 from qiskit_avgdrift.operators.states.given import GivenState, smallest_form
 from qiskit_avgdrift.operators.states.levels import (
     Level,
-    fillings,
+    determinants_of,
     index_of,
     is_small,
     lowest_levels,
@@ -85,7 +85,7 @@ class SectorSearch:
         """The least energy of any state found. The ground energy is proved to lie no higher."""
         energies = [level.energy for level in self._levels]
         if not self._is_exact:
-            energies += [self._diagonal.energy(self._lowest_filling)]
+            energies += [self._diagonal.energy(self._lowest_determinant)]
             energies += [field.energy for field in self._lowest_fields]
         return min(energies)
 
@@ -108,7 +108,7 @@ class SectorSearch:
         return starts
 
     @property
-    def filling(self) -> np.ndarray:
+    def determinant(self) -> np.ndarray:
         """The lowest determinant found, with superexchange."""
         return self._minima[0]
 
@@ -117,14 +117,14 @@ class SectorSearch:
         return Diagonal(self._terms)
 
     @cached_property
-    def _lowest_filling(self) -> np.ndarray:
+    def _lowest_determinant(self) -> np.ndarray:
         return self._diagonal.minima(self._first_filled, self._sector)[0]
 
     @cached_property
     def _effective(self) -> PauliSum:
         """What ranks determinants. Outside a sector, a flip of two qubits need not be a hop."""
         terms = self._terms
-        return with_superexchange(terms, self._lowest_filling) if self._sector else terms
+        return with_superexchange(terms, self._lowest_determinant) if self._sector else terms
 
     @cached_property
     def _ranking(self) -> Diagonal:
@@ -132,7 +132,7 @@ class SectorSearch:
 
     @cached_property
     def _minima(self) -> list[np.ndarray]:
-        return self._ranking.minima([*self._first_filled, self._lowest_filling], self._sector)
+        return self._ranking.minima([*self._first_filled, self._lowest_determinant], self._sector)
 
     @cached_property
     def _levels(self) -> list[Level]:
@@ -229,7 +229,7 @@ class SectorSearch:
         columns[self._qubits[0], : counts[0]], columns[self._qubits[1], counts[0] :] = (
             field.occupied
         )
-        states = np.bitwise_or.outer(*map(fillings, self._qubits, counts)).ravel()
+        states = np.bitwise_or.outer(*map(determinants_of, self._qubits, counts)).ravel()
         filled = np.nonzero(states[:, None] >> np.arange(self._width) & 1)[1]
         vector = np.zeros(2**self._width)
         for chunk in np.array_split(np.arange(len(states)), 1 + len(states) // 4096):

@@ -19,6 +19,7 @@ from qiskit_avgdrift.operators.pauli.products import count_bits
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.simulation.moments.evaluation import whole_variance
+from qiskit_avgdrift.simulation.subsystems.neighbourhoods import couplings_of, ranked_around
 
 _PATCH_QUBITS, _DENSE_QUBITS = 14, 12
 # A given state can differ from place to place, so it gets more patches than random inputs do.
@@ -95,29 +96,15 @@ def _cover(terms: PauliSum, width: int, filled: np.ndarray | None) -> Iterator[n
         )
     incidence = csr_array(touched, dtype=float)
     sizes = touched.sum(axis=1)
-    affinity = csr_array(incidence.T @ (incidence * (weights / sizes)[:, None]))
+    couplings = couplings_of(incidence, weights / sizes)
     is_left = sizes <= width
     while is_left.any():
         # Terms that join qubits come first, since they are what a patch must not cut.
         seed = np.argmax(is_left * (1 + (sizes > 1)))
-        is_inside = _grown(affinity, np.flatnonzero(touched[seed]).tolist(), width)
+        qubits = ranked_around(couplings, np.flatnonzero(touched[seed]))[:width]
+        is_inside = np.isin(np.arange(terms.num_qubits), qubits)
         is_left &= incidence @ ~is_inside > 0
         yield np.flatnonzero(is_inside)
-
-
-def _grown(affinity: csr_array, qubits: list[int], width: int) -> np.ndarray:
-    """Add the qubit that is coupled most strongly to those inside, until there are enough."""
-    pull = np.zeros(affinity.shape[0])
-    for at in range(width):
-        if at == len(qubits):
-            pull[qubits] = -np.inf
-            if pull.max() <= 0:
-                break
-            qubits.append(int(pull.argmax()))
-        # Early qubits pull a little harder, which keeps a patch round.
-        row = slice(affinity.indptr[qubits[at]], affinity.indptr[qubits[at] + 1])
-        pull[affinity.indices[row]] += affinity.data[row] * 0.99**at
-    return np.isin(np.arange(len(pull)), qubits)
 
 
 def _representatives(

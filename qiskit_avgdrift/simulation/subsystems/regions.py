@@ -21,12 +21,17 @@ from qiskit_avgdrift.operators.pauli.incidence import incidence
 from qiskit_avgdrift.operators.pauli.products import count_bits
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.simulation.patches import Patch, reference_formula
+from qiskit_avgdrift.simulation.subsystems.neighbourhoods import (
+    WIDEST_SUBSYSTEM,
+    couplings_of,
+    ranked_around,
+)
 from qiskit_avgdrift.synthesis.steps import Run
 
 #: The numbers of qubits that a patch may have.
-SIZES = (6, 8, 12, 14, 16, 18, 20, 22)
+SIZES = (6, 8, 12, 14, 16, 18, 20, WIDEST_SUBSYSTEM)
 #: The boundary is not felt while it moves a value by less than this share of its l1 norm.
-UNFELT = 0.02
+QUIET_BOUNDARY = 0.02
 #: A formula's leading error on some terms lies within so many couplings of them.
 NEAR = 2
 # Terms within so many qubits of each other share their patches.
@@ -61,25 +66,12 @@ class Tiling:
         # The Zs of a long hop only give a sign, which the qubits that stay still supply.
         is_hop = (count_bits(terms.x) == 2) & (count_bits(support) > _CORE)
         touched = incidence(np.where(is_hop[:, None], terms.x, support), terms.num_qubits)
-        found = (touched.T @ (touched * np.abs(terms.coeffs)[:, None])).tolil()
-        found.setdiag(0)
-        return csr_array(found)
+        return couplings_of(touched, np.abs(terms.coeffs))
 
     @cached_property
     def _passages(self) -> csr_array:
         """The couplings, with all that turn by over a radian about alike: a wave passes each."""
-        angles = (self.couplings * abs(self.quench.last_time)).tanh()
-        return angles / (angles.max() or 1.0)
-
-    def ranked(self, seeds: np.ndarray) -> np.ndarray:
-        """Return some qubits, then those that can act on them, by the weight of the paths there."""
-        paths, total = np.zeros((2, self.quench.num_qubits))
-        paths[seeds], total[seeds] = 1.0, np.inf
-        for length in range(1, SIZES[-1] + 2):
-            paths = self._passages @ paths / length
-            total += paths
-        reached = np.flatnonzero(total)
-        return reached[np.argsort(-total[reached], kind="stable")]
+        return (self.couplings * abs(self.quench.last_time)).tanh()
 
     def regions(self, terms: PauliSum, owners: np.ndarray) -> Iterator[Region]:
         """Yield regions that hold each term once, each around the first term that is left."""
@@ -88,12 +80,14 @@ class Tiling:
         is_left = np.ones(len(terms), bool)
         while is_left.any():
             seed = support[[is_left.argmax()]].indices
-            near = self.ranked(seed)[: len(seed) + 2 * _CORE - 2]
+            near = ranked_around(self._passages, seed)[: len(seed) + 2 * _CORE - 2]
             near = near[by_qubit[near] @ is_left > 0][: max(_CORE, len(seed))]
             rows, counts = np.unique(by_qubit[near].indices, return_counts=True)
             rows = rows[is_left[rows] & (counts == sizes[rows])]
             core, is_left[rows] = np.unique(support[rows].indices), False
-            yield Region(self, terms.take(rows), owners[rows], self.ranked(core), len(core))
+            yield Region(
+                self, terms.take(rows), owners[rows], ranked_around(self._passages, core), len(core)
+            )
 
 
 class Region:
@@ -206,15 +200,17 @@ class Region:
         """
         sizes, quench = self.sizes_up_to(largest), self._tiling.quench
         for size in [size for size in sizes if size >= self._near] or sizes[-1:]:
-            felt, moved = (each[at] for each in self._effect(size))
+            disturbance, moved = (each[at] for each in self._effect(size))
             # A larger patch is worth its time while the disturbance is large beside the error.
-            if (felt <= min(UNFELT, 2 * quench.error / quench.scale) * self.norms).all():
+            if (
+                disturbance <= min(QUIET_BOUNDARY, 2 * quench.error / quench.scale) * self.norms
+            ).all():
                 break
         own = self.patch(size)
-        if (felt <= UNFELT * self.norms).all():
-            return [own, self.patch(size, True), own], felt, moved
+        if (disturbance <= QUIET_BOUNDARY * self.norms).all():
+            return [own, self.patch(size, True), own], disturbance, moved
         smaller = sizes[-2:][0]
-        return [own, self.patch(smaller, True), self.patch(smaller)], felt, moved
+        return [own, self.patch(smaller, True), self.patch(smaller)], disturbance, moved
 
     @cached_property
     def _near(self) -> int:

@@ -137,8 +137,8 @@ class BondSteps(Steps):
         """Put the two dearest blocks at the ends, where their half steps merge."""
         if len(head) < 2:
             return head
-        dearest, second, *others = head[np.lexsort([head, -self._resources[head, 2]])]
-        return np.array([second, *others, dearest])
+        costliest, second, *others = head[np.lexsort([head, -self._resources[head, 2]])]
+        return np.array([second, *others, costliest])
 
     def among(self, sites: Sequence[int], blocks: Blocks) -> Steps:
         """Return steps that emit these gates for blocks on some sorted qubits, numbered from 0."""

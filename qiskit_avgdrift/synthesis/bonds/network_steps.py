@@ -71,11 +71,11 @@ class NetworkSteps(BondSteps):
 
     def arrange(self, head: np.ndarray) -> np.ndarray:
         """Follow the route, with blocks of one-qubit terms away from the ends where they can be."""
-        swept = sorted(
+        in_passes = sorted(
             (g for g in head if self._stretches[g]), key=lambda g: min(self._stretches[g])
         )
-        others, middle = [g for g in head if not self._stretches[g]], len(swept) // 2
-        return np.array([*swept[:middle], *others, *swept[middle:]], head.dtype)
+        others, middle = [g for g in head if not self._stretches[g]], len(in_passes) // 2
+        return np.array([*in_passes[:middle], *others, *in_passes[middle:]], head.dtype)
 
     def for_piece(self, blocks: Blocks) -> Steps:
         """Return steps without a route, since a patch is only simulated."""

@@ -24,8 +24,8 @@ from qiskit_avgdrift.synthesis.frames.route_search import (
     MAX_QUBITS,
     Aim,
     Network,
+    best_pass,
     best_run,
-    best_sweep,
 )
 from qiskit_avgdrift.synthesis.frames.upcoming_strings import new_window
 from qiskit_avgdrift.synthesis.program import Program, concatenate
@@ -33,7 +33,7 @@ from qiskit_avgdrift.synthesis.simplify import simplify
 from qiskit_avgdrift.synthesis.steps import Piece, Steps
 
 #: The most terms in a formula whose order is searched for. A larger one goes in the blocks' order.
-MAX_SWEPT_TERMS = 300_000
+MAX_TERMS_IN_A_PASS = 300_000
 # On more qubits, draws have too little in common to repay the time and the way home.
 _MAX_QUBITS_FOR_DRAWS = 32
 _REMEMBERED_OPS = 4_000_000
@@ -42,7 +42,7 @@ _MAX_MEASURED_TERMS, _FEWEST_MEASURED = 10_000, 64
 _DRAFT_EFFORT = 0.05
 
 
-class _Sweep(NamedTuple):
+class _Pass(NamedTuple):
     """Where a sweep lies in a schedule. One that shares a step with the last starts a step late."""
 
     start: int
@@ -68,9 +68,9 @@ class FrameSteps(PauliSteps):
         self.aim = aim or Aim()
         self._found: dict[Hashable, Any] = {}
 
-    def sweeps_as_one(self, head: np.ndarray) -> bool:
+    def compiles_pass_whole(self, head: np.ndarray) -> bool:
         """Say whether a formula's blocks are few enough to be compiled as a whole."""
-        return self.blocks.sizes[head].sum() <= MAX_SWEPT_TERMS
+        return self.blocks.sizes[head].sum() <= MAX_TERMS_IN_A_PASS
 
     def draft(self) -> Steps:
         """Return these steps with few tries at each sweep, in place of a search."""
@@ -99,8 +99,8 @@ class FrameSteps(PauliSteps):
             return head
         ends, inner = head[self._is_at_end[head]], head[~self._is_at_end[head]]
         is_last = (ends == len(self.blocks) - 1) & (self.blocks.shares is not None)
-        if len(inner) > 1 and self.sweeps_as_one(head):
-            inner = inner[self._sweep(inner, {}).order]
+        if len(inner) > 1 and self.compiles_pass_whole(head):
+            inner = inner[self._pass(inner, {}).order]
         return np.concatenate([ends[~is_last], inner, ends[is_last]])
 
     def pieces(
@@ -123,31 +123,31 @@ class FrameSteps(PauliSteps):
         self, schedule: Schedule, controls: Mapping[int, int]
     ) -> Iterator[tuple[Program, int | None]]:
         """Yield programs, each with the number of steps done after it; None for the last."""
-        head = schedule.head if self.sweeps_as_one(schedule.head) else schedule.head[:0]
+        head = schedule.head if self.compiles_pass_whole(schedule.head) else schedule.head[:0]
         inner, position, is_far = head[~self._is_at_end[head]], 0, False
         in_head = np.zeros(len(self.blocks), bool)
         in_head[head] = True
         in_head |= len(self.blocks) == 1
-        sweeps = _find_sweeps(schedule.groups, inner)
-        for sweep in [*sweeps, None]:
-            stop = len(schedule.groups) if sweep is None else sweep.start
-            goes_home = is_far and not (sweep and sweep.is_reversed)
+        passes = _find_passes(schedule.groups, inner)
+        for one_pass in [*passes, None]:
+            stop = len(schedule.groups) if one_pass is None else one_pass.start
+            goes_home = is_far and not (one_pass and one_pass.is_reversed)
             for start in range(position, max(stop, position + goes_home), STEPS_AT_ONCE):
                 span = slice(start, min(stop, start + STEPS_AT_ONCE))
                 groups, far = schedule.groups[span], inner if is_far else None
                 network = self._run(groups, controls, far, goes_home, in_head[groups].all())
                 yield network.timed(np.append(schedule.fractions[span], 0.0)), span.stop
                 is_far, goes_home = is_far and not goes_home, False
-            if sweep is not None:
-                route, fractions = self._sweep(inner, controls), np.zeros(len(inner))
-                own = schedule.fractions[sweep.start : sweep.stop]
+            if one_pass is not None:
+                route, fractions = self._pass(inner, controls), np.zeros(len(inner))
+                own = schedule.fractions[one_pass.start : one_pass.stop]
                 fractions[len(inner) - len(own) :] = own
-                direction = -1 if sweep.is_reversed else 1
+                direction = -1 if one_pass.is_reversed else 1
                 by_block = np.empty(len(inner))
                 by_block[route.order] = fractions[::direction]
                 ops, rates, _ = Network(route.program, route.blocks).timed(by_block)
-                yield Program(ops[::direction], rates[::direction]), sweep.stop
-                position, is_far = sweep.stop, not sweep.is_reversed
+                yield Program(ops[::direction], rates[::direction]), one_pass.stop
+                position, is_far = one_pass.stop, not one_pass.is_reversed
         yield concatenate([]), None
 
     def _strings(self, groups: np.ndarray, controls: Mapping[int, int]) -> tuple[PauliSum, Any]:
@@ -156,7 +156,7 @@ class FrameSteps(PauliSteps):
         terms = times_controls(chosen.terms.take(chosen.members, chosen.shares), controls)
         return terms, chosen.offsets * (len(terms) // max(1, len(chosen.members)))
 
-    def _sweep(self, inner: np.ndarray, controls: Mapping[int, int]) -> Route:
+    def _pass(self, inner: np.ndarray, controls: Mapping[int, int]) -> Route:
         """Return the route through some blocks. Under controls, their order must be kept."""
         groups = inner if controls else np.sort(inner)
         key = (groups.tobytes(), tuple(controls.items()))
@@ -165,7 +165,7 @@ class FrameSteps(PauliSteps):
             # A planner tries many heads, but there is only one sweep through everything.
             is_whole = len(inner) == np.count_nonzero(~self._is_at_end)
             aim = self.aim._replace(effort=self.aim.effort * (4 if is_whole else 1))
-            route = best_sweep(*strings, self.tree(controls), aim, in_turn=bool(controls))
+            route = best_pass(*strings, self.tree(controls), aim, in_turn=bool(controls))
             self._remember(key, route)
         return route
 
@@ -182,15 +182,15 @@ class FrameSteps(PauliSteps):
         if recurs and (network := self._found.get(key)) is not None:
             return network
         width = self.width(controls)
-        sweep = None if far is None else self._sweep(far, controls)
-        start = new_window(width, 0, self.tree(controls)) if sweep is None else sweep.window
-        before, found = [sweep.program] if sweep and goes_home else [], []
-        if sweep is None:
+        one_pass = None if far is None else self._pass(far, controls)
+        start = new_window(width, 0, self.tree(controls)) if one_pass is None else one_pass.window
+        before, found = [one_pass.program] if one_pass and goes_home else [], []
+        if one_pass is None:
             # Light terms on few qubits can be cheapest if each step undoes its own gates.
             parts = [self.program(group, controls) for group in groups.tolist()]
             steps = np.repeat(np.arange(len(parts)), [len(part.ops) for part in parts])
             found.append(Network(concatenate(parts), steps))
-        if sweep is not None or recurs or controls or width <= _MAX_QUBITS_FOR_DRAWS:
+        if one_pass is not None or recurs or controls or width <= _MAX_QUBITS_FOR_DRAWS:
             strings = self._strings(groups, controls)
             found.append(best_run(*strings, start, before, self.aim, searches=recurs))
         network = found[0]
@@ -226,16 +226,16 @@ class FrameSteps(PauliSteps):
         return cls(blocks, CouplingTree.restored(arrays, blocks.terms.num_qubits), aim)
 
 
-def _find_sweeps(groups: np.ndarray, inner: np.ndarray) -> list[_Sweep]:
+def _find_passes(groups: np.ndarray, inner: np.ndarray) -> list[_Pass]:
     """Return where a schedule runs through the blocks of ``inner``, or back after it has."""
-    sweeps: list[_Sweep] = []
+    passes: list[_Pass] = []
     if len(inner) < 2:
-        return sweeps
+        return passes
     position, is_far = 0, False
     for start in np.flatnonzero((groups == inner[0]) | (groups == inner[-1])).tolist():
         stop, is_reversed = start + len(inner), groups[start] != inner[0]
         fits = start >= position - 1 and (is_far or not is_reversed)
         if fits and np.array_equal(groups[start:stop], inner[:: -1 if is_reversed else 1]):
-            sweeps.append(_Sweep(max(start, position), stop, is_reversed))
+            passes.append(_Pass(max(start, position), stop, is_reversed))
             position, is_far = stop, not is_reversed
-    return sweeps
+    return passes

@@ -98,7 +98,7 @@ class Network(NamedTuple):
         return Program(program.ops[kept], program.rates[kept], program.phase)
 
 
-def best_sweep(
+def best_pass(
     terms: PauliSum, offsets: np.ndarray, edges: np.ndarray | None, aim: Aim, *, in_turn: bool
 ) -> Route:
     """Return the cheapest route found through some blocks, from the frame of the user's qubits."""

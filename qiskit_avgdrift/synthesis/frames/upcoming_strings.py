@@ -44,7 +44,7 @@ class Window(NamedTuple):
     """The rows, and the memory for choosing a gate.
 
     Attributes:
-        edges: The tree that gates follow, as in :mod:`qiskit_avgdrift.operators.pauli.trees`; or no rows.
+        edges: The tree that gates follow, as in :mod:`.pauli.trees`; or no rows.
         codes: For each qubit and row, its letter plus ``INNER`` where that applies.
         branches: For each qubit and row, the directions in the tree in which the row goes on.
         signs: 1 for each row that is negated.
@@ -147,7 +147,7 @@ def load_row(window: Window, row: int, x: np.ndarray, z: np.ndarray) -> None:
 
 @subroutine
 def apply_gate(window: Window, a: int, b: int, p: int, q: int) -> None:
-    """Conjugate all rows by a gate of :mod:`qiskit_avgdrift.operators.pauli.tableau`."""
+    """Conjugate all rows by a gate of :mod:`.pauli.tableau`."""
     on_a, on_b, signs, distances = window.codes[a], window.codes[b], window.signs, window.distances
     own_a, own_b, next_a, next_b = p + 1, q + 1, (p + 1) % 3 + 1, (q + 1) % 3 + 1
     # Without branches, this loop runs on many rows at once.

@@ -85,9 +85,9 @@ class OrbitalSteps(Steps):
         own = probabilities[: self._num_pauli]
         return self.inner.measurable(wanted, own) if len(own) else wanted
 
-    def sweeps_as_one(self, head: np.ndarray) -> bool | None:
+    def compiles_pass_whole(self, head: np.ndarray) -> bool | None:
         """Leave the answer to the Pauli blocks."""
-        return self.inner.sweeps_as_one(head[head < self._num_pauli])
+        return self.inner.compiles_pass_whole(head[head < self._num_pauli])
 
     @property
     def factors(self) -> DiagonalFactors | None:

@@ -18,7 +18,7 @@ from qiskit_avgdrift.simulation.moments.block_moments import Moments
 from qiskit_avgdrift.synthesis.steps import DiagonalFactors, Steps
 
 
-class Algebra(Protocol):
+class Commutators(Protocol):
     """The commutators of some blocks."""
 
     @property
@@ -37,13 +37,15 @@ class Algebra(Protocol):
         """Return the squared size of a formula's leading error, as ``CommutatorNorm`` does."""
 
 
-def algebra_of(steps: Steps, moments: Moments) -> Algebra:
+def commutators_of(steps: Steps, moments: Moments) -> Commutators:
     """Return the algebra that fits the blocks. Nothing is worked out before it is asked for."""
     factors = steps.factors
-    return PauliAlgebra(steps.blocks) if factors is None else OrbitalAlgebra(factors, moments)
+    return (
+        PauliCommutators(steps.blocks) if factors is None else OrbitalCommutators(factors, moments)
+    )
 
 
-class PauliAlgebra:
+class PauliCommutators:
     """The :class:`Algebra` of blocks whose terms are all written in one basis."""
 
     def __init__(self, blocks: Blocks) -> None:
@@ -72,7 +74,7 @@ class PauliAlgebra:
         return self._norms[order].squared(positions)
 
 
-class OrbitalAlgebra:
+class OrbitalCommutators:
     """The :class:`Algebra` of blocks that are each diagonal in their own orbitals."""
 
     terms = None
