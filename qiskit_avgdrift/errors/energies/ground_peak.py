@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.errors.analytic.model import head_key
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates, part_of
 from qiskit_avgdrift.errors.energies.trotter_bias import formula_shifts, term_means
 from qiskit_avgdrift.methods.fragments import Fragments
@@ -92,12 +93,18 @@ class GroundPeak:
         self._terms, self._state = system.hamiltonian, system.inputs.state
         self._simulate = simulate and len(self._terms) > 0
         self._shifts: dict[tuple[Steps, bytes], np.ndarray] = {}
+        self._measured: dict[tuple, float | None] = {}
         self._engines: dict[Steps, NativeEngine] = {}
 
     @cached_property
     def _ground(self) -> tuple[float, SparseStates] | None:
         trajectory = self._system.trajectory if self._simulate else None
         return None if trajectory is None else trajectory.lowest(_LEAST_WEIGHT)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the ground state is small enough to be found and evolved."""
+        return self._ground is not None
 
     def centred(self, groups: Fragments) -> Fragments:
         """Return the same groups, each less its mean in the state, which then adds no noise."""
@@ -158,6 +165,12 @@ class GroundPeak:
 
     def measured_shift(self, steps: Steps, split: Split, step: float) -> float | None:
         """Return how far a formula moves the line; infinity if it breaks it, None if too wide."""
+        # A search tries one formula with many numbers of samples, which move no peak.
+        if (key := (steps, head_key(split), split.order, step)) not in self._measured:
+            self._measured[key] = self._measure(steps, split, step)
+        return self._measured[key]
+
+    def _measure(self, steps: Steps, split: Split, step: float) -> float | None:
         if self._ground is None:
             return None
         (energy, (indices, amplitudes)), order = self._ground, np.argsort(self._ground[1].indices)

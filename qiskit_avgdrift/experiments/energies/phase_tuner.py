@@ -14,7 +14,7 @@ from functools import cached_property, partial
 
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
-from qiskit_avgdrift.errors.estimates import Estimate, Parts
+from qiskit_avgdrift.errors.estimates import ROUGH, Estimate, Parts
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
 from qiskit_avgdrift.experiments.energies.phase_designer import (
@@ -40,15 +40,13 @@ from qiskit_avgdrift.planning.search import search
 from qiskit_avgdrift.planning.tuners import Choice, Tuner
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod
-from qiskit_avgdrift.synthesis.costs import T_PER_ROTATION, Cost
+from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.program import Resources
 
 # Groups whose qDRIFT costs so many times the best are not worth the commutators of their formula.
 _HOPELESS = 4.0
 # The band that the times tell apart reaches at least pi times so many errors from the mean.
 _LEAST_BAND = 32
-# Two T gates count as one Toffoli gate.
-_TOFFOLIS_A_ROTATION = T_PER_ROTATION / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,15 +85,27 @@ class PhaseSearch:
     @cached_property
     def best(self) -> PhaseDesign:
         """The cheapest design. Past two million terms it has no formula, whose bias is unknown."""
-        make, joint = partial(localized, self.peak), partial(_JointTuner, self)
-        chosen = [Family(*each, ("iid",), make=make, tuner=joint) for each in self._own]
+        joint, chosen = partial(_JointTuner, self), list[Family]()
+        for label, strategy in self._own:
+            chosen.append(Family(label, strategy, ("iid",), make=self._centred, tuner=joint))
         if len(self.task.terms) <= HUGE_TERMS:
-            samplings, tuner = ("hybrid", "trotter2", "trotter4"), partial(_SegmentTuner, self)
-            usual = energy_families(self.task, self._problem, self.peak, samplings)
-            chosen += [each._replace(tuner=tuner) for each in usual]
+            chosen += self._usual_families()
         best = search(self._problem, self.task.strategy.device, chosen).best
         assert isinstance(best, _PhaseChoice) and best.designer and best.design
         return best.designer.finished(best.design)
+
+    def _centred(self, problem: Problem, label: str, strategy: Strategy) -> Formula:
+        return replace(localized(self.peak, problem, label, strategy), is_named=True)
+
+    def _usual_families(self) -> Iterator[Family]:
+        # The usual tuner knows the damping by samples only in the start. Unless the peak can be
+        # simulated, that in a plausible ground state can be a hundred times as much.
+        samplings = ("trotter2", "trotter4", *["hybrid"] * self.peak.is_simulated)
+        is_toffoli, tuner = self.task.strategy.device.cost.is_toffoli, partial(_SegmentTuner, self)
+        for family in energy_families(self.task, self._problem, self.peak, samplings):
+            # Factorized blocks take T gates and no phase gradient, which costs 30 times as much.
+            if not (is_toffoli and family.strategy.grouping == "factorized"):
+                yield family._replace(tuner=tuner)
 
     @property
     def of_qdrift(self) -> PhaseDesign:
@@ -130,7 +140,7 @@ def _own_strategies(task: Task) -> Iterator[tuple[str, Strategy]]:
 
 
 def _choice_of(designer: Designer, design: PhaseDesign) -> _PhaseChoice:
-    method, error = design.method, Parts(design.shift, design.repetition.decay)
+    method, error = design.method, Parts(design.shift, 0.0)
     return _PhaseChoice(
         design.name,
         method.strategy,
@@ -181,9 +191,6 @@ class _SegmentTuner(Tuner):
 
     def __init__(self, phase: PhaseSearch, problem: Problem, method: Formula, cost: Cost) -> None:
         super().__init__(problem, method, cost)
-        if cost.is_toffoli and not method.fragments.steps.are_rz_layers:
-            # Only whole layers can be added into a phase gradient. Others take T gates.
-            cost = Cost(rz_count=_TOFFOLIS_A_ROTATION)
         self._phase, self._inner = phase, tuner_of(problem, method, cost)
         least = least_total_time(phase.target, phase.bias, phase.longest)
         self._segments, self.uncertainty_power = (
@@ -205,7 +212,10 @@ class _SegmentTuner(Tuner):
         return work
 
     def choice(self, precision: float | None) -> Choice:
-        found = self._inner.choice(precision)
+        # A simulated peak is measured again below, and the samples are chosen anew.
+        found = self._inner.choice(
+            precision and (ROUGH if self._phase.peak.is_simulated else precision)
+        )
         if precision is None:
             return replace(found, cost=self._segments * found.cost)
         designer, step = self._phase.designer(self._method), self._problem.time / found.num_steps
