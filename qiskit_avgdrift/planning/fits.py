@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from qiskit_avgdrift.errors.estimates import FINE, ROUGH
+from qiskit_avgdrift.errors.estimates import FINE, NO_SIMULATION, ROUGH
 from qiskit_avgdrift.errors.estimator import ErrorEstimator
 from qiskit_avgdrift.errors.fewest_steps import fewest_nearly
 from qiskit_avgdrift.errors.fits import REFERENCE_SHARE, distance_of_fit
@@ -88,7 +87,8 @@ class FitTuner(Tuner):
     def __init__(self, problem: Problem, method: Formula, cost: Cost) -> None:
         super().__init__(problem, method, cost)
         self._known: Choice | None = None
-        self._has_state, self.expected = problem.inputs.state is not None, sys.float_info.max
+        self._has_state = problem.inputs.state is not None
+        self.expected = _GUESS[self._has_state] * self._fewest(method, NO_SIMULATION).cost
 
     def hope(self) -> float:
         """Return zero, until the trial is made."""

@@ -8,7 +8,8 @@ from __future__ import annotations
 import gc
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -183,7 +184,7 @@ class _Search:
             entry = min(hopeful, key=lambda each: each.turn, default=None)
             if (entry := entry or min(close, key=lambda each: each.cost, default=None)) is None:
                 return self._ranked(leader)
-            try:
+            with self._dropping(entry):
                 if entry.tuner is None:
                     advance(1 / len(entries))
                     self._build(entry)
@@ -193,15 +194,18 @@ class _Search:
                 else:
                     entry.choice = self._choice_of(entry, self._fine)
                     _log.info("confirmed %s", _described(entry.choice))
-            except (UnsuitableMethod, MemoryError) as error:
-                dropout, entry.tuner = (
-                    Dropout(entry.name, str(error) or "it ran out of memory"),
-                    None,
-                )
-                self._dropped.setdefault(dropout, error)
-                _log.info("dropped %s: %s", *dropout)
             if len(self._problem.hamiltonian) > HUGE_TERMS:
                 self._release_losers()
+
+    @contextmanager
+    def _dropping(self, entry: _Entry) -> Iterator[None]:
+        """Let an entry drop out, if the work on it shows that it cannot serve."""
+        try:
+            yield
+        except (UnsuitableMethod, MemoryError) as error:
+            dropout, entry.tuner = Dropout(entry.name, str(error) or "it ran out of memory"), None
+            self._dropped.setdefault(dropout, error)
+            _log.info("dropped %s: %s", *dropout)
 
     def _build(self, entry: _Entry) -> None:
         """Make an entry's blocks, and cost it by the analytic model."""
@@ -246,17 +250,24 @@ class _Search:
     def _ranked(self, leader: _Entry) -> Ranking:
         if (best := leader.choice) is None:
             raise next(iter(self._dropped.values()), UnsuitableMethod("no method was offered"))
+        if best.held is None:
+            best = replace(
+                best, held=leader.family.make(self._problem, leader.family.label, best.strategy)
+            )
         others = []
         for each in self._entries:
             if not each.is_built:
                 about = each.family.label, each.sampling, each.if_built
                 _log.info("did not build %s, %s: it is expected to cost at least %.6g", *about)
-            elif each is not leader and (each.choice or each.tuner):
-                choice = each.choice or self._choice_of(each, None)
-                if choice.cost >= best.cost:
-                    others.append(choice)
-                else:
-                    _log.info("left out %s: trials refuted its analytic cost", choice.name)
+            elif each.choice is None and each.tuner is not None:
+                with self._dropping(each):
+                    each.choice = self._choice_of(each, None)
+            if each.choice is None or each is leader:
+                continue
+            if each.choice.cost >= best.cost:
+                others.append(each.choice)
+            else:
+                _log.info("left out %s: trials refuted its analytic cost", each.choice.name)
         others.sort(key=lambda each: (each.cost, sum(each.resources)))
         _log.info(
             "chose %s%s", _described(best), f"; next is {_described(others[0])}" if others else ""

@@ -14,12 +14,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from qiskit_avgdrift.support.caches import register
+
 if sys.platform != "win32":
     import fcntl
 
 # A folder with more files is listed only once, or filling it would take quadratic time.
 _MOST_RELISTED = 1000
 _crowded_folders: dict[Path, list[str]] = {}
+register(_crowded_folders.clear)
 
 
 @contextmanager
