@@ -12,7 +12,7 @@ NO_SIMULATION, ROUGH, FINE = math.inf, 0.15, 0.05
 
 
 class Prediction(NamedTuple):
-    """Errors averaged over draws and inputs: proved bounds if ``is_bound``, else estimates."""
+    """Errors averaged over circuits and inputs: proved bounds if ``is_bound``, else estimates."""
 
     infidelity: float
     signal_error: float
@@ -20,7 +20,7 @@ class Prediction(NamedTuple):
 
     @property
     def basis(self) -> str:
-        """What to call the figures: ``"bound"`` or ``"estimate"``."""
+        """The evidence for the figures: ``"bound"`` or ``"estimate"``."""
         return "bound" if self.is_bound else "estimate"
 
 
@@ -82,7 +82,12 @@ class Evidence(enum.Enum):
 
 
 class Parts(NamedTuple):
-    """An error, as what is the same in every circuit and what the draws add."""
+    """An error, as what is the same in every circuit and what the qDRIFT samples add.
+
+    Attributes:
+        formula: The error of the deterministic part, which is a product formula.
+        draws: The error from the qDRIFT samples of the randomized part.
+    """
 
     formula: float
     draws: float

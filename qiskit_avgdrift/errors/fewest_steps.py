@@ -1,4 +1,4 @@
-"""Finding the fewest steps, or draws, at which an error meets its target.
+"""Finding the fewest steps, or qDRIFT samples, at which an error meets its target.
 
 Each search takes the error over the target as a function of the count.
 """

@@ -66,7 +66,7 @@ def _confirmation(fit: Fit, time: float) -> Callable[[Layers], Distance]:
     if system.inputs.state is None:
         return _on_larger_patches(fitter, time)
     if fit.repeats > 1:
-        raise CannotFit("the time is too long for matrix products")
+        raise CannotFit("the time is too long for a matrix product state")
     return _on_matrix_products(
         fitter, system.inputs.state, fitter.formula(time, fit.reference_steps, 4), fit.aim
     )
@@ -82,7 +82,7 @@ def _on_lattice(
 def _on_larger_patches(fitter: Fitter, time: float) -> Callable[[Layers], Distance]:
     """Return the confirmation of a wide, thin lattice for all inputs.
 
-    Errors in distant places add up, so the error grows in a line from the worst patches of two
+    Errors in distant places add up, so the error grows linearly from the worst patches of two
     sizes. The fit has seen none of the larger, which can only steepen the line.
     """
     sizes, width = [], fitter.whole.width

@@ -49,6 +49,6 @@ class MatrixProducts:
                 continue
             state.gate_with_auto_swap_(matrix, (places[a], places[b]), info=centre, **cut)
             if state.bond_size(low := min(places[a], places[b]), low + 1) > _MOST_BOND:
-                raise UnsuitableMethod("the state becomes too entangled for matrix products")
+                raise UnsuitableMethod("the state becomes too entangled for a matrix product state")
         norm = abs(state.norm())
         return state / norm, math.sqrt(max(0.0, 1 - norm**2))

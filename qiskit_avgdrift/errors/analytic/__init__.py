@@ -1,1 +1,1 @@
-"""Errors by algebra: variances, commutators and norms."""
+"""The analytic model of errors: variances, commutators and norms."""

@@ -38,7 +38,7 @@ class Commutators(Protocol):
 
 
 def commutators_of(steps: Steps, moments: Moments) -> Commutators:
-    """Return the algebra that fits the blocks. Nothing is worked out before it is asked for."""
+    """Return the commutators that suit the blocks. Nothing is worked out before it is needed."""
     factors = steps.factors
     return (
         PauliCommutators(steps.blocks) if factors is None else OrbitalCommutators(factors, moments)
@@ -46,7 +46,7 @@ def commutators_of(steps: Steps, moments: Moments) -> Commutators:
 
 
 class PauliCommutators:
-    """The :class:`Algebra` of blocks whose terms are all written in one basis."""
+    """The :class:`Commutators` of blocks whose terms are all written in one basis."""
 
     def __init__(self, blocks: Blocks) -> None:
         self._blocks, self._norms = blocks, dict[int, CommutatorNorm]()
@@ -75,7 +75,7 @@ class PauliCommutators:
 
 
 class OrbitalCommutators:
-    """The :class:`Algebra` of blocks that are each diagonal in their own orbitals."""
+    """The :class:`Commutators` of blocks that are each diagonal in their own orbitals."""
 
     terms = None
     #: A molecule has no regions. This allows for an error's mean being twice its spread.

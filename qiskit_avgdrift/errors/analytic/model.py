@@ -1,4 +1,4 @@
-"""The algebraic model of the error of formulas, systematic sampling and hybrids of the two."""
+"""The analytic error model of product formulas, systematic sampling and their combination."""
 
 import hashlib
 import math
@@ -23,8 +23,8 @@ from qiskit_avgdrift.simulation.moments.block_moments import Spread
 # The error of the fourth-order formula, over that of second order times the squared angle that a
 # commutator turns through in a step. Set by simulation, near the largest that was seen.
 _FOURTH_ORDER = 0.005
-# At fourth order, the drawn groups keep this share of their second-order error.
-_TAIL_AT_FOURTH_ORDER = 1 / 6
+# At fourth order, the randomized part keeps this share of its second-order error.
+_RANDOMIZED_AT_FOURTH_ORDER = 1 / 6
 # What the model is multiplied by for a state or a sector, where no simulation corrects it.
 _STATE_MARGIN = 2.0
 # In one state, commutators that flip the same qubits add up before they are squared. At first
@@ -34,7 +34,7 @@ _REMEMBERED_TIMES = 16
 
 
 def head_key(split: Split) -> bytes:
-    """Return a short key for a split's head: which groups it has, and in what order."""
+    """Return a short key for a split's deterministic part: its groups, and their order."""
     return hashlib.blake2b(split.head.tobytes(), digest_size=16).digest()
 
 
@@ -48,7 +48,7 @@ class ErrorModel:
 
     Args:
         blocks: The blocks.
-        algebra: Their commutators.
+        commutators: Their commutators.
         scheduler: Their probabilities.
         activity: For a time, each block's moments over its squared norm; None for Haar inputs.
         dimension: That of the space that random inputs come from; None for one state.
@@ -119,7 +119,7 @@ class ErrorModel:
         return Parts(distance * math.sqrt(self._commutators.regions), drawn)
 
     def _phase_of_samples(self, run: Evolution) -> float:
-        """Return the mean phase that evenly spread draws add."""
+        """Return the mean phase that evenly spread qDRIFT samples add."""
         time, split, steps = run
         is_even = split.is_random and not split.is_iid
         error = self._systematic_error(time, "squares") if is_even else None
@@ -130,19 +130,19 @@ class ErrorModel:
         # Random errors cancel at first order in the mean signal, and a formula's need not.
         drawn = infidelity.draws / 2
         if not split.is_iid and self._dimension:
-            # Evenly spread draws also drift coherently, of which a random state sees a little.
+            # Evenly spread samples also drift coherently, of which a random state sees a little.
             drawn = infidelity.draws + math.sqrt(infidelity.draws / self._dimension)
         return Parts(math.sqrt(infidelity.formula), drawn)
 
     def _distance(self, time: float, split: Split, steps: int) -> float:
-        """Return how far the formula ends from the exact state, with the tail as one block."""
+        """Return the formula's distance from the exact state; its randomized part is one block."""
         if not len(split.head):
             return 0.0
         time, step = abs(time), abs(time) / float(steps)
         if split.order == 1:
             norm = self._norm(1, split, time)
             if self._commutators.terms is None:
-                # A factorized sweep is nearly symmetric, so its next order can be the larger one.
+                # A factorized Trotter step is nearly symmetric, so its next order can be larger.
                 norm = math.hypot(norm, 4 * step * self._norm(2, split, time))
             elif self._dimension is None:
                 norm *= _FIRST_ORDER_IN_A_STATE
@@ -151,24 +151,24 @@ class ErrorModel:
         if split.order == 4:
             norm *= _FOURTH_ORDER * self._commutators.squared_frequency * step * step
             if len(split.tail):
-                norm += _TAIL_AT_FOURTH_ORDER * self._norm(2, split, time, head_as_one=True)
+                norm += _RANDOMIZED_AT_FOURTH_ORDER * self._norm(2, split, time, is_merged=True)
         return norm * time * step * step
 
-    def _norm(self, order: int, split: Split, time: float, head_as_one: bool = False) -> float:
+    def _norm(self, order: int, split: Split, time: float, is_merged: bool = False) -> float:
         key = (
             order,
-            head_as_one,
+            is_merged,
             head_key(split),
             time if self._commutators.terms is None else 0.0,
         )
         if key not in self._norms:
             positions = np.full(len(self._blocks), len(split.head))
-            positions[split.head] = 0 if head_as_one else np.arange(len(split.head))
+            positions[split.head] = 0 if is_merged else np.arange(len(split.head))
             self._norms[key] = math.sqrt(self._commutators.squared_error(order, positions, time))
         return self._norms[key]
 
     def _of_samples(self, time: float, split: Split, steps: int, moment: str) -> float:
-        """Return the infidelity from the draws, for one field of :class:`Spread`."""
+        """Return the infidelity from the qDRIFT samples, for one field of :class:`Spread`."""
         if not split.is_random:
             return 0.0
         norms = self._blocks.hs_norms[split.tail]
@@ -192,7 +192,7 @@ class ErrorModel:
         return rates
 
     def _systematic_error(self, time: float, moment: str) -> SystematicError | None:
-        """Return None where there is no such model, and draws count as independent."""
+        """Return None where there is no such model, and samples count as independent."""
         if (terms := self._commutators.terms) is None:
             return None
         if (error := self._systematic.get((time, moment))) is None:

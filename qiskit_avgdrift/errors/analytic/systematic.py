@@ -45,9 +45,9 @@ class SystematicError:
         """Estimate the infidelity.
 
         Args:
-            rates: The mean draws of each group in a step; zero for those that are not sampled.
+            rates: Each group's mean number of samples in a step; zero if it is not sampled.
             steps: The number of steps.
-            in_slots: Whether the draws wait for their turn in a product formula.
+            in_slots: Whether the samples wait for their turn in a product formula.
         """
         means = float(steps) * rates[self._sample.groups]
         spreads, weights = self._spreads[means > 0], self._weights[means > 0]

@@ -1,4 +1,4 @@
-"""What a method does to the ground state's line: a formula shifts it, and draws damp it."""
+"""The ground state's spectral peak: a product formula biases it, and qDRIFT samples damp it."""
 
 from __future__ import annotations
 
@@ -24,20 +24,20 @@ from qiskit_avgdrift.simulation.statevectors.register import SparseState
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.synthesis.steps import Steps
 
-#: What the algebra's shift is multiplied by, since its state is not the ground state.
+#: The margin on a commutator estimate of the Trotter bias, whose state is not the ground state.
 SHIFT_MARGIN = 1.5
 # A step times the largest coefficient stays below this, unless it is simulated. At twice as much, a
 # step lasts as long as the period of a double excitation from a core orbital.
 _LONGEST_STEP = 0.75
-# A weaker line is not one that an experiment from this state would read.
+# A weaker peak is not one that an experiment from this state would read.
 _LEAST_WEIGHT = 0.03
 _SAMPLED_GROUPS = 256
 _TERMS_AT_ONCE = 1 << 20
-# A shift is measured over so many repetitions, to see resonances, if they take under these
+# A bias is measured over so many repetitions, to see resonances, if they take under these
 # nanoseconds; and not at all where one takes over the last.
 _REPETITIONS, _USUAL_WORK, _MOST_WORK = 200, 6e7, 2e10
-# The mean of the draws is evolved in so many steps of second order.
-_TAIL_STEPS = 2
+# The mean of the qDRIFT samples is evolved in so many steps of second order.
+_RANDOMIZED_STEPS = 2
 # A formula that loses more of the ground state's amplitude is in resonance.
 _MOST_LOST = 0.02
 
@@ -51,9 +51,9 @@ class GroupSample(NamedTuple):
         counts: How many groups each stands for.
         chances: Their probabilities.
         blocks: Their terms.
-        noises: For each state that may be the line's, by name: each group's second moment about its
-            centre plus its squared mean. The mean counts twice, since it turns the two branches of
-            a test apart.
+        noises: For each candidate for the peak's state, by name: each group's second moment about
+            its centre plus its squared mean. The mean counts twice, since it turns the two branches
+            of a test apart.
         term_noises: The same for each of their strings, in the start.
     """
 
@@ -66,22 +66,22 @@ class GroupSample(NamedTuple):
     term_noises: np.ndarray
 
     def drawn(self, head: int) -> np.ndarray:
-        """Return each group's chance in a draw among those past the head; infinite in the head."""
+        """Return each group's chance in a sample; infinite for the ``head`` deterministic ones."""
         is_drawn = self.ranks >= head
         return np.where(
             is_drawn, self.chances / (self.counts @ (self.chances * is_drawn) or 1), np.inf
         )
 
     def variance(self, head: int) -> float:
-        """Return the worst V, where draws of length s past the head damp at the rate V s / 2."""
+        """Return the worst V, where qDRIFT samples of length s damp at the rate V s / 2."""
         weights = self.counts / self.drawn(head)
         return max(float(weights @ each) for each in self.noises.values())
 
 
 class GroundPeak:
-    """The lowest line of a state: simulated where it fits, and else judged on the state itself.
+    """A state's lowest spectral peak: simulated if it fits, else estimated in the state itself.
 
-    With ``plausible``, it is then judged on the worst of those states.
+    With ``plausible``, it is then estimated in the worst of those states.
     """
 
     def __init__(
@@ -112,7 +112,7 @@ class GroundPeak:
         return Fragments(steps, groups.probabilities, groups.grouping, groups.moments)
 
     def sample(self, fragments: Fragments) -> GroupSample:
-        """Return the heavy groups and a sample of the others, with their noise in the line."""
+        """Return the heavy groups and a sample of the others, with their noise in the peak."""
         whole, order = fragments.steps.blocks, heaviest_first(fragments.probabilities)
         shares = capped_proportions(np.sqrt(fragments.probabilities[order]), _SAMPLED_GROUPS)
         ranks = np.flatnonzero(np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0))
@@ -144,7 +144,7 @@ class GroundPeak:
         return split.order == 2 and steps.is_in_one_basis and step <= self.longest_step(steps)
 
     def estimated_shifts(self, steps: Steps, head: np.ndarray) -> np.ndarray:
-        """Return the size of the shift over the squared step, for heads of 1, 2, ... groups.
+        """Return the bias's size over the squared step, for 1, 2, ... deterministic groups.
 
         It holds the margin and two standard errors, and does not count on any cancellation.
         """
@@ -157,7 +157,7 @@ class GroundPeak:
         return self._shifts[key]
 
     def measured_shift(self, steps: Steps, split: Split, step: float) -> float | None:
-        """Return how far a formula moves the line; infinity if it breaks it, None if too wide."""
+        """Return a formula's Trotter bias; infinity if it breaks the peak, None if too wide."""
         if self._ground is None:
             return None
         (energy, (indices, amplitudes)), order = self._ground, np.argsort(self._ground[1].indices)
@@ -175,11 +175,13 @@ class GroundPeak:
 
 
 def _mean_step(split: Split) -> Schedule:
-    """Return one repetition, with the evolution under all the drawn groups in place of draws."""
-    tail = np.tile(np.concatenate([split.tail, split.tail[::-1]]), _TAIL_STEPS)
+    """Return one repetition, with the evolution under the randomized part for its samples."""
+    randomized = np.tile(np.concatenate([split.tail, split.tail[::-1]]), _RANDOMIZED_STEPS)
     parts = []
     for done, share in enumerate((0.0, *PASSES[split.order])):
         parts.append((split.head[:: 1 if done % 2 else -1], share))
-        parts.append((tail, SAMPLE_PLACES[split.order].get(done, 0.0) / (2 * _TAIL_STEPS)))
+        parts.append(
+            (randomized, SAMPLE_PLACES[split.order].get(done, 0.0) / (2 * _RANDOMIZED_STEPS))
+        )
     groups, shares = zip(*(part for part in parts if part[1]), strict=True)
     return Schedule(np.concatenate(groups), np.repeat(shares, list(map(len, groups)))).merged()

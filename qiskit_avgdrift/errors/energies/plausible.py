@@ -1,7 +1,8 @@
 """States that stand in for a ground state that is too large to simulate.
 
-Draws damp a line by their groups' second moments about their centres, in its own eigenvector. Under
-strong correlation those are several times what the start shows, mostly since the means move.
+qDRIFT samples damp a spectral peak by their groups' second moments about their centres, in its own
+eigenvector. Under strong correlation those are several times what the start shows, mostly since the
+means move.
 """
 
 from __future__ import annotations
@@ -73,7 +74,7 @@ class PlausibleStates:
         }
 
     def pure_states(self) -> list[StateOrDensity]:
-        """Return the start and any mean field, in which to estimate a formula's shift."""
+        """Return the start and any mean field, in which to estimate the Trotter energy bias."""
         return [self._state] if self._densities is None else [self._state, self._density(_ALONG_Z)]
 
     def _density(self, axis: np.ndarray) -> np.ndarray:
@@ -101,8 +102,8 @@ class PlausibleStates:
             except NotElectronic:
                 return None
             qubits = spin_orbital_qubits(width // 2, order)
-            # In localized orbitals the lowest filling has the atoms' own spins, which a descent
-            # from delocalized ones can miss, as for stretched N2.
+            # In localized orbitals the lowest determinant has the atoms' own spins, which a
+            # descent from delocalized ones can miss, as for stretched N2.
             guess = SectorSearch(
                 terms, Sector(width, tuple(bits[qubits].sum(axis=1)), order)
             ).determinant

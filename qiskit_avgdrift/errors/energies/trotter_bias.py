@@ -1,4 +1,4 @@
-r"""How far a formula of second order moves an energy, by Pauli algebra.
+r"""The Trotter energy bias of a formula of second order, from commutators of Pauli terms.
 
 A repetition of length s evolves under :math:`H - s^2 E`, where E sums the chains
 :math:`[a, [b, c]] / 12` over terms with b further in than c, and a further in or, at half the
@@ -29,16 +29,16 @@ StateOrDensity: TypeAlias = GivenState | np.ndarray
 
 
 class Shifts(NamedTuple):
-    """The shift over the squared step, for a head of 1, 2, ... groups, and its sampling error."""
+    """The bias over the squared step for 1, 2, ... deterministic groups, and its sampling error."""
 
     values: np.ndarray
     stderr: np.ndarray
 
 
 def formula_shifts(blocks: Blocks, head: np.ndarray, state: StateOrDensity) -> Shifts:
-    """Return the shifts of the formulas that sweep the first groups of ``head``.
+    """Return the biases of the formulas whose deterministic part is the first groups of ``head``.
 
-    The other groups count as one, in the middle, as independent draws do on average. All groups
+    The other groups count as one, in the middle, as independent samples do on average. All groups
     must be written in one basis of orbitals.
     """
     positions = np.full(len(blocks), len(head))
@@ -55,7 +55,7 @@ def formula_shifts(blocks: Blocks, head: np.ndarray, state: StateOrDensity) -> S
 
 
 def _sampled_chains(
-    terms: PauliSum, places: np.ndarray, head: int, rng: np.random.Generator
+    terms: PauliSum, places: np.ndarray, num_groups: int, rng: np.random.Generator
 ) -> tuple[PauliSum, np.ndarray]:
     """Return the string of each chain, which may repeat, and the place of its outermost term."""
     budget = min(_MOST_CHAINS, _CHAINS_A_TERM * max(1000, len(terms)))
@@ -63,7 +63,7 @@ def _sampled_chains(
     def strings(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return terms.x[rows], terms.z[rows]
 
-    c = np.flatnonzero(places < head)
+    c = np.flatnonzero(places < num_groups)
     rows, b, values = _products(terms.coeffs[c], terms.coeffs, budget // 2, rng)
     kept = (places[b] > places[c[rows]]) & anticommute(strings(b), strings(c[rows]))
     b, c = b[kept], c[rows[kept]]

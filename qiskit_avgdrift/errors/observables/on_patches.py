@@ -1,8 +1,9 @@
 """The errors of observables, from the whole system or from patches around them.
 
-Where even the largest patch feels its boundary, the error is extrapolated. Its margin is then the
-change from a smaller patch, and the worst is taken of that, of a disturbed patch, and of the same
-at two earlier times. The errors in the rest of the circuit's causal cone count too.
+Where even the largest patch's boundary is inside the light cone, the error is extrapolated. Its
+margin is then the change from a smaller patch, and the worst is taken of that, of a disturbed
+patch, and of the same at two earlier times. The errors in the rest of the circuit's causal cone
+count too.
 """
 
 from __future__ import annotations
@@ -44,7 +45,7 @@ _WAVE = 2.5
 # The boundary's effect, and such a front, are looked for at so many even times.
 _SPREAD = 8
 # A value can be right by chance, where the formula's curve crosses the true one. So a time is also
-# judged by two times before it: in full if its error is extrapolated, and else at half weight.
+# checked at two times before it: in full if its error is extrapolated, and else at half weight.
 _PROBES, _PROBE_SPREAD, _PROBE_WEIGHT = (0.92, 0.84), 0.04, 0.5
 # A probe that is known with up to this share more steps is not simulated again.
 _NEAR = 0.25
@@ -207,7 +208,7 @@ class ObservableErrors:
         is_open = ranks == _EVIDENCE.index(Evidence.EXTRAPOLATED)
         others: list[tuple[float, int, float | np.ndarray]]
         others = [(each, count, 1.0) for each in self._earlier if is_rough and time == self._last]
-        # The scatter of draws is no matter of chance, so they need no probes.
+        # The scatter of random circuits is no matter of chance, so they need no probes.
         for probe in self._probes[time] if is_open.any() or not method.is_random else []:
             alike = count * probe / time
             near = (own for own in at(probe) if 0 <= own - alike + 1e-9 <= _NEAR * alike)
@@ -267,13 +268,13 @@ class ObservableErrors:
             np.abs(own) + np.abs(own - disturbed),
         )
         if method.is_random:
-            # The runs are the very draws, but one standard error keeps luck from choosing them.
+            # These are the very circuits, but one standard error keeps luck from choosing them.
             errors += gaps[0].std(axis=0) / math.sqrt(len(runs))
         return _Errors(errors, is_cut.astype(int) + is_open, is_quiet, influences, work)
 
 
 def _probes_of(asked: np.ndarray) -> dict[float, list[float]]:
-    """Return the earlier times that each is also judged at, with as few new ones as will do."""
+    """Return the earlier times that each is also checked at, with as few new ones as will do."""
     known, probes = asked.tolist(), dict[float, list[float]]()
     for time in sorted(known, key=abs, reverse=True):
         probes[time] = []

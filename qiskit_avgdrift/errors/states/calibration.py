@@ -1,4 +1,4 @@
-"""The algebraic model, corrected by the largest simulation that a fixed budget of work allows.
+"""The analytic model, corrected by the largest simulation that a fixed budget of work allows.
 
 Where the whole evolution fits the budget, the estimate is its simulated error. Otherwise something
 smaller is simulated: fewer steps, pieces of the system, or a shorter time. The model then carries
@@ -32,7 +32,7 @@ _ROUGH_SHARE = 0.3
 _SHORTENINGS = (4, 16, 64, 256, 4096, 65536)
 # An infidelity above this is near its ceiling, and says little about one with more steps.
 _SATURATED = 0.15
-# A formula's error cannot be told from that of draws below this share of it.
+# A formula's error cannot be told from that of qDRIFT samples below this share of it.
 _DROWNED = 0.1
 # What an error is multiplied by when it comes from fewer steps or a shorter time; from pieces; from
 # an active space of a given state; and from random inputs in place of the user's.
@@ -91,7 +91,7 @@ class StandIn(NamedTuple):
             for ours, models in zip(seen.T, expected.T, strict=True)
         ]
         if seen[:, 0].sum() < _DROWNED * seen[:, 1].sum():
-            # So small a part of the error is mostly the noise of the draws, which were cut.
+            # So small a part of the error is mostly the noise of the samples, which were cut.
             factors[0] = min(factors[0], self.margin * wanted[0].margin)
         parts = Parts(*np.multiply(modelled(*wanted), factors).tolist())
         return Estimate(parts, Evidence.EXTRAPOLATED, work)
@@ -145,7 +145,7 @@ class Calibration:
         """Return the most telling simulation that fits the budgets; None if there is none."""
         for each, is_shorter in self._stand_ins(run, precision) if self._can_simulate else []:
             checked = each.runs if is_shorter else []
-            # Algebra is sure enough of draws to spare a simulation that could only saturate.
+            # The model is sure enough of samples to spare a simulation that could only saturate.
             if any(system.model.infidelity(own).draws > 2 * _SATURATED for system, own in checked):
                 continue
             losses = (system.infidelity(own, ROUGH, each.budget)[0] for system, own in checked)
@@ -192,18 +192,20 @@ class Calibration:
     def _within(
         self, systems: list[SimulatedSystem], run: Evolution, budget: float
     ) -> Evolution | None:
-        """Return a run, or else the one with the most draws and steps that fits the budget."""
+        """Return a run, or else the one with the most samples and steps that fits the budget."""
         time, split, steps = run
-        head, each = np.sum([system.work(split, self._scheduler) for system in systems], axis=0)
+        fixed, each = np.sum([system.work(split, self._scheduler) for system in systems], axis=0)
         inputs = max(system.reference.num_inputs for system in systems)
         budget /= FEWEST_CIRCUITS if split.is_random else inputs
-        if float(steps) * (head + float(split.draws) * each) <= budget:
+        if float(steps) * (fixed + float(split.draws) * each) <= budget:
             return run
-        draws = split.draws
-        if draws * each > head:
-            # The draws are cut first, but not below the work of the formula.
-            draws = max(1, int(max(head, budget / float(steps) - head) / each))
-        fewer = min(steps, int(budget / (head + draws * each)))
+        samples = split.draws
+        if samples * each > fixed:
+            # The samples are cut first, but not below the work of the formula.
+            samples = max(1, int(max(fixed, budget / float(steps) - fixed) / each))
+        fewer = min(steps, int(budget / (fixed + samples * each)))
         return (
-            Evolution(time, split._replace(draws=draws), fewer) if fewer >= min(steps, 2) else None
+            Evolution(time, split._replace(draws=samples), fewer)
+            if fewer >= min(steps, 2)
+            else None
         )

@@ -1,4 +1,4 @@
-"""A system that can be simulated, whole or a piece, beside its algebraic model."""
+"""A system that can be simulated, whole or a piece, beside its analytic model."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class SimulatedSystem:
     """Blocks with their inputs.
 
     Attributes:
-        model: The algebraic model of their errors.
+        model: The analytic model of their errors.
         copies: How many regions they stand for.
         reference: Their inputs and exact evolutions.
     """
@@ -41,31 +41,31 @@ class SimulatedSystem:
         self.model, self.copies, self.reference = model, copies, reference
 
     def share_of(self, run: Evolution, whole: Scheduler) -> Evolution:
-        """Return what a run of the whole system does here: the same order, and as many draws."""
+        """Return what a run of the whole system does here: the same order, and as many samples."""
         if self._groups is None:
             return run
         (split, share), steps = self._split(run.split, whole), run.steps
         if not len(split.head):
             count = max(1, round(steps * run.split.draws * share))
             return Evolution(run.time, split._replace(draws=1), count)
-        draws = max(1, round(split.draws * share)) if len(split.tail) else 0
-        return Evolution(run.time, split._replace(draws=draws), steps)
+        samples = max(1, round(split.draws * share)) if len(split.tail) else 0
+        return Evolution(run.time, split._replace(draws=samples), steps)
 
     def _split(self, split: Split, whole: Scheduler) -> tuple[Split, float]:
-        """Return a split of the blocks that are here, and their share of the draws."""
+        """Return a split of the blocks that are here, and their share of the qDRIFT samples."""
         if self._groups is None:
             return split, 1.0
         own = np.full(len(whole.probabilities), -1)
         own[self._groups] = np.arange(len(self._groups))
-        head, tail = own[split.head], own[split.tail]
-        share = whole.tail_probabilities(split)[0][tail >= 0].sum() if len(tail) else 0.0
-        return split._replace(head=head[head >= 0], tail=tail[tail >= 0]), float(share)
+        fixed, drawn = own[split.head], own[split.tail]
+        share = whole.tail_probabilities(split)[0][drawn >= 0].sum() if len(drawn) else 0.0
+        return split._replace(head=fixed[fixed >= 0], tail=drawn[drawn >= 0]), float(share)
 
     def work(self, split: Split, whole: Scheduler) -> tuple[float, float]:
-        """Return the work here of one repetition of the whole system's head, and of one draw."""
+        """Return the work here of one step of the whole's deterministic part, and of one sample."""
         split, share = self._split(split, whole)
-        head, each = self._simulator.work(split)
-        return head, each * share
+        fixed, each = self._simulator.work(split)
+        return fixed, each * share
 
     def infidelity(
         self, run: Evolution, precision: float, budget: float, phase_weight: float = 0.0

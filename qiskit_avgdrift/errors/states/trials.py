@@ -1,4 +1,4 @@
-"""Simulated errors of one system, from seeded draws, with the work that each figure takes.
+"""Simulated errors of one system, from seeded circuits, with the work that each figure takes.
 
 Work is counted from the sizes of the problem, in units of about a nanosecond. No clock is read, so
 results depend on neither the machine's speed nor the number of threads.
@@ -24,7 +24,7 @@ from qiskit_avgdrift.support.executors import thread_map
 from qiskit_avgdrift.synthesis.steps import Steps
 
 _CIRCUITS_IN_A_BATCH = 4
-#: The fewest draws that an error is taken from.
+#: The fewest random circuits that an error is taken from.
 FEWEST_CIRCUITS = 2 * _CIRCUITS_IN_A_BATCH
 _MOST_BATCHES = 256
 # The work of drawing a schedule: once, for each of its steps, and for each pulse of those.
@@ -50,16 +50,16 @@ class Simulator:
         return self._engine.register(self.reference.support)
 
     def work(self, split: Split) -> tuple[float, float]:
-        """Return the work of one repetition of a split's head, and that of one draw."""
+        """Return the work of one repetition of a split's deterministic part, and of one sample."""
         if (key := (head_key(split), split.order)) not in self._works:
-            rng, head, each = np.random.default_rng(0), 0.0, 0.0
+            rng, fixed, each = np.random.default_rng(0), 0.0, 0.0
             if len(split.head):
-                head = self._work_of(self.scheduler.draw(1, split._replace(draws=0), rng))
+                fixed = self._work_of(self.scheduler.draw(1, split._replace(draws=0), rng))
             if len(split.tail):
                 alone = split._replace(head=split.head[:0], draws=1, is_iid=True)
                 drawn = self.scheduler.draw(64, alone, rng)
                 each = self._work_of(drawn) / len(drawn.groups)
-            self._works[key] = head, each
+            self._works[key] = fixed, each
         return self._works[key]
 
     def _work_of(self, schedule: Schedule) -> float:
@@ -75,8 +75,8 @@ class Simulator:
         if (trial := self._trials.get(key)) is None:
             if len(self._trials) >= _REMEMBERED_TRIALS:
                 self._trials = {}
-            head, each = self.work(split)
-            work = _SCHEDULE_WORK + 4 * self._register.size + steps * (head + split.draws * each)
+            fixed, each = self.work(split)
+            work = _SCHEDULE_WORK + 4 * self._register.size + steps * (fixed + split.draws * each)
             trial = self._trials[key] = Trial(self, time, split, steps, work)
         return trial
 
@@ -125,7 +125,7 @@ class Trial:
         for outcomes in self._growing(precision, budget):
             phases = np.array([each.phases for each in outcomes])
             losses = np.array([each.losses for each in outcomes]) + phase_weight * abs(phases) ** 2
-            # Draws on one random input are not independent samples.
+            # Circuits on one random input are not independent samples.
             samples = losses.mean(axis=1) if self._inputs > 1 else losses.ravel()
             mean, noise = float(samples.mean()), _standard_error(samples)
             if noise <= precision * mean:
@@ -156,7 +156,7 @@ class Trial:
             return
         fewest = FEWEST_CIRCUITS // _CIRCUITS_IN_A_BATCH
         most = int(np.clip(budget / self._batch_work, fewest, _MOST_BATCHES))
-        # A few draws can agree by chance, so a finer precision starts from more, on every input.
+        # A few circuits can agree by chance, so a finer precision starts from more, on every input.
         count = max(fewest, int(0.25 / precision))
         if count > fewest:
             count = max(count, self._inputs)

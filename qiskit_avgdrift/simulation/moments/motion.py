@@ -112,7 +112,7 @@ class Trajectory:
         work = (len(blocks.members) + _BLOCK_WORK * len(blocks)) * len(self._indices)
         work *= rotated
         most = _SETTLED_TIMES if math.isinf(time) else _MOST_TIMES
-        # Their draws are also seldom most of an error, so they get less of the budget.
+        # Their samples are also seldom most of an error, so they get less of the budget.
         count = min(most, int(_BUDGET / rotated / work), _KRYLOV_AMPLITUDES // len(self._indices))
         count = max(count, _FEWEST_TIMES)
         if count * len(blocks.members) * len(self._indices) * rotated > _LIMIT:

@@ -27,13 +27,13 @@ class Engine(Protocol):
 
 
 class Outcome(NamedTuple):
-    """How some draws missed the exact evolution of one input.
+    """How some random circuits missed the exact evolution of one input.
 
     Attributes:
-        losses: The infidelity of each draw.
-        coherent: The infidelity of the mean over all possible draws, estimated without bias.
-        signals: The error of each draw's signal, as a complex number.
-        phases: Each draw's overlap with the exact state, less one.
+        losses: The infidelity of each circuit.
+        coherent: The infidelity of the mean over all possible circuits, estimated without bias.
+        signals: The error of each circuit's signal, as a complex number.
+        phases: Each circuit's overlap with the exact state, less one.
     """
 
     losses: np.ndarray

@@ -72,11 +72,11 @@ class NativeEngine(_Engine):
     def mean_state(
         self, state: np.ndarray, probabilities: np.ndarray, time: float, num_steps: int
     ) -> np.ndarray:
-        """Return the exact mean, over independent draws, of the end state."""
-        draws = [Schedule(np.array([j]), np.array([1 / p])) for j, p in enumerate(probabilities)]
+        """Return the exact mean, over independent qDRIFT samples, of the end state."""
+        samples = [Schedule(np.array([j]), np.array([1 / p])) for j, p in enumerate(probabilities)]
         # With no group at all, the one outcome is the empty schedule.
-        chances = probabilities if draws else np.ones(1)
-        batch = self.batch(draws or [Schedule(np.empty(0, int), np.empty(0))], time / num_steps)
+        chances = probabilities if samples else np.ones(1)
+        batch = self.batch(samples or [Schedule(np.empty(0, int), np.empty(0))], time / num_steps)
         batch = batch._replace(weights=chances * batch.weights)
         register, current = self._packed(state)
         for _ in range(num_steps):

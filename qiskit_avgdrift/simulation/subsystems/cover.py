@@ -16,8 +16,8 @@ from qiskit_avgdrift.operators.pauli.incidence import incidence
 from qiskit_avgdrift.simulation.patches import MATRIX_WORK, PASS_WORK
 from qiskit_avgdrift.simulation.subsystems.regions import SIZES, Region, Tiling
 
-# The nanoseconds of one sweep over all patches, times the length of the evolution. A plan takes
-# some hundred times that. Rough surveys rank the methods, and fine ones set their steps.
+# The nanoseconds of one pass over all patches, times the length of the evolution. A plan takes
+# some hundred times that. Rough estimates rank the methods, and fine ones set their steps.
 _BUDGET, _ROUGH_BUDGET = 4e7, 1e6
 # The whole system is worth more than patches, and much more where no patch could stand in for it.
 _WHOLE_WORTH, _ONLY_WHOLE_WORTH, _WHOLE_QUBITS = 3.0, 30.0, 28

@@ -1,7 +1,7 @@
 """Regions of a system: a few terms to read, and ever larger patches around them to simulate.
 
-A patch stands for the system for as long as its terms do not feel its boundary. That is tested by
-disturbing the qubits on the boundary at time zero.
+A patch stands for the system for as long as its boundary is outside its terms' light cone. That is
+tested by disturbing the qubits on the boundary at time zero.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from qiskit_avgdrift.synthesis.steps import Run
 
 #: The numbers of qubits that a patch may have.
 SIZES = (6, 8, 12, 14, 16, 18, 20, WIDEST_SUBSYSTEM)
-#: The boundary is not felt while it moves a value by less than this share of its l1 norm.
+#: The boundary is outside the light cone while it moves a value by under this share of its l1 norm.
 QUIET_BOUNDARY = 0.02
 #: A formula's leading error on some terms lies within so many couplings of them.
 NEAR = 2
