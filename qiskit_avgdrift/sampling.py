@@ -18,32 +18,35 @@ RANDOM_SAMPLINGS = ("iid", "systematic")
 _EVERY_GROUP = 2**62
 
 # Blanes and Moan's six-stage formula (J. Comput. Appl. Math. 142, 313, 2002) gives the outer and
-# the inner of two blocks these times in turn. Each is the sum of two neighbouring sweeps' times.
+# the inner of two blocks these times in turn. Each is the sum of two neighbouring passes' times.
 _STAGES = (0.0792036964311957, 0.209515106613362, 0.353172906049774, -0.143851773179818,
            -0.0420650803577195)  # fmt: skip
 _FIRST_FIVE = tuple(itertools.accumulate(_STAGES, lambda one_pass, stage: stage - one_pass))
 _FIRST_HALF = (*_FIRST_FIVE, 0.5 - sum(_FIRST_FIVE))
-#: For each order, each sweep's share of a repetition. Every second sweep runs in reverse.
+#: For each order, each pass's share of a Trotter step. A pass applies every group of the formula
+#: once, and every second pass runs in reverse.
 PASSES = {1: (1.0,), 2: (0.5, 0.5), 4: (*_FIRST_HALF, *_FIRST_HALF[::-1])}
-#: For each order, the share of a repetition's draws that comes after so many of its sweeps. At
+#: For each order, the share of a step's qDRIFT samples that comes after so many of its passes. At
 #: fourth order this is Simpson's rule, which cancels the error of first order in the drawn groups.
 SAMPLE_PLACES = {1: {1: 1.0}, 2: {1: 1.0}, 4: {0: 1 / 6, 6: 2 / 3, 12: 1 / 6}}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Hybrid:
-    """Partial randomization: a product formula for the heaviest groups, draws for the others.
+    """A partially randomized formula: a product formula for the heaviest groups, qDRIFT for others.
 
-    With this sampling, ``num_steps`` counts the repetitions of the formula. The draws of each
-    repetition stand in its middle (order 2) or at its end (order 1). At order 4, two thirds stand
-    in the middle and the others at the two ends, so no draw runs backwards in time.
+    With this sampling, ``num_steps`` counts the repetitions of the formula, its Trotter steps. The
+    qDRIFT samples of each stand in its middle (order 2) or at its end (order 1). At order 4, two
+    thirds stand in the middle and the others at the two ends, so no sample runs backwards in time.
 
     Attributes:
-        head: How many groups the formula applies; None for those of more than average probability.
-        order: The order of the formula: 1, 2 or 4, which take 1, 2 and 12 sweeps a repetition.
-        draws: The draws in each repetition; None for as many as would draw the lightest group of
-            the head once.
-        tail: How to draw: ``"systematic"`` or ``"iid"``.
+        head: How many groups are in the deterministic part, which the formula applies; None for
+            those of more than average probability.
+        order: The order of the formula: 1, 2 or 4, which take 1, 2 and 12 passes through those
+            groups in each step.
+        draws: The qDRIFT samples in each step; None for as many as would pick the lightest
+            deterministic group once.
+        tail: How to sample the randomized part: ``"systematic"`` or ``"iid"``.
 
     Examples:
         >>> Hybrid(head=20, order=4)
@@ -59,9 +62,9 @@ class Hybrid:
         for name in ("head", "order", "draws"):
             value = getattr(self, name)
             if value is not None:
-                is_empty_head = name == "head" and value == 0
+                is_all_random = name == "head" and value == 0
                 object.__setattr__(
-                    self, name, 0 if is_empty_head else positive_integer(name, value)
+                    self, name, 0 if is_all_random else positive_integer(name, value)
                 )
         if self.order not in PASSES:
             raise ValueError(f"order must be 1, 2 or 4, not {self.order}")
@@ -117,14 +120,15 @@ class Schedule(_Steps):
     steps back.
 
     Attributes:
-        head: The groups that a formula sweeps through among these steps, in its order. It lets the
-            sweeps share their gates, and never changes what the schedule does.
+        head: The deterministic part: the groups that a product formula passes through among these
+            steps, in its order. It lets the passes share their gates, and never changes what the
+            schedule does.
     """
 
     head: np.ndarray = np.empty(0, np.int64)
 
     def with_head(self, head: np.ndarray) -> Schedule:
-        """Return the same steps, marked as sweeping through some groups."""
+        """Return the same steps, with some groups marked as their deterministic part."""
         marked = Schedule(*self)
         marked.head = head
         return marked
@@ -137,7 +141,17 @@ class Schedule(_Steps):
 
 
 class Split(NamedTuple):
-    """A sampling resolved for given probabilities. Plain sampling has no head and one draw."""
+    """A sampling resolved for given probabilities, as a partially randomized formula.
+
+    Plain qDRIFT has no deterministic part, and one sample in each repetition.
+
+    Attributes:
+        head: The deterministic part: the groups that the product formula applies, in its order.
+        order: The order of that formula.
+        tail: The randomized part: the groups that are sampled.
+        draws: The number of qDRIFT samples in each repetition.
+        is_iid: Whether those are independent, and not systematic.
+    """
 
     head: np.ndarray
     order: int
@@ -147,7 +161,7 @@ class Split(NamedTuple):
 
     @property
     def passes(self) -> int:
-        """How many times one repetition runs through the head."""
+        """How many times one repetition runs through the deterministic part."""
         return len(PASSES[self.order])
 
     @property
@@ -183,22 +197,22 @@ class Scheduler:
         return heaviest_first(self.probabilities)
 
     def split(self, sampling: SamplingLike) -> Split:
-        """Say which groups a sampling applies in turn, and which it draws."""
+        """Say which groups a sampling applies in turn, and which it samples."""
         sampling, count = as_sampling(sampling), len(self.probabilities)
         if isinstance(sampling, str):
             sampling = Hybrid(head=0, draws=1, tail=sampling)
         size = sampling.head
         if size is None:
             size = int(np.count_nonzero(self.probabilities * count > 1 - 1e-9))
-        head, tail = self._by_weight[:size], self._by_weight[size:]
-        draws = sampling.draws or 1
-        if sampling.draws is None and len(head):
-            draws = math.ceil(self.probabilities[tail].sum() / self.probabilities[head[-1]])
-        head, draws = self._arrange(head), draws if len(tail) else 0
-        return Split(head, sampling.order, tail, draws, sampling.tail == "iid")
+        fixed, drawn = self._by_weight[:size], self._by_weight[size:]
+        samples = sampling.draws or 1
+        if sampling.draws is None and len(fixed):
+            samples = math.ceil(self.probabilities[drawn].sum() / self.probabilities[fixed[-1]])
+        fixed, samples = self._arrange(fixed), samples if len(drawn) else 0
+        return Split(fixed, sampling.order, drawn, samples, sampling.tail == "iid")
 
     def tail_probabilities(self, split: Split) -> tuple[np.ndarray, np.ndarray]:
-        """Return the probabilities within a split's tail, and their running sum."""
+        """Return the probabilities within a split's randomized part, and their running sum."""
         if len(split.tail) not in self._tails:
             weights = self.probabilities[split.tail]
             running = np.cumsum(weights)
@@ -227,14 +241,14 @@ class Scheduler:
 def _interleaved(
     num_steps: int, split: Split, drawn: Schedule, rng: np.random.Generator
 ) -> Schedule:
-    """Return the sweeps of all repetitions, with the draws in their places among them."""
+    """Return the passes of all repetitions, with the qDRIFT samples in their places among them."""
     size, places = len(split.head), SAMPLE_PLACES[split.order]
     passes = [split.head[:: -1 if k % 2 else 1] for k in range(split.passes)]
     groups = np.tile(np.concatenate(passes), num_steps)
     fractions = np.tile(np.repeat(PASSES[split.order], size) / num_steps, num_steps)
     if not split.draws:
         return Schedule(groups, fractions)
-    # With a random offset, each place gets its exact share on average, however few the draws.
+    # With a random offset, each place gets its exact share on average, however few the samples.
     offsets = rng.random((num_steps, 1)) if len(places) > 1 else 0.5
     ends = np.cumsum(list(places.values()))[:-1]
     chosen = np.searchsorted(ends, (np.arange(split.draws) + offsets) / split.draws)

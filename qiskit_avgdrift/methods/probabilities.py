@@ -25,12 +25,12 @@ def probabilities_for(
     if weights == "op" or costs is None or len(blocks) < 2 or not np.ptp(costs):
         return probabilities
     # The optimum is p ~ |H_j| / sqrt(C_j + mu), with mu = |H|^2 * mean cost / V. The floor on mu
-    # keeps a free group from taking all the draws.
+    # keeps a free group from taking all the samples.
     floor, squared_norm = 0.01 * (probabilities @ costs), moments.system.energy_variance or 0.0
     for _ in range(8):
         variance = max(moments.typical_variance(probabilities), 1e-300)
-        shift = squared_norm * (probabilities @ costs) / variance
-        probabilities = normalized(moments.weights / np.sqrt(costs + np.clip(shift, floor, 1e30)))
+        mu = squared_norm * (probabilities @ costs) / variance
+        probabilities = normalized(moments.weights / np.sqrt(costs + np.clip(mu, floor, 1e30)))
     return probabilities
 
 

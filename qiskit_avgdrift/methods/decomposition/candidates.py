@@ -105,15 +105,15 @@ class _Maker:
 
     def drawn(self) -> Iterator[Steps]:
         """Yield groups of low variance for their cost."""
-        terms, cost, effort, prices = self.terms, self.cost, self.strategy.effort, set()
+        terms, cost, effort, ratios = self.terms, self.cost, self.strategy.effort, set()
         if cost.two_qubit:
             half_layer = cost.rz_depth / 2
-            prices.add(((cost.rz_count + half_layer) / cost.two_qubit, half_layer / cost.two_qubit))
+            ratios.add(((cost.rz_count + half_layer) / cost.two_qubit, half_layer / cost.two_qubit))
         # Groups grown for two-qubit gates alone also let many rotations merge across steps.
         if (cost.two_qubit or cost.rz_count) and len(terms) <= _FEW_TERMS:
-            prices.add((0.0, 0.0))
+            ratios.add((0.0, 0.0))
         edges = None if self.device is None else self.device.edges
-        for rotation_cost, step_cost in sorted(prices):
+        for rotation_cost, step_cost in sorted(ratios):
             blocks = network_groups(
                 terms, edges, effort=effort, rotation_cost=rotation_cost, step_cost=step_cost
             )
@@ -168,7 +168,7 @@ class _Maker:
             yield from self.drawn()
             if self.bonds is not None:
                 layers = next(self.bonds.layerings(folds=False))
-                # Groups for draws are promised to commute.
+                # Groups for qDRIFT are promised to commute.
                 if layers.commute_within():
                     yield self.bonded(layers)
 
@@ -251,7 +251,7 @@ def _min_ratio(cost: Cost, num_qubits: int) -> float:
 
 
 def step_costs(steps: Steps, cost: Cost, grouping: str) -> Iterator[np.ndarray]:
-    """Yield costs to set the probabilities by. A common group costs less, as its draws merge."""
+    """Yield costs to set the probabilities by. A common group costs less, as its samples merge."""
     costs = steps.costs(cost)
     yield costs
     if (

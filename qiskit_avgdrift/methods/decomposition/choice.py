@@ -99,7 +99,7 @@ def _cheapest(candidates: Iterable[Steps], system: System, strategy: Strategy) -
         split = option.scheduler.split("iid")
         return expected_resources(option.steps, option.scheduler, num_steps, split, {})
 
-    def price(option: Fragments) -> tuple[float, ...]:
+    def score(option: Fragments) -> tuple[float, ...]:
         variance = option.moments.typical_variance(option.probabilities)
         if not variance:
             resources = resources_of(option, 1)
@@ -108,7 +108,7 @@ def _cheapest(candidates: Iterable[Steps], system: System, strategy: Strategy) -
             return (variance * cost.of(resources_of(option, _MEASURED_STEPS)),)
         return (variance,)
 
-    best = found[0] if len(found) == 1 else min(reversed(found), key=price)
+    best = found[0] if len(found) == 1 else min(reversed(found), key=score)
     if isinstance(weights, str):
         return best
     probabilities = probabilities_for(best.moments, weights)

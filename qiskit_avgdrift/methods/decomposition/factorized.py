@@ -61,7 +61,7 @@ def factorized_steps(system: System, strategy: Strategy) -> Steps:
             left = factorizer.remainder(system.spin_order)
             yield factorizer.factors(whole=False), _sum_of(left, extra)
 
-    # The remainder is drawn, so its groups are not shaped for a sweep.
+    # The remainder is sampled, so its groups are not shaped for a Trotter step.
     drawn = strategy.replace(grouping="sorted", sampling="iid")
     if place is not None and place.pairs is not None:
         drawn = drawn.replace(coupling_map=pairs_of(place.pairs), layout="given", routing="own")
@@ -72,7 +72,7 @@ def factorized_steps(system: System, strategy: Strategy) -> Steps:
     ]
     if len(found) == 1:
         return found[0][0]
-    return min(found, key=lambda each: _price_of_remainder(each[0], each[1], inputs, strategy))[0]
+    return min(found, key=lambda each: _cost_of_remainder(each[0], each[1], inputs, strategy))[0]
 
 
 def factorizations_to_try(system: System) -> list[Factorization]:
@@ -147,13 +147,13 @@ def _joined(factors: Factors, inner: Steps, system: System, strategy: Strategy) 
     )
 
 
-def _price_of_remainder(
+def _cost_of_remainder(
     steps: OrbitalSteps, num_leading: int, inputs: Inputs, strategy: Strategy
 ) -> float:
-    """Return the root of the variance times the cost of a draw, at the best probabilities."""
+    """Return the root of the variance times the cost of a sample, at the best probabilities."""
     first = len(steps.inner.blocks)
     spreads = np.sqrt(
         moments_in(steps.blocks, inputs).variances + _SMEARING * steps.blocks.hs_norms**2
     )
-    prices = spreads * np.sqrt(steps.costs(strategy.device.cost))
-    return float(np.delete(prices, np.s_[first : first + num_leading]).sum())
+    shares = spreads * np.sqrt(steps.costs(strategy.device.cost))
+    return float(np.delete(shares, np.s_[first : first + num_leading]).sum())

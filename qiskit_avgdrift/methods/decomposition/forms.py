@@ -11,7 +11,7 @@ from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.sampling import is_formula
 from qiskit_avgdrift.simulation.system import System
 
-# A shift that multiplies the terms by more than this may cost more than it saves.
+# A symmetry shift that multiplies the terms by more than this may cost more than it saves.
 _MORE_TERMS = 1.5
 
 

@@ -49,27 +49,27 @@ def _halved(blocks: Blocks) -> Blocks:
 
 
 def best_for_formula(candidates: Iterable[Steps], cost: Cost, *, is_symmetric: bool) -> Steps:
-    """Return the cheapest at equal estimated error of second order, or else for one sweep."""
+    """Return the cheapest at equal estimated error of second order, or else for one pass."""
     best, *others = candidates
-    least = _price(best, cost, is_symmetric) if others else 0.0
+    least = _score(best, cost, is_symmetric) if others else 0.0
     for steps in others:
-        price = _price(steps, cost, is_symmetric)
-        if price < (_MARGIN if is_symmetric else 1) * least:
-            best, least = steps, price
+        score = _score(steps, cost, is_symmetric)
+        if score < (_MARGIN if is_symmetric else 1) * least:
+            best, least = steps, score
     return best
 
 
-def _price(steps: Steps, cost: Cost, is_symmetric: bool) -> float:
+def _score(steps: Steps, cost: Cost, is_symmetric: bool) -> float:
     norms = steps.blocks.hs_norms
     scheduler = Scheduler(norms / norms.sum(), steps.arrange)
     split = scheduler.split("trotter2" if is_symmetric else "trotter1")
     repetitions = _REPETITIONS if is_symmetric else 1
-    price = cost.of(expected_resources(steps, scheduler, repetitions, split, {}, 4096))
+    total = cost.of(expected_resources(steps, scheduler, repetitions, split, {}, 4096))
     if not is_symmetric:
-        return price
+        return total
     if len(norms) < 2:
         return 0.0
     # The steps that meet a target grow as the square root of one step's error.
     return (
-        price * CommutatorNorm(TermSample(steps.blocks), 2).squared(np.argsort(split.head)) ** 0.25
+        total * CommutatorNorm(TermSample(steps.blocks), 2).squared(np.argsort(split.head)) ** 0.25
     )

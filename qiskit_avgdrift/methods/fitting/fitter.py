@@ -1,4 +1,4 @@
-"""Fitting a given number of sweeps: on which patches, and from which formula."""
+"""Fitting a given number of passes through the blocks: on which patches, and from which formula."""
 
 from __future__ import annotations
 
@@ -35,13 +35,13 @@ _REACHES = ((2, 4, _FEW_PATCHES), (1, 4, _MOST_PATCHES), (1, 2, _MOST_PATCHES))
 # A state moves differently for so many bonds from an end. Angles of their own gain much there, but
 # on a wide lattice they would hide the errors of its far longer middle.
 _REACH_OF_AN_END = 4
-# From so many sweeps on, fourth order is the better start, although its own error may be larger.
+# From so many passes on, fourth order is the better start, although its own error may be larger.
 # With fewer, either can win on random inputs.
 _FOURTH_ORDER_FROM = 24
 
 
 class CannotFit(UnsuitableMethod):
-    """Says why a request gets the plain plan."""
+    """Says why a problem gets the plain plan."""
 
 
 class Fitter:
@@ -107,10 +107,10 @@ class Fitter:
         return self._blueprints[lattice]
 
     def formula(self, time: float, passes: int, order: int) -> Layers:
-        """Return a formula of any number of sweeps, with as many steps of an order as fit."""
+        """Return a formula of any number of passes, with as many steps of an order as fit."""
         own = PASSES[order]
         count, left = divmod(passes, len(own))
-        # Steps of second order go between the others, and an odd sweep at the end.
+        # Steps of second order go between the others, and an odd pass at the end.
         after = np.linspace(0, count, left // 2 + 2)[1:-1].round().repeat(2).astype(int) * len(own)
         shares = np.insert(np.tile(own, count) * len(own), after, 1.0).tolist() + [1.0] * (left % 2)
         groups = np.concatenate([self._head[:: -1 if k % 2 else 1] for k in range(passes)])
@@ -129,7 +129,7 @@ class Fitter:
 
         Args:
             time: The time.
-            sweeps: The sweeps through the blocks.
+            passes: The passes through the blocks.
             aim: The infidelity that is wanted. Far from it, less work is done.
             budget: About the most work to do.
             spend: Is told of all work.

@@ -62,10 +62,10 @@ class Freedom:
         """Return orthonormal rows of 16 coefficients; if ``is_even``, alike on both qubits."""
         own = frozenset(np.flatnonzero(coeffs).tolist())
         wider = [] if is_single else [frozenset(range(16)), own | _ON_ONE_QUBIT, own]
-        price = self._price(tuple(0.3 * coeffs / np.abs(coeffs).max()))
+        own_cost = self._price(tuple(0.3 * coeffs / np.abs(coeffs).max()))
         for strings in wider if self._widens[group] else []:
             rows = self._span(_closed(strings & self._allowed), False)
-            if self._price(tuple(np.cos(np.arange(len(rows)) + 1.0) @ rows / 5)) <= price:
+            if self._price(tuple(np.cos(np.arange(len(rows)) + 1.0) @ rows / 5)) <= own_cost:
                 return self._span(_closed(strings & self._allowed), is_even)
         return self._span(own, is_even and not is_single)
 

@@ -111,7 +111,7 @@ class Likeness:
     Args:
         whole: The lattice.
         is_detailed: Whether the sizes of coefficients count, or only the strings.
-        felt: With a state, how much further the lattice's own ends count than a patch's cuts.
+        end_reach: With a state, how much further the lattice's own ends count than a patch's cuts.
     """
 
     def __init__(self, whole: Lattice, *, is_detailed: bool, end_reach: int = 0) -> None:

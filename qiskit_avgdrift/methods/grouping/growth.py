@@ -95,18 +95,18 @@ def grow_group(
     frame, live, values, ahead = candidates.frame, candidates.live, pool.values, growth.ahead
     first_word, row, num_gates = leader >> 6, leader & 63, 0
     _copy_window(pool, first_word, words, candidates)
-    squares, cost, price = 0.0, pool.step_cost, 0.0
+    squares, cost, apart = 0.0, pool.step_cost, 0.0
     best_ratio, best_size, best_gates = np.inf, 0, 0
     for size in range(1, len(growth.members) + 1):
         term = growth.members[size - 1] = 64 * first_word + row
         squares += values.squares[term]
         cost += 2 * needed + pool.rotation_cost
-        price += values.prices[term]
-        if squares * cost / price**2 <= best_ratio:
-            best_ratio, best_size, best_gates = squares * cost / price**2, size, num_gates + needed
+        apart += values.prices[term]
+        if squares * cost / apart**2 <= best_ratio:
+            best_ratio, best_size, best_gates = squares * cost / apart**2, size, num_gates + needed
         if size - best_size >= _PATIENCE:
             break
-        totals = (squares, cost + pool.rotation_cost, price)
+        totals = (squares, cost + pool.rotation_cost, apart)
         _keep_commuting(frame, live, words, row)
         if size == 1:
             # The terms worth sparing are those that differ little from the first.

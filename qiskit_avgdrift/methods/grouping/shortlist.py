@@ -1,8 +1,9 @@
 """The candidates of a group that grows with its Clifford, and ranking them as its next member.
 
-A candidate's score is the ratio that the group would have with it: ``squares * cost / price ** 2``,
+A candidate's score is the ratio that the group would have with it: ``squares * cost / apart ** 2``,
 where ``squares`` adds up the members' squared coefficients, ``cost`` is that of a step, and
-``price`` is what the members would add to ``sum_j |H_j| sqrt(C_j)`` in other groups.
+``apart`` is what the members would add to ``sum_j |H_j| sqrt(C_j)`` in other groups. Each term's
+share of that is in ``Values.prices``.
 """
 
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Values(NamedTuple):
 
     @classmethod
     def of(cls, squares: np.ndarray, prices: np.ndarray) -> "Values":
-        """Return the values of terms with these squared coefficients and prices."""
+        """Return the values of terms with these squared coefficients and costs in other groups."""
         starts = np.arange(0, len(squares), 64)
         least, top = np.minimum.reduceat(squares, starts), np.maximum.reduceat(prices, starts)
         return cls(squares, prices, least, top)
@@ -84,11 +85,11 @@ def rank_candidates(
     totals: tuple[float, float, float],
     edges: np.ndarray | None,
 ) -> None:
-    """Fill ``candidates.keys``, for a group with these totals of squares, cost and price.
+    """Fill ``candidates.keys``, for a group with the totals ``squares``, ``cost`` and ``apart``.
 
     ``window`` is the word of the terms at which the candidates start, and their number of words.
     """
-    (first_word, words), (squares, cost, price) = window, totals
+    (first_word, words), (squares, cost, apart) = window, totals
     digits, keys = candidates.digits, candidates.keys
     for place in range(1, len(keys)):
         keys[place] = NO_KEY
@@ -101,7 +102,7 @@ def rank_candidates(
             word = strip + lowest_bit(live_words)
             live_words &= live_words - ONE
             # Most rows need too many gates to make the list, whatever else is true of them.
-            most_cost = worst * (price + values.top_prices[first_word + word]) ** 2
+            most_cost = worst * (apart + values.top_prices[first_word + word]) ** 2
             most_cost /= squares + values.least_squares[first_word + word]
             most = (most_cost - cost) / 2 + (1 if edges is None else 0)
             rows = candidates.live[word] & _at_most(digits, word, most)
@@ -112,7 +113,7 @@ def rank_candidates(
                 score = (squares + values.squares[term]) * (
                     cost + 2 * gates_for(digits, row, edges)
                 )
-                scale = (price + values.prices[term]) ** 2
+                scale = (apart + values.prices[term]) ** 2
                 if score < worst * scale:
                     _insert(keys, integer(score / scale * _SCORE_UNIT) << ROW_BITS | row)
                     worst = (integer(keys[SHORTLIST]) >> ROW_BITS) / _SCORE_UNIT
