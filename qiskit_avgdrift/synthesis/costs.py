@@ -17,7 +17,7 @@ TOFFOLIS_PER_LAYER, TOFFOLIS_PER_ROTATION = 12.0, 1.5
 
 
 class Cost(NamedTuple):
-    """The price of an Rz layer, of an Rz gate, of a two-qubit gate and of a layer of those."""
+    """The cost of an Rz layer, of an Rz gate, of a two-qubit gate and of a layer of those."""
 
     rz_depth: float = 0.0
     rz_count: float = 0.0
@@ -26,7 +26,7 @@ class Cost(NamedTuple):
 
     @property
     def counts_two_qubit_gates(self) -> bool:
-        """Whether two-qubit gates have a price, so that circuits are shaped to save them."""
+        """Whether two-qubit gates have a cost, so that circuits are shaped to save them."""
         return self.two_qubit > 0 or self.two_qubit_depth > 0
 
     @property
@@ -35,9 +35,9 @@ class Cost(NamedTuple):
         return self == Cost(TOFFOLIS_PER_LAYER, TOFFOLIS_PER_ROTATION)
 
     def of(self, resources: tuple[Any, ...]) -> Any:
-        """Price :class:`Resources`, or the three or four values that make one. Arrays will do."""
+        """Return the cost of :class:`Resources`, or of its three or four values. Arrays will do."""
         whole = resources if isinstance(resources, Resources) else Resources(*resources)
-        return sum(price * getattr(whole, name) for name, price in self._asdict().items())
+        return sum(weight * getattr(whole, name) for name, weight in self._asdict().items())
 
 
 #: The default cost, which is the paper's.
@@ -54,13 +54,13 @@ def as_cost(cost: CostLike) -> Cost:
     if isinstance(cost, Cost):
         return cost
     weights = cost if isinstance(cost, Mapping) else {one_of("cost", cost, COSTS): 1.0}
-    prices = dict.fromkeys(COSTS, 0.0)
+    totals = dict.fromkeys(COSTS, 0.0)
     for name, weight in weights.items():
-        prices[one_of("each key of cost", name, COSTS)] = finite_number(f"cost[{name!r}]", weight)
-    if min(prices.values()) < 0 or not any(prices.values()):
+        totals[one_of("each key of cost", name, COSTS)] = finite_number(f"cost[{name!r}]", weight)
+    if min(totals.values()) < 0 or not any(totals.values()):
         raise ValueError(f"the weights of a cost must be non-negative and not all zero: {cost}")
-    prices["rz_count"] += T_PER_ROTATION * prices.pop("t_count")
-    toffoli = prices.pop("toffoli")
-    prices["rz_depth"] += TOFFOLIS_PER_LAYER * toffoli
-    prices["rz_count"] += TOFFOLIS_PER_ROTATION * toffoli
-    return Cost(**prices)
+    totals["rz_count"] += T_PER_ROTATION * totals.pop("t_count")
+    toffoli = totals.pop("toffoli")
+    totals["rz_depth"] += TOFFOLIS_PER_LAYER * toffoli
+    totals["rz_count"] += TOFFOLIS_PER_ROTATION * toffoli
+    return Cost(**totals)

@@ -56,12 +56,14 @@ def distances_in(pairs: np.ndarray, num_qubits: int) -> np.ndarray:
     return np.minimum(distances, num_qubits).astype(np.int64)
 
 
-def token_swaps(pairs: np.ndarray, sources: np.ndarray, goals: np.ndarray) -> list[tuple[int, int]]:
-    """Return swaps of coupled pairs that take what lies on each source to its goal."""
+def token_swaps(
+    pairs: np.ndarray, sources: np.ndarray, targets: np.ndarray
+) -> list[tuple[int, int]]:
+    """Return swaps of coupled pairs that take what lies on each source to its target."""
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(range(len(sources)))
     graph.add_edges_from_no_data(list(map(tuple, pairs.tolist())))
-    wanted = dict(zip(sources.tolist(), goals.tolist(), strict=True))
+    wanted = dict(zip(sources.tolist(), targets.tolist(), strict=True))
     return list(rustworkx.graph_token_swapper(graph, wanted, 16, 0, parallel_threshold=2**31))
 
 

@@ -1,4 +1,4 @@
-"""The device that circuits are built for and priced on."""
+"""The device that circuits are built for, and on which their cost is counted."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ _WORTH_ROUTING = 8
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Device:
-    """The price of each resource, and the device with its graph, native gates and error rates.
+    """The cost of each resource, and the device with its graph, native gates and error rates.
 
     Attributes:
-        cost: The prices.
+        cost: The weight of each resource.
         backend: The device, if the user named one.
         coupling_map: The pairs that may interact, if the user gave them. They outrank the device's.
         layout: One of ``LAYOUTS``, or None; see :meth:`is_fixed`.
@@ -44,7 +44,7 @@ class Device:
 
     @property
     def saves_gates(self) -> bool:
-        """Whether two-qubit gates have a price. Only then do circuits heed the device."""
+        """Whether two-qubit gates have a cost. Only then do circuits heed the device."""
         return self.cost.counts_two_qubit_gates
 
     @property

@@ -27,7 +27,7 @@ def expected_resources(
     controls: Mapping[int, int],
     max_measured: int | None = None,
 ) -> Resources:
-    """Estimate the resources of one draw, from about ``max_measured`` of its steps."""
+    """Estimate the resources of one random circuit, from about ``max_measured`` of its steps."""
     usual = max(64, _MEASURED // max(16, steps.blocks.terms.num_qubits))
     most = steps.measurable(max_measured or usual, scheduler.probabilities)
     arguments = (steps, scheduler, num_steps, split, controls)
@@ -74,10 +74,10 @@ def _as_built(
     if not in_passes or not is_whole:
         return Resources(*(once + in_runs(num_steps, split, max_measured)).tolist())
 
-    # Sweeps share their gates, so only whole repetitions tell their cost.
-    most_draws = max(_RUNS, max_measured // 4)
-    measured = split._replace(draws=min(split.draws, most_draws))
-    repetitions = min(max_measured // measured.length, most_draws // max(1, measured.draws))
+    # Passes share their gates, so only whole repetitions tell their cost.
+    most_samples = max(_RUNS, max_measured // 4)
+    measured = split._replace(draws=min(split.draws, most_samples))
+    repetitions = min(max_measured // measured.length, most_samples // max(1, measured.draws))
     repetitions = min(num_steps, max(1 if split.draws else 2, repetitions))
     totals = count(draw(repetitions, measured)) - once
     if split.draws or repetitions == num_steps:
@@ -87,8 +87,8 @@ def _as_built(
         each = (totals + once - count(draw(1, split))) / (repetitions - 1)
         totals += (num_steps - repetitions) * each
     if left_out := num_steps * (split.draws - measured.draws):
-        tail = split._replace(head=split.head[:0], draws=1)
-        totals += in_runs(left_out, tail, max(4 * _RUNS, max_measured // 2))
+        randomized = split._replace(head=split.head[:0], draws=1)
+        totals += in_runs(left_out, randomized, max(4 * _RUNS, max_measured // 2))
     return Resources(*(once + totals).tolist())
 
 
@@ -104,14 +104,14 @@ def require_fit(
     """Raise ``UnsuitableMethod``, with the size needed, if the circuits would be over the limit."""
     blocks = steps.blocks
     largest = int(blocks.sizes.max(initial=0)) * (8 * blocks.terms.num_qubits + 2**num_controls)
-    draws = num_steps * split.length if len(blocks) > 1 else 1
-    if count * draws * largest <= max_gates:
+    applied = num_steps * split.length if len(blocks) > 1 else 1
+    if count * applied * largest <= max_gates:
         return
     _, rotations, gates = expected_resources(steps, scheduler, num_steps, split, {}, 64)
     # A two-qubit gate comes with one or two changes of basis, and a control with gates too.
     each = 2.5 * gates + rotations * (2.5 * 2**num_controls if num_controls else 1)
-    # Draws take memory even where most of them merge.
-    needed = count * max(each, draws / 2)
+    # Samples take memory even where most of them merge.
+    needed = count * max(each, applied / 2)
     if needed > max_gates:
         circuits = f" in each of {count:,} circuits" if count > 1 else ""
         raise UnsuitableMethod(

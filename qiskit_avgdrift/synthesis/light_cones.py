@@ -1,4 +1,4 @@
-"""Light cones: the terms of a circuit that an observable can feel, and that move the state.
+"""Light cones: the terms of a circuit that can affect an observable, and that move the state.
 
 Both cuts are exact. They work on layers: Pauli sums whose coefficients are angles, and in which the
 terms commute or the bonds are disjoint.
@@ -99,7 +99,7 @@ def _held(sums: Sequence[PauliSum]) -> np.ndarray:
 
 
 def in_light_cone(layers: Sequence[Layer], observables: Sequence[PauliSum]) -> list[np.ndarray]:
-    """Say which terms of each layer the observables can feel at the end."""
+    """Say which terms of each layer are inside the light cone of the final observables."""
     x, z = (np.vstack([getattr(each, bits) for each in observables]) for bits in "xz")
     # The letters that the observables may have on each qubit, as they are taken back in time.
     held, is_unchanged, kept = _held(observables), True, []
@@ -116,7 +116,7 @@ def in_light_cone(layers: Sequence[Layer], observables: Sequence[PauliSum]) -> l
 
 
 def gates_in_light_cone(program: Program, observables: Sequence[PauliSum]) -> Program:
-    """Return the operations that the observables can feel. Gate by gate, the cone is wider."""
+    """Return the operations inside the observables' light cone, which is wider gate by gate."""
     held = np.array([1, 2, 4]) @ unpack_bits(_held(observables), observables[0].num_qubits)
     is_kept = np.empty(len(program.ops), bool)
     _mark_light_cone(plain_array(program.ops, np.int32), held, is_kept)

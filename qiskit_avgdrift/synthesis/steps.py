@@ -146,7 +146,7 @@ class Steps(ABC):
         return head
 
     def draft(self) -> Steps:
-        """Return steps that are quicker to arrange and to price, and may cost a little more."""
+        """Return steps that are quicker to arrange and to count, and may cost a little more."""
         return self
 
     def for_piece(self, blocks: Blocks) -> Steps:
@@ -155,11 +155,11 @@ class Steps(ABC):
         return make(blocks)
 
     def measurable(self, wanted: int, probabilities: np.ndarray) -> int:
-        """Return how many drawn steps, of those wanted, can be priced in good time."""
+        """Return how many sampled steps, of those wanted, can be counted in good time."""
         return wanted
 
     def compiles_pass_whole(self, head: np.ndarray) -> bool | None:
-        """Say whether a sweep through some blocks is compiled as a whole; None if size decides."""
+        """Say whether a pass through some blocks is compiled as a whole; None if size decides."""
         return None
 
     @property

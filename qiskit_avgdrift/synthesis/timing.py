@@ -20,9 +20,9 @@ class TimedSteps:
         blocks, parents, self._parts = hamiltonian.cut(steps.blocks)
         if blocks is not steps.blocks:
             # The parts of a layer of bonds stay side by side, where they share their gates.
-            head = np.argsort(np.argsort(split.head)[parents], kind="stable")
+            fixed = np.argsort(np.argsort(split.head)[parents], kind="stable")
             steps, scheduler = steps.for_blocks(blocks), Scheduler(np.ones(len(blocks)))
-            split = split._replace(head=head if steps.has_bonds else steps.arrange(head))
+            split = split._replace(head=fixed if steps.has_bonds else steps.arrange(fixed))
         self.steps, self._hamiltonian = steps, hamiltonian
         self._scheduler, self._split = scheduler, split
 

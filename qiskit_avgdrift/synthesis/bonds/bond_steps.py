@@ -134,7 +134,7 @@ class BondSteps(Steps):
         return cost.of(tuple(np.maximum(self._resources, 0.2).T))
 
     def arrange(self, head: np.ndarray) -> np.ndarray:
-        """Put the two dearest blocks at the ends, where their half steps merge."""
+        """Put the two most expensive blocks at the ends, where their half steps merge."""
         if len(head) < 2:
             return head
         costliest, second, *others = head[np.lexsort([head, -self._resources[head, 2]])]

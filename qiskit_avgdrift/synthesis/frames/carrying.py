@@ -121,7 +121,7 @@ def carry(
 
 
 @subroutine
-def _survey(window: Window, queue: Queue, patience: float) -> tuple[int, int]:
+def _scan(window: Window, queue: Queue, patience: float) -> tuple[int, int]:
     """Set the stakes; return the slot to work on and the number of watched rows."""
     held, distances, ranks, owners = queue.held, window.distances, queue.ranks, queue.owners
     is_busy = False
@@ -165,7 +165,7 @@ def _advance(window: Window, queue: Queue, style: Style, in_turn: bool) -> int:
     counters, length = queue.counters, 0
     while counters[DONE] < len(queue.x) and length < len(queue.ops):
         refill(window, queue, in_turn)
-        nearest, num_watched = _survey(window, queue, style.patience)
+        nearest, num_watched = _scan(window, queue, style.patience)
         string = held[nearest]
         block = owners[string]
         if ranks[block] == UNOPENED and (not distances[nearest] or size_of(queue, block) > 1):

@@ -1,8 +1,8 @@
 """Groups of commuting terms whose Cliffords are not undone, for few two-qubit gates.
 
-A schedule is cut into *sweeps* through a formula's blocks and *runs* of other steps between them. A
-sweep is searched for once, with its order free, and leaves the qubits in a far frame; the reverse
-sweep retraces it. A run keeps its order, and ends in the frame that the next sweep starts from.
+A schedule is cut into *passes* through a formula's blocks and *runs* of other steps between them. A
+pass is searched for once, with its order free, and leaves the qubits in a far frame; the reverse
+pass retraces it. A run keeps its order, and ends in the frame that the next pass starts from.
 """
 
 from __future__ import annotations
@@ -34,8 +34,8 @@ from qiskit_avgdrift.synthesis.steps import Piece, Steps
 
 #: The most terms in a formula whose order is searched for. A larger one goes in the blocks' order.
 MAX_TERMS_IN_A_PASS = 300_000
-# On more qubits, draws have too little in common to repay the time and the way home.
-_MAX_QUBITS_FOR_DRAWS = 32
+# On more qubits, qDRIFT samples have too little in common to repay the time and the way home.
+_MAX_QUBITS_FOR_SAMPLES = 32
 _REMEMBERED_OPS = 4_000_000
 _OPS_AT_ONCE = 1 << 18
 _MAX_MEASURED_TERMS, _FEWEST_MEASURED = 10_000, 64
@@ -43,7 +43,7 @@ _DRAFT_EFFORT = 0.05
 
 
 class _Pass(NamedTuple):
-    """Where a sweep lies in a schedule. One that shares a step with the last starts a step late."""
+    """Where a pass lies in a schedule. One that shares a step with the last starts a step late."""
 
     start: int
     stop: int
@@ -73,7 +73,7 @@ class FrameSteps(PauliSteps):
         return self.blocks.sizes[head].sum() <= MAX_TERMS_IN_A_PASS
 
     def draft(self) -> Steps:
-        """Return these steps with few tries at each sweep, in place of a search."""
+        """Return these steps with few tries at each pass, in place of a search."""
         aim = self.aim._replace(effort=_DRAFT_EFFORT)
         return FrameSteps(self.blocks, self.device, aim).on(self.placement)
 
@@ -84,7 +84,7 @@ class FrameSteps(PauliSteps):
 
     @cached_property
     def _is_at_end(self) -> np.ndarray:
-        """Which blocks stay out of the sweeps: the diagonal ones, in a symmetric formula."""
+        """Which blocks stay out of the passes: the diagonal ones, in a symmetric formula."""
         flips = np.count_nonzero(self.blocks.terms.x, axis=1)[self.blocks.members]
         return (self.blocks.sum_by_block(flips) == 0) & self.aim.retraces
 
@@ -106,7 +106,7 @@ class FrameSteps(PauliSteps):
     def pieces(
         self, schedule: Schedule, time: float | None, controls: Mapping[int, int]
     ) -> Iterator[Piece]:
-        """Yield many sweeps and runs at a time, simplified as one."""
+        """Yield many passes and runs at a time, simplified as one."""
         self.require_exact()
         on_device, others = self.placed(controls)
         parts, size, done = [], 0, 0
@@ -123,11 +123,11 @@ class FrameSteps(PauliSteps):
         self, schedule: Schedule, controls: Mapping[int, int]
     ) -> Iterator[tuple[Program, int | None]]:
         """Yield programs, each with the number of steps done after it; None for the last."""
-        head = schedule.head if self.compiles_pass_whole(schedule.head) else schedule.head[:0]
-        inner, position, is_far = head[~self._is_at_end[head]], 0, False
-        in_head = np.zeros(len(self.blocks), bool)
-        in_head[head] = True
-        in_head |= len(self.blocks) == 1
+        fixed = schedule.head if self.compiles_pass_whole(schedule.head) else schedule.head[:0]
+        inner, position, is_far = fixed[~self._is_at_end[fixed]], 0, False
+        is_fixed = np.zeros(len(self.blocks), bool)
+        is_fixed[fixed] = True
+        is_fixed |= len(self.blocks) == 1
         passes = _find_passes(schedule.groups, inner)
         for one_pass in [*passes, None]:
             stop = len(schedule.groups) if one_pass is None else one_pass.start
@@ -135,7 +135,7 @@ class FrameSteps(PauliSteps):
             for start in range(position, max(stop, position + goes_home), STEPS_AT_ONCE):
                 span = slice(start, min(stop, start + STEPS_AT_ONCE))
                 groups, far = schedule.groups[span], inner if is_far else None
-                network = self._run(groups, controls, far, goes_home, in_head[groups].all())
+                network = self._run(groups, controls, far, goes_home, is_fixed[groups].all())
                 yield network.timed(np.append(schedule.fractions[span], 0.0)), span.stop
                 is_far, goes_home = is_far and not goes_home, False
             if one_pass is not None:
@@ -162,7 +162,7 @@ class FrameSteps(PauliSteps):
         key = (groups.tobytes(), tuple(controls.items()))
         if (route := self._found.get(key)) is None:
             strings = self._strings(groups, controls)
-            # A planner tries many heads, but there is only one sweep through everything.
+            # A planner tries many deterministic parts, but only one pass goes through everything.
             is_whole = len(inner) == np.count_nonzero(~self._is_at_end)
             aim = self.aim._replace(effort=self.aim.effort * (4 if is_whole else 1))
             route = best_pass(*strings, self.tree(controls), aim, in_turn=bool(controls))
@@ -177,7 +177,7 @@ class FrameSteps(PauliSteps):
         goes_home: bool,
         recurs: bool,
     ) -> Network:
-        """Return blocks in turn, from the frame after a sweep of ``far`` or else the user's."""
+        """Return blocks in turn, from the frame after a pass of ``far`` or else the user's."""
         key = (groups.tobytes(), tuple(controls.items()), far is None or far.tobytes(), goes_home)
         if recurs and (network := self._found.get(key)) is not None:
             return network
@@ -190,7 +190,7 @@ class FrameSteps(PauliSteps):
             parts = [self.program(group, controls) for group in groups.tolist()]
             steps = np.repeat(np.arange(len(parts)), [len(part.ops) for part in parts])
             found.append(Network(concatenate(parts), steps))
-        if one_pass is not None or recurs or controls or width <= _MAX_QUBITS_FOR_DRAWS:
+        if one_pass is not None or recurs or controls or width <= _MAX_QUBITS_FOR_SAMPLES:
             strings = self._strings(groups, controls)
             found.append(best_run(*strings, start, before, self.aim, searches=recurs))
         network = found[0]

@@ -10,13 +10,13 @@ from qiskit_avgdrift.synthesis.frames.upcoming_strings import Window, apply_gate
 from qiskit_avgdrift.synthesis.program import FIXED, ROTATION, Program
 
 
-def restore(window: Window, depth_price: float, most: int) -> Program | None:
+def restore(window: Window, depth_penalty: float, most: int) -> Program | None:
     """Return gates and quarter turns that bring a frame home, up to a phase; None past ``most``."""
     width = len(window.codes)
     first = len(window.signs) - 2 * width
     neighbours = np.bincount(window.edges.ravel(), minlength=width)
     gates = np.empty((min(most, 4 * width * width), 4), np.int32)
-    if (length := _bring_home(window, neighbours, depth_price, gates)) < 0:
+    if (length := _bring_home(window, neighbours, depth_penalty, gates)) < 0:
         return None
     gates = gates[:length]
     rows = first + np.arange(2 * width)
@@ -56,7 +56,7 @@ def _turns_home() -> dict[tuple[int, ...], list[tuple[int, int]]]:
 
 @kernel
 def _bring_home(
-    window: Window, neighbours: np.ndarray, depth_price: float, gates: np.ndarray
+    window: Window, neighbours: np.ndarray, depth_penalty: float, gates: np.ndarray
 ) -> int:
     """Finish one qubit after another, the nearest first. On a tree, only a leaf can be next.
 
@@ -83,7 +83,7 @@ def _bring_home(
                     window.stakes[entry, 0] = weight / (1.0 + distances[first + entry])
                     window.stakes[entry, 1] = weight / (2.0 + distances[first + entry])
                 num_pairs = propose(window, row, integer(0))
-                a, b, p, q = best_gate(window, num_pairs, 2 * width, depth_price, kept)
+                a, b, p, q = best_gate(window, num_pairs, 2 * width, depth_penalty, kept)
                 apply_gate(window, a, b, p, q)
                 gates[length, 0], gates[length, 1], gates[length, 2], gates[length, 3] = a, b, p, q
                 length += 1

@@ -31,7 +31,7 @@ class Aim(NamedTuple):
     Attributes:
         depth_share: How much of the cost is two-qubit depth and not the count, from 0 to 1.
         effort: Scales the number of tries.
-        retraces: Whether sweeps are followed by their reverse, so need not restore the frame.
+        retraces: Whether passes are followed by their reverse, so need not restore the frame.
     """
 
     depth_share: float = 0.0
@@ -53,7 +53,7 @@ class Aim(NamedTuple):
         is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
         # Among many qubits, one that stands early is easy to find and not worth a detour.
         scale = 1 if is_sparse else min(1, (_TUNED_WIDTH / terms.num_qubits) ** 2)
-        depth_price = (0.06 * scale) ** (1 - self.depth_share)
+        depth_penalty = (0.06 * scale) ** (1 - self.depth_share)
         # The strings yet to enter a window have no say, and are shortest near home.
         least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
         for index in range(count):
@@ -61,7 +61,7 @@ class Aim(NamedTuple):
             jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
             homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else least_homing
             style = Style(
-                depth_price=depth_price * jitter[0],
+                depth_price=depth_penalty * jitter[0],
                 power=(0.4 + 0.3 * scale) * jitter[1],
                 unopened=Style().unopened * jitter[2],
                 homing=homing,
@@ -76,7 +76,7 @@ class Aim(NamedTuple):
 
     @property
     def style_in_turn(self) -> Style:
-        """The one style for draws, which are not worth a search."""
+        """The one style for qDRIFT samples, which are not worth a search."""
         return Style(power=0.5, blocked=1.5, depth_price=0.03 * 30**self.depth_share)
 
 
@@ -107,15 +107,15 @@ def best_pass(
     slots = int(np.clip(aim.effort * 5e6 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
     slots = min(len(terms), _slots_in_turn(offsets) if in_turn else slots)
 
-    def price(route: Route) -> float:
+    def cost_of(route: Route) -> float:
         closed = concatenate([route.program, _way_home(route, [], aim)])
-        # Even a circuit that retraces its sweeps gains from a frame that stays near home.
+        # Even a circuit that retraces its passes gains from a frame that stays near home.
         weight = 0.15 if aim.retraces else 1.0
         return weight * aim.price(closed, width) + (1 - weight) * aim.price(route.program, width)
 
     def tried(style: Style) -> tuple[float, Route]:
         route = carry(terms, offsets, new_window(width, slots, edges), style, in_turn=in_turn)
-        return price(route) if len(styles) > 1 else 0.0, route
+        return cost_of(route) if len(styles) > 1 else 0.0, route
 
     return min(thread_map(tried, styles), key=lambda each: each[0])[1]
 

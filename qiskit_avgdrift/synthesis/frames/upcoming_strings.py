@@ -202,9 +202,9 @@ def propose(window: Window, row: int, count: int) -> int:
 
 @subroutine
 def best_gate(
-    window: Window, num_pairs: int, num_watched: int, depth_price: float, kept_row: int
+    window: Window, num_pairs: int, num_watched: int, depth_penalty: float, kept_row: int
 ) -> tuple[int, int, int, int]:
-    """Return the proposed gate that gains most, less a price for each layer that it stands late.
+    """Return the proposed gate that gains most, less a penalty for each layer that it is late.
 
     Unless ``kept_row`` is negative, the gate leaves that row as it is.
     """
@@ -219,7 +219,7 @@ def best_gate(
             totals[cell, 0] += window.stakes[entry, 0]
             totals[cell, 1] += window.stakes[entry, 1]
         for gate in range(9):
-            scores[gate] = -depth_price * max(levels[a], levels[b])
+            scores[gate] = -depth_penalty * max(levels[a], levels[b])
         for kind in range(64):
             gain, loss = totals[kind, 0], totals[kind, 1]
             if loss:

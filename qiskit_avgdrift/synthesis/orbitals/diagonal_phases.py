@@ -68,11 +68,11 @@ def _cheapest(pattern: bytes, size: int, cost: Cost) -> _Template:
     qubits = np.flatnonzero(pairs.any(axis=0)).tolist()
     networks = (_handed_on(qubits), _pair_by_pair(qubits, pairs), _along_paths(qubits))
 
-    def price(template: _Template) -> float:
+    def cost_of(template: _Template) -> float:
         resources = _filled(template, needed).resources(size)
         return cost.of(resources) + _TIE.of(resources)
 
-    return min((_template(rows, size) for rows in networks), key=price)
+    return min((_template(rows, size) for rows in networks), key=cost_of)
 
 
 def _gate(control: int, target: int) -> tuple[int, int, int, int]:

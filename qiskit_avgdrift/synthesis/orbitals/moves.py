@@ -43,7 +43,7 @@ def moves_of(
         num_pauli: How many blocks, the first, are Pauli blocks.
         passing: Which blocks a turn may take in, if any.
     """
-    (groups, fractions), head = schedule, schedule.head[schedule.head < num_pauli]
+    (groups, fractions), fixed = schedule, schedule.head[schedule.head < num_pauli]
     kinds = 2 * labels[groups] + (groups < num_pauli)
     starts = np.flatnonzero(np.diff(kinds, prepend=2 * GIVEN - 1)).tolist()
     basis, waiting = GIVEN, list[tuple[int, float]]()
@@ -57,7 +57,7 @@ def moves_of(
         if waiting or label != basis:
             yield Turn(basis, label, tuple(waiting))
         basis, waiting = label, []
-        yield run.with_head(head) if is_pauli else Layer(steps)
+        yield run.with_head(fixed) if is_pauli else Layer(steps)
     if waiting or basis != GIVEN:
         yield Turn(basis, GIVEN, tuple(waiting))
 

@@ -161,14 +161,14 @@ class OrbitalSteps(Steps):
             [k for layer in range(size) for k in range(layer % 2, size - 1, 2)], int
         )
         dense = Network(orbitals, np.zeros(len(orbitals), bool), np.ones(len(orbitals)))
-        turn, known, prices = self.wiring.rotation([dense, dense]), {}, []
+        turn, known, totals = self.wiring.rotation([dense, dense]), {}, []
         for block in range(self._num_pauli, len(self.blocks)):
             couplings = diagonal.couplings(block)
             if (pattern := (couplings != 0).tobytes()) not in known:
                 parts = [turn] * (not diagonal.is_one_body[block]) + [self.wiring.phases(couplings)]
                 known[pattern] = cost.of(concatenate(parts).resources(2 * size))
-            prices.append(known[pattern])
-        return np.concatenate([self.inner.costs(cost) if self._num_pauli else [], prices])
+            totals.append(known[pattern])
+        return np.concatenate([self.inner.costs(cost) if self._num_pauli else [], totals])
 
     @cached_property
     def generators(self) -> Blocks:

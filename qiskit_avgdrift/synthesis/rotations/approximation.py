@@ -41,13 +41,13 @@ def approximate_rotations(
 ) -> QuantumCircuit:
     """Replace the Rz gates by drawn Clifford+T gates, with the right global phase.
 
-    Averaged over these draws, and for any input, it adds at most ``infidelity`` to the circuit's
-    infidelity and half as much to the error of its signal.
+    Averaged over these random choices, and for any input, it adds at most ``infidelity`` to the
+    circuit's infidelity and half as much to the error of its signal.
 
     Args:
         circuit: H, S, Sdg, CX and Rz gates.
         infidelity: The budget for all rotations together.
-        seed: Fixes the draws, which must not repeat those that made the circuit.
+        seed: Fixes the random choices, which must not repeat those that made the circuit.
         ancillas: Clean qubits to add after the others, for Hamming-weight phasing.
         max_gates: The limit on the result's size.
 
@@ -57,20 +57,20 @@ def approximate_rotations(
     """
     budget, rng = positive_number("infidelity", infidelity) / 2, generator(seed)
     circuit = merge_rotations(circuit)
-    if (needed := len(circuit) + _GATES_PER_T * _price(circuit, budget)) > max_gates:
+    if (needed := len(circuit) + _GATES_PER_T * _total_t_count(circuit, budget)) > max_gates:
         raise ValueError(
             f"Clifford+T needs about {needed:.2g} gates, over the limit of {max_gates:,}: "
             "raise max_gates, or ask for less time or a looser target"
         )
     if ancillas != 0:
         phased = functools.partial(_phased, circuit, budget, positive_integer("ancillas", ancillas))
-        # Trials have their own draws: keeping the luckiest would spoil the mean.
-        share = min(_ROUNDING_SHARES, key=lambda each: _price(*phased(each, generator(0))))
+        # Trials have their own random numbers: keeping the luckiest would spoil the mean.
+        share = min(_ROUNDING_SHARES, key=lambda each: _total_t_count(*phased(each, generator(0))))
         circuit, budget = phased(share, rng)
     return _drawn(circuit, budget, rng)
 
 
-def _price(circuit: QuantumCircuit, budget: float) -> float:
+def _total_t_count(circuit: QuantumCircuit, budget: float) -> float:
     return _t_count(circuit) + estimate_t_count(circuit.count_ops().get("rz", 0), 2 * budget)
 
 
@@ -86,13 +86,13 @@ def _drawn(circuit: QuantumCircuit, budget: float, rng: np.random.Generator) -> 
     angles = [each.params[0] for each in circuit.data if each.name == "rz"]
     rests = [math.remainder(angle, math.pi / 2) for angle in angles]
     mixtures = cheapest_mixtures(Counter(map(abs, rests)), budget)
-    draws = zip(angles, rests, rng.random((len(angles), 2)).tolist(), strict=True)
+    choices = zip(angles, rests, rng.random((len(angles), 2)).tolist(), strict=True)
     result, phase = circuit.copy_empty_like(), float(circuit.global_phase)
     for each in circuit.data:
         if each.name != "rz":
             result.append(each, copy=False)
             continue
-        (angle, rest, (side, twirl)), (qubit,) = next(draws), each.qubits
+        (angle, rest, (side, twirl)), (qubit,) = next(choices), each.qubits
         quarters = round((angle - rest) / (math.pi / 2))
         if quarters % 4:
             (result.s, result.z, result.sdg)[quarters % 4 - 1](qubit)

@@ -117,7 +117,7 @@ class Gradient(NamedTuple):
 def phase_by_gradient(
     circuit: QuantumCircuit, gradient: Gradient, rng: np.random.Generator
 ) -> QuantumCircuit:
-    """Return a circuit whose mean over draws is the given one, slightly damped.
+    """Return a circuit whose mean over its random choices is the given one, slightly damped.
 
     Its ancillas come last and start in zero, as does its last bit, which erases the carries. Its
     only gates that are neither Clifford, T nor Toffoli are the P gates that prepare the gradient.

@@ -188,14 +188,14 @@ def cheapest_mixtures(uses: dict[float, int], budget: float) -> dict[float, Mixt
 
 
 def _within_budget(pairs: _Pairs, counts: np.ndarray, budget: float) -> np.ndarray:
-    """Find the lowest price of loss, in T gates, at which the cheapest choices fit the budget."""
+    """Find the lowest penalty on loss, in T gates, at which the cheapest choices fit the budget."""
     rows, best = np.arange(len(counts)), pairs.losses.argmin(axis=1)
     low, high = (factor * counts.sum() / budget for factor in (1e-4, 1e4))
     for _ in range(16):
-        price = math.sqrt(low * high)
-        columns = (pairs.t_counts + price * pairs.losses).argmin(axis=1)
+        penalty = math.sqrt(low * high)
+        columns = (pairs.t_counts + penalty * pairs.losses).argmin(axis=1)
         if counts @ pairs.losses[rows, columns] <= budget:
-            best, high = columns, price
+            best, high = columns, penalty
         else:
-            low = price
+            low = penalty
     return best

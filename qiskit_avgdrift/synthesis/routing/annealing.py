@@ -2,10 +2,10 @@
 
 Qiskit's routers keep the order of gates and pay for each swap in full. In a product formula the
 order of the bonds is free, a swap merges into a bond on the same pair for little or nothing, and
-the bonds at the two ends of a sweep are shared with the next. So this search anneals the *tracks*
+the bonds at the two ends of a pass are shared with the next. So this search anneals the *tracks*
 of the qubits: where each lies before and after every layer of swaps.
 
-The first and the last layer are not carried out. A swap there marks a bond for an end of the sweep.
+The first and the last layer are not carried out. A swap there marks a bond for an end of the pass.
 """
 
 import math
@@ -27,14 +27,14 @@ class Puzzle(NamedTuple):
     Attributes:
         pairs: The two qubits of each bond.
         metrics: For each, which of the two ``distances`` must be one.
-        gains: For each, what a swap of its pair saves within the sweep, and at an end.
+        gains: For each, what a swap of its pair saves within the pass, and at an end.
         bonds: A padded list for each qubit.
         degrees: The length of each list.
         neighbours: For each site, a padded list of those that it can swap with.
         valences: The length of each list.
         distances: Between sites: over all couplers, and over those that can swap.
-        tolls: For each qubit and site, the price of starting there.
-        swap: The price of a swap by itself.
+        tolls: For each qubit and site, the cost of starting there.
+        swap: The cost of a swap by itself.
     """
 
     pairs: np.ndarray
@@ -80,7 +80,7 @@ class Puzzle(NamedTuple):
         return (first[:, 1:] == second[:, :-1]) * self.gains[:, columns]
 
     def price(self, tracks: np.ndarray) -> float:
-        """Return what a sweep costs more than its bonds would, each by itself."""
+        """Return what a pass costs more than its bonds would, each by itself."""
         swaps = np.count_nonzero(np.diff(tracks[:, 1:-1])) / 2
         tolls = np.take_along_axis(self.tolls, tracks[:, 1:2], axis=1).sum()
         return float(self.swap * swaps + tolls - self.gains_along(tracks).max(axis=1).sum())
@@ -125,7 +125,7 @@ def _below(state: np.ndarray, count: int) -> int:
 
 
 @subroutine
-def _price(
+def _qubit_cost(
     puzzle: Puzzle, tracks: np.ndarray, qubit: int, skipped: int, penalties: np.ndarray
 ) -> float:
     """Return what a qubit's start and bonds add, leaving out its bond with ``skipped``."""
@@ -151,13 +151,13 @@ def _price(
 
 @subroutine
 def _toggle(puzzle: Puzzle, tracks: np.ndarray, a: int, b: int, layer: int) -> float:
-    """Return the price of adding or removing a swap of two qubits; infinite if none can be."""
+    """Return the cost of adding or removing a swap of two qubits; infinite if none can be."""
     here, there = tracks[a, layer], tracks[b, layer]
-    price = puzzle.swap if 0 < layer < tracks.shape[1] - 2 else puzzle.swap / 16
+    cost = puzzle.swap if 0 < layer < tracks.shape[1] - 2 else puzzle.swap / 16
     if tracks[a, layer + 1] == there:
-        return -price
+        return -cost
     is_idle = tracks[a, layer + 1] == here and tracks[b, layer + 1] == there
-    return price if is_idle and puzzle.distances[1, here, there] == 1 else math.inf
+    return cost if is_idle and puzzle.distances[1, here, there] == 1 else math.inf
 
 
 @subroutine
@@ -211,10 +211,10 @@ def _anneal(
             for time in range(length):
                 is_still &= tracks[a, time] == home
             if is_still:
-                change -= _price(puzzle, tracks, a, nobody, penalties)
+                change -= _qubit_cost(puzzle, tracks, a, nobody, penalties)
                 for time in range(length):
                     tracks[a, time] = site
-                if change + _price(puzzle, tracks, a, nobody, penalties) > allowed:
+                if change + _qubit_cost(puzzle, tracks, a, nobody, penalties) > allowed:
                     site, home = home, site
                 for time in range(length):
                     tracks[a, time], holders[site, time], holders[home, time] = site, a, _EMPTY
@@ -228,11 +228,11 @@ def _anneal(
                 start, stop = min(layer, other) + 1, max(layer, other) + 1
         if a == b or change == math.inf:
             continue
-        change -= _price(puzzle, tracks, a, nobody, penalties) + _price(
+        change -= _qubit_cost(puzzle, tracks, a, nobody, penalties) + _qubit_cost(
             puzzle, tracks, b, a, penalties
         )
         _exchange(tracks, a, b, start, stop)
-        change += _price(puzzle, tracks, a, nobody, penalties) + _price(
+        change += _qubit_cost(puzzle, tracks, a, nobody, penalties) + _qubit_cost(
             puzzle, tracks, b, a, penalties
         )
         if change > allowed:

@@ -37,7 +37,7 @@ _QUBITS_A_DEPTH = 64
 _HOT, _COLD = (0.6, 0.1), (0.25, 0.05)
 # With more bonds a qubit than this, the regular network for all pairs is a rival.
 _DENSE = 6
-# An opening takes about 0.6 swaps for each site that a qubit travels, twice in some 16 sweeps.
+# An opening takes about 0.6 swaps for each site that a qubit travels, twice in some 16 passes.
 _TOLL = 0.075
 
 
@@ -50,7 +50,7 @@ class Wanted(NamedTuple):
         gates: For each, its two-qubit gates alone, and together with a swap.
         hops: For each, whether its modes must be neighbours in the Jordan-Wigner order. If any
             must, swaps are fermionic.
-        shares_ends: Whether the bonds at the ends of a sweep merge with those of the next.
+        shares_ends: Whether the bonds at the ends of a pass merge with those of the next.
     """
 
     num_qubits: int
@@ -92,11 +92,11 @@ def networks_for(
     stays = is_fixed and own.pairs is not None
     for ground in _mode_grounds(wanted, own, stays) if any(wanted.hops) else [_ground(own, size)]:
         puzzle = _puzzle(wanted, ground, stays)
-        for price, tracks in _searched(puzzle, wanted, ground, effort):
+        for total, tracks in _searched(puzzle, wanted, ground, effort):
             moves, layers = layered(puzzle, np.array(wanted.pairs), tracks)
             route, sites = _opened(wanted, ground, moves, tracks[:, 1], stays, cost)
             placement = in_order(hardware, size) if is_fixed else _placed(route, sites, hardware)
-            found += [] if placement is None else [(price, route, layers, placement)]
+            found += [] if placement is None else [(total, route, layers, placement)]
     return [each[1:] for each in sorted(found, key=lambda each: each[0])]
 
 
@@ -172,7 +172,7 @@ def _puzzle(wanted: Wanted, ground: _Ground, is_fixed: bool) -> Puzzle:
 def _searched(
     puzzle: Puzzle, wanted: Wanted, ground: _Ground, effort: float
 ) -> list[tuple[float, np.ndarray]]:
-    """Return the best tracks of the least depths that meet every bond, with their prices."""
+    """Return the best tracks of the least depths that meet every bond, with their costs."""
     size, pairs, degree = wanted.num_qubits, np.array(wanted.pairs), puzzle.degrees.mean()
     if len(ground.sites) < size:
         return []

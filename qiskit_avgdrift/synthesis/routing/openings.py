@@ -27,11 +27,11 @@ def moved(homes: np.ndarray, order: np.ndarray, pairs: np.ndarray | None) -> Pro
 
 def sorted_modes(before: np.ndarray, order: np.ndarray) -> Program:
     """Return fermionic swaps of neighbours that bring modes from one order to another."""
-    goals, swaps = np.argsort(order)[before].tolist(), []
+    targets, swaps = np.argsort(order)[before].tolist(), []
     for layer in range(len(order)):
         for wire in range(layer % 2, len(order) - 1, 2):
-            if goals[wire] > goals[wire + 1]:
-                goals[wire : wire + 2] = goals[wire + 1], goals[wire]
+            if targets[wire] > targets[wire + 1]:
+                targets[wire : wire + 2] = targets[wire + 1], targets[wire]
                 swaps.append((wire, wire + 1))
     return _swaps(swaps, FERMIONIC)
 

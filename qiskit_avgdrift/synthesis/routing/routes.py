@@ -1,4 +1,4 @@
-"""One sweep through all bonds, with the swaps that bring their qubits together."""
+"""One pass through all bonds, with the swaps that bring their qubits together."""
 
 from __future__ import annotations
 
