@@ -1,7 +1,7 @@
 """Hamiltonians that change in time, as ``sum_k f_k(t) H_k``.
 
 Each block of a formula belongs to one ``H_k``, and keeps its own clock, which its steps move. A
-step from ``a`` to ``b`` evolves the block for the integral of ``f_k`` between them. A sweep and its
+step from ``a`` to ``b`` evolves the block for the integral of ``f_k`` between them. A pass and its
 reverse then still undo each other, which is all that a formula needs to keep its order.
 """
 

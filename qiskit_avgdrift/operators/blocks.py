@@ -32,7 +32,7 @@ class Blocks:
             that they are ``"commuting"``, or nothing (``"any"``).
         centres: A number to take from each block, which a step then owes as a phase.
         bases: The orbitals that each block's terms are written in, if not the user's.
-        original: The user's Hamiltonian, where ``terms`` are shifted or in other orbitals.
+        original: The user's Hamiltonian, where ``terms`` have a symmetry shift or other orbitals.
     """
 
     terms: PauliSum
@@ -86,7 +86,7 @@ class Blocks:
 
     @property
     def is_rewritten(self) -> bool:
-        """Whether ``terms`` are shifted or in other orbitals, and so not the user's own."""
+        """Whether ``terms`` have a symmetry shift or other orbitals, and so are not the user's."""
         return self.original is not None
 
     @cached_property

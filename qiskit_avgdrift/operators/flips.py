@@ -60,7 +60,7 @@ def taken_apart(blocks: Blocks) -> Blocks:
 def with_first_halved(blocks: Blocks) -> Blocks:
     """Return a partition with half of its first block moved into a new, last one.
 
-    A formula of second order then applies that block after every sweep, not every second one. This
+    A formula of second order then applies that block after every pass, not every second one. This
     quarters the error between it and the others, which is most of the error if it is heavy.
     """
     size, shares = blocks.offsets[1], blocks.coeffs

@@ -12,7 +12,7 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 
 class UnsuitableMethod(ValueError):
-    """One method cannot serve a request. The planner notes why, and goes on with the others."""
+    """One method cannot serve a problem. The planner notes why, and goes on with the others."""
 
 
 def positive_integer(name: str, value: Any) -> int:

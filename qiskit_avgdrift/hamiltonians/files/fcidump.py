@@ -116,14 +116,14 @@ def _symmetry(header: Header, records: Records, layout: Layout, source: PathLike
     symmetry, is_certain = layouts.listed_symmetry(header, indices, values, tolerance)
     # A SYMLZ of zeros says that the orbitals can be real.
     if not is_certain and not (header.momenta and symmetry == 8):
-        doubt = (
+        warning = (
             f"{source} leaves the symmetry of its integrals open: set symmetry=8 if the orbitals "
             "are real, so that (pq|rs) = (qp|rs), or symmetry=4 for momentum, Lz or other complex "
             "orbitals"
         )
         if symmetry == 4 or header.is_general:
-            raise ValueError(doubt)
-        warnings.warn(f"{doubt}; it was read as 8", stacklevel=2)
+            raise ValueError(warning)
+        warnings.warn(f"{warning}; it was read as 8", stacklevel=2)
     return symmetry
 
 

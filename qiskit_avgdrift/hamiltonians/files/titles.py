@@ -89,12 +89,12 @@ def _check_titles(titles: list[tuple[int, str]], opening: str, source: PathLike)
         name = _lead_in(line)
         rest = line[len(name) :].strip()
         if name and (re.fullmatch(COEFFICIENT, rest) or (rest and name.endswith("="))):
-            is_doubtful = is_continued and not (_COUNT_NAME.search(name) and rest.isdigit())
+            is_ambiguous = is_continued and not (_COUNT_NAME.search(name) and rest.isdigit())
         else:
             # Where terms have no coefficients, H2 or Q0 may be a mistyped one.
             is_bare = is_continued or bool(re.match(r"(?i)[ixyz]", opening))
-            is_doubtful = is_bare and line != name and not _WORD.search(line)
-        if is_doubtful or not _is_title(line):
+            is_ambiguous = is_bare and line != name and not _WORD.search(line)
+        if is_ambiguous or not _is_title(line):
             cause = f"expected a term, not {line[:60]!r}; if it is a title, put # before it"
             raise FormatError(source, number, cause)
         if re.search(r"\d", line):

@@ -1,1 +1,1 @@
-"""Electronic Hamiltonians as integrals: their mapping to qubits, shifts and rotations."""
+"""Electronic Hamiltonians as integrals: their mapping to qubits, symmetry shifts and rotations."""

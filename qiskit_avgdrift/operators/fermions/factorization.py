@@ -37,7 +37,7 @@ class Factorization:
         mean_field: Whether to use the occupations of ``state``: the fit then favours what acts on
             that state, and each block's mean field moves into the one-body part.
         remainder: What the fit leaves becomes ``"factorized"`` blocks of rank one, ``"pauli"``
-            groups, or whichever is ``"cheaper"`` to draw.
+            groups, or whichever is ``"cheaper"`` to sample.
 
     Examples:
         >>> Factorization.of({"fitted": 4}).settings
@@ -118,7 +118,7 @@ class Factorizer:
         electrons: Electrons | None = None,
         effort: float = 1.0,
     ) -> None:
-        # A shift would only fill in the couplings of a lattice model, which is diagonal already.
+        # A symmetry shift would only fill in the couplings of a lattice model, diagonal already.
         space = PairSpace.of(integrals, None if _is_diagonal(integrals) else electrons)
         pairs = space.species * space.size * (space.size + 1) // 2
         require_memory(200 * pairs * space.size**2, f"factorizing {space.size} orbitals")
@@ -166,7 +166,7 @@ class Factorizer:
 
         constant = self._constant
         if num_fitted and np.abs(couplings[0]).max() > self._floor:
-            # With half of the orbital energies at each end, a sweep is nearly symmetric by itself.
+            # With half of the orbital energies at each end, a pass is nearly symmetric by itself.
             own = one_body * np.eye(space.size)
             if num_fitted > 1 or np.abs(one_body - own).max() > self._floor:
                 own /= 2
@@ -208,7 +208,7 @@ class Factorizer:
         order = np.argsort(-np.abs(strengths))
         order = order[np.abs(strengths[order]) > self._floor]
         values, rotations = np.linalg.eigh(space.unpack(vectors.T[order] / metric.weights))
-        # The last orbital is the one that a shift frees of gates, with all that share its value.
+        # The symmetry shift frees the last orbital of gates, with all that share its value.
         middle = values[..., [space.size // 2]]
         columns = np.argsort(np.abs(values - middle) < 1e-12, axis=2, kind="stable")
         rotations = np.take_along_axis(rotations, columns[:, :, None], 3)

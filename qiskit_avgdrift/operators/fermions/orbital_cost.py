@@ -1,6 +1,7 @@
 r"""The weighted l1 norm of a Hamiltonian in rotated orbitals, with its gradient.
 
-The shift is :math:`(\mu + \sum_\sigma \xi_\sigma \cdot Q_\sigma)(d + \sum_\sigma \mathrm{tr}\,
+The symmetry shift (BLISS) is
+:math:`(\mu + \sum_\sigma \xi_\sigma \cdot Q_\sigma)(d + \sum_\sigma \mathrm{tr}\,
 Q_\sigma)`, whose second factor is twice N - n if d is the number of qubits less 2n. It takes
 :math:`\xi \otimes 1 + 1 \otimes \xi` from each tensor of ``MajoranaForm``, and
 :math:`d \xi + \mu` from each matrix.
@@ -24,7 +25,7 @@ _FEW_ORBITALS = 30
 
 
 class Point(NamedTuple):
-    """A rotation and a shift, or the gradient of a cost with respect to them.
+    """A rotation and a symmetry shift, or the gradient of a cost with respect to them.
 
     Attributes:
         rotations: A matrix R for each spin, or one for both. Its gradient is that with respect to
@@ -69,7 +70,7 @@ class _Tensor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class OrbitalCost:
-    """An operator's cost as a function of its orbitals and its shift, in single precision.
+    """An operator's cost as a function of its orbitals and its symmetry shift, in single precision.
 
     Attributes:
         rotations: From the user's orbitals to those of the arrays below.

@@ -76,7 +76,7 @@ def _minimum(
 
 
 def _stiffness(cost: OrbitalCost, smoothing: float) -> Point:
-    """Estimate the second derivative along each angle and each entry of the shift.
+    """Estimate the second derivative along each angle and each entry of the symmetry shift.
 
     Mixing a core orbital with another is thousands of times stiffer than mixing two alike.
     """

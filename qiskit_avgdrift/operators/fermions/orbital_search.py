@@ -18,8 +18,8 @@ from qiskit_avgdrift.support.progress import progress
 
 # Near a determinant, the diagonal terms barely fluctuate.
 _FOR_RANDOM_STATES, _FOR_DETERMINANT = Penalty(1.0, 1.0), Penalty(0.1, 0.2)
-# Stages of descent, each a smoothing and a number of evaluations: to find the shift alone, to try
-# a start, and to finish.
+# Stages of descent, each a smoothing and a number of evaluations: to find the symmetry shift alone,
+# to try a start, and to finish.
 _SETTLE = ((30.0, 12), (3.0, 12), (0.3, 12), (0.02, 12))
 _TRIAL = ((3.0, 25), (1.0, 25))
 _FINISH = ((3.0, 120), (1.0, 120), (0.3, 100), (0.1, 60), (0.02, 40))
@@ -46,7 +46,7 @@ def optimized_orbitals(
         sector: If given, the result is also :func:`shifted`, and is right only there.
         spin_order: How spin orbitals are laid on qubits.
         occupied: The bits of a determinant on which the groups will be centred. Only orbitals of
-            equal filling are then mixed, so that it keeps those bits and its sign.
+            equal occupation are then mixed, so that it keeps those bits and its sign.
 
     Returns:
         The new terms, and a rotation R of determinant 1 for each spin. New orbital k is created by

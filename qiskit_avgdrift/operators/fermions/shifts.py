@@ -1,4 +1,4 @@
-"""Lowering the variance by subtracting an operator that vanishes on a sector."""
+"""The symmetry shift (BLISS): lowering the variance by an operator that vanishes on a sector."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Searching for the determinant of least energy, at any width. A filling is a bit a qubit."""
+"""Searching for the determinant of least energy, at any width. A determinant is a bit a qubit."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ class Diagonal:
         return bits
 
     def minima(self, seeds: Sequence[np.ndarray], sector: Sector | None) -> list[np.ndarray]:
-        """Descend from the seeds, from ordered fillings and from random ones; the lowest first."""
+        """Descend from the seeds, and from ordered and random determinants; the lowest first."""
         rng, patterns = np.random.default_rng(0), self._patterns()
         noise = rng.normal(size=(_RANDOM_DESCENTS, patterns.shape[1]))
         scores = np.vstack([patterns, -patterns, noise])
@@ -102,7 +102,7 @@ class Diagonal:
         return np.array(patterns, float)
 
     def reordered(self, bits: np.ndarray, spin_order: str) -> np.ndarray:
-        """Exchange the fillings of two orbitals for as long as that lowers the energy."""
+        """Exchange the occupations of two orbitals for as long as that lowers the energy."""
         orbitals = spin_orbital_qubits(len(bits) // 2, spin_order).T
         while True:
             trials = []
@@ -137,7 +137,7 @@ def with_superexchange(terms: PauliSum, bits: np.ndarray) -> PauliSum:
 
 
 def label_of(bits: np.ndarray) -> str:
-    """Write a filling as ``state=`` takes it, with qubit 0 rightmost."""
+    """Write a determinant as ``state=`` takes it, with qubit 0 rightmost."""
     return "".join("01"[bit] for bit in bits[::-1].tolist())
 
 

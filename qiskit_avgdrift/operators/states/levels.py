@@ -51,7 +51,7 @@ class Level(NamedTuple):
 
 
 def index_of(bits: np.ndarray) -> int:
-    """Return a filling as an integer."""
+    """Return a determinant as an integer."""
     return sum(1 << qubit for qubit in np.flatnonzero(bits).tolist())
 
 
@@ -70,7 +70,7 @@ def lowest_levels(
     Args:
         terms: A sum within ``MAX_QUBITS`` and ``MAX_TERMS``.
         sector: A sector that it conserves, or None for all states.
-        seeds: Low fillings, around which a large sector is searched.
+        seeds: Low determinants, around which a large sector is searched.
         ranking: The sum whose lowest determinants near the seeds begin a selection.
     """
     space = _Space(terms, sector)

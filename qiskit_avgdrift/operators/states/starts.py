@@ -204,7 +204,7 @@ class SectorSearch:
         return spin_orbital_qubits(self._width // 2, self._spin_order)
 
     def _fields(self, guess: np.ndarray) -> list[MeanField]:
-        """Return the mean fields with the spins of a filling; none if there are no integrals."""
+        """Return the mean fields with the spins of a determinant; none without integrals."""
         if self._integrals is None:
             return []
         integrals, slack = self._integrals
@@ -216,7 +216,7 @@ class SectorSearch:
         return self._fields(self._minima[0])
 
     def _rounded(self, field: MeanField) -> np.ndarray:
-        """Return the filling of the orbitals that a mean field occupies most."""
+        """Return the determinant of the orbitals that a mean field occupies most."""
         bits = np.zeros(self._width, bool)
         for qubits, occupied in zip(self._qubits, field.occupied, strict=True):
             bits[qubits[np.argsort(-np.sum(occupied**2, axis=1))[: occupied.shape[1]]]] = True
