@@ -223,21 +223,21 @@ class Decomposition:
         return figures.improvement_limit(self.steps.blocks)
 
     def infidelity_bound(self, time: float, num_steps: int) -> float:
-        """Return :math:`t^2 V / N`, which bounds the Haar-averaged infidelity of iid draws.
+        """Return :math:`t^2 V / N`, which bounds the Haar-averaged infidelity of qDRIFT.
 
         For a state or sector it is the figure of :meth:`predict`, which says if that is a bound.
         """
         return self.predict(time, num_steps).infidelity
 
     def signal_error_bound(self, time: float, num_steps: int) -> float:
-        """Return :math:`t^2 V / 2N`, which bounds the Haar-averaged signal error of iid draws.
+        """Return :math:`t^2 V / 2N`, which bounds the Haar-averaged signal error of qDRIFT.
 
         For a state or sector it is the figure of :meth:`predict`, which says if that is a bound.
         """
         return self.predict(time, num_steps).signal_error
 
     def diamond_bound(self, time: float, num_steps: int, *, in_sector: bool = False) -> float:
-        r"""Return the worst-case error of iid draws, to leading order in :math:`t / N`.
+        r"""Return the worst-case error of qDRIFT, to leading order in :math:`t / N`.
 
         It is :math:`(2 t^2 / N) (\sum_j \|H_j\|_\infty^2 / p_j + \|H\|_\infty^2)` in the diamond
         norm. A norm that is too costly to find is replaced by the l1 norm, which is never less.
@@ -338,8 +338,8 @@ class Decomposition:
 
         Args:
             time: The time, a number or a parameter.
-            num_steps: The number of draws, or of repetitions where a product formula takes part.
-            seed: Fixes the draws.
+            num_steps: The number of qDRIFT samples, or of Trotter steps where a product formula takes part.
+            seed: Fixes the samples.
             sampling: ``"iid"``, ``"systematic"``, ``"hybrid"``, ``"trotter1"``, ``"trotter2"``,
                 ``"trotter4"`` or a :class:`Hybrid`.
             controls: For a controlled evolution, the value that each control qubit must have;

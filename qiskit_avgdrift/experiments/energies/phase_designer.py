@@ -46,7 +46,7 @@ def _cost_of(design: PhaseDesign | None) -> float:
 def _least(
     designs: Iterable[PhaseDesign | None], rise: float = _PAST_THE_BEST
 ) -> PhaseDesign | None:
-    """Return the cheapest of a row whose prices fall and then rise."""
+    """Return the cheapest of a row whose costs fall and then rise."""
     best = None
     for design in designs:
         if _cost_of(design) > rise * _cost_of(best):
@@ -56,7 +56,16 @@ def _least(
 
 
 class Designer:
-    """Designs the experiment for one set of groups."""
+    """Designs the experiment for one set of groups.
+
+    Args:
+        method: The groups.
+        peak: What a method does to the ground state's spectral peak.
+        target: The error aimed at, and the overlap.
+        cost: What to spend least of.
+        longest: The longest interval at which the state's energies can still be told apart.
+        sample: Groups that stand for all; by default, the peak's.
+    """
 
     def __init__(
         self,
@@ -67,12 +76,8 @@ class Designer:
         longest: float,
         sample: GroupSample | None = None,
     ) -> None:
-        self._method, self._groups, self._peak, self._target = (
-            method,
-            method.fragments,
-            peak,
-            target,
-        )
+        self._method, self._groups = method, method.fragments
+        self._peak, self._target = peak, target
         self._sample = sample = sample or peak.sample(method.fragments)
         self._cost, self._longest, steps = cost, longest, method.fragments.steps
         self._ways: list[PlainCosts | ToffoliCosts] = []
@@ -96,7 +101,7 @@ class Designer:
         return design
 
     def estimated(self, scale: float = 1.0, longest: float | None = None) -> PhaseDesign | None:
-        """Return the cheapest with a formula, if its shift is so many times the algebra's."""
+        """Return the cheapest with a formula, if its bias is so many times the commutators'."""
         groups = self._groups
         shifts = self._peak.estimated_shifts(groups.steps, groups.scheduler.split("trotter2").head)
         longest = longest or self._peak.longest_step(groups.steps)
@@ -122,7 +127,7 @@ class Designer:
         return min(hybrid, with_head(count), key=_cost_of)
 
     def checked(self, design: PhaseDesign) -> PhaseDesign | None:
-        """Return the cheapest whose shift was measured, starting from one; itself if too wide."""
+        """Return the cheapest whose bias was measured, starting from one; itself if too wide."""
         best, trial, scale = None, design, 1.0
         for _ in range(_MEASUREMENTS):
             shift = self._peak.measured_shift(self._groups.steps, trial.split, trial.step)
@@ -152,7 +157,7 @@ class Designer:
     def as_planned(
         self, split: Split, step: float, shift: float, evidence: Evidence
     ) -> PhaseDesign | None:
-        """Return the cheapest with a planned formula, which was judged to shift no further."""
+        """Return the cheapest with a planned formula, whose bias was estimated at no more than that."""
         measured = self._peak.measured_shift(self._groups.steps, split, step)
         shift = shift if measured is None else min(shift, _MEASURED_MARGIN * abs(measured))
         return self._cheapest(len(split.head), step, shift, evidence, split.order)
@@ -160,7 +165,7 @@ class Designer:
     def _cheapest(
         self, head: int, step: float, shift: float, evidence: Evidence, order: int = 2
     ) -> PhaseDesign | None:
-        """Return the best draws, rotations and ladder for a formula and its step."""
+        """Return the best samples, rotations and rounds for a formula and its step."""
         stderr, overlap = self._target.stderr, self._target.overlap or 1.0
         if shift >= stderr:
             return None
@@ -183,7 +188,7 @@ class Designer:
         )
 
     def finished(self, design: PhaseDesign) -> PhaseDesign:
-        """Return a chosen recipe, counted again, with its price in each plausible state."""
+        """Return a chosen design, counted again, with its cost in each plausible state."""
         formula = design.head, design.step, design.shift, design.evidence, design.order
         noises, shares = self._sample.noises, []
         for state in noises if len(noises) > 1 else ():

@@ -27,21 +27,21 @@ from qiskit_avgdrift.synthesis.steps import Steps
 
 # Two step lengths may leave this share of the target in an energy that is extrapolated from them.
 _LEFT_BY_EXTRAPOLATION = 1 / 8
-# A formula that breaks the line counts as so many times over the target.
+# A formula that breaks the peak counts as so many times over the target.
 _BROKEN = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class PeakError(SignalError):
-    """How far the ground state's line turns and fades over the request's time.
+    """How far the ground state's spectral peak turns and fades over the problem's time.
 
-    Most of a signal's error after a formula lies in other lines, or cancels over time, and spoils
-    no energy. So wherever the line's own shift can be found, it takes that error's place.
+    Most of a signal's error after a formula lies in other peaks, or cancels over time, and spoils
+    no energy. So wherever the peak's own Trotter bias can be found, it takes that error's place.
 
     Attributes:
         peak: The peak.
-        samples_weight: What the error of draws counts for, beside that of the formula.
-        handicap: What the resources of a method with draws are multiplied by.
+        samples_weight: What the error of qDRIFT samples counts for, beside that of the formula.
+        handicap: What the resources of a method with samples are multiplied by.
         extrapolates: Whether the energy is extrapolated from this step length and half of it.
     """
 

@@ -1,4 +1,4 @@
-"""What one repetition of a method costs and how it damps the line, for each way to apply it."""
+"""What one repetition of a method costs and how it damps the peak, for each way to apply it."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ _ANY_ROOM = 2**40
 
 
 class Repetition(NamedTuple):
-    """One repetition: its draws and rotations, its price, and that of what each shot pays once.
+    """One repetition: its qDRIFT samples and rotations, its cost, and that of what each shot pays once.
 
-    With ``in_t_gates``, the prices count rotations, whose T gates depend on the whole circuit.
+    With ``in_t_gates``, the costs count rotations, whose T gates depend on the whole circuit.
     """
 
     draws: int
@@ -40,7 +40,7 @@ class Repetition(NamedTuple):
 
 
 class PlainCosts:
-    """Prices of rotations by any angle, under one of the planner's costs.
+    """Costs of rotations by any angle, under one of the planner's costs.
 
     Under the cost ``"toffoli"``, each rotation is made of T gates, with no ancilla.
     """
@@ -77,10 +77,10 @@ class ToffoliCosts:
         angle = 2 * step * math.sqrt(counts @ (sample.blocks.hs_norms**2 / chances) / (terms or 1))
         in_passes = len(PASSES[order]) * (counts * sizes)[~is_drawn].sum()
         for gradient in self._gradients():
-            # About the rate of damping, if no rotation of the head is as small as the spacing.
+            # About the rate of damping, if no rotation of the formula is as small as the spacing.
             spacing = gradient.spacing
             if (angle * terms * spacing + in_passes * spacing**2 / 6) / (8 * step) < most:
-                # Drawn angles match the grid: less leaves layers part empty, more takes two digits.
+                # Sampled angles match the grid: less leaves layers part empty, more takes two digits.
                 yield self.counted(head, order, step, max(1, round(angle / spacing)), gradient)
 
     def within(self, split: Split, step: float, decay: float) -> Repetition | None:
@@ -127,9 +127,9 @@ def _ends(steps: Steps) -> Resources:
 
 
 def _runs(sample: GroupSample, head: int, draws: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return how often the draws apply each group, and for what share of a repetition.
+    """Return how often the samples apply each group, and for what share of a repetition.
 
-    Equal draws in a row are applied as one.
+    Equal samples in a row are applied as one.
     """
     chances = np.minimum(sample.drawn(head), 1)
     runs = chances * (draws - (draws - 1) * chances)
@@ -137,9 +137,9 @@ def _runs(sample: GroupSample, head: int, draws: int) -> tuple[np.ndarray, np.nd
 
 
 def _passes(sample: GroupSample, head: int, order: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield, for each sweep, how often it applies each group and for what share of a repetition.
+    """Yield, for each pass, how often it applies each group and for what share of a repetition.
 
-    Where two sweeps meet with no draws between, the group at the turn is applied once for both.
+    Where two passes meet with no samples between, the group at the turn is applied once for both.
     """
     shares, is_whole = PASSES[order], head > sample.ranks[-1]
     for one_pass, share in enumerate(shares if head else ()):
