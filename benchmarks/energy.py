@@ -17,8 +17,8 @@ from qiskit_avgdrift.experiments.energies.ground import DEFAULT_ROUNDS, run_roun
 from qiskit_avgdrift.experiments.energies.outcomes import NativeRoute
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS
-from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians.sources import read_source
+from qiskit_avgdrift.interfaces.energies import task_of
 from qiskit_avgdrift.operators.fermions.sectors import Sector
 
 PRECISION, SEEDS, POOL = 1.6e-3, 100, 64
@@ -90,7 +90,7 @@ class Pooled(NativeRoute):
 def coverage(name):
     """The method that is picked; or with a + after the name, evenly spread draws."""
     terms, electrons, exact, _ = solved(name.rstrip("+"))
-    task = Task.of(terms, {"state": "hartree_fock", "electrons": electrons})
+    task = task_of(terms, {"state": "hartree_fock", "electrons": electrons})
     design, route = Design.of(task, PRECISION, DEFAULT_SHOTS), Pooled(task.state)
     method = Segment.planned(task, design, *[("systematic",)] * ("+" in name))
     results = [

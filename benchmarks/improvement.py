@@ -33,7 +33,7 @@ def on_hartree_fock(name, time=1.0, target=0.01):
     plain, known = group_hamiltonian(terms), group_hamiltonian(terms, **about)
     means, variances = plain.for_state(known.inputs.state).moments.start
     second = (variances + means**2) @ (1 / plain.probabilities) - means.sum() ** 2
-    needed = time**2 * (second - known.moments.evolving.energy_variance) / (2 * target)
+    needed = time**2 * (second - known.moments.system.energy_variance) / (2 * target)
     steps = known.steps_for(time, signal_error=target)
     return name, round(needed), steps, needed / steps
 

@@ -24,10 +24,11 @@ from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
 from qiskit_avgdrift.experiments.energies.phase import estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
+from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
 from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
-from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians.sources import read_source
+from qiskit_avgdrift.interfaces.energies import task_of
 from qiskit_avgdrift.operators.states.levels import lowest_levels
 from qiskit_avgdrift.simulation.moments.evaluation import moments_in_vectors
 from qiskit_avgdrift.simulation.moments.vectors import SparseStates
@@ -75,13 +76,13 @@ def source(name):
 
 
 def planned(name, overlap=1, cost="toffoli", way="best", stderr=STDERR):
-    """Return the task and the recipe that `avgdrift energy` would run; or one of another way."""
+    """Return the task and the design that `avgdrift energy` would run; or one of another way."""
     terms, electrons = source(name)
     start = LATTICES.get(name, {"state": "hartree_fock", "electrons": electrons})
-    task = Task.of(terms, {**start, "cost": cost})
+    task = task_of(terms, {**start, "cost": cost})
     target = EnergyTarget("phase", stderr, overlap, DEFAULT_SHOTS, None)
-    search = Recipes(task, target, simulate=way == "best")
-    return task, search.of_qdrift() if way == "draws" else search.best()
+    search = PhaseSearch(task, target, simulate=way == "best")
+    return task, search.of_qdrift if way == "draws" else search.best
 
 
 def solved(task):
@@ -127,7 +128,7 @@ def shifts(name):
     task, design = planned(name, way="algebra")
     groups, split, step = design.decomposition, design.split, design.step
     values, stderr = formula_shifts(groups.steps.blocks, split.head, task.state)
-    true = GroundPeak(task).measured_shift(groups.steps, split, step)
+    true = GroundPeak(task.system).measured_shift(groups.steps, split, step)
     true = np.nan if true is None else true / step**2
     return name, design.name, step, values[-1], stderr[-1], true, abs(true) * step**2 / design.shift
 
@@ -138,10 +139,11 @@ def damping(name):
     drawn = planned(name, way="draws")[1]
     level = lowest_levels(task.terms, task.inputs.sector, [], task.terms)[0]
     ground, ratios = SparseStates(level.states, level.amplitudes[None]), []
-    plausible = PlausibleStates(task, [each.decomposition.steps.blocks for each in (drawn, best)])
+    forms = [each.decomposition.steps.blocks for each in (drawn, best)]
+    plausible = PlausibleStates(task.system, forms)
     for design in (drawn, best):
         groups = design.decomposition
-        sample = GroundPeak(task, False, plausible).sample(groups)
+        sample = GroundPeak(task.system, False, plausible).sample(design.method.fragments)
         means, variances = moments_in_vectors(sample.blocks, ground)[0]
         noises = variances + 2 * (means - groups.steps.blocks.centres[sample.groups]) ** 2
         true, start = (

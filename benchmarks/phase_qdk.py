@@ -1,6 +1,6 @@
 """The phase protocol's rotations beside those of qdk-chemistry's PartiallyRandomized builder.
 
-Its repetitions are measured on the exact ground state, and given our ladder and two-way control.
+Its repetitions are measured on the exact ground state, and given our rounds and two-way control.
 Its threshold, step and samples are tuned on a grid. It needs the package qdk-chemistry.
 """
 
@@ -13,7 +13,7 @@ from common import show
 from phase import STDERR, planned
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.experiments.energies.rounds import pull
+from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
 
 NAME, SAMPLES = "H4", 8
 # The peer reports its use unless it is told not to, before it is imported.
@@ -57,18 +57,18 @@ def tuned(terms, sector):
     for settings in itertools.product((0.04, 0.015), (0.12, 0.17, 0.24), (25, 75)):
         count, shift, decay = measured(operator, ground, *settings)
         for top in pull(1) / STDERR * np.geomspace(1.1, 20, 16):
-            if ladder := Ladder.of(STDERR, 1, top, 2.0, 1.1 * shift, decay):
-                found.append((count * ladder.total_time / (2 * settings[1]), settings))
+            if rounds := Rounds.of(STDERR, 1, top, 2.0, 1.1 * shift, decay):
+                found.append((count * rounds.total_time / (2 * settings[1]), settings))
     return min(found)
 
 
 if __name__ == "__main__":
-    task, recipe = planned(NAME)
-    forms = {"given orbitals": task.terms, "our orbitals": recipe.decomposition.steps.blocks.terms}
+    task, design = planned(NAME)
+    forms = {"given orbitals": task.terms, "our orbitals": design.decomposition.steps.blocks.terms}
     rows = [
         (f"qdk-chemistry, {name}", *tuned(each, task.inputs.sector)) for name, each in forms.items()
     ]
-    depth, rotations, _ = recipe.resources()
-    scale = recipe.ladder.total_time / recipe.ladder.max_time
+    depth, rotations, _ = design.resources()
+    scale = design.rounds.total_time / design.rounds.max_time
     rows.append(("ours", scale * rotations, f"{scale * depth:.3g} layers"))
     show(("", "rotations", "threshold, step and samples"), rows)
