@@ -16,9 +16,8 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from qiskit_aer import AerSimulator
 
-from qiskit_avgdrift import plan, plan_dynamics
+from qiskit_avgdrift import as_pauli_sum, plan, plan_dynamics
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution
 
 HEADER = ("job", "t", "target", "plain", "fitted", "stated", "measured", "CPU s")

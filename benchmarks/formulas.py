@@ -10,10 +10,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector, random_statevector
 from qiskit_aer import AerSimulator
 
-from qiskit_avgdrift import Decomposition, group_hamiltonian
+from qiskit_avgdrift import Decomposition, as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising, molecule
 from qiskit_avgdrift.methods.grouping.networks import network_groups
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution, NativeEngine
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 

@@ -18,9 +18,8 @@ from qiskit import transpile
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler.passes import HLSConfig
 
-from qiskit_avgdrift import AvgDrift, clear_cache
+from qiskit_avgdrift import AvgDrift, as_pauli_sum, clear_cache
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, load, molecule
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 
 TIME = 0.37
 BASIS = ["cx", "rz", "sx", "x"]

@@ -6,12 +6,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 from scipy.linalg import expm
 
-from qiskit_avgdrift import clifford_t, group_hamiltonian
-from qiskit_avgdrift.synthesis.rotations import (
-    approximate_rotations,
-    estimate_t_count,
-    t_count_and_depth,
-)
+from qiskit_avgdrift import clifford_t, estimate_t_count, group_hamiltonian
+from qiskit_avgdrift.synthesis.rotations import approximate_rotations, t_count_and_depth
 
 TARGET, DRAWS = 1e-2, 12
 METHODS = {

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 import pytest
+from qiskit_avgdrift.prediction.errors import Target
 
 from qiskit_avgdrift import group_hamiltonian
-from qiskit_avgdrift.prediction.errors import Target
 from qiskit_avgdrift.hamiltonians import ising
 from tests.public_api import public_api
 

@@ -5,10 +5,15 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_avgdrift
-from qiskit_avgdrift import Signal, estimate_errors, group_hamiltonian, plan
-from qiskit_avgdrift import visualization
+from qiskit_avgdrift import (
+    Signal,
+    estimate_errors,
+    ground_energy,
+    group_hamiltonian,
+    plan,
+    visualization,
+)
 from qiskit_avgdrift.hamiltonians import ising, syk
-from qiskit_avgdrift.interfaces.energies import ground_energy
 
 GROUPS = group_hamiltonian(syk(4, seed=1))
 

@@ -9,16 +9,16 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from qiskit_aer.primitives import SamplerV2
 from scipy.linalg import expm
 
-from qiskit_avgdrift import Hybrid, group_hamiltonian
-from qiskit_avgdrift.experiments.energies.budget import MethodCost
+from qiskit_avgdrift import Hybrid, MethodCost, energy_cost, ground_energy, group_hamiltonian
 from qiskit_avgdrift.experiments.energies.ground import run_rounds
 from qiskit_avgdrift.experiments.energies.outcomes import NativeRoute, SamplerRoute
 from qiskit_avgdrift.experiments.energies.scans import Scan
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
-from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.experiments.energies.trials import NoEnergy, lowest_result
 from qiskit_avgdrift.hamiltonians import from_integrals, heisenberg, hubbard
-from qiskit_avgdrift.interfaces.energies import energy_cost, ground_energy
+from qiskit_avgdrift.interfaces.energies import task_of
+from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.operators.states.preparation import preparation
 from qiskit_avgdrift.support.checks import UnsuitableMethod
@@ -28,9 +28,14 @@ H2, PRECISION = cached_molecule("H2"), 1.6e-3
 OPERATOR, STATE = random_operator(3, 10, seed=2), as_state(random_statevector(8, seed=1))
 
 
+def segment(groups, sampling, num_steps, **figures):
+    formula = Formula("", groups._fragments, Strategy(sampling=sampling))
+    return Segment(formula, "", num_steps, "", **figures)
+
+
 def small_scan(sampling, groups=None, shots=1):
     groups = groups or group_hamiltonian(OPERATOR, state=STATE)
-    return Scan(Segment("", groups, sampling, 2, ""), 0.6, np.array([1, 3]), [1, 2], shots)
+    return Scan(segment(groups, sampling, 2), 0.6, np.array([1, 3]), [1, 2], shots)
 
 
 def dense_outcomes(scan, state):
@@ -103,7 +108,9 @@ def test_molecules_reach_the_precision(geometry):
 
 
 def test_a_sampler_finds_the_energy_within_the_limit_on_gates(monkeypatch):
-    monkeypatch.setattr("qiskit_avgdrift.experiments.energies.spectrum_design._DRAW_HANDICAP", 1e9)
+    monkeypatch.setattr(
+        "qiskit_avgdrift.experiments.energies.spectrum_design._RANDOM_HANDICAP", 1e9
+    )
     monkeypatch.setattr("qiskit_avgdrift.experiments.energies.spectrum_design._MAX_TIMES", 16)
     operator, prepare = SparsePauliOp(["X", "Z"], [0.3, 0.4]), QuantumCircuit(1)
     prepare.ry(2.0, 0)
@@ -130,7 +137,7 @@ class Spectrum(NativeRoute):
 
     def run(self, seed, max_rounds=5):
         design = Design(PRECISION, float(np.dot(*self.lines)), 1.25, 250, 20_000)
-        method = Segment("", group_hamiltonian(SparsePauliOp(["X", "Z"])), "trotter2", 1, "")
+        method = segment(group_hamiltonian(SparsePauliOp(["X", "Z"])), "trotter2", 1)
         return run_rounds(design, method, self, max_rounds, np.random.default_rng(seed))
 
 
@@ -162,8 +169,8 @@ def test_the_interval_holds_though_the_bias_is_larger():
 
 def test_a_further_round_is_symmetric_and_drops_draws_that_cost_more():
     groups = group_hamiltonian(OPERATOR)
-    formula = Segment("formula", groups, "trotter2", 3, "", 1.0)
-    drawn = Segment("drawn", groups, Hybrid(head=2, order=1), 1, "", 1.0, formula)
+    formula = segment(groups, "trotter2", 3, step_cost=1.0)
+    drawn = segment(groups, Hybrid(head=2, order=1), 1, step_cost=1.0, formula=formula)
     assert (drawn.improved(2).sampling, drawn.improved(2).num_steps) == (Hybrid(head=2), 2)
     assert drawn.improved(4) is formula
 
@@ -233,7 +240,7 @@ def test_a_named_state_is_judged_within_its_number_of_electrons():
 
 
 @pytest.mark.parametrize(
-    ("outcomes", "energy", "doubt"),
+    ("outcomes", "energy", "warning"),
     [
         ([-0.472], -0.472, None),
         ([0.0, -0.472], -0.472, None),
@@ -250,7 +257,7 @@ def test_a_further_start_is_run_only_where_it_could_be_lower(outcomes, energy, w
             raise outcome
         return replace(template, energy=outcome, rounds=1)
 
-    task = Task.of(hubbard(2, interaction=8), {"electrons": (1, 1)})
+    task = task_of(hubbard(2, interaction=8), {"electrons": (1, 1)})
     found = lowest_result(task, run, PRECISION)
     assert (found.energy, left) == (energy, [])
     assert found.rounds == sum(isinstance(each, float) for each in outcomes)
@@ -262,7 +269,7 @@ def test_a_bug_in_a_further_start_or_round_is_not_taken_for_a_limit(bug):
     route = Spectrum([0, 0.005], [0.5, 0.5])
     run = Mock(side_effect=[route.run(1, max_rounds=1), bug])
     with pytest.raises(type(bug), match="a bug"):
-        lowest_result(Task.of(hubbard(2, interaction=8), {"electrons": (1, 1)}), run, PRECISION)
+        lowest_result(task_of(hubbard(2, interaction=8), {"electrons": (1, 1)}), run, PRECISION)
     route.admit = Mock(side_effect=[None, bug])
     with pytest.raises(type(bug), match="a bug"):
         route.run(1)
@@ -285,7 +292,7 @@ def test_the_moments_of_the_state():
         vector, matrix = state.vector(), OPERATOR.to_matrix()
         mean = np.vdot(vector, matrix @ vector).real
         expected = mean, np.linalg.norm(matrix @ vector - mean * vector)
-        assert Task.of(OPERATOR, {"state": state}).energy_moments() == pytest.approx(expected)
+        assert task_of(OPERATOR, {"state": state}).energy_moments() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -314,7 +321,7 @@ def test_a_wide_hamiltonian_is_sent_to_the_estimate():
 
 @pytest.mark.parametrize("choose", [Segment.of_paper, Segment.planned])
 def test_costs_are_those_of_built_circuits(choose):
-    task = Task.of(H2, {"state": "hartree_fock", "electrons": 2})
+    task = task_of(H2, {"state": "hartree_fock", "electrons": 2})
     design = Design.of(task, 0.1, 20_000)._replace(interval=1.0, num_intervals=6)
     method = choose(task, design._replace(precision=0.03))
     scans = [replace(scan, seeds=scan.seeds[:2]) for scan in Scan.pair(method, design, None)]

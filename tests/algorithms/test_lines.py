@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from qiskit_avgdrift.experiments.energies.peaks import SpectrumFit, Lines, periodogram
+from qiskit_avgdrift import Lines
+from qiskit_avgdrift.experiments.energies.peaks import SpectrumFit, periodogram
 
 TIMES = np.arange(1.0, 81.0)
 

@@ -14,10 +14,11 @@ from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
 from qiskit_avgdrift.experiments.energies.phase import estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
+from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
 from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
-from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.hamiltonians import hubbard, ising, molecule
+from qiskit_avgdrift.interfaces.energies import task_of
 from qiskit_avgdrift.simulation.moments.evaluation import moments_in_vectors
 from qiskit_avgdrift.simulation.moments.vectors import SparseStates
 from qiskit_avgdrift.synthesis.rotations.gradient import count_toffolis
@@ -31,8 +32,8 @@ def lowest(operator):
 
 
 def designs(operator, state, stderr, **options):
-    task = Task.of(operator, {"state": state, "cost": "toffoli", **options})
-    return task, Recipes(task, EnergyTarget("phase", stderr, 1.0, DEFAULT_SHOTS, None))
+    task = task_of(operator, {"state": state, "cost": "toffoli", **options})
+    return task, PhaseSearch(task, EnergyTarget("phase", stderr, 1.0, DEFAULT_SHOTS, None))
 
 
 def quickest(overlap):
@@ -102,7 +103,7 @@ def test_sampled_products_are_right_on_average():
 @pytest.mark.parametrize("orbitals", ["given", "optimized"])
 def test_the_algebra_gives_the_mean_of_the_formulas_error(orbitals):
     model, step = hubbard(3, interaction=0.5), 0.01
-    task = Task.of(model, {"state": "011001", "electrons": 3})
+    task = task_of(model, {"state": "011001", "electrons": 3})
     groups = group_hamiltonian(model, electrons=3, orbitals=orbitals)
     head = groups.scheduler.split("trotter2").head
     shifts = formula_shifts(groups.steps.blocks, head, task.state).values
@@ -119,20 +120,20 @@ def test_the_algebra_gives_the_mean_of_the_formulas_error(orbitals):
 
 @pytest.mark.parametrize("sampling", ["trotter2", "trotter4", Hybrid(head=1)])
 def test_the_measured_shift_is_that_of_the_formulas_eigenvalue(sampling):
-    task, step = Task.of(CHAIN, {"state": "000"}), 0.3
+    task, step = task_of(CHAIN, {"state": "000"}), 0.3
     groups = group_hamiltonian(CHAIN)
     split = groups.scheduler.split(sampling)
     unitary = Operator(groups.circuit(step, 1, sampling=sampling, protect=False)).data
     energies = -np.angle(np.linalg.eigvals(unitary)) / step
-    found = GroundPeak(task).measured_shift(groups.steps, split, step)
+    found = GroundPeak(task.system).measured_shift(groups.steps, split, step)
     assert found == pytest.approx(energies.min() - lowest(CHAIN), rel=0.03)
 
 
-@pytest.mark.parametrize("way", ["best", "of_draws"])
+@pytest.mark.parametrize("way", ["best", "of_qdrift"])
 def test_draws_and_rounding_damp_the_line_as_predicted(way):
     ground = Statevector(np.linalg.eigh(CHAIN.to_matrix())[1][:, 0])
     task, search = designs(CHAIN, ground, 0.02)
-    design, rng = getattr(search, way)(), np.random.default_rng(0)
+    design, rng = getattr(search, way), np.random.default_rng(0)
     multiple = round(0.3 / design.rounds.decay / design.interval)
     shots, time = NativeShots(design, native_start(task.state)), multiple * design.interval
     mean = np.mean([shots.signal(np.array([multiple]), rng)[0] for _ in range(150)])
@@ -141,10 +142,10 @@ def test_draws_and_rounding_damp_the_line_as_predicted(way):
 
 
 def damping_assumed_over_true(operator, heads, **options):
-    task = Task.of(operator, {"state": "hartree_fock", "cost": "toffoli", **options})
-    drawn = Recipes(
+    task = task_of(operator, {"state": "hartree_fock", "cost": "toffoli", **options})
+    drawn = PhaseSearch(
         task, EnergyTarget("phase", 0.02, 1.0, DEFAULT_SHOTS, None), simulate=False
-    ).of_qdrift()
+    ).of_qdrift
     groups, matrix = drawn.decomposition, operator.to_matrix(sparse=True)
     sector, blocks = task.inputs.sector, groups.steps.blocks
     inside = np.arange(matrix.shape[0])
@@ -152,8 +153,8 @@ def damping_assumed_over_true(operator, heads, **options):
     ground = np.linalg.eigh(matrix[inside][:, inside].toarray())[1][:, :1].T
     means, variances = moments_in_vectors(blocks, SparseStates(inside, ground))[0]
     noises = (variances + 2 * (means - blocks.centres) ** 2) / groups.probabilities
-    peak = GroundPeak(task, simulate=False, plausible=PlausibleStates(task, [blocks]))
-    order, sample = groups.scheduler.split("trotter2").head, peak.sample(groups)
+    peak = GroundPeak(task.system, simulate=False, plausible=PlausibleStates(task.system, [blocks]))
+    order, sample = groups.scheduler.split("trotter2").head, peak.sample(drawn.method.fragments)
     tails = (order[head:] for head in heads)
     true = [noises[tail].sum() * groups.probabilities[tail].sum() for tail in tails]
     return np.array([sample.variance(head) for head in heads]) / true
@@ -197,7 +198,7 @@ def test_a_wide_systems_cost_is_the_top_of_its_range():
 
 def test_a_built_shot_has_the_counted_gates_and_the_signal():
     task, search = designs(molecule("H2"), "hartree_fock", 0.02, electrons=2)
-    design, rng, prep = search.best(), np.random.default_rng(0), task.start.circuit()
+    design, rng, prep = search.best, np.random.default_rng(0), task.start.circuit()
     gradient = design.repetition.gradient
     long = shot_circuit(design, 40, 0.0, prep, rng)
     assert long.num_qubits == 5 + gradient.ancillas
@@ -205,7 +206,7 @@ def test_a_built_shot_has_the_counted_gates_and_the_signal():
     assert count_toffolis(long) + gradient.preparation == pytest.approx(counted, rel=0.15)
 
     task, search = designs(QUBIT, "1", 0.02)
-    design, angle = search.best(), 2.0
+    design, angle = search.best, 2.0
     tests = [shot_circuit(design, 2, angle, task.start.circuit(), rng) for _ in range(30)]
     counts = AerSimulator().run(tests, shots=10, seed_simulator=1).result().get_counts()
     mean = np.mean([sum(n * (1 - 2 * int(k[-1])) for k, n in each.items()) for each in counts]) / 10

@@ -4,7 +4,7 @@ import numpy as np
 import stim
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
+from qiskit_avgdrift import BOTH_WAYS
 from tests.helpers import assert_implements, exact
 
 

@@ -8,14 +8,12 @@ from hypothesis import strategies as st
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, random_statevector
 
-from qiskit_avgdrift import Decomposition, group_hamiltonian
+from qiskit_avgdrift import BOTH_WAYS, Decomposition, as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, ising
 from qiskit_avgdrift.operators.blocks import Blocks
 from qiskit_avgdrift.operators.bonds import Bonds, colour_edges
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.coupling import CouplingTree, line
 from tests.circuits.references import assert_follows, assert_is_its_schedule, scheduled_matrix
 from tests.helpers import assert_implements, exact, infidelity, operators

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift import Resources, group_hamiltonian
+from qiskit_avgdrift import BOTH_WAYS, Resources, group_hamiltonian
 from qiskit_avgdrift.synthesis.building import build_circuit
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.costs import as_cost
 from tests.helpers import assert_implements, exact, random_operator
 

@@ -7,14 +7,18 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.sparse.linalg import expm_multiply
 
-from qiskit_avgdrift import AvgDrift, Decomposition, Hybrid, group_hamiltonian
+from qiskit_avgdrift import (
+    BOTH_WAYS,
+    AvgDrift,
+    Decomposition,
+    Hybrid,
+    as_pauli_sum,
+    group_hamiltonian,
+)
 from qiskit_avgdrift.hamiltonians import grid, hubbard, syk
 from qiskit_avgdrift.operators.flips import flip_groups, with_first_halved
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.coupling import CouplingTree
-from qiskit_avgdrift.synthesis.frames import frame_steps
-from qiskit_avgdrift.synthesis.frames import route_search
+from qiskit_avgdrift.synthesis.frames import frame_steps, route_search
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.synthesis.frames.route_search import Aim
 from tests.circuits.references import assert_follows, assert_is_its_schedule, rotations_of

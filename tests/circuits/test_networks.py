@@ -9,14 +9,12 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
-from qiskit_avgdrift import Decomposition, group_hamiltonian
+from qiskit_avgdrift import BOTH_WAYS, Decomposition, as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.operators.bonds import Bonds, without_strings
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.synthesis.bonds.network_steps import network_steps
 from qiskit_avgdrift.synthesis.bonds.two_qubit import FERMIONIC, PLAIN, bond_program
 from qiskit_avgdrift.synthesis.building import circuit_of
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.coupling import line
 from qiskit_avgdrift.synthesis.hardware import Hardware

@@ -10,19 +10,15 @@ from qiskit.quantum_info import SparsePauliOp, random_statevector
 from scipy.linalg import expm
 from scipy.stats import ortho_group, unitary_group
 
+from qiskit_avgdrift import BOTH_WAYS, Factorization, as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import from_integrals, grid
-from qiskit_avgdrift.interfaces.options import Options
-from qiskit_avgdrift.methods.decomposition.factorized import factorized_steps
 from qiskit_avgdrift.methods.grouping.sorted import sorted_groups
 from qiskit_avgdrift.operators.fermions.bases import OrbitalBases
-from qiskit_avgdrift.operators.fermions.factorization import Factorization
 from qiskit_avgdrift.operators.fermions.givens import givens_network
 from qiskit_avgdrift.operators.fermions.jordan_wigner import SPIN_ORDERS, spin_orbital_qubits
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
 from qiskit_avgdrift.synthesis.building import build_circuit, circuit_of
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.costs import Cost, as_cost
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.orbitals.diagonal_phases import phase_program, two_row_phase_program
@@ -69,8 +65,9 @@ def evolution(steps, schedule, time):
 @functools.cache
 def factorized(spin_order, remainder, cost="two_qubit", coupling=None):
     terms = from_integrals(*random_integrals(3, 1), 0.4, spin_order=spin_order, packed=True)
-    options = Options(spin_order=spin_order, cost=cost, coupling_map=coupling, effort=0.02)
-    return factorized_steps(terms, options, Factorization(fitted=2, remainder=remainder))
+    options = {"spin_order": spin_order, "cost": cost, "coupling_map": coupling, "effort": 0.02}
+    choices = Factorization(fitted=2, remainder=remainder)
+    return group_hamiltonian(terms, "factorized", factorization=choices, **options).steps
 
 
 def mixed_schedule(steps):

@@ -8,8 +8,7 @@ from qiskit.quantum_info import Operator
 
 from qiskit_avgdrift import AvgDrift, ensemble
 from qiskit_avgdrift.hamiltonians import load
-from qiskit_avgdrift.interfaces.cli import main
-from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli import flags, main
 from qiskit_avgdrift.synthesis.export import to_qasm
 from tests.helpers import evolution_circuit, exact
 

@@ -48,7 +48,10 @@ def test_switches_can_be_turned_off():
 
 
 def test_a_disabled_compiler_is_one_clear_error():
-    command = "from qiskit_avgdrift.interfaces.cli import main; raise SystemExit(main(['analyze', 'syk:4']))"
+    command = (
+        "from qiskit_avgdrift.interfaces.cli import main; "
+        "raise SystemExit(main(['analyze', 'syk:4']))"
+    )
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
     run = subprocess.run([sys.executable, "-c", command], env=environment, capture_output=True)
     (line,) = run.stderr.decode().splitlines()

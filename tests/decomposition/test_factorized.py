@@ -8,15 +8,14 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.optimize import check_grad
 from scipy.stats import ortho_group
 
-from qiskit_avgdrift import Decomposition, Hybrid, group_hamiltonian
+from qiskit_avgdrift import Decomposition, Factorization, Hybrid, as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import from_integrals, hubbard
-from qiskit_avgdrift.interfaces.options import Options
-from qiskit_avgdrift.methods.decomposition.factorized import factorizations_to_try, factorized_steps
+from qiskit_avgdrift.methods.decomposition.factorized import factorizations_to_try
 from qiskit_avgdrift.operators.fermions import compression
-from qiskit_avgdrift.operators.fermions.factorization import Factorization
 from qiskit_avgdrift.operators.fermions.pair_space import PairSpace
 from qiskit_avgdrift.operators.fermions.sectors import Sector
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from qiskit_avgdrift.simulation.system import System
+from qiskit_avgdrift.synthesis.costs import as_cost
 from tests.helpers import (
     assert_implements,
     cached_molecule,
@@ -24,6 +23,10 @@ from tests.helpers import (
     random_integrals,
     random_operator,
 )
+
+
+def factorized(operator, **options):
+    return group_hamiltonian(operator, "factorized", **options).steps
 
 
 def sum_of(blocks):
@@ -51,14 +54,12 @@ def sum_of(blocks):
 )
 def test_blocks_add_up_to_the_hamiltonian(restricted, size, about, choices):
     one, two = random_integrals(size, 5)
-    options = Options(effort=0.02, **about)
-    terms = from_integrals(
-        one, two[0] if restricted else two, 0.3, spin_order=options.spin_order, packed=True
-    )
-    steps = factorized_steps(terms, options, Factorization(**choices))
+    order, electrons = about.get("spin_order", "interleaved"), about.get("electrons")
+    terms = from_integrals(one, two[0] if restricted else two, 0.3, spin_order=order, packed=True)
+    steps = factorized(terms, effort=0.02, factorization=Factorization(**choices), **about)
     inside = np.ones(4**size, bool)
-    if options.electrons is not None and options.shift:
-        inside = Sector(2 * size, options.electrons).holds(np.arange(4**size))
+    if electrons is not None and about.get("shift", True):
+        inside = Sector(2 * size, electrons).holds(np.arange(4**size))
     difference = sum_of(steps.blocks) - terms.to_sparse_pauli_op().to_matrix()
     assert np.abs(difference[:, inside]).max() < 1e-10
 
@@ -68,14 +69,13 @@ def test_small_terms_that_were_chopped_stay_chopped():
     two[0, 0, 1, 1, 2] = two[0, 1, 0, 1, 2] = two[0, 0, 1, 2, 1] = two[0, 1, 0, 2, 1] = 0
     tensor = np.where(two[0] * two[0].transpose(2, 3, 0, 1) == 0, 3e-8, two[0])
     operator = from_integrals(one[0], tensor).simplify(atol=1e-8)
-    steps = factorized_steps(as_pauli_sum(operator), Options(effort=0.02), Factorization())
+    steps = factorized(operator, effort=0.02)
     np.testing.assert_allclose(sum_of(steps.blocks), operator.to_matrix(), atol=1e-10, rtol=0)
 
 
 def test_the_hubbard_model_is_two_blocks():
-    terms, options = as_pauli_sum(hubbard(3)), Options(electrons=2, cost="two_qubit")
-    steps = factorized_steps(terms, options, Factorization())
-    assert len(steps.blocks) == 2 and steps.costs(options.cost).tolist() == [6 + 12, 0]
+    steps = factorized(hubbard(3), electrons=2, cost="two_qubit")
+    assert len(steps.blocks) == 2 and steps.costs(as_cost("two_qubit")).tolist() == [6 + 12, 0]
 
 
 @pytest.mark.parametrize("species", [1, 2])
@@ -111,12 +111,13 @@ def test_bad_choices_are_named(given, cause):
 
 def test_other_operators_are_refused():
     with pytest.raises(ValueError, match="not an electronic Hamiltonian"):
-        factorized_steps(as_pauli_sum(random_operator(4, 9, 0)), Options(), Factorization())
+        factorized(random_operator(4, 9, 0))
 
 
 @pytest.mark.parametrize("num_qubits", [2, 4, 14, 108])
 def test_the_variants_are_few_and_distinct(num_qubits):
-    variants = factorizations_to_try(num_qubits, Options(state="hartree_fock", electrons=2))
+    terms = as_pauli_sum(SparsePauliOp("I" * num_qubits))
+    variants = factorizations_to_try(System.of(terms, "hartree_fock", electrons=2))
     assert 1 <= len(set(variants)) == len(variants) <= 4
 
 
@@ -124,8 +125,8 @@ def test_the_variants_are_few_and_distinct(num_qubits):
 @pytest.mark.parametrize("unit", [1e-13, 1e9])
 def test_the_unit_of_energy_does_not_matter(unit, remainder):
     operator = from_integrals(*random_integrals(2, 7))
-    terms, choices = as_pauli_sum(unit * operator), Factorization(fitted=1, remainder=remainder)
-    blocks = factorized_steps(terms, Options(), choices).blocks
+    choices = Factorization(fitted=1, remainder=remainder)
+    blocks = factorized(unit * operator, factorization=choices).blocks
     np.testing.assert_allclose(sum_of(blocks) / unit, operator.to_matrix(), atol=1e-10)
 
 

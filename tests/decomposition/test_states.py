@@ -145,7 +145,7 @@ def test_the_model_for_wide_states_errs_on_the_safe_side(operator, about):
     followed = group_hamiltonian(
         cached_molecule(operator) if operator == "LiH" else operator, **about
     )
-    evolving = System(followed.hamiltonian, followed.inputs)
+    system = System(followed.hamiltonian, followed.inputs)
     system.trajectory = None
     modelled = Moments(followed.moments.blocks, system)
     chances = modelled.weights / modelled.weights.sum()

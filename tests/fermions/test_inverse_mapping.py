@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_avgdrift import as_pauli_sum
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.operators.fermions.conservation import conserves, require_conserved
 from qiskit_avgdrift.operators.fermions.integrals import Integrals
@@ -12,7 +13,6 @@ from qiskit_avgdrift.operators.fermions.inverse_mapping import (
 )
 from qiskit_avgdrift.operators.fermions.jordan_wigner import SPIN_ORDERS, jordan_wigner
 from qiskit_avgdrift.operators.fermions.sectors import Sector
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from tests.helpers import assert_same_operator, cached_molecule, random_integrals
 
 

@@ -5,7 +5,7 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 from scipy.linalg import block_diag, expm
 
-from qiskit_avgdrift import group_hamiltonian
+from qiskit_avgdrift import as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard
 from qiskit_avgdrift.operators.fermions import orbital_search
 from qiskit_avgdrift.operators.fermions.cost_model import CostModel
@@ -20,7 +20,6 @@ from qiskit_avgdrift.operators.fermions.orbital_cost import OrbitalCost, Penalty
 from qiskit_avgdrift.operators.fermions.orbital_search import optimized_orbitals
 from qiskit_avgdrift.operators.fermions.sectors import Sector
 from qiskit_avgdrift.operators.fermions.shifts import shifted
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from tests.helpers import cached_molecule, random_integrals
 
 

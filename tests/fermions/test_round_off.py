@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift import as_pauli_sum, group_hamiltonian
+from qiskit_avgdrift import as_pauli_sum, clear_cache, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import from_integrals, hubbard
 from qiskit_avgdrift.operators.fermions import inverse_mapping
 from qiskit_avgdrift.operators.fermions.inverse_mapping import NotElectronic, split_electronic
@@ -64,7 +64,7 @@ def test_a_split_is_made_once_and_cannot_be_spoilt(monkeypatch):
         integrals.two_body[0][:] = 0
     again, rest = split_electronic(as_pauli_sum([terms]))
     assert again is integrals and rest.l1_norm == norm > 0
-    forget_splits()
+    clear_cache()
     monkeypatch.setattr(inverse_mapping, "_MOST_KEPT_BYTES", 100)
     assert split_electronic(terms)[0] is not integrals
     assert split_electronic(terms)[0] is not split_electronic(terms)[0]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_avgdrift import group_hamiltonian
+from qiskit_avgdrift import as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.operators.fermions.integrals import Integrals
 from qiskit_avgdrift.operators.fermions.inverse_mapping import integrals_of
@@ -10,7 +10,6 @@ from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.operators.fermions.null_operators import null_operators
 from qiskit_avgdrift.operators.fermions.sectors import Sector
 from qiskit_avgdrift.operators.fermions.shifts import shifted
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from tests.fermions.test_inverse_mapping import conserving_operator
 from tests.helpers import assert_same_operator, cached_molecule, random_integrals
 

@@ -7,35 +7,23 @@ from qiskit.quantum_info import Statevector, random_statevector
 from qiskit.transpiler import CouplingMap
 from scipy.sparse.linalg import expm_multiply
 
+from qiskit_avgdrift import as_pauli_sum
 from qiskit_avgdrift.errors.fits import emission_error
 from qiskit_avgdrift.hamiltonians import grid, hubbard
 from qiskit_avgdrift.interfaces.options import Options
 from qiskit_avgdrift.methods.decomposition import candidates
 from qiskit_avgdrift.methods.fitting.fitter import Fitter
 from qiskit_avgdrift.methods.fitting.lattice import Lattice
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.statevectors.pair_gates import PairGates
-from qiskit_avgdrift.synthesis.bonds import bond_steps
 from qiskit_avgdrift.synthesis.bonds import network_steps
-from qiskit_avgdrift.synthesis.bonds import two_qubit
 from qiskit_avgdrift.synthesis.building import build_circuit
-
-
-def emit_wrongly(monkeypatch):
-    """Shrink the angles of each bond's gates, which no simulation of the layers would notice."""
-
-    def shrunk(*arguments):
-        program = two_qubit.bond_program(*arguments)
-        return program._replace(rates=0.8 * program.rates)
-
-    monkeypatch.setattr(bond_steps, "bond_program", shrunk)
 
 
 def random_layers(operator, **device):
     width = operator.num_qubits
     options = Options(cost="two_qubit", state="+" * width, routing="own", effort=0.1, **device)
-    base = candidates.bond_steps(as_pauli_sum(operator), options)
+    base = candidates.bond_steps(as_pauli_sum(operator), options.strategy)
     fitter = Fitter(base, Lattice.of(base, options.inputs(width)), options.cost, is_whole=True)
     layers, rng = fitter.formula(1.0, 2, 2), np.random.default_rng(1)
     return fitter, layers._replace(angles=[rng.normal(size=len(each)) for each in layers.angles])

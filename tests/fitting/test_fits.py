@@ -14,15 +14,20 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 from scipy.sparse.linalg import expm_multiply
 
-from qiskit_avgdrift import BOTH_WAYS, AvgDrift, Decomposition, clear_cache, estimate_errors, plan
+from qiskit_avgdrift import (
+    BOTH_WAYS,
+    AvgDrift,
+    Decomposition,
+    clear_cache,
+    estimate_errors,
+    plan,
+)
 from qiskit_avgdrift.errors import fits as confirmation
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.interfaces.cli import main
-from qiskit_avgdrift.interfaces.options import Options
 from qiskit_avgdrift.methods.fitting import fitter
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.planning import fits as search
-from tests.fitting.test_emission import emit_wrongly
+from tests.fitting.helpers import emit_wrongly, fit
 from tests.helpers import evolution_circuit, exact, infidelity, random_operator
 
 STORED = Path(__file__).parents[1] / "data" / "format3_fitted.npz"
@@ -33,14 +38,6 @@ def uneven(width):
     couplings = np.random.default_rng(3).uniform(0.5, 1.5, width - 1)
     terms = [(p, [k, k + 1], j) for k, j in enumerate(couplings) for p in ("XX", "YY", "ZZ")]
     return SparsePauliOp.from_sparse_list(terms, width)
-
-
-def fit(operator, time, target, **options):
-    record, terms = (
-        Options(infidelity=target, **{"cost": "two_qubit"} | options),
-        as_pauli_sum(operator),
-    )
-    return search.fitted(record.request(terms, time), record)
 
 
 def distance(circuit, operator, time, start):
@@ -55,8 +52,8 @@ def mean_squared_distance(circuit, matrix):
 
 def take_as_wide(monkeypatch, most):
     for module in (fitter, confirmation, search):
-        for name, size in {"MOST_QUBITS": most, "LARGE_PATCH": most - 2}.items():
-            monkeypatch.setattr(module, name, size, raising=False)
+        monkeypatch.setattr(module, "MOST_QUBITS", most)
+        monkeypatch.setattr(module, "LARGE_PATCH", most - 2)
     monkeypatch.setattr(fitter, "_PATCH", most - 2)
     monkeypatch.setattr(fitter, "_PATCH_OF_A_STATE", most)
 
@@ -267,7 +264,8 @@ def test_the_command_takes_a_saved_fit_at_its_own_time_only(capsys):
 
 
 def test_a_long_evolution_repeats_a_stretch(monkeypatch):
-    monkeypatch.setattr(search, "MOST_SWEEPS", 40)
+    for module in ("planning.fits", "methods.fitting.fit"):
+        monkeypatch.setattr(f"qiskit_avgdrift.{module}.MOST_PASSES", 40)
     circuit = fit(heisenberg(5), 8.0, 1e-3).circuit(8.0, 1)
     assert mean_squared_distance(circuit, exact(heisenberg(5), 8.0)) <= 1e-3
 

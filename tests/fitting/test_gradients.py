@@ -15,7 +15,7 @@ EVEN = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, 1, 0], [1, 0, 0, 1]])
 
 def fitter_of(terms, state="haar"):
     options = Options(cost="two_qubit", fold=True, routing="own", state=state)
-    base = bond_steps(terms, options)
+    base = bond_steps(terms, options.strategy)
     whole = Lattice.of(base, options.inputs(terms.num_qubits))
     return Fitter(base, whole, options.cost, is_whole=True)
 

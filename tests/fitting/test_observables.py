@@ -3,16 +3,18 @@ import pytest
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import Pauli, Statevector
 
-from qiskit_avgdrift import plan_dynamics
+from qiskit_avgdrift import as_pauli_sum, plan_dynamics
 from qiskit_avgdrift.errors.estimates import FINE
+from qiskit_avgdrift.errors.estimator import ErrorEstimator
+from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors
+from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.experiments.dynamics.families import Scope, families_for
 from qiskit_avgdrift.experiments.dynamics.question import Observables
 from qiskit_avgdrift.hamiltonians import heisenberg, ising
 from qiskit_avgdrift.hamiltonians.drives import Driven
 from qiskit_avgdrift.hamiltonians.quench import Quench
 from qiskit_avgdrift.interfaces.options import Options
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
-from qiskit_avgdrift.operators.states.starts import Survey
-from tests.fitting.test_emission import emit_wrongly
+from tests.fitting.helpers import emit_wrongly
 from tests.helpers import exact
 
 
@@ -38,19 +40,19 @@ def test_a_driven_system_gets_the_plain_plan():
 
 @pytest.mark.parametrize("widest", [2, 16])
 def test_a_fit_for_observables_is_judged_by_its_emitted_gates(widest, monkeypatch):
-    monkeypatch.setattr(fitted, "LARGE_PATCH", widest)
+    monkeypatch.setattr("qiskit_avgdrift.experiments.dynamics.question.LARGE_PATCH", widest)
     terms, options = as_pauli_sum(heisenberg(4)), Options(state="01+r", cost="two_qubit")
-    question = Quench(
+    quench = Quench(
         Driven([terms]), options.state, np.array([1.0]), (as_pauli_sum(Pauli("IIZI")),), 0.01
     )
 
     def error():
-        (family,) = fitted.fitted_families(
-            Observables(1e-4, Survey(question), options.cost, Variant()), options
-        )
-        groups = family.groups(options)
-        request, split = groups.request(1.0, family.goal), groups.scheduler.split("trotter1")
-        return groups.judge.verdict(request, split, 6, FINE).parts.total ** 0.5
+        errors = ObservableErrors(quench)
+        problem = Problem(options.system(terms), 1.0, Observables(1e-4, errors, options.cost))
+        *_, family = families_for(problem, errors, options.strategy, Scope(fit=True))
+        method = family.make(problem, family.label, family.strategy.replace(sampling="trotter1"))
+        assert method.name == "fitted, right for this state only"
+        return ErrorEstimator(problem, method).estimate(6, FINE).total ** 0.5
 
     assert error() <= 0.01
     emit_wrongly(monkeypatch)

@@ -5,8 +5,7 @@ import pytest
 
 from qiskit_avgdrift import as_pauli_sum
 from qiskit_avgdrift.hamiltonians import syk
-from qiskit_avgdrift.methods.grouping import first_fit
-from qiskit_avgdrift.methods.grouping import networks
+from qiskit_avgdrift.methods.grouping import first_fit, networks
 from qiskit_avgdrift.methods.grouping import sorted as sorted_module
 from qiskit_avgdrift.methods.grouping.sorted import sorted_groups
 from qiskit_avgdrift.operators.pauli.gf2 import structure

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp, random_pauli_list
 
-from qiskit_avgdrift import as_pauli_sum
-from qiskit_avgdrift.operators.pauli import PauliSum, pack_bits, split_controls, unpack_bits
+from qiskit_avgdrift import PauliSum, as_pauli_sum
+from qiskit_avgdrift.operators.pauli import pack_bits, split_controls, unpack_bits
 from qiskit_avgdrift.operators.pauli.gf2 import structure
 from qiskit_avgdrift.operators.pauli.majorana import majorana_factors, majorana_products
 from qiskit_avgdrift.operators.pauli.products import anticommute, linear_keys, product_power

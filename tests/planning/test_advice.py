@@ -8,7 +8,6 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_avgdrift import plan
 from qiskit_avgdrift.hamiltonians import ising
-from qiskit_avgdrift.planning.advice import advice_for
 from tests.helpers import evolution_circuit, exact
 
 OPERATOR, TIME = ising(5), 1.0
@@ -33,14 +32,14 @@ def noisy_infidelity(choice, backend):
 def test_the_noise_and_the_looser_target_hold_on_a_noisy_simulator():
     backend = FakeManilaV2()
     tight = planned(backend, 1e-4)
-    advice = advice_for(tight.candidates)
+    advice = tight.advice
     looser = planned(backend, advice.looser_target)
     measured = [noisy_infidelity(each, backend) for each in (tight, looser)]
     assert measured == pytest.approx([advice.total, advice.looser_total], rel=0.25)
     assert measured[1] < 0.6 * measured[0]
-    assert advice_for(looser.candidates).looser_target is None
+    assert looser.advice.looser_target is None
 
 
 def test_no_advice_without_error_rates():
     silent = GenericBackendV2(5, coupling_map=CouplingMap.from_line(5), noise_info=False)
-    assert advice_for(planned(silent, 1e-2).candidates) is None
+    assert planned(silent, 1e-2).advice is None

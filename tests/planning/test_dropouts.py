@@ -11,7 +11,6 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import clear_cache, plan
 from qiskit_avgdrift.hamiltonians import hubbard, ising
-from qiskit_avgdrift.interfaces import plan as planner
 from qiskit_avgdrift.interfaces.cli import main
 from qiskit_avgdrift.methods.decomposition import candidates
 from qiskit_avgdrift.planning import families
@@ -49,7 +48,7 @@ def test_a_method_that_does_not_suit_is_listed_with_its_reason(kind, monkeypatch
 
 
 def test_a_family_for_molecules_drops_out_of_a_spin_model(monkeypatch):
-    monkeypatch.setattr(families, "_is_molecular", lambda *_: True)
+    monkeypatch.setattr(families, "is_molecular", lambda *_: True)
     found = plan(ising(4), 1, 1e-3, simulate=False)
     assert "sorted, trotter2" in [each.name for each in found.candidates]
     assert "factorized" in found.dropped[0].method
@@ -71,17 +70,14 @@ def test_a_plan_that_was_pickled_without_the_list_opens():
     assert "Dropped" not in repr(opened)
 
 
-def test_the_plugin_keeps_to_an_option_that_is_given_at_its_default(monkeypatch):
-    compared = []
-
-    def noted(request, options, fixed):
-        chosen = families.families_of(request, options, fixed)
-        compared.append([each.label for each in chosen])
-        return [chosen[1]._replace(samplings=("trotter2",))]
-
-    monkeypatch.setattr(planner, "families_of", noted)
+def test_the_plugin_keeps_to_an_option_that_is_given_at_its_default(caplog):
+    clear_cache()
+    caplog.set_level("INFO", "qiskit_avgdrift.planning")
+    is_compared = []
     for given in ({}, {"shift": True}):
+        caplog.clear()
         config = HLSConfig(PauliEvolution=[("avgdrift", {"plan": True, "electrons": 2, **given})])
         transpile(evolution_circuit(hubbard(2), 0.05), basis_gates=["cx", "u"], hls_config=config)
-    clear_cache()
-    assert ["unshifted sorted" in labels for labels in compared] == [True, False]
+        assert "chose" in caplog.text
+        is_compared.append("unshifted sorted" in caplog.text)
+    assert is_compared == [True, False]

@@ -8,12 +8,16 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.transpiler.passes import HLSConfig
 
-from qiskit_avgdrift import AvgDrift, estimate_errors, plan
+from qiskit_avgdrift import (
+    AvgDrift,
+    as_pauli_sum,
+    clear_cache,
+    estimate_errors,
+    plan,
+)
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
-from qiskit_avgdrift.methods.decomposition.choice import decompose
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
-from qiskit_avgdrift.planning import search as contest
-from qiskit_avgdrift.support.caches import clear_cache
+from qiskit_avgdrift.interfaces.grouping import decomposition_of
+from qiskit_avgdrift.planning import search
 from tests.helpers import (
     cached_molecule,
     evolution_circuit,
@@ -83,7 +87,9 @@ def test_each_synthesis_rebuilds_the_decomposition_that_was_judged():
     assert result.best.cost == result.best.resources.two_qubit_depth
     clear_cache()
     for each in result.candidates:
-        rebuilt = decompose(as_pauli_sum(operator), AvgDrift(**each.synthesis.settings).options)
+        rebuilt = decomposition_of(
+            as_pauli_sum(operator), AvgDrift(**each.synthesis.settings).options
+        )
         assert not each.synthesis.shift
         assert list(rebuilt.groups) == list(each.decomposition.groups)
         assert np.array_equal(rebuilt.probabilities, each.decomposition.probabilities)
@@ -107,8 +113,8 @@ def test_terms_that_all_commute_take_one_exact_step():
 
 def test_a_long_sum_keeps_only_the_groups_that_lead(monkeypatch):
     expected = plan(hubbard(2), 1, 1e-3, simulate=False)
-    monkeypatch.setattr(contest, "HUGE_TERMS", 0)
-    monkeypatch.setattr(contest.gc, "collect", lambda: 0)
+    monkeypatch.setattr(search, "HUGE_TERMS", 0)
+    monkeypatch.setattr(search.gc, "collect", lambda: 0)
     found = plan(hubbard(2), 1, 1e-3, simulate=False)
     assert (len(found.candidates), found.best.cost) == (
         len(expected.candidates),

@@ -3,12 +3,11 @@ import pytest
 from qiskit.quantum_info import Statevector
 from scipy.sparse.linalg import expm_multiply
 
-from qiskit_avgdrift import AvgDrift, Decomposition, estimate_errors, group_hamiltonian
-from qiskit_avgdrift.errors.estimates import FINE
+from qiskit_avgdrift import AvgDrift, Decomposition, Evidence, estimate_errors, group_hamiltonian
+from qiskit_avgdrift.errors.estimates import FINE, NO_SIMULATION
 from qiskit_avgdrift.errors.fewest_steps import fewest_exactly, fewest_nearly
 from qiskit_avgdrift.errors.questions import Infidelity
-from qiskit_avgdrift.errors.states import calibration
-from qiskit_avgdrift.errors.states import trials
+from qiskit_avgdrift.errors.states import calibration, trials
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising
 from qiskit_avgdrift.simulation import reference
 from tests.helpers import cached_molecule, evolution_circuit, exact, infidelity
@@ -29,13 +28,11 @@ def fresh(operator, **options):
 
 
 def judged(groups, time, sampling, steps):
-    request = groups.request(time, Infidelity(1e-4))
-    return groups.judge.verdict(request, groups.scheduler.split(sampling), steps, FINE)
+    return groups._estimator(time, Infidelity(1e-4), sampling, {}).estimate(steps, FINE)
 
 
 def steps_for(groups, time, sampling, precision):
-    request = groups.request(time, Infidelity(1e-4))
-    return groups.judge.steps_for(request, groups.scheduler.split(sampling), precision)
+    return groups._estimator(time, Infidelity(1e-4), sampling, {}).fewest_steps(precision)
 
 
 def errors_of(circuit, operator, time, label):
@@ -98,7 +95,7 @@ def test_an_error_in_few_directions_is_averaged_over_all_inputs(steps):
     operator = cached_molecule("H2")
     groups = group_hamiltonian(operator)
     truth = infidelity(groups.circuit(8, steps, sampling="trotter1"), exact(operator, 8))
-    assert 0.8 <= truth / judged(groups, 8, "trotter1", steps).parts.total <= 1
+    assert 0.8 <= truth / judged(groups, 8, "trotter1", steps).total <= 1
 
 
 def test_fourth_order_meets_a_target_over_haar_inputs():
@@ -117,8 +114,8 @@ def test_patches_stand_for_a_lattice(sampling, about, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(reference, "_MOST_QUBITS", 14)
         steps = steps_for(patched, 1.5, sampling, FINE)
-        estimate = judged(patched, 1.5, sampling, steps).parts.total
-    truth = judged(whole, 1.5, sampling, steps).parts.total
+        estimate = judged(patched, 1.5, sampling, steps).total
+    truth = judged(whole, 1.5, sampling, steps).total
     assert 0.55 <= truth / estimate <= 0.99
 
 
@@ -135,8 +132,8 @@ def test_a_smaller_run_gives_a_safe_estimate(budget, size, sampling, steps, monk
     truth = estimate_errors(full, 8, steps, 1, 48, sampling, seed=1).infidelity
     monkeypatch.setattr(calibration, budget, size)
     found = judged(groups, 8, sampling, steps)
-    assert (found.basis, found.work > 0) == ("estimate", True)
-    assert 0.1 <= truth / found.parts.total <= 1.15
+    assert (found.evidence, found.work > 0) == (Evidence.EXTRAPOLATED, True)
+    assert 0.1 <= truth / found.total <= 1.15
 
 
 @pytest.mark.parametrize("sampling", ["systematic", "trotter1", "trotter2", "trotter4"])
@@ -145,7 +142,7 @@ def test_algebra_alone_errs_on_the_safe_side(case, sampling):
     operator, about = CASES[case]()
     groups = group_hamiltonian(operator, **about)
     time = 6 / groups.hamiltonian.l1_norm
-    steps = steps_for(groups, time, sampling, ALGEBRA)
+    steps = steps_for(groups, time, sampling, NO_SIMULATION)
     assert estimate_errors(groups, time, steps, 1, 32, sampling, seed=1).infidelity <= 1.15e-4
 
 

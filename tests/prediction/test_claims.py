@@ -17,8 +17,7 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import BOTH_WAYS, AvgDrift, group_hamiltonian, plan
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from qiskit_avgdrift.interfaces.options import Options
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
+from tests.fitting.helpers import fit
 from tests.helpers import cached_molecule, controlled_matrix, exact, random_operator
 
 BASIS = ["cx", "rz", "sx", "x"]
@@ -261,8 +260,7 @@ def test_each_fit_has_its_stated_error_on_the_transpiled_gates(
 ):
     operator, start = LATTICES[name], Statevector.from_label(state).data
     device = {"coupling_map": CouplingMap.from_line(4), "routing": routing} if routing else {}
-    options = Options(infidelity=1e-5, cost="two_qubit", state=state, effort=0.2, **device)
-    groups = fitted(options.request(as_pauli_sum(operator), 1.5), options)
+    groups = fit(operator, 1.5, 1e-5, state=state, effort=0.2, **device)
     # A state at rest needs no fit.
     assume(groups is not None)
     circuit = groups.circuit(1.5, 1, controls={4: 1} if is_controlled else None)

@@ -3,13 +3,10 @@
 import numpy as np
 import pytest
 
+from qiskit_avgdrift import Factorization, group_hamiltonian
 from qiskit_avgdrift.errors.analytic import orbital_commutators
 from qiskit_avgdrift.errors.analytic.orbital_commutators import DensitySample, OrbitalCommutatorNorm
 from qiskit_avgdrift.hamiltonians import from_integrals
-from qiskit_avgdrift.interfaces.options import Options
-from qiskit_avgdrift.methods.decomposition.factorized import factorized_steps
-from qiskit_avgdrift.operators.fermions.factorization import Factorization
-from qiskit_avgdrift.simulation.system import System
 from tests.circuits.test_orbital_steps import block_matrices
 from tests.helpers import cached_molecule, random_integrals
 
@@ -31,17 +28,17 @@ def test_the_estimate_is_within_a_small_factor(about, molecular, followed, monke
     terms = from_integrals(*random_integrals(4, 0), packed=True)
     if molecular:
         terms = cached_molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", packed=True)
-    options = Options(effort=0.05, **about)
-    steps = factorized_steps(terms, options, Factorization(fitted=3, remainder="factorized"))
-    inputs, matrices = options.inputs(8), [each.real for each in block_matrices(steps.blocks)]
-    chances = np.abs(inputs.draw(np.random.default_rng(0))) > 0
+    choices = Factorization(fitted=3, remainder="factorized")
+    groups = group_hamiltonian(terms, "factorized", effort=0.05, factorization=choices, **about)
+    matrices = [each.real for each in block_matrices(groups.steps.blocks)]
+    chances = np.abs(groups.inputs.draw(np.random.default_rng(0))) > 0
     inner, errors = sum(matrices), {1: 0, 2: 0}
     for block in matrices[:4]:
         inner = inner - block
         pair = commutator(inner, block)
         errors[1] += pair / 2
         errors[2] += commutator(inner, pair) / 12 + commutator(block, pair) / 24
-    sample = DensitySample(steps.factors, System(terms, inputs))
+    sample = DensitySample(groups.steps.factors, groups.moments.system)
     for order, error in errors.items():
         exact = np.square(abs(error[:, chances])).sum(axis=0).mean()
         exact -= abs(error.diagonal()[chances].mean()) ** 2

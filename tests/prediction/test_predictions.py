@@ -3,8 +3,7 @@ import pytest
 
 from qiskit_avgdrift import Hybrid, estimate_errors, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, syk
-from qiskit_avgdrift.operators.norms import commutators
-from qiskit_avgdrift.operators.norms import term_sample
+from qiskit_avgdrift.operators.norms import commutators, term_sample
 from tests.helpers import cached_molecule, exact, infidelity, random_operator
 
 

@@ -3,9 +3,8 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 from scipy.sparse.linalg import expm_multiply
 
-from qiskit_avgdrift import Decomposition, group_hamiltonian
+from qiskit_avgdrift import Decomposition, as_pauli_sum, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution, NativeEngine
 from qiskit_avgdrift.simulation.statevectors.register import SparseState

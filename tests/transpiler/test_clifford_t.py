@@ -6,12 +6,8 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
-from qiskit_avgdrift import clifford_t, group_hamiltonian
-from qiskit_avgdrift.synthesis.rotations import (
-    approximate_rotations,
-    estimate_t_count,
-    t_count_and_depth,
-)
+from qiskit_avgdrift import clifford_t, estimate_t_count, group_hamiltonian
+from qiskit_avgdrift.synthesis.rotations import approximate_rotations, t_count_and_depth
 from qiskit_avgdrift.synthesis.rotations.merging import merge_rotations
 from qiskit_avgdrift.synthesis.rotations.mixtures import cheapest_mixtures
 from qiskit_avgdrift.synthesis.rotations.phasing import phase_by_weight, round_angles

@@ -14,8 +14,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime import EstimatorV2, SamplerV2
 
 from qiskit_avgdrift import estimate_signal, group_hamiltonian
-from qiskit_avgdrift.experiments.primitives import jobs
-from qiskit_avgdrift.experiments.primitives import seeds
+from qiskit_avgdrift.experiments.primitives import jobs, seeds
 
 SEED = {"seed_simulator": 1}
 SAMPLERS = {

@@ -11,12 +11,11 @@ from scipy.interpolate import CubicSpline
 
 from qiskit_avgdrift import plan_dynamics
 from qiskit_avgdrift.hamiltonians.drives import Drive
-from qiskit_avgdrift.hamiltonians.quench import Quench
-from qiskit_avgdrift.interfaces.operator_arguments import as_driven, as_observables
-from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.interfaces.operator_arguments import as_driven
+from qiskit_avgdrift.methods.fragments import Fragments
+from qiskit_avgdrift.methods.multi_product import MultiProduct
+from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.bonds import Bonds
-from qiskit_avgdrift.operators.states.given import as_state
-from qiskit_avgdrift.sampling import Scheduler
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.building import build_circuit
 from tests.algorithms.dynamics.references import exact_values, on_each, pauli
@@ -45,11 +44,12 @@ def test_a_driven_formula_keeps_its_order(sampling, products, order):
     hamiltonian = [(ZZ, one), (X, lambda t: math.cos(3 * t)), (XX + Z, lambda t: t)]
     times, expected = np.ones(1), exact_values(hamiltonian, [1.0], OBSERVABLES, "01+0")
     driven = as_driven(hamiltonian, times)
-    question = Quench(driven, as_state("01+0"), times, as_observables(OBSERVABLES)[1], 1e-8)
     steps = BondSteps(next(Bonds(driven.terms).layerings(folds=False)))
-    scheduler = Scheduler(np.ones(len(steps.blocks)))
-    split, variant = scheduler.split(sampling), Variant(products, max_shot_factor=3.0)
-    formula, errors = Formula(question, steps, scheduler, split, variant), []
+    layers, strategy = Fragments(steps, np.ones(len(steps.blocks)), ""), Strategy(sampling=sampling)
+    formula = MultiProduct(
+        "", layers, strategy, driven=driven, num_terms=products, max_shot_factor=3
+    )
+    errors = []
     for count in (8, 16):
         values = 0
         for run in formula.runs(1.0, count):

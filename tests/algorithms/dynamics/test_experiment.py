@@ -13,17 +13,20 @@ from qiskit.synthesis import SuzukiTrotter
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.primitives import EstimatorV2
 
-from qiskit_avgdrift import as_pauli_sum, group_hamiltonian, plan_dynamics
-from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment, Moment
+from qiskit_avgdrift import DynamicsExperiment, as_pauli_sum, group_hamiltonian, plan_dynamics
+from qiskit_avgdrift.errors.estimates import FINE
+from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors
+from qiskit_avgdrift.experiments.dynamics.experiment import Moment
+from qiskit_avgdrift.experiments.dynamics.on_device import RunSettings
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
 from qiskit_avgdrift.hamiltonians.drives import Driven
 from qiskit_avgdrift.hamiltonians.quench import Quench
 from qiskit_avgdrift.interfaces.cli import main
 from qiskit_avgdrift.interfaces.operator_arguments import as_observables
-from qiskit_avgdrift.interfaces.options import Options
 from qiskit_avgdrift.methods.formula import Formula
+from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.states.given import as_state
-from qiskit_avgdrift.operators.states.starts import Survey
+from qiskit_avgdrift.synthesis.costs import DEPTH
 from tests.algorithms.dynamics.references import exact_values, free_fermion_z, on_each, pauli
 
 IDEAL = StatevectorEstimator()
@@ -91,11 +94,11 @@ def test_draws_are_spread_over_circuits_and_show_in_the_standard_error():
     names, sums = as_observables(observables)
     groups, driven = group_hamiltonian(hamiltonian), Driven([as_pauli_sum(hamiltonian)])
     question = Quench(driven, as_state("01001"), times, sums, 0.1)
-    split, variant = groups.scheduler.split("systematic"), Variant(circuits=8)
-    source = Formula(question, groups.steps, groups.scheduler, split, variant)
-    expected = Survey(question).find(source, 0.5, 6, is_rough=False).error
-    moments = {0.5: Moment(source.runs(0.5, 6), 6, expected, "simulated", True)}
-    experiment = DynamicsExperiment(question, names, "draws", moments, Options(), None)
+    method = Formula("", groups._fragments, Strategy(sampling="systematic"), circuits=8)
+    expected = ObservableErrors(question).find(method, 0.5, 6, FINE).error
+    moments = {0.5: Moment(method.runs(0.5, 6), 6, expected, "simulated", True)}
+    settings = RunSettings(DEPTH, max_gates=10**6, seed=None)
+    experiment = DynamicsExperiment(question, names, "draws", moments, settings, None)
     results = IDEAL.run(experiment.pubs()).result()
     found = experiment.read(results)
     means = np.array([each.data.evs for each in results])

@@ -98,7 +98,7 @@ def test_commuting_terms_have_no_limit_on_the_time():
 
 def test_a_driven_system_that_no_patch_holds_gets_a_warning(monkeypatch):
     # The smallest patches keep this quick.
-    monkeypatch.setattr("qiskit_avgdrift.errors.observables.on_patches._BUDGET", 0)
+    monkeypatch.setattr("qiskit_avgdrift.simulation.subsystems.cover._BUDGET", 0)
     pairs = [("ZZ", [a, b], 0.01) for a in range(30) for b in range(a)]
     ramp = [SparsePauliOp.from_sparse_list(pairs, 30), (ising(30, coupling=0), lambda t: t)]
     with pytest.warns(UserWarning, match="cone could not be examined: this driven system"):
