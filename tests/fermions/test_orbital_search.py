@@ -20,7 +20,7 @@ from qiskit_avgdrift.operators.fermions.orbital_cost import OrbitalCost, Penalty
 from qiskit_avgdrift.operators.fermions.orbital_search import optimized_orbitals
 from qiskit_avgdrift.operators.fermions.sectors import Sector
 from qiskit_avgdrift.operators.fermions.shifts import shifted
-from tests.helpers import cached_molecule, random_integrals
+from tests.helpers import assert_same_operator, cached_molecule, random_integrals
 
 
 @pytest.fixture
@@ -108,9 +108,13 @@ def test_a_chopped_operator_is_rotated_whole():
 @pytest.mark.parametrize("electrons", [None, 2])
 def test_orbitals_that_are_best_already_stay(operator, electrons):
     terms = as_pauli_sum(operator)
-    result, rotation = optimized_orbitals(terms, electrons and Sector(terms.num_qubits, electrons))
+    sector = electrons and Sector(terms.num_qubits, electrons)
+    result, rotation = optimized_orbitals(terms, sector)
     assert (rotation == np.eye(terms.num_qubits // 2)).all()
-    assert len(result) <= len(terms) or electrons
+    # A symmetry shift may add terms, and nothing else may.
+    expected = shifted(terms, sector) if sector else terms
+    assert len(result) <= len(expected)
+    assert_same_operator(result.export(False), expected.export(False))
 
 
 @pytest.mark.parametrize("restricted", [True, False])

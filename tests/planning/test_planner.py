@@ -10,9 +10,11 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import (
     AvgDrift,
+    Evidence,
     as_pauli_sum,
     clear_cache,
     estimate_errors,
+    group_hamiltonian,
     plan,
 )
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
@@ -28,6 +30,11 @@ from tests.helpers import (
 )
 
 BASIS = ["h", "s", "sdg", "cx", "rz"]
+COUNTED = {
+    "rz_depth": rz_depth,
+    "rz_count": lambda circuit: circuit.count_ops()["rz"],
+    "two_qubit": lambda circuit: circuit.count_ops()["cx"],
+}
 
 
 def measured(candidate, time, steps=None):
@@ -48,8 +55,14 @@ def measured(candidate, time, steps=None):
 def test_the_plan_meets_its_target_and_nothing_is_much_cheaper(operator, time, cost):
     result = plan(operator, time, infidelity=2e-3, cost=cost)
     assert measured(result.best, time) <= 1.2 * 2e-3
-    costs = [each.cost for each in result.candidates]
-    assert costs == sorted(costs)
+    gate = PauliEvolutionGate(operator, time)
+    circuits = [result.synthesis.synthesize(gate, seed=seed) for seed in range(4)]
+    assert np.mean([*map(COUNTED[cost], circuits)]) == pytest.approx(result.best.cost, rel=0.1)
+    # These costs owe nothing to the plan, which lists only the methods that it found no cheaper.
+    for sampling in ("iid", "systematic", "trotter1", "trotter2", "trotter4"):
+        groups = group_hamiltonian(operator, cost=cost, sampling=sampling)
+        steps = groups.steps_for(time, infidelity=2e-3, sampling=sampling)
+        assert result.best.cost <= 1.05 * getattr(groups.resources(steps, sampling), cost)
     for candidate in result.candidates:
         steps = int(candidate.num_steps * result.best.cost / 1.5 / candidate.cost)
         assert steps < 1 or measured(candidate, time, steps) > 2e-3
@@ -128,6 +141,21 @@ def test_a_long_sum_keeps_only_the_groups_that_lead(monkeypatch):
     gc.collect()
     assert held() is None
     assert baseline.decomposition.steps_for(1, infidelity=1e-3) == baseline.num_steps
+
+
+@pytest.mark.parametrize(
+    ("width", "options", "evidence", "basis"),
+    [
+        (3, {"bounds_only": True}, Evidence.PROVED, "bound"),
+        (3, {"state": "000"}, Evidence.SIMULATED_WHOLE, "simulated estimate"),
+        (40, {}, Evidence.EXTRAPOLATED, "estimate"),
+        (3, {"simulate": False}, Evidence.ANALYTIC, "estimate"),
+    ],
+)
+def test_a_candidate_says_what_its_error_rests_on(width, options, evidence, basis):
+    best = plan(ising(width), 0.5, 1e-3, **options).best
+    assert (best.evidence, best.basis) == (evidence, basis)
+    assert best.is_bound == (evidence is Evidence.PROVED)
 
 
 def test_no_time_makes_no_error():
