@@ -1,6 +1,8 @@
 """Slow, plainly correct references, and inputs that many tests share."""
 
 import functools
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
@@ -29,6 +31,13 @@ def operators(draw, widths=(1, 2, 3, 4), max_terms=14):
     return SparsePauliOp.from_list(
         draw(st.lists(st.tuples(labels, coeffs), min_size=1, max_size=max_terms))
     )
+
+
+def read_as_file(reader, text, name, **options):
+    """Hypothesis runs a test many times, so it cannot take a fixture's folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / name).write_bytes(text.encode())
+        return reader(path, **options)
 
 
 def terms_of(operator):

@@ -9,7 +9,7 @@ from pyscf.tools import fcidump
 
 from qiskit_avgdrift.hamiltonians import from_fcidump, from_integrals, load
 from qiskit_avgdrift.hamiltonians.files.fcidump import parse_fcidump
-from tests.helpers import assert_same_operator, random_integrals
+from tests.helpers import assert_same_operator, random_integrals, read_as_file
 
 ONE, TWO = random_integrals(2, seed=2)
 RESTRICTED, UNRESTRICTED = from_integrals(ONE[0], TWO[0], 0.7), from_integrals(ONE, TWO, 0.7)
@@ -109,12 +109,12 @@ def test_files_as_people_save_them(tmp_path, save):
 )
 def test_faults_are_named_with_their_line(text, cause):
     with pytest.raises(ValueError, match=cause):
-        parse_fcidump(text, "dump")
+        read_as_file(from_fcidump, text, "dump")
 
 
 def test_a_missing_constant_is_not_passed_over():
     with pytest.warns(UserWarning, match="may be cut off"):
-        parse_fcidump(HEADER + records(TWO[0]) + records(ONE[0]), "dump")
+        read_as_file(from_fcidump, HEADER + records(TWO[0]) + records(ONE[0]), "dump")
 
 
 def test_a_cut_off_gzip_file(tmp_path):

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.hamiltonians import from_pauli_text, load
-from qiskit_avgdrift.hamiltonians.files.pauli_text import parse_pauli_text
-from tests.helpers import assert_same_operator, operators
+from tests.helpers import assert_same_operator, operators, read_as_file
 
 EXPECTED = SparsePauliOp(["IZX", "YII", "III"], [0.5, -1e-3, 2])
 BENCHPRESS = {
@@ -20,8 +19,8 @@ BENCHPRESS = {
 }
 
 
-def parse(text):
-    return parse_pauli_text(text, "terms").to_sparse_pauli_op()
+def parse(text, **options):
+    return read_as_file(from_pauli_text, text, "terms", **options)
 
 
 @pytest.mark.parametrize(
@@ -166,10 +165,10 @@ def test_a_signed_number_beside_a_label_is_its_coefficient_only_in_a_table():
 def test_a_key_chooses_among_records(write):
     text = write([{"name": "other", "paulis": ["X"], "coeffs": [1]}, BENCHPRESS])
     for key in ("1", "chain-3", "/chain-3/"):
-        assert_same_operator(parse_pauli_text(text, "", key=key).to_sparse_pauli_op(), EXPECTED)
+        assert_same_operator(parse(text, key=key), EXPECTED)
     for key in (None, "2"):
         with pytest.raises(ValueError, match=r"set key to .* 0 other, 1 chain-3"):
-            parse_pauli_text(text, "", key=key)
+            parse(text, key=key)
 
 
 @given(operators((1, 5, 70)), st.sampled_from(["{0} {1}", "{1},{0}", " {0} ,\t{1.real}"]))
