@@ -10,11 +10,14 @@ from qiskit_avgdrift import Hybrid, energy_cost, estimate_energy, ground_energy,
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
 from qiskit_avgdrift.errors.energies.trotter_bias import _products, formula_shifts
+from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.errors.questions import Infidelity
 from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
 from qiskit_avgdrift.experiments.energies.phase import estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
 from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
+from qiskit_avgdrift.experiments.energies.question import localized
 from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
 from qiskit_avgdrift.hamiltonians import hubbard, ising, molecule
@@ -143,10 +146,10 @@ def test_draws_and_rounding_damp_the_line_as_predicted(way):
 
 def damping_assumed_over_true(operator, heads, **options):
     task = task_of(operator, {"state": "hartree_fock", "cost": "toffoli", **options})
-    drawn = PhaseSearch(
-        task, EnergyTarget("phase", 0.02, 1.0, DEFAULT_SHOTS, None), simulate=False
-    ).of_qdrift
-    groups, matrix = drawn.decomposition, operator.to_matrix(sparse=True)
+    # The groups that the search would draw from, without its work on the formulas that follow.
+    problem = Problem(task.system, 1.0, Infidelity(1.0))
+    drawn = localized(GroundPeak(task.system, simulate=False), problem, "", task.strategy)
+    groups, matrix = drawn.fragments, operator.to_matrix(sparse=True)
     sector, blocks = task.inputs.sector, groups.steps.blocks
     inside = np.arange(matrix.shape[0])
     inside = inside[sector.holds(inside)] if sector else inside
@@ -154,7 +157,7 @@ def damping_assumed_over_true(operator, heads, **options):
     means, variances = moments_in_vectors(blocks, SparseStates(inside, ground))[0]
     noises = (variances + 2 * (means - blocks.centres) ** 2) / groups.probabilities
     peak = GroundPeak(task.system, simulate=False, plausible=PlausibleStates(task.system, [blocks]))
-    order, sample = groups.scheduler.split("trotter2").head, peak.sample(drawn.method.fragments)
+    order, sample = groups.scheduler.split("trotter2").head, peak.sample(groups)
     tails = (order[head:] for head in heads)
     true = [noises[tail].sum() * groups.probabilities[tail].sum() for tail in tails]
     return np.array([sample.variance(head) for head in heads]) / true

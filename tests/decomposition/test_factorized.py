@@ -37,6 +37,7 @@ def sum_of(blocks):
     return constant + sum(part.to_sparse_pauli_op().to_matrix() for part in parts)
 
 
+@pytest.mark.filterwarnings("ignore:state=.hartree_fock. fills the first orbitals")
 @pytest.mark.parametrize("restricted", [True, False])
 @pytest.mark.parametrize(
     ("size", "about", "choices"),
