@@ -14,12 +14,7 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.converters import circuit_to_dag
-from qiskit.quantum_info import Pauli
-from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
-
-from qiskit_avgdrift.support.caches import memoized
 
 
 class AvgDriftPlugin(HighLevelSynthesisPlugin):
@@ -77,7 +72,9 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
 
 def _users_options(options: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
     """Tell the user's options from those that Qiskit, of whichever version, appends to them."""
-    qiskits = _qiskits_options()
+    from qiskit_avgdrift.interfaces.transpiler.plugin_options import qiskits_options
+
+    qiskits = qiskits_options()
     unknown = [n for n in options if n not in known and n not in qiskits and n[:1] != "_"]
     typed = list(itertools.takewhile(lambda name: name not in qiskits, options))
     for name in unknown:
@@ -87,19 +84,3 @@ def _users_options(options: dict[str, Any], known: Collection[str]) -> dict[str,
             raise TypeError(message)
         warnings.warn(f"ignoring the {message}", stacklevel=3)
     return {name: value for name, value in options.items() if name in known}
-
-
-@memoized(1)
-def _qiskits_options() -> frozenset[str]:
-    """Ask Qiskit which options it adds, by running a plugin that is given none."""
-    names: set[str] = set()
-
-    class Listener(HighLevelSynthesisPlugin):
-        def run(self, high_level_object: Any, **options: Any) -> QuantumCircuit:
-            names.update(options)
-            return QuantumCircuit(1)
-
-    circuit = QuantumCircuit(1)
-    circuit.append(PauliEvolutionGate(Pauli("Z")), [0])
-    HighLevelSynthesis(HLSConfig(PauliEvolution=[Listener()])).run(circuit_to_dag(circuit))
-    return frozenset(names)

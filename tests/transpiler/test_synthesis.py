@@ -270,7 +270,8 @@ def test_someone_elses_transpile_loads_only_the_plugin():
         "print(sorted(m for m in sys.modules if m.startswith(('qiskit_avgdrift', 'numba'))))"
     )
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert output.strip() == "['qiskit_avgdrift', 'qiskit_avgdrift.interfaces.plugin']"
+    loaded = ["qiskit_avgdrift", "qiskit_avgdrift.interfaces", "qiskit_avgdrift.interfaces.plugin"]
+    assert output.strip() == str(loaded)
 
 
 def test_commuting_terms_need_no_plan_and_no_time():
