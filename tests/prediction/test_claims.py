@@ -10,7 +10,7 @@ from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
@@ -27,11 +27,27 @@ def ground_state(operator):
     return np.linalg.eigh(operator.to_matrix())[1][:, 0]
 
 
+def multiplied_out(circuit):
+    """What ``Operator.from_circuit`` gives for gates of the basis, in a tenth of its time."""
+    matrix, rows = np.eye(2**circuit.num_qubits, dtype=complex), np.arange(2**circuit.num_qubits)
+    for each in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in each.qubits]
+        if each.name == "cx":
+            matrix = matrix[rows ^ (rows >> qubits[0] & 1) << qubits[1]]
+        elif each.name != "barrier":
+            (qubit,) = qubits
+            matrix = (each.matrix @ matrix.reshape(-1, 2, len(rows) << qubit)).reshape(matrix.shape)
+    # This keeps the global phase, and any swaps that the transpiler turned into a layout.
+    whole = circuit.copy_empty_like()
+    whole.append(UnitaryGate(matrix, check_input=False), whole.qubits)
+    return Operator.from_circuit(whole).data
+
+
 def matrix_of(gate, level=2, **options):
     circuit = QuantumCircuit(gate.num_qubits)
     circuit.append(gate, circuit.qubits)
     gates = transpile(circuit, basis_gates=BASIS, optimization_level=level, **options)
-    return Operator.from_circuit(gates).data
+    return multiplied_out(gates)
 
 
 def loss(matrix, ideal, state):
@@ -227,7 +243,7 @@ def test_each_target_holds_on_the_transpiled_gates(
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         gates = [transpile(each, basis_gates=BASIS, optimization_level=level) for each in circuits]
-    ends = np.array([Operator.from_circuit(each).data @ states for each in gates])
+    ends = np.array([multiplied_out(each) @ states for each in gates])
     if goal == "infidelity":
         samples = 1 - np.abs(np.einsum("ak,dak->dk", (ideal @ states).conj(), ends)) ** 2
         error, noise = samples.mean(), samples.mean(axis=1).std()
@@ -268,7 +284,7 @@ def test_each_fit_has_its_stated_error_on_the_transpiled_gates(
     if is_controlled:
         start, wanted = np.append(start, start), np.append(start, wanted)
     gates = transpile(circuit, basis_gates=BASIS, optimization_level=level)
-    found = np.linalg.norm(Operator.from_circuit(gates).data @ start - wanted) ** 2
+    found = np.linalg.norm(multiplied_out(gates) @ start - wanted) ** 2
     stated = groups.predict(1.5, 1).infidelity
     assert stated <= 1e-5
     assert found == pytest.approx(stated, rel=0.02, abs=1e-10)
