@@ -12,7 +12,7 @@ from qiskit_avgdrift import as_pauli_sum, group_hamiltonian, plan_dynamics
 from qiskit_avgdrift.hamiltonians import hubbard, load
 from qiskit_avgdrift.hamiltonians.sources import as_source
 from qiskit_avgdrift.interfaces.dynamics_arguments import read_system
-from tests.algorithms.dynamics.references import exact_values, pauli
+from tests.experiments.dynamics.references import exact_values, pauli
 from tests.helpers import assert_same_operator, lowest_energy
 
 

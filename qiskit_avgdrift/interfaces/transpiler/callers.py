@@ -2,7 +2,7 @@
 
 Qiskit says neither where its work on a circuit begins nor which of a list that circuit is, and it
 copies a synthesis into worker processes. The names of its frames and locals are no public API, so
-``tests/transpiler/test_streams.py`` checks each one that is read here.
+``tests/interfaces/transpiler/test_streams.py`` checks each one that is read here.
 """
 
 from __future__ import annotations

@@ -15,8 +15,8 @@ from qiskit_avgdrift.operators.bonds import Bonds, colour_edges
 from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.coupling import CouplingTree, line
-from tests.circuits.references import assert_follows, assert_is_its_schedule, scheduled_matrix
 from tests.helpers import assert_implements, exact, infidelity, operators
+from tests.synthesis.references import assert_follows, assert_is_its_schedule, scheduled_matrix
 
 COUPLINGS = ["".join(letters) for letters in itertools.product("XYZ", repeat=2)]
 MODELS = {

@@ -17,8 +17,8 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_avgdrift import BOTH_WAYS, AvgDrift, group_hamiltonian, plan
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
-from tests.fitting.helpers import fit
 from tests.helpers import cached_molecule, controlled_matrix, exact, random_operator
+from tests.methods.fitting.helpers import fit
 
 BASIS = ["cx", "rz", "sx", "x"]
 

@@ -10,8 +10,8 @@ from qiskit_avgdrift.operators.fermions import inverse_mapping
 from qiskit_avgdrift.operators.fermions.inverse_mapping import NotElectronic, split_electronic
 from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.operators.fermions.orbital_search import optimized_orbitals
-from tests.fermions.test_orbital_search import change_of_basis
 from tests.helpers import assert_same_operator, cached_molecule
+from tests.operators.fermions.test_orbital_search import change_of_basis
 
 
 def with_phases(geometry, angle, spin_order="interleaved"):

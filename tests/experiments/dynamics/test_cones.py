@@ -20,7 +20,7 @@ from qiskit_avgdrift.synthesis.cut_circuits import built, cuts_of
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
-from tests.algorithms.dynamics.references import exact_values, pauli
+from tests.experiments.dynamics.references import exact_values, pauli
 
 WIDTH = 6
 

@@ -21,8 +21,8 @@ from qiskit_avgdrift.synthesis.coupling import CouplingTree
 from qiskit_avgdrift.synthesis.frames import frame_steps, route_search
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.synthesis.frames.route_search import Aim
-from tests.circuits.references import assert_follows, assert_is_its_schedule, rotations_of
 from tests.helpers import cached_molecule, operators, random_operator, terms_of
+from tests.synthesis.references import assert_follows, assert_is_its_schedule, rotations_of
 
 TREE = np.array([(0, 2), (1, 2), (2, 3), (3, 4)])
 SAMPLINGS = ["iid", "trotter1", "trotter2", "trotter4"]

@@ -19,7 +19,7 @@ from qiskit_avgdrift.experiments.primitives import jobs
 from qiskit_avgdrift.hamiltonians import ising
 from qiskit_avgdrift.interfaces.cli import main
 from qiskit_avgdrift.interfaces.cli.fake_estimator import FakeEstimator
-from tests.algorithms.dynamics.references import exact_values
+from tests.experiments.dynamics.references import exact_values
 
 IDEAL, SEED = StatevectorEstimator(), {"seed_simulator": 1}
 ESTIMATORS = {

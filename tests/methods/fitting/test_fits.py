@@ -27,10 +27,10 @@ from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.interfaces.cli import main
 from qiskit_avgdrift.methods.fitting import fitter
 from qiskit_avgdrift.planning import fits as search
-from tests.fitting.helpers import emit_wrongly, fit
 from tests.helpers import evolution_circuit, exact, infidelity, random_operator
+from tests.methods.fitting.helpers import emit_wrongly, fit
 
-STORED = Path(__file__).parents[1] / "data" / "format3_fitted.npz"
+STORED = Path(__file__).parents[2] / "data" / "format3_fitted.npz"
 CHAIN = heisenberg(6) + SparsePauliOp("I" * 6, 0.7)
 
 

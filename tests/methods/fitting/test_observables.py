@@ -14,8 +14,8 @@ from qiskit_avgdrift.hamiltonians import heisenberg, ising
 from qiskit_avgdrift.hamiltonians.drives import Driven
 from qiskit_avgdrift.hamiltonians.quench import Quench
 from qiskit_avgdrift.interfaces.options import Options
-from tests.fitting.helpers import emit_wrongly
 from tests.helpers import exact
+from tests.methods.fitting.helpers import emit_wrongly
 
 
 @pytest.mark.parametrize(("operator", "state"), [(heisenberg(6), "010101"), (ising(6), "000000")])

@@ -7,8 +7,8 @@ from qiskit_avgdrift import Factorization, group_hamiltonian
 from qiskit_avgdrift.errors.analytic import orbital_commutators
 from qiskit_avgdrift.errors.analytic.orbital_commutators import DensitySample, OrbitalCommutatorNorm
 from qiskit_avgdrift.hamiltonians import from_integrals
-from tests.circuits.test_orbital_steps import block_matrices
 from tests.helpers import cached_molecule, random_integrals
+from tests.synthesis.test_orbital_steps import block_matrices
 
 
 def commutator(first, second):

@@ -15,8 +15,8 @@ from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 from qiskit_avgdrift import AvgDrift, ensemble, group_hamiltonian, plan_dynamics
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, ising
 from qiskit_avgdrift.interfaces.cli import main
-from tests.circuits.references import assert_follows
 from tests.helpers import evolution_circuit, exact, random_operator
+from tests.synthesis.references import assert_follows
 
 METHOD = {"sampling": "trotter2", "cost": "two_qubit", "effort": 0.1}
 FRACTIONAL, LINE = ["cz", "rzz", "rx", "rz", "sx", "x"], CouplingMap.from_line(3)

@@ -10,8 +10,8 @@ from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.operators.fermions.null_operators import null_operators
 from qiskit_avgdrift.operators.fermions.sectors import Sector
 from qiskit_avgdrift.operators.fermions.shifts import shifted
-from tests.fermions.test_inverse_mapping import conserving_operator
 from tests.helpers import assert_same_operator, cached_molecule, random_integrals
+from tests.operators.fermions.test_inverse_mapping import conserving_operator
 
 SECTORS = [
     Sector(6, 0),

@@ -18,7 +18,7 @@ from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.bonds import Bonds
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.building import build_circuit
-from tests.algorithms.dynamics.references import exact_values, on_each, pauli
+from tests.experiments.dynamics.references import exact_values, on_each, pauli
 
 X, Z, XX, ZZ = (SparsePauliOp.sum(on_each(4, each)) for each in ("X", "Z", "XX", "ZZ"))
 OBSERVABLES = [pauli(4, "Z", 1), pauli(4, "YX", 1, 2)]

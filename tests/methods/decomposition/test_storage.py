@@ -12,7 +12,7 @@ from qiskit_avgdrift.hamiltonians import hubbard, ising
 from qiskit_avgdrift.methods.decomposition.storage import HEADER
 from tests.helpers import assert_same_operator, exact, infidelity, random_operator
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 OPERATOR = random_operator(4, 30, seed=1)
 ON_A_LINE = {"cost": "two_qubit", "coupling_map": [(0, 1), (1, 2), (2, 3)]}
 

@@ -20,9 +20,9 @@ from qiskit_avgdrift.synthesis.coupling import line
 from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.program import concatenate
 from qiskit_avgdrift.synthesis.routing import openings
-from tests.circuits.references import assert_follows, assert_is_its_schedule
-from tests.circuits.test_bonds import model
 from tests.helpers import assert_implements, exact, infidelity
+from tests.synthesis.references import assert_follows, assert_is_its_schedule
+from tests.synthesis.test_bonds import model
 
 TRIANGLE, STAR = [(0, 1), (1, 2), (0, 2)], [(0, 1), (0, 2), (0, 3), (0, 4)]
 SWAP = np.eye(4)[[0, 2, 1, 3]]

@@ -7,7 +7,7 @@ from qiskit_aer.primitives import EstimatorV2
 
 from qiskit_avgdrift import plan_dynamics
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising
-from tests.algorithms.dynamics.references import exact_values, free_fermion_z, pauli
+from tests.experiments.dynamics.references import exact_values, free_fermion_z, pauli
 
 MPS = {"method": "matrix_product_state", "max_memory_mb": -1}
 CHAINS = EstimatorV2(

@@ -18,8 +18,8 @@ from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.interfaces.cli import main
 from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
-from tests.circuits.references import assert_follows
 from tests.helpers import evolution_circuit, exact, infidelity, random_operator
+from tests.synthesis.references import assert_follows
 
 TARGET = FakeGuadalupeV2().target
 METHOD = {"num_steps": 4, "sampling": "trotter2", "cost": "two_qubit", "effort": 0.3, "seed": 1}
@@ -111,7 +111,7 @@ def test_a_given_layout_keeps_to_the_first_qubits():
 
 
 def test_a_plan_of_release_0_2_still_meets_its_target():
-    stored = Path(__file__).parents[1] / "data" / "planned_synthesis_0_2.pickle"
+    stored = Path(__file__).parents[2] / "data" / "planned_synthesis_0_2.pickle"
     gate = evolution_circuit(hubbard(4), 1.5).data[0].operation
     circuit = pickle.loads(stored.read_bytes()).synthesize(gate)
     assert infidelity(circuit, exact(hubbard(4), 1.5)) < 0.01

@@ -27,7 +27,7 @@ from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.synthesis.costs import DEPTH
-from tests.algorithms.dynamics.references import exact_values, free_fermion_z, on_each, pauli
+from tests.experiments.dynamics.references import exact_values, free_fermion_z, on_each, pauli
 
 IDEAL = StatevectorEstimator()
 MPS = {"method": "matrix_product_state", "max_memory_mb": -1}

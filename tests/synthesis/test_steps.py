@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 from qiskit_avgdrift import Decomposition, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import syk
 from qiskit_avgdrift.synthesis.export import output_paths, write_circuits
-from tests.circuits.references import rotations_of
 from tests.helpers import (
     assert_implements,
     cached_molecule,
@@ -20,6 +19,7 @@ from tests.helpers import (
     rz_depth,
     terms_of,
 )
+from tests.synthesis.references import rotations_of
 
 STYLES = {
     "layers": {},
