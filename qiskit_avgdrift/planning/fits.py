@@ -41,9 +41,7 @@ _GUESS = {False: 0.65, True: 0.4}
 # The share of the passes that is not worth another fit.
 _SLACK = 0.02
 # The work of all fits of up to 16 qubits, in units of about a nanosecond, and one's share of it.
-_BUDGET, _ONE_FIT = 2.5e10, 0.3
-# A search that has met no target yet may take this many times that work.
-_WHILE_UNMET = 1.5
+_BUDGET, _ONE_FIT = 3.75e10, 0.2
 # Overlaps are known to about 1e-15, which leaves too little of a smaller infidelity.
 _LEAST_INFIDELITY = 1e-12
 _recent: Cache[Fragments | str] = Cache(16)
@@ -81,7 +79,7 @@ class FitTuner(Tuner):
     """
 
     # The user has asked for a fit, so it gets its trial whatever the model says of the others.
-    uncertainty_power = math.inf
+    is_always_tried = True
     _method: Formula
 
     def __init__(self, problem: Problem, method: Formula, cost: Cost) -> None:
@@ -134,7 +132,7 @@ class FitTuner(Tuner):
         estimator = ErrorEstimator(problem, fit)
 
         def ratio(passes: int) -> float:
-            if fit.work >= budget * (1.0 if met else _WHILE_UNMET):
+            if fit.work >= budget:
                 raise _OutOfWork
             if (found := estimator.ratio(passes, FINE)) <= 1:
                 met.append(passes)

@@ -1,7 +1,7 @@
 """The tuner of a partially randomized formula: its deterministic part, order, steps and samples.
 
 The analytic model gives each setting two errors, the formula's and the samples', and a cost. A
-trial shows by what factors those three are off. Other settings take the factors of the trial
+trial shows by what factors the errors are off. Other settings take the factors of the trial
 nearest to them, with the more optimism the further away that is, and the cheapest is tried next.
 """
 
@@ -27,29 +27,20 @@ from qiskit_avgdrift.synthesis.costs import Cost
 # The deterministic part is tried at so many sizes that are spread evenly on a log scale, and up to
 # so many of the largest drops in weight.
 _SIZES, _GAPS = 10, 3
-# Beside the best size, those are tried that differ from it by one and this share.
-_NEIGHBOUR_SHARE = 1 / 12
 # The shares of the target that the formula is tried at; the samples get the rest.
 _FORMULA_SHARES = (0.8, 0.55, 0.3, 0.12)
-# Up to here, every number of steps is considered.
-_FEW_STEPS = 10
 # The distance between two shapes is the sum of the logarithms of their ratios of size and of
-# steps, and this if their orders differ. Past the second distance, a trial counts its gates anew.
-_OTHER_ORDER, _COUNTED_AGAIN = 2.0, 0.3
-# An untried formula's error may lie under the prediction by exp(this * distance), since errors
-# cancel over time; and by exp(the second / steps), since with few steps the error rises and falls
-# from one number to the next. The third caps the exponent, so that no hopeless shape is tried.
-_OPTIMISM_BY_DISTANCE, _OPTIMISM_OF_FEW_STEPS, _MOST_OPTIMISM = 1.5, 3.0, 9.0
+# steps, and this if their orders differ.
+_OTHER_ORDER = 2.0
+# With few steps, a formula's error rises and falls from one number to the next. So at steps that
+# were not tried, it may lie under the prediction by a factor of exp(this / steps).
+_OPTIMISM_OF_FEW_STEPS = 3.0
 # The error of untried samples may lie under the prediction by this share for each unit of
 # distance, and by the second factor at most.
 _SAMPLES_OPTIMISM, _MOST_SAMPLES_OPTIMISM = 1 / 3, 1.5
-# A shape is not tried again with samples within this factor of those that it had.
-_SAME_SAMPLES = 1.6
-# Confirming adjusts the samples at most so many times, each by at most the second factor. Their
-# error falls a little faster than their number, hence the power; and it aims just under the target.
-_ADJUSTMENTS, _MOST_ADJUSTMENT, _ADJUSTMENT_POWER, _UNDER_THE_TARGET = 4, 4.0, 0.8, 1.02
-# It stops once the formula alone takes this share of the target, or a change saves under that.
-_NO_ROOM, _NOT_WORTH_ADJUSTING = 0.97, 0.04
+# Confirming scales the samples to the room that the formula leaves them: at most so many times,
+# each by at most the second factor, and for as long as that saves the last share of them.
+_ADJUSTMENTS, _MOST_ADJUSTMENT, _WORTH_ADJUSTING = 4, 4.0, 0.04
 # What stands for an error of zero in a denominator.
 _NO_ERROR = 1e-9
 # With so many steps, more would not spread the samples any better.
@@ -66,9 +57,8 @@ class Shape(NamedTuple):
     def distance(self, other: Shape) -> float:
         """Return how unlike another shape it is."""
         ratios = self.size / other.size, self.steps / other.steps
-        return sum(abs(math.log(each)) for each in ratios) + _OTHER_ORDER * (
-            self.order != other.order
-        )
+        in_order = _OTHER_ORDER * (self.order != other.order)
+        return in_order + sum(abs(math.log(each)) for each in ratios)
 
 
 class Setting(NamedTuple):
@@ -80,19 +70,16 @@ class Setting(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    """A setting, and what was found of its two errors and its cost, over what the model said."""
+    """A setting, and what was found of its two errors, over what the model said."""
 
     setting: Setting
     formula: float = 1.0
     samples: float = 1.0
-    cost: float = 1.0
 
 
 class HybridTuner(Tuner):
     """The tuner of a family's partially randomized formulas. It needs at least three blocks."""
 
-    # Another shape than the model's can be many times cheaper: nine times, for Pauli groups of HF.
-    uncertainty_power = 2.0
     _method: Formula
 
     def __init__(self, problem: Problem, method: Formula, cost: Cost) -> None:
@@ -108,7 +95,7 @@ class HybridTuner(Tuner):
         strategies = {k: method.strategy.replace(sampling=Hybrid(order=k)) for k in PASSES}
         own = shaping_sampling(method.strategy)
         self._orders = [k for k, each in strategies.items() if shaping_sampling(each) == own]
-        self._best: Setting | None = None
+        self._cost_factor = 1.0
         self._passed: list[tuple[Setting, float]] = []
         self._first = self._cheapest_untried(math.inf) or Setting(math.inf, Shape(1, 2, 1), 1)
         self._lead(self._first)
@@ -133,15 +120,14 @@ class HybridTuner(Tuner):
         (formula, sampled), _, work = self._relative(setting, precision)
         if formula + sampled <= 1:
             self._passed.append((setting, precision))
-        nearest, distance = self._nearest(shape)
-        cost, modelled = nearest.cost, model.formula_error(*shape)
-        if formula < 1 and (distance > _COUNTED_AGAIN or not self._trials):
-            cost = self._cost_of(self._with(setting), shape.steps) / (
-                model.cost(*shape, samples) or 1.0
-            )
+        if not self._trials:
+            # Counting gates is slow, so all shapes take the factor of the first.
+            counted = self._cost_of(self._with(setting), shape.steps)
+            self._cost_factor = counted / (model.cost(*shape, samples) or 1.0)
+        modelled = model.formula_error(*shape)
         sampled = sampled if modelled else sampled + formula
         sampled /= model.samples_error(shape.size, shape.steps, samples)
-        self._trials.append(_Trial(setting, formula / modelled if modelled else 1.0, sampled, cost))
+        self._trials.append(_Trial(setting, formula / modelled if modelled else 1.0, sampled))
         self._proposal.cache_clear()
         completed = (self._completed(trial.setting.shape) for trial in self._trials)
         self._lead(min(filter(None, completed), default=setting._replace(cost=math.inf)))
@@ -154,17 +140,16 @@ class HybridTuner(Tuner):
             return self._choice_of(self._with(passed), passed.shape.steps, precision)
         if precision is None:
             return self._fewest(self._with(self._first).draft, NO_SIMULATION)
-        setting, met = self._best or self._first, None
+        setting, met = self._best, None
         for _ in range(_ADJUSTMENTS):
             formula, sampled = self._relative(setting, precision).parts
             if formula + sampled <= 1 and (met is None or setting < met):
                 met = setting
-            if formula >= _NO_ROOM:
+            if formula >= 1:
                 break
-            excess = _UNDER_THE_TARGET * sampled / (1 - formula)
-            factor = np.clip(excess, 1 / _MOST_ADJUSTMENT, _MOST_ADJUSTMENT) ** _ADJUSTMENT_POWER
+            factor = np.clip(sampled / (1 - formula), 1 / _MOST_ADJUSTMENT, _MOST_ADJUSTMENT)
             samples = math.ceil(setting.samples * factor)
-            if met and samples > (1 - _NOT_WORTH_ADJUSTING) * met.samples:
+            if met and samples > (1 - _WORTH_ADJUSTING) * met.samples:
                 break
             setting = setting._replace(samples=samples)
         if met is None:
@@ -182,24 +167,15 @@ class HybridTuner(Tuner):
         return found._replace(parts=found.parts.times(1 / self._problem.question.value))
 
     def _cheapest_untried(self, limit: float) -> Setting | None:
-        sizes, found = set(self._sizes), None
-        if self._best is not None:
-            best = self._best.shape.size
-            near = (best + side * (1 + int(best * _NEIGHBOUR_SHARE)) for side in (-1, 0, 1))
-            sizes |= {size for size in near if 1 <= size <= self._sizes[-1]}
+        found, tried = None, {trial.setting.shape for trial in self._trials}
         # A formula's error is expensive to work out, so sizes that cannot win are passed over.
-        pairs = itertools.product(sizes, self._orders)
+        pairs = itertools.product(self._sizes, self._orders)
         for least, size, order in sorted((self._least_cost(*each), *each) for each in pairs):
             for steps in sorted(self._steps_to_try(size, order)) if least < limit else []:
                 setting = self._completed(Shape(size, order, steps))
-                if setting is not None and setting.cost < limit and not self._was_tried(setting):
+                if setting is not None and setting.cost < limit and setting.shape not in tried:
                     found, limit = setting, setting.cost
         return found
-
-    def _was_tried(self, setting: Setting) -> bool:
-        same = [each.setting for each in self._trials if each.setting.shape == setting.shape]
-        ratios = (each.samples / setting.samples for each in same)
-        return len(same) > 1 or any(1 / _SAME_SAMPLES < each < _SAME_SAMPLES for each in ratios)
 
     def _nearest(self, shape: Shape, *, at_any_steps: bool = False) -> tuple[_Trial, float]:
         """Return the trial that is most like a shape, and how far from it that is."""
@@ -221,7 +197,7 @@ class HybridTuner(Tuner):
         while steps > 1 and self._model.samples_error(size, steps // 4, 1) <= room:
             steps //= 4
         samples = (self._model.samples_for(size, steps, room) or 1) * steps // 4
-        return trial.cost * self._model.cost(size, order, 1, samples)
+        return self._cost_factor * self._model.cost(size, order, 1, samples)
 
     def _steps_to_try(self, size: int, order: int) -> set[int]:
         trial = self._nearest(Shape(size, order, 1), at_any_steps=True)[0]
@@ -231,26 +207,21 @@ class HybridTuner(Tuner):
             return {1, known}
         power, error = math.log2(error / later), trial.formula * error
         found = {math.ceil(known * (error / share) ** (1 / power)) for share in _FORMULA_SHARES}
-        fewest = min(found)
-        fewer = range(1, fewest) if fewest <= _FEW_STEPS else (fewest // 2, 3 * fewest // 4)
         # Steps too long to follow a core electron can do better than any number just above them.
-        return {1, 2, *found, *fewer, max(found) + 1}
+        return {1, 2, min(found) // 2, 3 * min(found) // 4, *found, max(found) + 1} - {0}
 
     def _completed(self, shape: Shape) -> Setting | None:
         """Add the samples that the target needs, if any will do, and the cost."""
         trial, distance = self._nearest(shape)
         tried = trial.setting.shape
+        # The formula of another size may do better than predicted, by the root of their ratio.
         optimism = math.sqrt(max(shape.size, tried.size) / min(shape.size, tried.size))
         if self._trials and tried._replace(size=shape.size) != shape:
-            exponent = _OPTIMISM_BY_DISTANCE * distance + _OPTIMISM_OF_FEW_STEPS / shape.steps
-            optimism = math.exp(min(_MOST_OPTIMISM, exponent))
+            optimism = math.exp(_OPTIMISM_OF_FEW_STEPS / shape.steps)
         formula = trial.formula * self._model.formula_error(*shape)
-        room = min(1 + _SAMPLES_OPTIMISM * distance, _MOST_SAMPLES_OPTIMISM) * (
-            1 - formula / optimism
-        )
-        samples = self._model.samples_for(
-            shape.size, shape.steps, room / max(trial.samples, _NO_ERROR)
-        )
+        room = (1 - formula / optimism) / max(trial.samples, _NO_ERROR)
+        room *= min(1 + _SAMPLES_OPTIMISM * distance, _MOST_SAMPLES_OPTIMISM)
+        samples = self._model.samples_for(shape.size, shape.steps, room)
         if samples is None:
             return None
-        return Setting(trial.cost * self._model.cost(*shape, samples), shape, samples)
+        return Setting(self._cost_factor * self._model.cost(*shape, samples), shape, samples)

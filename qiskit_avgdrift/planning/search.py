@@ -31,8 +31,6 @@ from qiskit_avgdrift.synthesis.device import Device
 _BUDGET, _TRIAL_WORK = 1e9, 6e7
 # A trial must promise less than this share of the best cost, and building a variation this share.
 _WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
-# Confirming can take the cost that a rough trial of random circuits gave down to this share.
-_ROUGH_NOISE = 0.92
 # A question may leave this share of its target to what leaks from a sector under a symmetry shift.
 _LEAKED_SHARE = 0.1
 _log = logging.getLogger("qiskit_avgdrift.planning")
@@ -130,16 +128,9 @@ class _Entry:
             return self.if_built < _WORTH_BUILDING * leader.cost
         if self.tuner is None or self.choice is not None or self.spent >= _BUDGET:
             return False
-        uncertainty **= self.tuner.uncertainty_power
-        is_near = self.spent > 0 or self.analytic_cost < uncertainty * leader.analytic_cost
+        is_near = self.analytic_cost < uncertainty * leader.analytic_cost
+        is_near |= self.spent > 0 or self.tuner.is_always_tried
         return is_near and self.tuner.hope() < _WORTH_A_TRIAL * leader.cost
-
-    def needs_confirming(self, leader: _Entry) -> bool:
-        """Say whether it leads, or is behind by less than the noise of a rough trial."""
-        if self.tuner is None or self.choice is not None:
-            return False
-        is_noisy = self.spent > 0 and self.tuner.random_share > 0
-        return self is leader or (is_noisy and _ROUGH_NOISE * self.cost < leader.cost)
 
     @property
     def if_built(self) -> float:
@@ -180,10 +171,9 @@ class _Search:
         while True:
             leader = min(entries, key=lambda each: each.cost)
             hopeful = [each for each in entries if each.could_beat(leader, uncertainty)]
-            close = [each for each in entries if each.needs_confirming(leader)]
-            entry = min(hopeful, key=lambda each: each.turn, default=None)
-            if (entry := entry or min(close, key=lambda each: each.cost, default=None)) is None:
+            if not hopeful and (leader.choice is not None or leader.tuner is None):
                 return self._ranked(leader)
+            entry = min(hopeful, key=lambda each: each.turn, default=leader)
             with self._dropping(entry):
                 if entry.tuner is None:
                     advance(1 / len(entries))

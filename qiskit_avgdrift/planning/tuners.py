@@ -14,14 +14,8 @@ from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.program import Resources
 
-# The model is surer of qDRIFT than of a formula.
-_UNCERTAINTY_OF_SAMPLES = 0.75
 # Arranging the gates can take the cost of a draft down to this share.
 _ARRANGED_SHARE = 0.8
-# One estimate cannot say more than that the steps change by this factor.
-_MOST_CHANGE = 4.0
-# Steps that cost this much over the best are still worth their trial.
-_NEAR_THE_BEST = 1.02
 
 
 @dataclass(frozen=True)
@@ -71,13 +65,12 @@ class Tuner(ABC):
     Attributes:
         expected: What the best form so far is expected to cost.
         random_share: How much of that goes to qDRIFT samples.
-        uncertainty_power: The power of the question's uncertainty by which the model may have
-            overstated that cost.
+        is_always_tried: Whether the model says too little of it to spare it a trial.
     """
 
     expected: float
     random_share = 0.0
-    uncertainty_power = 1.0
+    is_always_tried = False
 
     def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
         self._problem, self._method, self._cost = problem, method, cost
@@ -115,7 +108,6 @@ class StepsTuner(Tuner):
         self._known = self._fewest(draft, NO_SIMULATION)
         self._steps, self.expected = self._known.num_steps, self._known.cost
         self.random_share = float(draft.is_random)
-        self.uncertainty_power = _UNCERTAINTY_OF_SAMPLES if draft.is_random else 1.0
         self._share = _ARRANGED_SHARE if len(draft.split.head) and draft is not method else 1.0
         self._hope = self._share * self.expected / self._steps
         if ErrorEstimator(problem, draft).has_closed_form:
@@ -132,8 +124,7 @@ class StepsTuner(Tuner):
         if self.expected > best:
             # A circuit also pays for its two ends, so its cost is not proportional to its steps.
             steps = max(1, int(steps * best / self.expected))
-            affordable = steps * _NEAR_THE_BEST * best / (self._cost_of(draft, steps) or best)
-            steps = min(self._steps, int(affordable))
+            steps = min(self._steps, int(steps * best / (self._cost_of(draft, steps) or best)))
         if steps < 1:
             return 0.0
         found = ErrorEstimator(self._problem, draft).estimate(steps, precision)
@@ -144,7 +135,7 @@ class StepsTuner(Tuner):
                 carried = passed.estimate._replace(evidence=Evidence.EXTRAPOLATED)
                 self._known = replace(passed, estimate=carried)
         change = (found.total / question.value) ** (1 / question.power(draft))
-        self._steps = math.ceil(steps * max(change, 1 / _MOST_CHANGE))
+        self._steps = max(1, math.ceil(steps * change))
         self.expected = self._share * self._cost_of(draft, self._steps)
         if self._steps > self._known.num_steps:
             self._known = self._choice_of(draft, self._steps, NO_SIMULATION)

@@ -158,7 +158,7 @@ class _JointTuner(Tuner):
     """Starts from qDRIFT alone, and in its one trial finds the best formula beside that."""
 
     # What qDRIFT costs says nothing of a formula on the same groups.
-    uncertainty_power = math.inf
+    is_always_tried = True
 
     def __init__(self, phase: PhaseSearch, problem: Problem, method: Formula, cost: Cost) -> None:
         super().__init__(problem, method, cost)
@@ -193,10 +193,7 @@ class _SegmentTuner(Tuner):
         super().__init__(problem, method, cost)
         self._phase, self._inner = phase, tuner_of(problem, method, cost)
         least = least_total_time(phase.target, phase.bias, phase.longest)
-        self._segments, self.uncertainty_power = (
-            least / phase.longest,
-            self._inner.uncertainty_power,
-        )
+        self._segments = least / phase.longest
         self._follow()
 
     def _follow(self) -> None:
