@@ -16,7 +16,10 @@ _HOMES = {
     "experiments.dynamics.result": ("DynamicsResult",),
     "experiments.energies.budget": ("EnergyCost", "MethodCost"),
     "experiments.energies.ground": ("GroundEnergy",),
-    "interfaces.energies": ("energy_cost", "ground_energy"),
+    "interfaces.energies": ("energy_cost", "ground_energy", "plan_energy"),
+    "experiments.energies.experiment": ("EnergyExperiment",),
+    "experiments.experiment": ("Experiment",),
+    "interfaces.saved": ("load_experiment",),
     "errors.estimates": ("Evidence", "Prediction"),
     "experiments.energies.peaks": ("Lines",),
     "synthesis.control": ("BOTH_WAYS",),
@@ -50,19 +53,22 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment
     from qiskit_avgdrift.experiments.dynamics.result import DynamicsResult
     from qiskit_avgdrift.experiments.energies.budget import EnergyCost, MethodCost
+    from qiskit_avgdrift.experiments.energies.experiment import EnergyExperiment
     from qiskit_avgdrift.experiments.energies.ground import GroundEnergy
     from qiskit_avgdrift.experiments.energies.peaks import Lines
     from qiskit_avgdrift.experiments.energies.phase_estimation import (
         EnergyEstimate,
         estimate_energy,
     )
+    from qiskit_avgdrift.experiments.experiment import Experiment
     from qiskit_avgdrift.experiments.signals.hadamard import Signal, estimate_signal, hadamard_test
     from qiskit_avgdrift.interfaces.dynamics import plan_dynamics
-    from qiskit_avgdrift.interfaces.energies import energy_cost, ground_energy
+    from qiskit_avgdrift.interfaces.energies import energy_cost, ground_energy, plan_energy
     from qiskit_avgdrift.interfaces.evolver import AvgDriftQRTE as AvgDriftQRTE
     from qiskit_avgdrift.interfaces.grouping import group_hamiltonian
     from qiskit_avgdrift.interfaces.plan import plan
     from qiskit_avgdrift.interfaces.plans import Candidate, Plan
+    from qiskit_avgdrift.interfaces.saved import load_experiment
     from qiskit_avgdrift.interfaces.transpiler.clifford_t import CliffordT, clifford_t
     from qiskit_avgdrift.interfaces.transpiler.ensembles import Average, Ensemble, average, ensemble
     from qiskit_avgdrift.interfaces.transpiler.passes import SynthesizeEvolutions
@@ -87,9 +93,11 @@ __all__ = [
     "DynamicsResult",
     "EnergyCost",
     "EnergyEstimate",
+    "EnergyExperiment",
     "Ensemble",
     "ErrorEstimate",
     "Evidence",
+    "Experiment",
     "Factorization",
     "GroundEnergy",
     "Hybrid",
@@ -115,8 +123,10 @@ __all__ = [
     "group_hamiltonian",
     "hadamard_test",
     "hartree_fock_state",
+    "load_experiment",
     "plan",
     "plan_dynamics",
+    "plan_energy",
     "sweep",
 ]
 

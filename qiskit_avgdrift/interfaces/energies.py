@@ -1,30 +1,80 @@
-"""``ground_energy`` and ``energy_cost``."""
+"""``plan_energy``, ``ground_energy`` and ``energy_cost``."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.experiments.energies.budget import EnergyCost, cost_of
+from qiskit_avgdrift.experiments.energies.experiment import EnergyExperiment, check_running
 from qiskit_avgdrift.experiments.energies.ground import (
     DEFAULT_ROUNDS,
     GroundEnergy,
-    measured_energy,
 )
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
+from qiskit_avgdrift.experiments.primitives.backends import target_of
 from qiskit_avgdrift.interfaces.grouping import read_arguments
-from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, lists_options
+from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, Options, lists_options
 from qiskit_avgdrift.operators.states.given import StateLike
-from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
+from qiskit_avgdrift.support.checks import Seed, generator
 from qiskit_avgdrift.synthesis.costs import as_cost
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 
 #: The options of :func:`plan` that an energy takes.
-PLANNER_OPTIONS = ("state", "electrons", "spin_order", "cost", "effort", "shift", "orbitals")
+PLANNER_OPTIONS = (
+    "state",
+    "electrons",
+    "spin_order",
+    "cost",
+    "effort",
+    "shift",
+    "orbitals",
+    "backend",
+)
+
+
+@lists_options(PLANNER_OPTIONS)
+def plan_energy(
+    hamiltonian: Any,
+    precision: float | None = None,
+    state: StateLike | None = None,
+    *,
+    protocol: str = "spectrum",
+    stderr: float | None = None,
+    overlap: float | None = None,
+    ancillas: int | None = None,
+    shots: int | None = None,
+    seed: Seed = None,
+    **options: Any,
+) -> EnergyExperiment:
+    """Plan the Hadamard tests of :func:`ground_energy`, to run, send as jobs or save.
+
+    Args:
+        hamiltonian: As in :func:`ground_energy`, like all the other arguments.
+        seed: Fixes the times and the random circuits. Without one, the experiment picks its own and
+            keeps it, so that its PUBs are the same each time.
+
+    Raises:
+        TypeError: If an option is unknown.
+        ValueError: If an argument is invalid, or the device has no room for the control.
+        RuntimeError: If no state found has the overlap.
+
+    Examples:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> operator = SparsePauliOp(["X", "Z"], [0.8, 0.6])
+        >>> experiment = plan_energy(operator, precision=0.05, state="1", seed=1)
+        >>> experiment.summary()["num_qubits"], round(experiment.run().energy, 1)
+        (2, -1.0)
+    """
+    aim = (protocol, precision, stderr, overlap, shots, ancillas)
+    experiment = _unplanned(hamiltonian, aim, {"state": state, **options}, seed)
+    # The search runs now, so that what it refuses is refused here.
+    experiment.summary()
+    return experiment
 
 
 @lists_options(PLANNER_OPTIONS)
@@ -73,7 +123,10 @@ def ground_energy(
             control. By default, as many as save gates.
         sampler: Any ``SamplerV2``. Without one, shots are drawn from the native engine's exact
             outcome of each circuit.
-        pass_manager: Turns the circuits into a backend's, where the sampler needs that.
+        backend: A ``BackendV2`` or ``Target`` to plan for, with room for one control qubit. The
+            ``cost`` is then ``"two_qubit"`` unless given, and gates are counted after routing. A
+            sampler gets circuits that are transpiled for it.
+        pass_manager: Turns the circuits into a backend's, in place of that transpilation.
         shots: About the shots of a spectrum's first round. Four times as many see a line half as
             strong. By default 20,000, or ``5000 / overlap**2`` if that is more.
         max_rounds: The most times that a spectrum is measured from one state.
@@ -93,16 +146,13 @@ def ground_energy(
         >>> round(found.energy, 1), round(found.weight, 1)
         (-1.0, 0.2)
     """
-    rng, max_rounds = generator(seed), positive_integer("max_rounds", max_rounds)
-    max_gates = positive_integer("max_gates", max_gates)
-    if sampler is None and pass_manager is not None:
-        raise ValueError("pass_manager needs a sampler: the native engine builds no circuits")
-    if sampler is not None and not callable(getattr(sampler, "run", None)):
-        raise TypeError(f"sampler must be a SamplerV2 or None, not {type(sampler).__name__}")
-    cost = as_cost(options.get("cost", "rz_depth"))
-    aim = EnergyTarget.of(protocol, precision, stderr, overlap, shots, ancillas, cost)
-    task = task_of(hamiltonian, {"state": state, **options})
-    return measured_energy(task, aim, sampler, pass_manager, max_rounds, max_gates, rng)
+    check_running(sampler, pass_manager, max_rounds, max_gates)
+    aim = (protocol, precision, stderr, overlap, shots, ancillas)
+    # A generator is left to the run, which draws from it directly.
+    is_shared = isinstance(seed, np.random.Generator)
+    experiment = _unplanned(hamiltonian, aim, {"state": state, **options}, 0 if is_shared else seed)
+    limits = {"max_rounds": max_rounds, "max_gates": max_gates}
+    return experiment.run(sampler, pass_manager=pass_manager, seed=seed, **limits)
 
 
 @lists_options(PLANNER_OPTIONS)
@@ -140,9 +190,25 @@ def energy_cost(
         >>> found.best.total.rz_depth < found.paper.total.rz_depth
         True
     """
-    cost = as_cost(options.get("cost", "rz_depth"))
-    aim = EnergyTarget.of(protocol, precision, stderr, overlap, shots, ancillas, cost)
-    return cost_of(task_of(hamiltonian, {"state": state, **options}), aim)
+    aim = (protocol, precision, stderr, overlap, shots, ancillas)
+    return cost_of(*_task_and_target(hamiltonian, aim, {"state": state, **options}))
+
+
+def _task_and_target(
+    hamiltonian: Any, aim: tuple[Any, ...], given: Mapping[str, Any]
+) -> tuple[Task, EnergyTarget]:
+    given = {"cost": "rz_depth" if given.get("backend") is None else "two_qubit", **given}
+    target = EnergyTarget.of(*aim, cost=as_cost(given["cost"]))  # type: ignore[misc]
+    return task_of(hamiltonian, given), target
+
+
+def _unplanned(
+    hamiltonian: Any, aim: tuple[Any, ...], given: Mapping[str, Any], seed: Seed
+) -> EnergyExperiment:
+    """Return the experiment, which plans each start only when it needs to."""
+    own = Options(seed=generator(None) if seed is None else seed).seed  # type: ignore[arg-type]
+    task, target = _task_and_target(hamiltonian, aim, given)
+    return EnergyExperiment(task, target, own or 0, target_of(given.get("backend")))
 
 
 def task_of(hamiltonian: Any, given: Mapping[str, Any]) -> Task:
@@ -164,6 +230,8 @@ def task_of(hamiltonian: Any, given: Mapping[str, Any]) -> Task:
         None if stand_in else record.state,
         named if isinstance(named, QuantumCircuit) else None,
     )
-    task = Task.of(terms, state, record.electrons, record.spin_order, circuit)
     fixed = tuple(name for name in MAY_BE_FIXED if name in given)
-    return replace(task, strategy=record.replace(num_steps=1).strategy, fixed=fixed)
+    planning = {"strategy": record.replace(num_steps=1).strategy, "fixed": fixed}
+    task = Task.of(terms, state, record.electrons, record.spin_order, circuit, **planning)
+    task.require_room()
+    return task

@@ -81,7 +81,7 @@ def _row(setting: Setting, threads: int | None, task: str) -> dict[str, Any]:
         time=1 / terms.l1_norm,
         num_steps=_NUM_STEPS,
         num_states=setting.num_states,
-        num_trajectories=setting.num_trajectories,
+        circuits=setting.num_trajectories,
         seed=setting.seed + row["realization"],
         threads=threads,
     )

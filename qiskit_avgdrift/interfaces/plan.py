@@ -6,10 +6,12 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 
 from qiskit_avgdrift.errors.estimates import as_target
 from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.experiments.primitives.backends import target_of
 from qiskit_avgdrift.interfaces.grouping import decomposition_of, read_arguments
 from qiskit_avgdrift.interfaces.options import (
     MAY_BE_FIXED,
@@ -105,7 +107,9 @@ def plan(
         )
     if record.backend is not None:
         kept[0].decomposition.steps.warn_of_dead_parts()
-    return Plan(kept, target, problem, found.dropped)
+    state = options.get("state")
+    circuit = state.copy() if isinstance(state, QuantumCircuit) else None
+    return Plan(kept, target, problem, found.dropped, target_of(options.get("backend")), circuit)
 
 
 def _families_of(problem: Problem, options: Options, fixed: Collection[str]) -> list[Family]:

@@ -2,21 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 from typing import Any
 
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+
 from qiskit_avgdrift.errors.estimates import Evidence, Target
 from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.errors.questions import question_of
+from qiskit_avgdrift.experiments.experiment import Experiment
+from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
+from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
+from qiskit_avgdrift.experiments.primitives.pubs import Pub, observables_array
+from qiskit_avgdrift.experiments.user_warnings import warn_user
+from qiskit_avgdrift.interfaces.grouping import decomposition_of
+from qiskit_avgdrift.interfaces.options import Options
+from qiskit_avgdrift.interfaces.transpiler.ensembles import Average, average_of
 from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift
+from qiskit_avgdrift.methods.fragments import Fragments
+from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.states.preparation import preparation
 from qiskit_avgdrift.planning.advice import RIVALS, Advice, Rival, advice_for
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.planning.search import Dropout
+from qiskit_avgdrift.simulation.system import System
+from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 from qiskit_avgdrift.support.former_names import former_member
 from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.synthesis.program import Resources
+
+#: The random circuits that a plan's PUBs are spread over.
+DEFAULT_CIRCUITS = 32
+_FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidence")
 
 
 @dataclass(frozen=True)
@@ -57,6 +81,56 @@ class Candidate:
         """Whether ``error`` is a proved bound."""
         return self.basis == "bound"
 
+    @property
+    def _problem(self) -> Problem:
+        if self.request is None:
+            raise ValueError(
+                "this plan was pickled by a release that kept no Hamiltonian and time with it: "
+                "plan again, or give its synthesis to a PauliEvolutionGate"
+            )
+        return self.request
+
+    @property
+    def _is_random(self) -> bool:
+        is_sampled = self.decomposition.scheduler.split(self.synthesis.sampling).is_random
+        return self._has_own_family or (is_sampled and self.decomposition.num_groups > 1)
+
+    @property
+    def _has_own_family(self) -> bool:
+        """Whether the method is more than its groups and sampling, so its family must make it."""
+        planned = self.synthesis.options.planned_for
+        return planned is not None and planned.family is not None
+
+    def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
+        """Return circuits of the evolution on the Hamiltonian's qubits, with no state prepared.
+
+        They are independent if the method is random, and else all equal. They are not transpiled.
+
+        Args:
+            count: How many.
+            seed: Fixes them; by default the plan's, if it was given one.
+
+        Raises:
+            ValueError: If an argument is invalid, or together they would be over ``max_gates``.
+        """
+        problem, options = self._problem, self.synthesis.options
+        rng = generator(options.seed if seed is None else seed)
+        if self._has_own_family:
+            gate = PauliEvolutionGate(problem.hamiltonian.to_sparse_pauli_op(), problem.time)
+            places = range(positive_integer("count", count))
+            return [self.synthesis.synthesize(gate, seed=rng) for _ in places]
+        own = {name: getattr(options, name) for name in ("sampling", "max_gates", "protect")}
+        arguments = (problem.time, self.num_steps, count, rng)
+        return self.decomposition.circuits(*arguments, request=problem, **own)
+
+    def _saved(self) -> dict[str, Any]:
+        options, is_held = self.synthesis.options, not isinstance(self, _Ungrouped)
+        return {name: getattr(self, name) for name in _FIGURES} | {
+            # As a setting, a state would be a long list of numbers.
+            "settings": options.replace(state="haar").settings | {"state": options.state},
+            "groups": self.decomposition._fragments if is_held else None,
+        }
+
     def _as_rival(self) -> Rival:
         method = self.decomposition._formula(self.synthesis.sampling)
         return Rival(method, self.num_steps, self.resources.two_qubit, self.error)
@@ -72,6 +146,16 @@ def without_groups(figures: Mapping[str, Any], make: Callable[[], Decomposition]
     return _Ungrouped(**{**figures, "decomposition": make})
 
 
+def _restored_candidate(
+    problem: Problem, settings: Mapping[str, Any], groups: Fragments | None, **figures: Any
+) -> Candidate:
+    options = Options.of(settings)
+    figures |= {"synthesis": AvgDrift.from_options(options), "request": problem}
+    if groups is None:
+        return without_groups(figures, partial(decomposition_of, problem.hamiltonian, options))
+    return Candidate(decomposition=Decomposition.of(groups), **figures)
+
+
 class _Ungrouped(Candidate):
     @property
     def decomposition(self) -> Decomposition:
@@ -84,20 +168,36 @@ class _Ungrouped(Candidate):
 
 
 @dataclass(frozen=True, repr=False)
-class Plan:
+class Plan(Experiment[Average]):
     """The methods that were compared, cheapest first. Those ruled out unbuilt are not among them.
+
+    As an experiment, it evolves its state, or else all zeros, by the cheapest method. The answer is
+    an :class:`Average`. :meth:`pubs`, :meth:`jobs` and :meth:`run` take these options:
+
+    - ``observables``: Whatever an estimator takes, on the Hamiltonian's qubits. Without them, the
+      PUBs are a sampler's, and bit k is the Hamiltonian's qubit k.
+    - ``circuits``: The random circuits, 32 by default. A method that is not random has one.
+    - ``shots``: A sampler's shots of each circuit; by default its own.
+    - ``precision``: An estimator's precision for the average.
+    - ``seed``: As in :meth:`circuits`.
 
     Attributes:
         candidates: The methods.
         target: The name and value of the error that they meet.
         request: The Hamiltonian, the inputs, the time and the question that the plan was made for.
         dropped: The methods that could not serve it, each with its ``method`` and ``reason``.
+        backend: The ``Target`` or ``CouplingMap`` that PUBs are transpiled for, if there is one.
+        preparation: The user's circuit for the state, if there is one.
     """
 
     candidates: tuple[Candidate, ...]
     target: Target
     request: Problem | None = field(default=None, compare=False)
     dropped: tuple[Dropout, ...] = ()
+    backend: Any = field(default=None, compare=False)
+    preparation: QuantumCircuit | None = field(default=None, compare=False)
+
+    kind = "plan"
 
     @property
     def best(self) -> Candidate:
@@ -117,6 +217,115 @@ class Plan:
         if problem is None or device is None or not device.pair_errors:
             return None
         return advice_for(problem.question, device, [each._as_rival() for each in rivals])
+
+    def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
+        """Return circuits of the cheapest method; see :meth:`Candidate.circuits`."""
+        return self.best.circuits(count, seed)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the cheapest method's figures by name, with those of all under ``candidates``."""
+        problem, advice = self.best.request, self.advice
+        return {
+            **self.best.summary(),
+            "num_qubits": self.best.decomposition.num_qubits,
+            "time": problem and problem.time,
+            "target": self.target.keywords,
+            "candidates": [each.summary() for each in self.candidates],
+            "dropped": [each._asdict() for each in self.dropped],
+            "advice": advice and advice._asdict(),
+        }
+
+    def _pubs(
+        self,
+        observables: Any = None,
+        circuits: int = DEFAULT_CIRCUITS,
+        shots: int | None = None,
+        precision: float | None = None,
+        seed: Seed = None,
+    ) -> Iterator[Pub]:
+        count, width = positive_integer("circuits", circuits), self.best._problem.inputs.num_qubits
+        if not self.best._is_random:
+            count = 1
+        elif count < 2:
+            raise ValueError(
+                "circuits must be at least 2, for the error bar to cover their scatter"
+            )
+        if observables is None:
+            if precision is not None:
+                raise ValueError("precision is for an estimator: give observables, or else shots")
+            shots = None if shots is None else positive_integer("shots", shots)
+            for circuit in self._prepared(count, seed, measures=True):
+                yield SamplerPub(circuit, None, shots)
+            return
+        if shots is not None:
+            raise ValueError("shots are for a sampler: with observables, give precision")
+        if (array := observables_array(observables)).num_qubits != width:
+            raise ValueError(
+                f"the observables have {array.num_qubits} qubits, and the plan {width}"
+            )
+        own = precision and precision * math.sqrt(count)
+        for circuit in self._prepared(count, seed, measures=False):
+            yield EstimatorPub(circuit, array.apply_layout(circuit.layout), None, own)
+
+    def _prepared(self, count: int, seed: Seed, *, measures: bool) -> Iterator[QuantumCircuit]:
+        """Yield the circuits with the state in front, transpiled if there is a backend."""
+        inputs, options = self.best._problem.inputs, self.synthesis.options
+        if self.backend is None and options.backend is not None:
+            raise ValueError(
+                "this plan was pickled by a release that kept too little of its backend to "
+                "transpile for it: plan again, or transpile its circuits yourself"
+            )
+        if inputs.state is None and inputs.sector is not None:
+            warn_user("the plan is for a number of electrons and no state, so all zeros is evolved")
+        start = QuantumCircuit(inputs.num_qubits)
+        if inputs.state is not None:
+            own = self.preparation or preparation(inputs.state)
+            start.global_phase = own.global_phase
+            for each in own.data:
+                start.append(each.operation, [own.find_bit(qubit).index for qubit in each.qubits])
+        transpiler = None if self.backend is None else transpiler_for(self.backend, options.seed)
+        place = self.best.decomposition.steps.placement
+        sites = list(place.sites) if place and place.sites else None
+        for evolution in self.circuits(count, seed):
+            circuit = start.compose(evolution)
+            if measures:
+                circuit.measure_all()
+            read_later = () if measures else range(inputs.num_qubits)
+            yield transpiler.placed(circuit, sites, read_later) if transpiler else circuit
+
+    @property
+    def _num_pubs(self) -> int | None:
+        return None if self.best._is_random else 1
+
+    def _answer(self, outcomes: Sequence[Outcome]) -> Average:
+        if self.best._is_random and len(outcomes) < 2:
+            raise ValueError("an error bar needs the results of at least two circuits")
+        return average_of(outcomes)
+
+    def _fields(self) -> dict[str, Any]:
+        problem = self.best._problem
+        return {
+            "hamiltonian": problem.hamiltonian,
+            "time": problem.time,
+            "target": tuple(self.target),
+            "candidates": [each._saved() for each in self.candidates],
+            **{name: getattr(self, name) for name in ("dropped", "backend", "preparation")},
+        }
+
+    @classmethod
+    def _restored(
+        cls,
+        hamiltonian: PauliSum,
+        time: float,
+        target: tuple[str, float],
+        candidates: list[dict[str, Any]],
+        **others: Any,
+    ) -> Plan:
+        best, aim = Options.of(candidates[0]["settings"]), Target(*target)
+        system = System(hamiltonian, best.inputs(hamiltonian.num_qubits), best.spin_order)
+        problem = Problem(system, time, question_of(aim))
+        made = tuple(_restored_candidate(problem, **each) for each in candidates)
+        return cls(made, aim, problem, **others)
 
     def _table(self) -> Table:
         resources = ("Rz depth", "Rz count", "two-qubit", "two-qubit depth")

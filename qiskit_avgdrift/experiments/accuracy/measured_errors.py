@@ -28,6 +28,7 @@ from qiskit_avgdrift.support.checks import (
     require_memory,
 )
 from qiskit_avgdrift.support.executors import available_threads, run_tasks
+from qiskit_avgdrift.support.former_names import former_keyword
 from qiskit_avgdrift.support.progress import progress
 
 ENGINES = ("native", "aer")
@@ -47,8 +48,8 @@ class ErrorEstimate:
         signal_error: The mean over inputs of ``|<input|exact> - mean of <input|end>|``.
         signal_error_stderr: Its standard error.
         exact_mean: Whether that inner mean is exact. If it is sampled, its noise biases the
-            signal error upwards, by about ``sqrt(infidelity / (2^n num_trajectories))`` for Haar
-            inputs and up to ``sqrt(infidelity / num_trajectories)`` for others.
+            signal error upwards, by about ``sqrt(infidelity / (2^n circuits))`` for Haar
+            inputs and up to ``sqrt(infidelity / circuits)`` for others.
         prediction: What the decomposition predicts for the inputs that it was made for.
         bound_applies: Whether that is a proved bound, and on the inputs that were measured.
     """
@@ -62,12 +63,13 @@ class ErrorEstimate:
     bound_applies: bool
 
 
+@former_keyword("num_trajectories", "circuits")
 def estimate_errors(
     decomposition: Decomposition,
     time: float,
     num_steps: int,
     num_states: int = 100,
-    num_trajectories: int = 1000,
+    circuits: int = 1000,
     sampling: SamplingLike = "iid",
     engine: str = "native",
     seed: Seed = None,
@@ -89,7 +91,8 @@ def estimate_errors(
         time: The time.
         num_steps: As in :meth:`Decomposition.circuit`, like ``sampling``.
         num_states: The number of random inputs.
-        num_trajectories: The draws for each input.
+        circuits: The random circuits, or trajectories, for each input. ``num_trajectories`` is the
+            same.
         sampling: How to draw.
         engine: ``"native"`` applies the groups directly; ``"aer"`` runs their circuits.
         seed: Fixes the inputs and the draws.
@@ -119,7 +122,7 @@ def estimate_errors(
     """
     time, num_steps = finite_number("time", time), positive_integer("num_steps", num_steps)
     positive_integer("num_states", num_states)
-    positive_integer("num_trajectories", num_trajectories)
+    positive_integer("circuits", circuits)
     one_of("engine", engine, ENGINES)
     one_of("mean_signal", mean_signal, ("auto", "exact", "sampled"))
     split = decomposition.scheduler.split(sampling)
@@ -136,7 +139,7 @@ def estimate_errors(
     if exact_mean and mean_signal != "exact":
         groups = np.arange(decomposition.num_groups)[:, None]
         passes = np.array([runner.pass_count(Schedule(each, np.ones(1))) for each in groups])
-        is_cheaper = (passes + 1).sum() <= num_trajectories * (decomposition.probabilities @ passes)
+        is_cheaper = (passes + 1).sum() <= circuits * (decomposition.probabilities @ passes)
         exact_mean = mean_signal == "auto" and bool(is_cheaper)
 
     is_random = split.is_random
@@ -146,7 +149,7 @@ def estimate_errors(
         ExactEvolution(decomposition.hamiltonian, time),
         inputs,
         (time, num_steps, split),
-        num_trajectories if is_random else 1,
+        circuits if is_random else 1,
         exact_mean,
         int(generator(seed).integers(2**63)),
     )
@@ -184,7 +187,7 @@ class _Measurement:
     exact: ExactEvolution
     inputs: list[Inputs]
     evolution: tuple[float, int, Split]
-    num_trajectories: int
+    circuits: int
     exact_mean: bool
     entropy: int
 
@@ -196,8 +199,8 @@ class _Measurement:
         start, outcomes = SparseState.of(state), []
         ideal = self.exact.evolve(start, time)
         batch = max(1, _STEPS_AT_ONCE // max(1, num_steps * split.length))
-        for done in range(0, self.num_trajectories, batch):
-            count = min(batch, self.num_trajectories - done)
+        for done in range(0, self.circuits, batch):
+            count = min(batch, self.circuits - done)
             schedules = [scheduler.draw(num_steps, split, draw_rng) for _ in range(count)]
             outcomes.append(measure(self.engine, start, ideal, schedules, time))
         losses = np.concatenate([each.losses for each in outcomes])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from html import escape
 from typing import Any, NamedTuple
@@ -17,21 +17,15 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.experiments.dynamics.on_device import RunSettings, on_device
-from qiskit_avgdrift.experiments.dynamics.outcomes import Outcome, outcomes_of
 from qiskit_avgdrift.experiments.dynamics.result import DynamicsResult
+from qiskit_avgdrift.experiments.experiment import Experiment
+from qiskit_avgdrift.experiments.primitives.backends import target_of
+from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
 from qiskit_avgdrift.experiments.primitives.pubs import (
-    REPEATS,
-    TAG,
-    default_precision,
-    estimator_jobs,
     observables_array,
-    tagged,
-    takes_no_shots,
 )
-from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.hamiltonians.quench import Quench
 from qiskit_avgdrift.planning.search import Dropout
-from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.synthesis.cut_circuits import Cut, built, cuts_of
@@ -77,8 +71,13 @@ class _Entry(NamedTuple):
     shots: float
 
 
-class DynamicsExperiment:
-    """The circuits that :func:`plan_dynamics` chose. It can be pickled, to read a job later.
+class DynamicsExperiment(Experiment[DynamicsResult]):
+    """The circuits that :func:`plan_dynamics` chose, for an ``EstimatorV2``.
+
+    Without a backend, each circuit has only the qubits of its light cone, in their order. In the
+    PUBs, observables are scaled to an l1 norm of at most one, which :meth:`read` undoes. The one
+    option is ``precision``, in the observables' unit: each circuit gets the share of the shots that
+    its weight calls for.
 
     Attributes:
         times: The times, as they were given.
@@ -95,6 +94,8 @@ class DynamicsExperiment:
         dropped: The methods that could not serve the question, as in :class:`Plan`.
     """
 
+    kind = "dynamics"
+    _records = (Moment, RunSettings)
     dropped: tuple[Dropout, ...] = ()
     # An earlier release's pickle may have jobs under way, whose observables were sent unscaled.
     _is_scaled = False
@@ -110,13 +111,37 @@ class DynamicsExperiment:
         dropped: tuple[Dropout, ...] = (),
     ) -> None:
         self._question, self._moments, self._options = question, moments, options
-        self._target = getattr(backend, "target", backend)
+        self._target = target_of(backend)
         self.dropped, self._is_scaled = dropped, True
         self.times, self.names, self.error = question.times, tuple(names), question.error
         own = [moments[time] for time in self.times.tolist()]
         self.method, self.steps = method, np.array([each.steps for each in own])
         self.errors, self.bases = np.array([e.error for e in own]), tuple(e.basis for e in own)
         self.shot_factor = max(each.norm for each in own) ** 2
+
+    @property
+    def evidence(self) -> tuple[Evidence, ...]:
+        """For each time, what its error rests on. ``bases`` has the same in printed words."""
+        by_basis = {basis: evidence for evidence, basis in BASES.items()}
+        return tuple(by_basis[basis] for basis in self.bases)
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "question": self._question,
+            "names": self.names,
+            "method": self.method,
+            "moments": dict(self._moments),
+            "options": RunSettings(*(getattr(self._options, name) for name in RunSettings._fields)),
+            "backend": self._target,
+            "dropped": self.dropped,
+            "is_scaled": self._is_scaled,
+        }
+
+    @classmethod
+    def _restored(cls, is_scaled: bool, **fields: Any) -> DynamicsExperiment:
+        experiment = cls(**fields)
+        experiment._is_scaled = is_scaled
+        return experiment
 
     @cached_property
     def _entries(self) -> list[_Entry]:
@@ -178,9 +203,6 @@ class DynamicsExperiment:
         asked = _hash(self.method, self._is_scaled, question.state.amplitudes, *observables)
         return _hash(asked, *runs).hex()[:16]
 
-    def _tag(self, place: int) -> str:
-        return f"{self._digest}-{place}"
-
     def _norms(self, cut: Cut) -> np.ndarray:
         """Return the l1 norms of a circuit's observables, which bound the spread of one shot."""
         return np.array([self._question.observables[k].l1_norm for k in cut.observables])
@@ -192,85 +214,35 @@ class DynamicsExperiment:
             return np.ones(len(norms))
         return np.minimum(norms.max(), _WIDEST_RATIO * norms)
 
-    def pubs(self, precision: float | None = None) -> list[EstimatorPub]:
-        """Return the PUBs for an ``EstimatorV2``, with the state prepared.
-
-        With a backend they are in its gates and on its qubits. Without one, each circuit has only
-        the qubits of its light cone, in their order. Observables are scaled to an l1 norm of at
-        most one, which :meth:`read` undoes.
-
-        Args:
-            precision: The most standard error that shots may give a value, in the observables'
-                unit. Each circuit gets the share of the shots that its weight calls for. If not
-                given, each gets the estimator's own.
-        """
-        precision = None if precision is None else positive_number("precision", precision)
-        pubs, pairs = [], zip(self._entries, self._circuits, strict=True)
-        for place, (entry, (circuit, observables)) in enumerate(pairs):
+    def _pubs(self, precision: float | None = None) -> Iterator[EstimatorPub]:
+        for entry, (circuit, observables) in zip(self._entries, self._circuits, strict=True):
             units = self._units(entry.cut).tolist()
             scaled = observables_array(map(operator.truediv, observables, units))
             # A shot spreads by at most the norm, and an estimator that adds noise by the unit.
             spread = float(max(*units, *self._norms(entry.cut)))
             own = precision and precision / math.sqrt(entry.shots) / spread
-            pubs.append(EstimatorPub(tagged(circuit, {TAG: self._tag(place)}), scaled, None, own))
-        return pubs
+            yield EstimatorPub(circuit, scaled, None, own)
 
-    def jobs(self, precision: float | None = None) -> list[list[EstimatorPub]]:
-        """Return :meth:`pubs` in lists that each fit a job on IBM Runtime, at one precision.
+    @property
+    def _num_pubs(self) -> int:
+        return len(self._entries)
 
-        A PUB whose shots no job holds comes several times, with a share of them.
-
-        Raises:
-            ValueError: If one PUB would take more than 10,000 jobs.
-        """
-        return estimator_jobs(self.pubs(precision))
-
-    def read(self, results: Any) -> DynamicsResult:
-        """Return the values from the result of :meth:`pubs`, or a list of those of :meth:`jobs`.
-
-        Each circuit's metadata has a tag. A result that comes without it is known by its place.
-
-        Raises:
-            ValueError: If the results are not those of these PUBs, in their order.
-        """
-        return self._values(outcomes_of(results))
-
-    def run(self, estimator: Any, precision: float | None = None) -> DynamicsResult:
+    def run(  # type: ignore[override]
+        self, estimator: Any, precision: float | None = None
+    ) -> DynamicsResult:
         """Send :meth:`jobs` to an ``EstimatorV2``, and :meth:`read` what comes back.
 
         If the estimator has a seed, each circuit gets its own from that.
         """
-        pubs, default = self.pubs(precision), default_precision(estimator)
-        jobs = [pubs] if takes_no_shots(estimator) else estimator_jobs(pubs, default)
-        estimator = reseeded(estimator)
-        results = [estimator.run(job) for job in jobs if job]
-        return self._values(outcomes_of(results, [pub for job in jobs for pub in job]))
+        return super().run(estimator, precision)
 
-    def _by_entry(self, outcomes: Sequence[Outcome]) -> list[Sequence[Outcome]]:
-        """Return the outcomes of each circuit's PUBs, or raise if their tags say otherwise."""
-        groups, start = list[Sequence[Outcome]](), 0
-        while start < len(outcomes):
-            count = int(outcomes[start].tags.get(REPEATS, 1))
-            groups.append(outcomes[start : start + count])
-            start += count
-        if any(TAG in o.tags and not o.tags[TAG].startswith(self._digest) for o in outcomes):
-            raise ValueError("the results are those of another experiment's PUBs")
-        if (missing := len(self._entries) - len(groups)) or start > len(outcomes):
-            raise ValueError(f"there are {start + missing} PUBs, and {len(outcomes)} results")
-        for place, (entry, group) in enumerate(zip(self._entries, groups, strict=True)):
-            tag, shape = self._tag(place), (len(entry.cut.observables),)
-            if any(o.tags.get(TAG, tag) != tag or o.means.shape != shape for o in group):
-                raise ValueError(
-                    "the results are not an estimator's for these PUBs, in their order"
-                )
-        return groups
-
-    def _values(self, outcomes: Sequence[Outcome]) -> DynamicsResult:
+    def _answer(self, outcomes: Sequence[Outcome]) -> DynamicsResult:
         found: dict[tuple[float, int], list[tuple[float, float, float]]] = {}
-        for (time, run, cut, _), group in zip(self._entries, self._by_entry(outcomes), strict=True):
-            share = self._units(cut) / len(group)
-            means = share * np.sum([each.means for each in group], axis=0)
-            errors = share * np.linalg.norm([each.errors for each in group], axis=0)
+        for (time, run, cut, _), outcome in zip(self._entries, outcomes, strict=True):
+            if outcome.means.shape != (len(cut.observables),):
+                raise ValueError("the results are not those of these PUBs, in their order")
+            units = self._units(cut)
+            means, errors = units * outcome.means, units * outcome.errors
             for number, mean, error in zip(cut.observables, means, errors, strict=True):
                 found.setdefault((time, number), []).append((run.weight, mean, error))
         distinct, places = np.unique(self.times, return_inverse=True)

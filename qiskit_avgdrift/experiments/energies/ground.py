@@ -6,26 +6,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.experiments.energies.lowest_peak import Reading, ReadingWarning, read
 from qiskit_avgdrift.experiments.energies.outcomes import (
-    NativeRoute,
     Route,
-    SamplerRoute,
-    native_start,
 )
 from qiskit_avgdrift.experiments.energies.peaks import Lines
-from qiskit_avgdrift.experiments.energies.phase import Measure, estimate_phase
+from qiskit_avgdrift.experiments.energies.phase import PhaseReading
 from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
-from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, SamplerShots
-from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
 from qiskit_avgdrift.experiments.energies.scans import Scan
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
-from qiskit_avgdrift.experiments.energies.target import TOLERANCE, EnergyTarget
-from qiskit_avgdrift.experiments.energies.task import Task
-from qiskit_avgdrift.experiments.energies.trials import NoEnergy, lowest_result
-from qiskit_avgdrift.experiments.primitives.seeds import reseeded
+from qiskit_avgdrift.experiments.energies.trials import NoEnergy
 from qiskit_avgdrift.experiments.signals.hadamard import Signal
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.program import Resources
@@ -34,6 +25,10 @@ from qiskit_avgdrift.synthesis.program import Resources
 DEFAULT_ROUNDS = 5
 # A weaker lowest line suggests that the state may miss the ground state altogether.
 _POOR_WEIGHT = 0.15
+_NO_PEAK = (
+    "no line stands out of the noise: the state is spread over too many eigenvectors, or the "
+    "circuits are too noisy. Try a better state, or a coarser precision"
+)
 
 
 @dataclass(frozen=True)
@@ -98,54 +93,9 @@ class GroundEnergy:
         }
 
 
-def measured_energy(
-    task: Task,
-    target: EnergyTarget,
-    sampler: Any,
-    pass_manager: Any,
-    max_rounds: int,
-    max_gates: int,
-    rng: np.random.Generator,
-) -> GroundEnergy:
-    """Run a protocol from each start that could give the lowest energy."""
-    sampler = reseeded(sampler)
-    sampled: list[SamplerRoute | SamplerShots] = []
-
-    def on_sampler(trial: Task) -> tuple[QuantumCircuit, Any, Any, int]:
-        gates_left = max(1, sampled[-1].gates_left) if sampled else max_gates
-        return trial.start.circuit(), sampler, pass_manager, gates_left
-
-    def spectrum(trial: Task) -> GroundEnergy:
-        if sampler is not None:
-            sampled.append(SamplerRoute(*on_sampler(trial)))
-        route: Any = sampled[-1] if sampled else NativeRoute(trial.state)
-        design = Design.of(trial, target.precision, target.shots)
-        return run_rounds(design, Segment.planned(trial, design), route, max_rounds, rng)
-
-    def phase(trial: Task) -> GroundEnergy:
-        weight, needed = trial.start.weight, target.overlap_of(trial.start)
-        if weight is not None and weight < TOLERANCE * needed:
-            raise NoEnergy(
-                f"the ground state holds about {weight:.2f} of {trial.start.name}, and not the "
-                f"overlap of {needed:g}: state a lower one, or use the spectrum protocol"
-            )
-        start = native_start(trial.state) if sampler is None else None
-        design = PhaseSearch(trial, target).best
-        if start is not None:
-            return run_phase(design, trial, NativeShots(design, start), rng)
-        sampled.append(measure := SamplerShots(design, *on_sampler(trial)))
-        return run_phase(design, trial, measure, rng)
-
-    return lowest_result(task, phase if target.protocol == "phase" else spectrum, target.precision)
-
-
-def run_phase(
-    design: PhaseDesign, task: Task, measure: Measure, rng: np.random.Generator
-) -> GroundEnergy:
-    """Run the phase protocol once."""
-    moments = task.energy_moments()
-    peak, times, doubts = estimate_phase(design.rounds, moments, measure, rng)
-    is_toffoli = task.strategy.device.cost.is_toffoli
+def phase_result(design: PhaseDesign, mean: float, reading: PhaseReading) -> GroundEnergy:
+    """Return the result of the phase protocol, for a state of that mean energy."""
+    (peak, times, doubts), is_toffoli = reading, design.method.strategy.device.cost.is_toffoli
     return GroundEnergy(
         energy=peak.energy,
         stderr=peak.stderr,
@@ -160,7 +110,7 @@ def run_phase(
         circuits=len(times),
         shots=len(times),
         rounds=1,
-        mean=moments[0],
+        mean=mean,
         interval=design.interval,
         lines=Lines(*np.array([[peak.energy], [min(1.0, peak.weight)], [design.rounds.decay]])),
         signals=(),
@@ -197,11 +147,16 @@ def run_rounds(
         if steps == 1:
             design = design._replace(num_intervals=time * design.num_intervals)
     if last is None:
-        raise NoEnergy(
-            "no line stands out of the noise: the state is spread over too many eigenvectors, or "
-            "the circuits are too noisy. Try a better state, or a coarser precision"
-        )
+        raise NoEnergy(_NO_PEAK)
     return _result(*last, [scan for scans in done for scan in scans], stopped)
+
+
+def round_result(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarray]) -> GroundEnergy:
+    """Return the result of one round that no other can follow."""
+    if (reading := read(design, scans, means)) is None:
+        raise NoEnergy(_NO_PEAK)
+    stopped = ["a further round is needed, which only run adds"] if reading.doubts else []
+    return _result(reading, design, scans, means, list(scans), stopped)
 
 
 def _result(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -10,7 +9,8 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.experiments.energies.scans import Scan
-from qiskit_avgdrift.experiments.signals.ancilla import PARTS, require_tests_fit, run_tests
+from qiskit_avgdrift.experiments.signals.ancilla import HadamardTests, require_tests_fit
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.simulation.overlaps import Branches
 from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
@@ -52,7 +52,15 @@ def warn_of_wait(seconds: float) -> None:
     """Warn if a simulation is expected to take long."""
     if seconds > _LONG_SECONDS:
         message = f"simulating the circuits may take {seconds / 3600:.2g} processor hours"
-        warnings.warn(f"{message}: a coarser precision is quicker", stacklevel=5)
+        warn_user(f"{message}: a coarser precision is quicker")
+
+
+def require_scans_fit(scans: tuple[Scan, ...], max_gates: int) -> None:
+    """Raise ``UnsuitableMethod`` if the circuits of some scans are over a limit together."""
+    # The limit counts steps, whichever their length.
+    method = scans[0].method
+    steps = [int(n) for scan in scans for n in scan.num_steps.repeat(scan.circuits_per_time)]
+    require_tests_fit(method.decomposition, method.sampling, steps, max_gates)
 
 
 class NativeRoute:
@@ -123,10 +131,7 @@ class SamplerRoute:
 
     def admit(self, scans: tuple[Scan, ...]) -> None:
         """Raise ``UnsuitableMethod`` if the circuits are over what is left of the limit."""
-        # The limit counts steps, whichever their length.
-        method = scans[0].method
-        steps = [int(n) for scan in scans for n in scan.num_steps.repeat(scan.circuits_per_time)]
-        require_tests_fit(method.decomposition, method.sampling, steps, max(1, self.gates_left))
+        require_scans_fit(scans, max(1, self.gates_left))
 
     def _circuits(self, scan: Scan) -> Iterator[QuantumCircuit]:
         for circuit in scan.circuits(self._state_prep):
@@ -135,6 +140,7 @@ class SamplerRoute:
 
     def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
         """Return each circuit's mean outcome, indexed by time, part and draw."""
-        circuits, count = self._circuits(scan), scan.num_circuits
-        means = run_tests(circuits, count, self._sampler, scan.shots, self._pass_manager)
-        return means.reshape(len(scan.seeds), -1, len(PARTS)).transpose(1, 2, 0)
+        tests = HadamardTests(
+            self._circuits(scan), scan.num_circuits, scan.shots, self._pass_manager
+        )
+        return scan.arranged(tests.run(self._sampler))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -42,29 +42,82 @@ def estimate_phase(
     Raises:
         UnsuitableMethod: If the longest time is over the limit.
     """
-    (mean, _), interval, taken = moments, rounds.interval, list[Shots]()
-    if rounds.max_time > MAX_INTERVALS * interval:
-        raise UnsuitableMethod(
-            f"the precision is too fine for a state whose energy spreads by {moments[1]:.3g}: it "
-            f"takes {rounds.max_time / interval:.2g} intervals, over the limit of {MAX_INTERVALS:,}"
-        )
+    _require_few_intervals(rounds, moments[1])
+    taken = list[tuple[np.ndarray, ...]]()
 
-    def read() -> Peak:
-        return lowest_peak(Shots(*map(np.concatenate, zip(*taken, strict=True))), rounds.overlap)
+    def so_far() -> Iterator[np.ndarray]:
+        return map(np.concatenate, zip(*taken, strict=True))
 
     for time, count, is_aimed in rounds.in_order():
-        shares = (1 + (np.arange(count) + rng.random(count)) / count) / 2
-        multiples = np.maximum(1, np.rint(shares * time / interval)).astype(np.int64)
-        angles = np.pi / 2 + read().energy * multiples if is_aimed else np.pi / 2 * np.arange(count)
-        outcomes = measure(multiples, (angles + mean * interval * multiples) % (2 * np.pi), rng)
-        taken.append(
-            Shots(multiples, angles, np.exp(-rounds.decay * interval * multiples), outcomes)
+        multiples, angles = _spread_shots(time / rounds.interval, count, rng)
+        if is_aimed:
+            angles = np.pi / 2 + _lowest_peak(rounds, *so_far()).energy * multiples
+        outcomes = measure(multiples, with_mean(angles, multiples, moments[0], rounds), rng)
+        taken.append((multiples, angles, outcomes))
+    return read_phase(rounds, moments, *so_far())
+
+
+def fixed_shots(
+    rounds: Rounds, moments: tuple[float, float], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the multiples and angles of shots that need no feedback.
+
+    A shot in each of two fixed quadratures tells as much as one that is aimed at the steepest.
+
+    Raises:
+        UnsuitableMethod: If the longest time is over the limit.
+    """
+    _require_few_intervals(rounds, moments[1])
+    shots = (
+        _spread_shots(time / rounds.interval, 2 * count if is_aimed else count, rng)
+        for time, count, is_aimed in rounds.in_order()
+    )
+    multiples, angles = map(np.concatenate, zip(*shots, strict=True))
+    return multiples, angles
+
+
+def with_mean(angles: np.ndarray, multiples: np.ndarray, mean: float, rounds: Rounds) -> np.ndarray:
+    """Return the circuits' angles, for angles in the frame that turns with the mean energy."""
+    return (angles + mean * rounds.interval * multiples) % (2 * np.pi)
+
+
+def _require_few_intervals(rounds: Rounds, spread: float) -> None:
+    if (count := rounds.max_time / rounds.interval) > MAX_INTERVALS:
+        raise UnsuitableMethod(
+            f"the precision is too fine for a state whose energy spreads by {spread:.3g}: it "
+            f"takes {count:.2g} intervals, over the limit of {MAX_INTERVALS:,}"
         )
-    found = read()
+
+
+def _spread_shots(
+    longest: float, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return multiples from half of the longest up to it, and angles that alternate quadratures."""
+    shares = (1 + (np.arange(count) + rng.random(count)) / count) / 2
+    return np.maximum(1, np.rint(shares * longest)).astype(np.int64), np.pi / 2 * np.arange(count)
+
+
+def _lowest_peak(
+    rounds: Rounds, multiples: np.ndarray, angles: np.ndarray, outcomes: np.ndarray
+) -> Peak:
+    dampings = np.exp(-rounds.decay * rounds.interval * multiples)
+    return lowest_peak(Shots(multiples, angles, dampings, outcomes), rounds.overlap)
+
+
+def read_phase(
+    rounds: Rounds,
+    moments: tuple[float, float],
+    multiples: np.ndarray,
+    angles: np.ndarray,
+    outcomes: np.ndarray,
+) -> PhaseReading:
+    """Return what the outcomes of all shots show."""
+    mean, interval = moments[0], rounds.interval
+    found = _lowest_peak(rounds, multiples, angles, outcomes)
     stderr = math.hypot(found.stderr / interval, rounds.bias)
     lower = None if found.passed_over is None else mean + found.passed_over / interval
     peak = found._replace(energy=mean + found.energy / interval, stderr=stderr, passed_over=lower)
-    times = interval * np.concatenate([each.times for each in taken])
+    times = interval * multiples
     slack = SIGMAS * found.stderr / interval + rounds.bias
     return PhaseReading(peak, times, _warnings(peak, slack, rounds.overlap, *moments))
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.experiments.energies.rounds import Rounds
 from qiskit_avgdrift.experiments.energies.step_costs import Repetition
+from qiskit_avgdrift.experiments.signals.routed_tests import two_way_resources
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import Hybrid, Split
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.rotations import estimate_t_count
 
@@ -88,7 +88,7 @@ class PhaseDesign(NamedTuple):
         if not self.head:
             # One repetition can hold too many draws to sample whole.
             count, sampling = count * self.repetition.draws, replace(sampling, draws=1)
-        return self.decomposition.resources(count, sampling, controlled=BOTH_WAYS)
+        return two_way_resources(self.method, count, sampling)
 
     def cost(self, time: float, shots: int = 1) -> float:
         """Return the price of some shots whose times add up to ``time``."""

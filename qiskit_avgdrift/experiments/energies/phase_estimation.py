@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +11,13 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.experiments.energies.task import MARGIN, Task
 from qiskit_avgdrift.experiments.signals.hadamard import Signal, Tests
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
 from qiskit_avgdrift.support.checks import Seed, positive_number
+from qiskit_avgdrift.support.former_names import former_keyword
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.program import Resources
 
@@ -51,6 +52,7 @@ class EnergyEstimate:
     signals: tuple[Signal, Signal]
 
 
+@former_keyword("num_draws", "circuits")
 def estimate_energy(
     decomposition: Decomposition,
     sampler: Any,
@@ -58,7 +60,7 @@ def estimate_energy(
     *,
     precision: float = 1.6e-3,
     signal_error: float = 4e-3,
-    num_draws: int = 32,
+    circuits: int = 32,
     shots: int = 512,
     sampling: SamplingLike = "systematic",
     pass_manager: Any = None,
@@ -79,7 +81,7 @@ def estimate_energy(
         state_prep: Prepares the state, such as :func:`hartree_fock_state`.
         precision: The error aimed at, in the Hamiltonian's unit. The longest time is 0.05 over it.
         signal_error: The target that sets the steps at the longest time.
-        num_draws: The circuits for each part at the longest time.
+        circuits: The circuits for each part at the longest time. ``num_draws`` is the same.
         shots: The shots of each circuit.
         sampling: As in :meth:`Decomposition.circuit`.
         pass_manager: As in :func:`estimate_signal`.
@@ -95,34 +97,33 @@ def estimate_energy(
     )
     # All eigenvalues lie within the l1 norm of the constant, so the first phase is unambiguous.
     halvings = math.ceil(math.log2(max(1.0, max_time * terms.l1_norm / (math.pi / 2))))
-    request = Tests(decomposition, state_prep, sampling, shots)
+    tests = Tests(decomposition, state_prep, sampling, shots)
     earlier = max_time / 2.0 ** np.arange(halvings, 0, -1)
     series = [
-        request.series(np.array([max_time]), signal_error, num_draws),
-        request.series(earlier, _COARSE_SIGNAL_ERROR, _COARSE_CIRCUITS),
+        tests.series(np.array([max_time]), signal_error, circuits),
+        tests.series(earlier, _COARSE_SIGNAL_ERROR, _COARSE_CIRCUITS),
     ]
-    final, coarse = request.measure(series, sampler, pass_manager, seed, max_gates)
+    final, coarse = tests.measure(series, sampler, pass_manager, seed, max_gates)
     energy, values = terms.constant, np.append(coarse.values, final.values)
     for time, value in zip([*coarse.times, max_time], values, strict=True):
         energy -= np.angle(value * np.exp(1j * energy * time)) / time
     if np.abs(values).min() < _MIN_CONTRAST:
-        warnings.warn(
+        warn_user(
             f"the signal fell to {np.abs(values).min():.2f}, so the energy may be wrong: the state "
-            "is far from an eigenvector, or the circuits are too noisy",
-            stacklevel=2,
+            "is far from an eigenvector, or the circuits are too noisy"
         )
     last, num_steps = values[-1], int(final.num_steps[0])
     across = math.hypot(last.imag * final.real_stderr[0], last.real * final.imag_stderr[0])
     stderr = float(across / abs(last) ** 2 / max_time) if last else math.inf
     if energy - (ceiling := _ceiling(terms, state_prep)) > precision + MARGIN * stderr:
         message = f"this is not the ground energy, which is at most {ceiling:.8g}"
-        warnings.warn(message, stacklevel=2)
+        warn_user(message)
     return EnergyEstimate(
         float(energy),
         stderr,
         max_time,
         num_steps,
-        request.decomposition.resources(num_steps, sampling, controlled=True),
+        tests.decomposition.resources(num_steps, sampling, controlled=True),
         coarse.shots + final.shots,
         (coarse, final),
     )
@@ -133,6 +134,6 @@ def _ceiling(terms: PauliSum, state_prep: QuantumCircuit | None) -> float:
     try:
         state = as_state("0" * terms.num_qubits if state_prep is None else state_prep)
     except (ValueError, MemoryError):
-        # A device can prepare states that no statevector holds. The request has warned of that.
+        # A device can prepare states that no statevector holds. `Tests` has warned of that.
         return math.inf
     return Task.of(terms, state).survey.ceiling

@@ -15,9 +15,9 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_avgdrift.experiments.energies.outcomes import warn_of_wait
 from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
 from qiskit_avgdrift.experiments.signals.ancilla import (
+    HadamardTests,
     around_evolution,
     require_tests_fit,
-    run_tests,
     two_way_evolution,
 )
 from qiskit_avgdrift.operators.blocks import Blocks, ranks_within
@@ -110,6 +110,13 @@ def shot_circuit(
     return test.compose(prep, range(groups.num_qubits), front=True)
 
 
+def require_shots_fit(design: PhaseDesign, total_time: float, shots: int, max_gates: int) -> None:
+    """Raise ``UnsuitableMethod`` if the circuits of some shots are over a limit together."""
+    mean = math.ceil(total_time / shots / (2 * design.step))
+    share = 1 if design.repetition.gradient is None else _ADDER_GATES
+    require_tests_fit(design.decomposition, design.sampling, [share * mean] * shots, max_gates)
+
+
 class SamplerShots:
     """Builds each shot's circuit and runs it on a ``SamplerV2``, all within one limit on gates.
 
@@ -130,10 +137,7 @@ class SamplerShots:
     ) -> None:
         self._design, self._prep, self.gates_left = design, prep, max_gates
         self._sampler, self._pass_manager, rounds = sampler, pass_manager, design.rounds
-        mean = math.ceil(rounds.total_time / rounds.total_shots / (2 * design.step))
-        share = 1 if design.repetition.gradient is None else _ADDER_GATES
-        steps = [share * mean] * rounds.total_shots
-        require_tests_fit(design.decomposition, design.sampling, steps, max_gates)
+        require_shots_fit(design, rounds.total_time, rounds.total_shots, max_gates)
 
     def __call__(
         self, multiples: np.ndarray, angles: np.ndarray, rng: np.random.Generator
@@ -146,4 +150,4 @@ class SamplerShots:
                 self.gates_left -= len(circuit)
                 yield circuit
 
-        return run_tests(circuits(), len(angles), self._sampler, 1, self._pass_manager)
+        return HadamardTests(circuits(), len(angles), 1, self._pass_manager).run(self._sampler)

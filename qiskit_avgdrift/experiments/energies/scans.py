@@ -16,8 +16,8 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
 from qiskit_avgdrift.experiments.signals.ancilla import PARTS, around_evolution, two_way_evolution
+from qiskit_avgdrift.experiments.signals.routed_tests import two_way_resources
 from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.program import Resources
 
 # Each scan's refinement of the steps, its share of the shots, and its draws. The finer steps count
@@ -90,9 +90,8 @@ class Scan:
     @cached_property
     def _segment_resources(self) -> np.ndarray:
         # Neighbouring segments share and cancel gates, so one is measured among them all.
-        groups, steps = self.method.decomposition, self.method.num_steps
-        count = int(self.multiples[-1])
-        found = groups.resources(count * steps, self.method.sampling, controlled=BOTH_WAYS)
+        segment, count = self.method, int(self.multiples[-1])
+        found = two_way_resources(segment.method, count * segment.num_steps, segment.sampling)
         return np.array(list(found.by_name().values())) / count
 
     def resources(self, multiple: float) -> Resources:
@@ -110,3 +109,7 @@ class Scan:
                 schedule, time = Schedule(groups, fractions / count).merged(), count * self.interval
                 evolution = two_way_evolution(steps, schedule, time)
                 yield from (around_evolution(evolution, part, state_prep) for part in PARTS)
+
+    def arranged(self, means: np.ndarray) -> np.ndarray:
+        """Index the outcomes of :meth:`circuits` by time, part and random circuit."""
+        return means.reshape(len(self.seeds), -1, len(PARTS)).transpose(1, 2, 0)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from typing import NamedTuple
 
 from qiskit_avgdrift.experiments.energies.task import MARGIN
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.starts import Start
 from qiskit_avgdrift.support.checks import one_of, positive_integer, positive_number
 from qiskit_avgdrift.synthesis.costs import Cost
@@ -90,4 +90,4 @@ def _conflict(name: str, value: float, usual: float, reason: str) -> None:
     """Refuse an argument that cannot be used, but let a program pass on its usual value."""
     if value != usual:
         raise ValueError(reason)
-    warnings.warn(f"{name}={value} is ignored; {reason}", stacklevel=4)
+    warn_user(f"{name}={value} is ignored; {reason}")

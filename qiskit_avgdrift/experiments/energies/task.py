@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -58,8 +59,11 @@ class Task:
         electrons: Electrons | None = None,
         spin_order: str = "interleaved",
         circuit: QuantumCircuit | None = None,
+        **planning: Any,
     ) -> Task:
         """Return the task for a state, which a ``circuit`` may prepare; for None, the best found.
+
+        The further keywords are ``strategy`` and ``fixed``.
 
         Raises:
             ValueError: If the state is random, or it and the electrons do not fit.
@@ -68,7 +72,7 @@ class Task:
         inputs = system.inputs
         if named is None:
             survey = SectorSearch(terms, inputs.sector)
-            return cls(system, survey.starts[0], survey, None)._from(survey.starts[0])
+            return cls(system, survey.starts[0], survey, None, **planning)._from(survey.starts[0])
         if inputs.state is None:
             raise ValueError("an energy needs a state to start from, and 'haar' is none")
         kind = "Hartree-Fock" if named == "hartree_fock" else "the given state"
@@ -77,7 +81,32 @@ class Task:
         if circuit is not None:
             start = replace(start, prepare=circuit.copy().copy)
         sector = inputs.sector or _sector_of(terms, inputs.state, spin_order)
-        return cls(system, start, SectorSearch(terms, sector), named)
+        return cls(system, start, SectorSearch(terms, sector), named, **planning)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What :meth:`of` makes the same task from."""
+        has_circuit = self.is_named and self.start.prepare is not None
+        return {
+            "terms": self.terms,
+            "named": self.named,
+            "electrons": self.system.electrons,
+            "spin_order": self.system.spin_order,
+            "circuit": self.start.circuit() if has_circuit else None,
+            "strategy": self.strategy,
+            "fixed": self.fixed,
+        }
+
+    def require_room(self, ancillas: int = 0) -> None:
+        """Raise ``ValueError`` unless the device holds the control too, and any ancillas."""
+        device, width = self.strategy.device.backend, self.terms.num_qubits
+        if device is not None and device.num_qubits < width + 1 + ancillas:
+            raise ValueError(
+                f"the device has {device.num_qubits} qubits, and an energy needs "
+                f"{width + 1 + ancillas}: the Hamiltonian's {width} and a control"
+                + f", with {ancillas} ancillas that the option ancillas can limit"
+                * (ancillas > 0)
+            )
 
     def _from(self, start: Start) -> Task:
         return replace(self, system=self.system.with_state(start.state), start=start)

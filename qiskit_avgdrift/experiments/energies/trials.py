@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from qiskit_avgdrift.experiments.energies.task import Task, slack
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.starts import Start
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 
@@ -29,7 +29,7 @@ def lowest_result(task: Task, run: Callable[[Task], _Result], precision: float) 
             ``NoEnergy``, or ``UnsuitableMethod`` if it is over a limit.
         precision: The error aimed at.
     """
-    best, results, missed = None, [], []
+    best, results = None, []
     errors: list[tuple[Start, Exception]] = []
     for trial in task.trials():
         if best is not None and trial.start.floor > best.energy - slack(best.stderr, precision):
@@ -46,14 +46,22 @@ def lowest_result(task: Task, run: Callable[[Task], _Result], precision: float) 
             best = found
     if best is None:
         raise errors[0][1]
-    for start, cause in errors:
+    spent = {name: sum(getattr(each, name) for each in results) for name in _SPENT}
+    return with_warnings(task, replace(best, **spent), errors, precision)
+
+
+def with_warnings(
+    task: Task, best: _Result, unread: Iterable[tuple[Start, object]], precision: float
+) -> _Result:
+    """Warn of all that speaks against a result, given the starts that gave none and why not."""
+    missed = []
+    for start, cause in unread:
         if start.floor < best.energy - slack(best.stderr, precision):
             missed.append(f"{start.name} may lead lower, but gave no energy, since {cause}")
     doubts = (*best.doubts, *task.doubts(best.energy, best.stderr, precision), *missed)
     if task.is_named and best.state != task.start.name:
         message = f"the orbitals are not in order of energy: started from {best.state}"
-        warnings.warn(message, stacklevel=4)
+        warn_user(message)
     if doubts:
-        warnings.warn(f"the energy may be wrong: {'; '.join(doubts)}", stacklevel=4)
-    spent = {name: sum(getattr(each, name) for each in results) for name in _SPENT}
-    return replace(best, doubts=doubts, **spent)
+        warn_user(f"the energy may be wrong: {'; '.join(doubts)}")
+    return replace(best, doubts=doubts)

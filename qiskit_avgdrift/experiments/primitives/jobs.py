@@ -6,15 +6,13 @@ shots on the server, such as dynamical decoupling and gate folding, are not coun
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BitArray
 
-from qiskit_avgdrift.experiments.primitives.seeds import reseeded
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.support.checks import positive_integer
 
 #: Circuits times parameter sets times shots, in one job.
@@ -70,22 +68,6 @@ def split_into_jobs(
         yield job
 
 
-def sample_in_jobs(
-    sampler: Any, circuits: Iterable[QuantumCircuit], shots: int
-) -> Iterator[BitArray]:
-    """Run circuits on a ``SamplerV2`` job by job, and yield each one's bits in order.
-
-    Registers are joined, the first rightmost. Shots past one job's limit are spread over several.
-    """
-    whole, rest = divmod(positive_integer("shots", shots), MAX_EXECUTIONS)
-    parts = [MAX_EXECUTIONS] * whole + [rest] * (rest > 0)
-    sampler = reseeded(sampler)
-    for job in split_into_jobs(circuits, parts[0]):
-        results = [sampler.run(job, shots=part).result() for part in parts]
-        for pubs in zip(*results, strict=True):
-            yield BitArray.concatenate_shots([pub.join_data() for pub in pubs])
-
-
 def _checked_load(circuit: QuantumCircuit, executions: int) -> int:
     """Return a ceiling on the instructions of the busiest qubit, and warn of a limit passed."""
     counts = circuit.count_ops()
@@ -107,5 +89,5 @@ def _checked_load(circuit: QuantumCircuit, executions: int) -> int:
     for name, (figure, most) in figures.items():
         if figure > most:
             message = f"a circuit has {figure:,} {name}, and IBM Runtime takes at most {most:,}"
-            warnings.warn(message, stacklevel=3)
+            warn_user(message)
     return load

@@ -1,28 +1,32 @@
-"""An estimator's PUBs: observables that keep their small terms, tags, and jobs that fit."""
+"""PUBs: observables that keep their small terms, tags, and jobs that fit."""
 
 from __future__ import annotations
 
 import itertools
 import math
 import numbers
-import warnings
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import StatevectorEstimator
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.observables_array import ObservablesArray
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.quantum_info import PauliList, SparseObservable, SparsePauliOp
 
 from qiskit_avgdrift.experiments.primitives import jobs
 from qiskit_avgdrift.experiments.primitives.seeds import loaded_class
+from qiskit_avgdrift.experiments.user_warnings import warn_user
+
+Pub: TypeAlias = SamplerPub | EstimatorPub
 
 #: Keys of a circuit's metadata, which comes back with its result: what the circuit is, and how
 #: many PUBs in a row share its shots, if several do.
 TAG, REPEATS = "avgdrift_tag", "avgdrift_repeats"
-#: What IBM's estimator takes where no precision is given.
+#: What IBM's primitives take where no shots or precision are given.
 DEFAULT_SHOTS = 4096
 # IBM's estimator rounds shots up to whole twirls, which adds fewer than this.
 _TWIRL_SHOTS = 64
@@ -77,6 +81,13 @@ def tagged(circuit: QuantumCircuit, entries: Mapping[str, Any]) -> QuantumCircui
     return circuit
 
 
+def with_circuit(pub: Pub, circuit: QuantumCircuit) -> Pub:
+    """Return a PUB with another circuit of the same qubits and parameters."""
+    if isinstance(pub, SamplerPub):
+        return SamplerPub(circuit, pub.parameter_values, pub.shots)
+    return EstimatorPub(circuit, pub.observables, pub.parameter_values, pub.precision)
+
+
 def repeated(circuit: QuantumCircuit, place: int, count: int) -> QuantumCircuit:
     """Return a circuit marked as sent in several PUBs. Its place tags it, if nothing else does."""
     return tagged(circuit, {TAG: circuit.metadata.get(TAG, str(place)), REPEATS: count})
@@ -116,6 +127,37 @@ def repeats_for(shots: float, most: int) -> int:
     return math.ceil(shots / most)
 
 
+def sampler_jobs(pubs: Iterable[SamplerPub]) -> Iterator[list[SamplerPub]]:
+    """Yield PUBs in order, in lists that each fit a job on IBM Runtime and have equal shots.
+
+    PUBs are taken as they are needed. One that no job holds is repeated with a share of its shots.
+    """
+    parts = (part for place, pub in enumerate(pubs) for part in _with_shared_shots(pub, place))
+    for (shots, sets), alike in itertools.groupby(parts, lambda pub: (pub.shots, pub.size)):
+        yield from _in_jobs(alike, max(1, sets) * (shots or DEFAULT_SHOTS))
+
+
+def _with_shared_shots(pub: SamplerPub, place: int) -> list[SamplerPub]:
+    shots = pub.shots or DEFAULT_SHOTS
+    if (count := repeats_for(shots, jobs.MAX_EXECUTIONS // max(1, pub.size))) == 1:
+        return [pub]
+    circuit = repeated(pub.circuit, place, count)
+    return [SamplerPub(circuit, pub.parameter_values, -(-shots // count))] * count
+
+
+def _in_jobs(pubs: Iterable[Any], executions: int, reserved: int = 0) -> Iterator[list[Any]]:
+    """Do for PUBs what ``split_into_jobs`` does for their circuits."""
+    waiting = deque[Any]()
+
+    def circuits() -> Iterator[QuantumCircuit]:
+        for pub in pubs:
+            waiting.append(pub)
+            yield pub.circuit
+
+    for job in jobs.split_into_jobs(circuits(), executions, reserved=reserved):
+        yield [waiting.popleft() for _ in job]
+
+
 def estimator_jobs(
     pubs: Iterable[EstimatorPub], default: float | None = None
 ) -> list[list[EstimatorPub]]:
@@ -129,15 +171,13 @@ def estimator_jobs(
         default: The estimator's precision for PUBs that have none; IBM's if not given.
     """
     default = DEFAULT_SHOTS**-0.5 if default is None else default
-    found = []
+    found = list[list[EstimatorPub]]()
     parts = (part for at, pub in enumerate(pubs) for part in _within_a_job(pub, at, default))
     for precision, group in itertools.groupby(parts, lambda part: part[0].precision):
         alike, sizes = zip(*group, strict=True)
         shots = math.ceil(_shots(default if precision is None else precision))
-        shots, rest = shots and shots + _TWIRL_SHOTS, iter(alike)
-        circuits = (pub.circuit for pub in alike)
-        for job in jobs.split_into_jobs(circuits, max(1, shots * max(sizes)), reserved=shots):
-            found.append(list(itertools.islice(rest, len(job))))
+        shots = shots and shots + _TWIRL_SHOTS
+        found += _in_jobs(alike, max(1, shots * max(sizes)), shots)
     return found
 
 
@@ -167,7 +207,7 @@ def _within_a_job(pub: EstimatorPub, place: int, default: float) -> list[tuple[E
         return [(pub, size)]
     if pub.precision is None:
         message = f"a PUB is too large for one job, so {count} share the precision {precision:.3g}"
-        warnings.warn(message, stacklevel=2)
+        warn_user(message)
     circuit, own = repeated(pub.circuit, place, count), precision * math.sqrt(count)
     return [(EstimatorPub(circuit, pub.observables, pub.parameter_values, own), size)] * count
 

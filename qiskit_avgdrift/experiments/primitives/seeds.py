@@ -9,7 +9,6 @@ from __future__ import annotations
 import copy
 import numbers
 import sys
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,6 +22,8 @@ from qiskit.primitives import (
     StatevectorEstimator,
     StatevectorSampler,
 )
+
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 
 # The most shots of empty circuits in one job, which Aer holds in about 300 MB.
 _MAX_IDLE_SHOTS = 30_000_000
@@ -68,10 +69,9 @@ def reseeded(primitive: Any) -> Any:
 def _with_generator(primitive: Any) -> Any:
     """Return a copy whose seed is a generator, which goes on where an integer starts again."""
     if not isinstance(primitive, StatevectorSampler | StatevectorEstimator):
-        warnings.warn(
+        warn_user(
             f"{type(primitive).__name__} has a seed that cannot be varied. If its jobs or circuits "
-            "each start from it, error bars are too small: give it no seed",
-            stacklevel=4,
+            "each start from it, error bars are too small: give it no seed"
         )
         return primitive
     # The copy keeps what a subclass adds.
@@ -145,13 +145,12 @@ class _Skipping:
         first, second = (self._sampler.run([coin], shots=64).result()[0] for _ in range(2))
         return first.join_data() == second.join_data()
 
-    def run(self, pubs: Sequence[Any], *, shots: int) -> _Finished:
+    def run(self, pubs: Sequence[Any], *, shots: int | None = None) -> _Finished:
         skipped = self._used if self._used and self._is_seeded else 0
-        if skipped * shots > _MAX_IDLE_SHOTS:
-            warnings.warn(
+        if skipped * (shots or self._sampler.default_shots) > _MAX_IDLE_SHOTS:
+            warn_user(
                 "over so many shots, Aer's seeded sampler repeats its random numbers, and error "
-                "bars may be too small: seed a BackendSamplerV2 on an AerSimulator instead",
-                stacklevel=2,
+                "bars may be too small: seed a BackendSamplerV2 on an AerSimulator instead"
             )
             skipped = 0
         self._used = skipped + len(pubs)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from qiskit_avgdrift.experiments.primitives.jobs import sample_in_jobs, split_into_jobs
+from qiskit_avgdrift.experiments.experiment import Experiment
+from qiskit_avgdrift.experiments.primitives.jobs import split_into_jobs
+from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike, Schedule
 from qiskit_avgdrift.support.checks import positive_integer
-from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.synthesis.building import build_circuit
 from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.expected_resources import require_fit
@@ -54,18 +57,45 @@ def around_evolution(
     return circuit
 
 
-def run_tests(
-    circuits: Iterable[QuantumCircuit], count: int, sampler: Any, shots: int, pass_manager: Any
-) -> np.ndarray:
-    """Return the mean outcome, P(0) - P(1), of each of ``count`` tests, run job by job."""
+def pubs_of_tests(
+    circuits: Iterable[QuantumCircuit], shots: int, pass_manager: Any
+) -> Iterator[SamplerPub]:
+    """Yield a PUB of each test. A pass manager, if there is one, gets a job's circuits at once."""
     if pass_manager is not None:
         circuits = (each for job in split_into_jobs(circuits) for each in pass_manager.run(job))
-    means = np.empty(count)
-    with progress("Measuring the signal", count) as advance:
-        for place, bits in enumerate(sample_in_jobs(sampler, circuits, shots)):
-            means[place] = 1 - 2 * bits.slice_bits(0).bitcount().mean()
-            advance(1)
-    return means
+    return (SamplerPub(circuit, None, shots) for circuit in circuits)
+
+
+def mean_outcomes(outcomes: Sequence[Outcome]) -> np.ndarray:
+    """Return P(0) - P(1) of each test."""
+    return np.array([1 - 2 * each.bits.slice_bits(0).bitcount().mean() for each in outcomes])
+
+
+@dataclass
+class HadamardTests(Experiment[np.ndarray]):
+    """Tests that are built as they are sent, and so run once. They give their mean outcomes."""
+
+    circuits: Iterable[QuantumCircuit]
+    count: int
+    shots: int
+    pass_manager: Any
+
+    # Their results never leave the call that runs them.
+    _digest = "hadamard"
+
+    def _pubs(self) -> Iterator[SamplerPub]:
+        return pubs_of_tests(self.circuits, self.shots, self.pass_manager)
+
+    @property
+    def _num_pubs(self) -> int:
+        return self.count
+
+    def _answer(self, outcomes: Sequence[Outcome]) -> np.ndarray:
+        return mean_outcomes(outcomes)
+
+    def summary(self) -> dict[str, int]:
+        """Return the circuits, and the shots of them all."""
+        return {"circuits": self.count, "shots": self.count * self.shots}
 
 
 def require_tests_fit(

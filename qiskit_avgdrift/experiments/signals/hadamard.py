@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,14 +13,16 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.experiments.signals.ancilla import (
     PARTS,
+    HadamardTests,
     around_evolution,
     require_tests_fit,
-    run_tests,
 )
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.given import NoSingleState, as_state
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, one_of, positive_integer
+from qiskit_avgdrift.support.former_names import former_keyword
 from qiskit_avgdrift.synthesis.building import Time
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 
@@ -105,16 +106,17 @@ class Signal:
         cls, times: np.ndarray, means: np.ndarray, num_steps: np.ndarray, shots: int
     ) -> Signal:
         """Average the outcomes ``means[time, part, draw]`` of circuits of ``shots`` shots each."""
-        num_draws = means.shape[2]
-        values, total = means.mean(axis=2), num_draws * shots
+        circuits = means.shape[2]
+        values, total = means.mean(axis=2), circuits * shots
         # A few draws can agree by luck, but the error is never below that of the shots.
         variances = (1 - values**2 + 1 / total) / total
-        if num_draws > 1:
-            variances = np.maximum(variances, means.var(axis=2, ddof=1) / num_draws)
+        if circuits > 1:
+            variances = np.maximum(variances, means.var(axis=2, ddof=1) / circuits)
         real, imag = np.sqrt(variances).T
         return cls(times, values @ [1, 1j], real, imag, num_steps, means.size * shots)
 
 
+@former_keyword("num_draws", "circuits")
 def estimate_signal(
     decomposition: Decomposition,
     times: Sequence[float] | np.ndarray,
@@ -123,7 +125,7 @@ def estimate_signal(
     num_steps: int | None = None,
     signal_error: float | None = None,
     state_prep: QuantumCircuit | None = None,
-    num_draws: int = 16,
+    circuits: int = 16,
     shots: int = 256,
     sampling: SamplingLike = "iid",
     pass_manager: Any = None,
@@ -142,7 +144,7 @@ def estimate_signal(
         num_steps: The steps at every time.
         signal_error: Or a target that sets them at each; 0.01 if neither is given.
         state_prep: A circuit that prepares the state; all zeros without one.
-        num_draws: The fresh circuits for each time and part, at least 2.
+        circuits: The random circuits for each time and part, at least 2. ``num_draws`` is the same.
         shots: The shots of each circuit.
         sampling: As in :meth:`Decomposition.circuit`.
         pass_manager: Turns the circuits into a backend's, where the sampler needs that.
@@ -157,20 +159,20 @@ def estimate_signal(
         >>> from qiskit.primitives import StatevectorSampler
         >>> from qiskit.quantum_info import SparsePauliOp
         >>> groups = Decomposition.from_groups([SparsePauliOp("Z")])
-        >>> estimate_signal(groups, [np.pi], StatevectorSampler(), num_draws=2).values.real
+        >>> estimate_signal(groups, [np.pi], StatevectorSampler(), circuits=2).values.real
         array([-1.])
     """
     times = np.array([finite_number("each time", time) for time in np.ravel(times)])
     if num_steps is not None and signal_error is not None:
         raise ValueError("give only one of num_steps and signal_error")
-    request = Tests(decomposition, state_prep, sampling, shots)
+    tests = Tests(decomposition, state_prep, sampling, shots)
     if num_steps is None:
         target = _DEFAULT_SIGNAL_ERROR if signal_error is None else signal_error
-        series = request.series(times, target, num_draws)
+        series = tests.series(times, target, circuits)
     else:
         steps = [positive_integer("num_steps", num_steps)] * len(times)
-        series = Series(times, steps, _checked_draws(num_draws))
-    return request.measure([series], sampler, pass_manager, seed, max_gates)[0]
+        series = Series(times, steps, _checked_circuits(circuits))
+    return tests.measure([series], sampler, pass_manager, seed, max_gates)[0]
 
 
 class Series(NamedTuple):
@@ -178,13 +180,15 @@ class Series(NamedTuple):
 
     times: np.ndarray
     steps: list[int]
-    num_draws: int
+    circuits: int
 
 
-def _checked_draws(num_draws: int) -> int:
-    if positive_integer("num_draws", num_draws) < 2:
-        raise ValueError("num_draws must be at least 2, for the error bar to cover the draws")
-    return int(num_draws)
+def _checked_circuits(circuits: int) -> int:
+    if positive_integer("circuits", circuits) < 2:
+        raise ValueError(
+            "circuits (num_draws) must be at least 2, for the error bar to cover their scatter"
+        )
+    return int(circuits)
 
 
 class Tests:
@@ -209,36 +213,36 @@ class Tests:
         except (NoSingleState, MemoryError) as error:
             # A device can prepare states that no statevector holds.
             message = f"errors are predicted for {decomposition.inputs} inputs, since {error}"
-            warnings.warn(message, stacklevel=3)
+            warn_user(message)
         else:
             self.decomposition = decomposition.for_state(state)
 
-    def series(self, times: np.ndarray, signal_error: float, num_draws: int) -> Series:
+    def series(self, times: np.ndarray, signal_error: float, circuits: int) -> Series:
         """Return the series that meets a target at each time."""
         steps = [
             self.decomposition.steps_for(time, signal_error=signal_error, sampling=self._sampling)
             for time in times
         ]
-        return Series(times, steps, _checked_draws(num_draws))
+        return Series(times, steps, _checked_circuits(circuits))
 
     def measure(
         self, series: Sequence[Series], sampler: Any, pass_manager: Any, seed: Seed, max_gates: int
     ) -> list[Signal]:
         """Return the signal of each series; raise before any job if they are over the limit."""
         groups, rng, signals = self.decomposition, generator(seed), []
-        steps = [count for each in series for count in each.steps * (2 * each.num_draws)]
+        steps = [count for each in series for count in each.steps * (2 * each.circuits)]
         require_tests_fit(groups, self._sampling, steps, max_gates)
         sampler = reseeded(sampler)
         options: dict[str, Any] = {"sampling": self._sampling, "max_gates": max_gates}
-        for times, counts, num_draws in series:
-            circuits = (
+        for times, counts, circuits in series:
+            built = (
                 hadamard_test(groups, time, count, part, self._state_prep, rng, **options)
                 for time, count in zip(times, counts, strict=True)
                 for part in PARTS
-                for _ in range(num_draws)
+                for _ in range(circuits)
             )
-            shape = (len(times), len(PARTS), num_draws)
-            means = run_tests(circuits, math.prod(shape), sampler, self._shots, pass_manager)
+            shape = (len(times), len(PARTS), circuits)
+            means = HadamardTests(built, math.prod(shape), self._shots, pass_manager).run(sampler)
             signal = Signal.from_means(times, means.reshape(shape), np.array(counts), self._shots)
             signals.append(signal)
         return signals

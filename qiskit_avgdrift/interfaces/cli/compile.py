@@ -23,7 +23,9 @@ _PLANNED_FLAGS = ("steps", "grouping", "weights", "sampling")
 @click.option("--plan", "use_plan", is_flag=True, help="Let the planner choose the method.")
 @flags.fit
 @click.option("-o", "--output", type=click.Path(), help="A .qasm (OpenQASM 3) or .qpy file.")
-@click.option("--count", type=flags.COUNT, default=1, help="Independent circuits to draw.")
+@click.option(
+    "--circuits", "--count", type=flags.COUNT, default=1, help="Independent circuits to draw."
+)
 @flags.seed
 @flags.device
 @click.option("--optimization-level", type=click.IntRange(0, 3), default=2, help="For a device.")
@@ -36,7 +38,7 @@ def compile_command(output: str | None, **given: Any) -> None:
     """Draw circuits (for infidelity 0.01), and compare them with term-by-term qDRIFT."""
     given["use_plan"] |= given["fit"]
     _check_flags(given)
-    count, seed, limit = given["count"], given["seed"], given["max_gates"]
+    count, seed, limit = given["circuits"], given["seed"], given["max_gates"]
     paths = [] if output is None else output_paths(output, count)
     job = flags.Job(given)
     transpiler = None

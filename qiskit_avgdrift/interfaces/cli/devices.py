@@ -5,7 +5,8 @@ import re
 from typing import Any
 
 import click
-from qiskit.transpiler import CouplingMap
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.transpiler import CouplingMap, Target
 
 from qiskit_avgdrift.hamiltonians import grid
 from qiskit_avgdrift.support.extras import require
@@ -26,6 +27,17 @@ def read_device(flags: dict[str, Any]) -> dict[str, Any]:
         return {}
     gates = (basis or _DEFAULT_BASIS).lower().replace(",", " ").split()
     return {"basis_gates": gates, "coupling_map": coupling and _coupling_map(coupling)}
+
+
+def as_backend(device: dict[str, Any], num_qubits: int) -> Target:
+    """Return the target of :func:`read_device`; of so many qubits, if nothing gives its width."""
+    if "target" in device:
+        return device["target"]
+    coupling = device["coupling_map"]
+    gates = list(dict.fromkeys([*device["basis_gates"], "measure"]))
+    if unknown := sorted(set(gates).difference(get_standard_gate_name_mapping())):
+        raise ValueError(f"unknown gate {unknown[0]!r} in --basis-gates")
+    return Target.from_configuration(gates, coupling.size() if coupling else num_qubits, coupling)
 
 
 def read_backend(name: str) -> Any:

@@ -9,7 +9,7 @@ import click
 
 from qiskit_avgdrift.experiments.energies.ground import DEFAULT_ROUNDS
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_PRECISION, DEFAULT_SHOTS, PROTOCOLS
-from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli import devices, flags
 from qiskit_avgdrift.interfaces.cli.output import check_picture, report, save_picture
 from qiskit_avgdrift.interfaces.cli.primitives import sampler_for
 from qiskit_avgdrift.interfaces.energies import PLANNER_OPTIONS, ground_energy
@@ -70,7 +70,7 @@ def experiment_command(function: Callable[..., Any]) -> click.Command:
     """Make a command that searches for its state, and whose precision sets the time."""
     for option in reversed(_AIM):
         function = option(function)
-    command = click.command()(flags.hamiltonian(function))
+    command = click.command()(flags.hamiltonian(flags.device(function)))
     state = click.Option(
         ["--state"],
         help="The state to start from: hartree_fock, or a label such as 0011. If not given, the "
@@ -100,6 +100,10 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     # The planner chooses these unless they were typed.
     free = [name for name in ("shift", "orbitals") if not flags.given(name)]
     settings = {name: getattr(job.settings, name) for name in PLANNER_OPTIONS if name not in free}
+    if job.device:
+        settings["backend"] = devices.as_backend(job.device, job.terms.num_qubits + 1)
+        if not flags.given("cost"):
+            del settings["cost"]
     if given["state"] is None and isinstance(settings["state"], str):
         settings["state"] = None
     aim = ("protocol", "precision", "stderr", "overlap", "ancillas", "shots")
@@ -113,7 +117,6 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     default="native",
     help="Draw shots from each circuit's exact outcome, or run the built circuits on Aer.",
 )
-@click.option("--backend", help="Run on a fake backend, such as fake_manila, or on ibm_NAME.")
 @click.option("--max-rounds", type=flags.COUNT, default=DEFAULT_ROUNDS, help="The most rounds.")
 @click.option(
     "--max-gates",
@@ -127,12 +130,15 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     help="Plot the signal and its spectrum to a .png, .pdf or .svg file.",
 )
 @flags.seed
-def energy(engine: str, backend: str | None, plot: Path | None, **given: Any) -> None:
-    """Find the ground energy, by Hadamard tests on planned circuits."""
+def energy(engine: str, plot: Path | None, **given: Any) -> None:
+    """Find the ground energy, by Hadamard tests on planned circuits.
+
+    With --backend they run on that device. The other device flags only shape them.
+    """
     check_picture(plot)
     running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}
-    running |= sampler_for(engine, backend, given["seed"])
-    found = ground_energy(**experiment_arguments(given), **running)
+    sampler = sampler_for(engine, given["backend"], given["seed"])
+    found = ground_energy(**experiment_arguments(given), sampler=sampler, **running)
     # In any unit, the digits reach past the error.
     decimals = max(6, 1 - math.floor(math.log10(found.stderr or 1.0)))
     rows = [

@@ -11,7 +11,6 @@ from qiskit_avgdrift.interfaces.cli import flags
 from qiskit_avgdrift.interfaces.cli.devices import read_backend
 from qiskit_avgdrift.interfaces.cli.fake_estimator import FakeEstimator
 from qiskit_avgdrift.support.extras import require
-from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
 
 # Qiskit's own simulator is quick enough up to the first width, and Aer's statevector the second.
 _PLAIN_QUBITS, _STATEVECTOR_QUBITS = 12, 26
@@ -46,19 +45,16 @@ def _wide_options(dropped: float) -> dict[str, Any]:
     return options | {"matrix_product_state_truncation_threshold": dropped}
 
 
-def sampler_for(engine: str, backend: str | None, seed: int | None) -> dict[str, Any]:
-    """Return the ``sampler`` and any ``pass_manager`` of an engine or a backend, as keywords."""
+def sampler_for(engine: str, backend: str | None, seed: int | None) -> Any:
+    """Return the sampler of an engine or a backend; None for the native engine."""
     if backend is None:
-        return {"sampler": _aer_sampler(None, seed) if engine == "aer" else None}
+        return _aer_sampler(None, seed) if engine == "aer" else None
     if flags.given("engine"):
         raise click.UsageError("give either --engine or --backend")
     device = read_backend(backend)
     if backend.startswith("ibm_"):
-        sampler = require("qiskit_ibm_runtime", "backends").SamplerV2(device)
-    else:
-        sampler = _aer_sampler(device, seed)
-    manager = DeviceTranspiler(1, device, seed_transpiler=seed)
-    return {"sampler": sampler, "pass_manager": manager}
+        return require("qiskit_ibm_runtime", "backends").SamplerV2(device)
+    return _aer_sampler(device, seed)
 
 
 def _aer_sampler(device: Any, seed: int | None) -> BackendSamplerV2:

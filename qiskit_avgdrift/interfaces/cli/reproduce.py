@@ -42,7 +42,13 @@ from qiskit_avgdrift.visualization import plot_reproduction
 )
 @click.option("--realizations", type=flags.COUNT, help="SYK Hamiltonians of each size.")
 @click.option("--states", "num_states", type=flags.COUNT, help="Haar inputs.")
-@click.option("--trajectories", "num_trajectories", type=flags.COUNT, help="Draws for each input.")
+@click.option(
+    "--circuits",
+    "--trajectories",
+    "num_trajectories",
+    type=flags.COUNT,
+    help="Random circuits for each input.",
+)
 @flags.seed
 @flags.scheduler
 def reproduce(quick: bool, output: Path, scheduler: str | None, **changes: Any) -> None:

@@ -24,7 +24,13 @@ _ERRORS = ("infidelity", "signal_error")
 @flags.hamiltonian
 @flags.method
 @click.option("--states", "num_states", type=flags.COUNT, default=10, help="Random inputs.")
-@click.option("--trajectories", type=flags.COUNT, default=100, help="Draws for each input.")
+@click.option(
+    "--circuits",
+    "--trajectories",
+    type=flags.COUNT,
+    default=100,
+    help="Random circuits for each input.",
+)
 @click.option(
     "--inputs", type=click.Choice(NAMED_STATES), help="Measure on these, whatever --state says."
 )
@@ -45,7 +51,7 @@ def simulate(inputs: str | None, seed: int | None, **given: Any) -> None:
             raise click.UsageError(f"--inputs {inputs} needs --electrons for this Hamiltonian")
     shared = {
         "num_states": given["num_states"],
-        "num_trajectories": given["trajectories"],
+        "circuits": given["circuits"],
         "engine": given["engine"],
         "seed": int(generator(None).integers(2**63)) if seed is None else seed,
         "states": inputs,

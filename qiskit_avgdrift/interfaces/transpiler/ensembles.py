@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BitArray, PrimitiveResult
+from qiskit.primitives import BitArray
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from qiskit_avgdrift.experiments.primitives import jobs
+from qiskit_avgdrift.experiments.primitives.outcomes import Outcome, by_circuit, joined, outcomes_of
 from qiskit_avgdrift.experiments.primitives.pubs import (
-    REPEATS,
-    TAG,
     estimator_jobs,
     observables_array,
-    repeated,
-    repeats_for,
-    tags_of,
+    sampler_jobs,
 )
 from qiskit_avgdrift.interfaces.options import Options
 from qiskit_avgdrift.interfaces.transpiler.rewriting import Rewriter
 from qiskit_avgdrift.interfaces.transpiler.streams import Streams
 from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
+from qiskit_avgdrift.support.former_names import former_keyword
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
 
@@ -59,14 +57,11 @@ class Ensemble:
 
         A PUB whose shots no job holds comes several times, and :func:`average` joins them.
         """
-        sets = max(1, SamplerPub.coerce((self.circuits[0], parameter_values)).size)
-        count = repeats_for(positive_integer("shots", shots), jobs.MAX_EXECUTIONS // sets)
-        circuits, shots = self.circuits, -(-shots // count)
-        if count > 1:
-            marked = (repeated(each, place, count) for place, each in enumerate(circuits))
-            circuits = [each for each in marked for _ in range(count)]
-        split = jobs.split_into_jobs(circuits, sets * shots)
-        return [Ensemble(job).sampler_pubs(shots, parameter_values) for job in split]
+        pubs = self.sampler_pubs(positive_integer("shots", shots), parameter_values)
+        return [
+            [(pub.circuit, parameter_values, pub.shots) for pub in job]
+            for job in sampler_jobs(map(SamplerPub.coerce, pubs))
+        ]
 
     def estimator_jobs(
         self, observables: Any, parameter_values: Any = None, precision: float | None = None
@@ -82,10 +77,11 @@ class Ensemble:
         ]
 
 
+@former_keyword("count", "circuits")
 def ensemble(
     circuit: QuantumCircuit,
     backend: Any,
-    count: int,
+    circuits: int,
     *,
     synthesis: AvgDrift | None = None,
     seed: Seed = None,
@@ -94,7 +90,7 @@ def ensemble(
     max_gates: int | None = None,
     **options: Any,
 ) -> Ensemble:
-    """Draw a circuit's evolutions ``count`` times, and transpile each draw for a backend.
+    """Sample a circuit's evolutions several times, and transpile each result for a backend.
 
     All draws are made before any work is spread over processes, so they are independent, and the
     same for any number of processes.
@@ -102,7 +98,7 @@ def ensemble(
     Args:
         circuit: A circuit with ``PauliEvolutionGate`` objects.
         backend: A backend, or None to describe one in ``options``.
-        count: The number of circuits.
+        circuits: The number of circuits. ``count`` is the same.
         synthesis: As in :class:`SynthesizeEvolutions`.
         seed: Fixes the draws and the transpiler's choices, whatever the syntheses' own seeds.
         optimization_level: Qiskit's.
@@ -125,7 +121,7 @@ def ensemble(
         >>> f"{average(result).mean:.1f}"
         '1.8'
     """
-    count, seed = positive_integer("count", count), Options.of({"seed": seed}).seed
+    count, seed = positive_integer("circuits (count)", circuits), Options.of({"seed": seed}).seed
     limit = None if max_gates is None else positive_integer("max_gates", max_gates)
     if seed is not None:
         options.setdefault("seed_transpiler", int(generator(seed).integers(2**31)))
@@ -166,38 +162,28 @@ def average(result: Any) -> Average:
     Raises:
         ValueError: If there are fewer than two PUBs, or a sampler's have several parameter sets.
     """
-    result = [
-        pub for each in result for pub in (each if isinstance(each, PrimitiveResult) else [each])
-    ]
-    draws = _by_circuit(result)
-    if len(draws) < 2:
+    outcomes = [joined(each) for each in by_circuit(outcomes_of(result))]
+    if len(outcomes) < 2:
         raise ValueError("an error bar needs the results of at least two circuits")
-    if not any(isinstance(field, BitArray) for field in result[0].data.values()):
-        values = np.array([np.mean([pub.data.evs for pub in own], axis=0) for own in draws])
-        return Average(*_mean_and_error(values))
-    if result[0].data.shape:
+    return average_of(outcomes)
+
+
+def average_of(outcomes: Sequence[Outcome]) -> Average:
+    """Average the outcomes of independent circuits. One alone has only the error of its shots."""
+    first, is_alone = outcomes[0], len(outcomes) == 1
+    if not isinstance(first.data, BitArray):
+        mean, error = _mean_and_error(np.array([each.means for each in outcomes]))
+        return Average(mean, first.errors.copy()[()] if is_alone else error)
+    if first.bits.shape:
         raise ValueError("cannot average a sampler's result over several sets of parameter values")
-    counts = [
-        BitArray.concatenate_shots([pub.join_data() for pub in own]).get_counts() for own in draws
-    ]
-    outcomes = sorted(set().union(*counts))
-    table = np.array([[each.get(outcome, 0) for outcome in outcomes] for each in counts])
+    counts = [each.bits.get_counts() for each in outcomes]
+    strings = sorted(set().union(*counts))
+    table = np.array([[each.get(string, 0) for string in strings] for each in counts])
     means, errors = _mean_and_error(table / table.sum(axis=1, keepdims=True))
-    return Average(*(dict(zip(outcomes, part.tolist(), strict=True)) for part in (means, errors)))
-
-
-def _by_circuit(results: list[Any]) -> list[list[Any]]:
-    """Return the results of each circuit. Repeats of one are no further draws."""
-    groups, latest = list[list[Any]](), dict[Any, list[Any]]()
-    for result in results:
-        tags = tags_of(result)
-        own = latest.get(key := (tags.get(TAG), tags.get(REPEATS)), [])
-        if not 0 < len(own) < tags.get(REPEATS, 1):
-            groups.append(own := [])
-            latest[key] = own
-        own.append(result)
-    return groups
+    if is_alone:
+        errors = np.sqrt(means * (1 - means) / first.bits.num_shots)
+    return Average(*(dict(zip(strings, part.tolist(), strict=True)) for part in (means, errors)))
 
 
 def _mean_and_error(values: np.ndarray) -> tuple[Any, Any]:
-    return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return values.mean(axis=0), values.std(axis=0) / np.sqrt(max(1, len(values) - 1))

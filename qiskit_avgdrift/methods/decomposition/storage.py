@@ -59,6 +59,14 @@ class Contents(NamedTuple):
 
 def write(path: PathLike, contents: Contents) -> None:
     """Write the file, whole or not at all."""
+    header, arrays = packed(contents)
+    arrays[HEADER] = np.array(json.dumps(header))
+    with atomic_write(path) as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def packed(contents: Contents) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Return the header and the arrays of a file, which :func:`unpacked` takes."""
     steps, probabilities, grouping, inputs = contents
     blocks, (settings, arrays) = steps.blocks, steps.saved()
     header = {
@@ -85,9 +93,7 @@ def write(path: PathLike, contents: Contents) -> None:
     if inputs.state is not None:
         arrays["state"] = inputs.state.amplitudes
     arrays = {name: array for name, array in arrays.items() if array is not None}
-    arrays[HEADER] = np.array(json.dumps(header | {"digest": _digest(header, arrays)}))
-    with atomic_write(path) as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
+    return header | {"digest": _digest(header, arrays)}, arrays
 
 
 def is_decomposition(path: PathLike) -> bool:
@@ -107,7 +113,7 @@ def read(path: PathLike) -> Contents:
     try:
         header = json.loads(str(arrays.pop(HEADER)))
         if header["version"] in range(1, FORMAT_VERSION + 1):
-            return _contents(header, arrays)
+            return unpacked(header, arrays)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise ValueError(f"{path} is a damaged decomposition ({error})") from error
     raise ValueError(
@@ -116,7 +122,8 @@ def read(path: PathLike) -> Contents:
     )
 
 
-def _contents(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Contents:
+def unpacked(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Contents:
+    """Undo :func:`packed`, with the checks that compiled kernels rely on."""
     width, digest = header["num_qubits"], header.pop("digest", None)
     require(type(width) is int and width >= 0 and isinstance(header["grouping"], str), "settings")
 

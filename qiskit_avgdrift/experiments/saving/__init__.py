@@ -1,0 +1,1 @@
+"""Experiments as files of plain data."""
