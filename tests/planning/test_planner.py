@@ -8,12 +8,18 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.transpiler.passes import HLSConfig
 
-from qiskit_avgdrift import AvgDrift, estimate_errors, plan
+from qiskit_avgdrift import (
+    AvgDrift,
+    Evidence,
+    as_pauli_sum,
+    clear_cache,
+    estimate_errors,
+    group_hamiltonian,
+    plan,
+)
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
-from qiskit_avgdrift.methods.decomposition.choice import decompose
-from qiskit_avgdrift.operators.pauli import as_pauli_sum
-from qiskit_avgdrift.planning import search as contest
-from qiskit_avgdrift.support.caches import clear_cache
+from qiskit_avgdrift.interfaces.grouping import decomposition_of
+from qiskit_avgdrift.planning import search
 from tests.helpers import (
     cached_molecule,
     evolution_circuit,
@@ -24,6 +30,11 @@ from tests.helpers import (
 )
 
 BASIS = ["h", "s", "sdg", "cx", "rz"]
+COUNTED = {
+    "rz_depth": rz_depth,
+    "rz_count": lambda circuit: circuit.count_ops()["rz"],
+    "two_qubit": lambda circuit: circuit.count_ops()["cx"],
+}
 
 
 def measured(candidate, time, steps=None):
@@ -44,8 +55,14 @@ def measured(candidate, time, steps=None):
 def test_the_plan_meets_its_target_and_nothing_is_much_cheaper(operator, time, cost):
     result = plan(operator, time, infidelity=2e-3, cost=cost)
     assert measured(result.best, time) <= 1.2 * 2e-3
-    costs = [each.cost for each in result.candidates]
-    assert costs == sorted(costs)
+    gate = PauliEvolutionGate(operator, time)
+    circuits = [result.synthesis.synthesize(gate, seed=seed) for seed in range(4)]
+    assert np.mean([*map(COUNTED[cost], circuits)]) == pytest.approx(result.best.cost, rel=0.1)
+    # These costs owe nothing to the plan, which lists only the methods that it found no cheaper.
+    for sampling in ("iid", "systematic", "trotter1", "trotter2", "trotter4"):
+        groups = group_hamiltonian(operator, cost=cost, sampling=sampling)
+        steps = groups.steps_for(time, infidelity=2e-3, sampling=sampling)
+        assert result.best.cost <= 1.05 * getattr(groups.resources(steps, sampling), cost)
     for candidate in result.candidates:
         steps = int(candidate.num_steps * result.best.cost / 1.5 / candidate.cost)
         assert steps < 1 or measured(candidate, time, steps) > 2e-3
@@ -83,7 +100,9 @@ def test_each_synthesis_rebuilds_the_decomposition_that_was_judged():
     assert result.best.cost == result.best.resources.two_qubit_depth
     clear_cache()
     for each in result.candidates:
-        rebuilt = decompose(as_pauli_sum(operator), AvgDrift(**each.synthesis.settings).options)
+        rebuilt = decomposition_of(
+            as_pauli_sum(operator), AvgDrift(**each.synthesis.settings).options
+        )
         assert not each.synthesis.shift
         assert list(rebuilt.groups) == list(each.decomposition.groups)
         assert np.array_equal(rebuilt.probabilities, each.decomposition.probabilities)
@@ -107,8 +126,8 @@ def test_terms_that_all_commute_take_one_exact_step():
 
 def test_a_long_sum_keeps_only_the_groups_that_lead(monkeypatch):
     expected = plan(hubbard(2), 1, 1e-3, simulate=False)
-    monkeypatch.setattr(contest, "HUGE_TERMS", 0)
-    monkeypatch.setattr(contest.gc, "collect", lambda: 0)
+    monkeypatch.setattr(search, "HUGE_TERMS", 0)
+    monkeypatch.setattr(search.gc, "collect", lambda: 0)
     found = plan(hubbard(2), 1, 1e-3, simulate=False)
     assert (len(found.candidates), found.best.cost) == (
         len(expected.candidates),
@@ -122,6 +141,21 @@ def test_a_long_sum_keeps_only_the_groups_that_lead(monkeypatch):
     gc.collect()
     assert held() is None
     assert baseline.decomposition.steps_for(1, infidelity=1e-3) == baseline.num_steps
+
+
+@pytest.mark.parametrize(
+    ("width", "options", "evidence", "basis"),
+    [
+        (3, {"bounds_only": True}, Evidence.PROVED, "bound"),
+        (3, {"state": "000"}, Evidence.SIMULATED_WHOLE, "simulated estimate"),
+        (40, {}, Evidence.EXTRAPOLATED, "estimate"),
+        (3, {"simulate": False}, Evidence.ANALYTIC, "estimate"),
+    ],
+)
+def test_a_candidate_says_what_its_error_rests_on(width, options, evidence, basis):
+    best = plan(ising(width), 0.5, 1e-3, **options).best
+    assert (best.evidence, best.basis) == (evidence, basis)
+    assert best.is_bound == (evidence is Evidence.PROVED)
 
 
 def test_no_time_makes_no_error():
