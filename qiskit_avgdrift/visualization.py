@@ -123,7 +123,7 @@ def plot_signal(
 def plot_spectrum(result: GroundEnergy) -> Figure:
     """Plot the signal behind a ground energy with its fit, and below it the signal's spectrum.
 
-    The signal is shown turned back by the lowest line's phase, so that this line alone is flat.
+    The signal is shown turned back by the lowest peak's phase, so that this peak alone is flat.
 
     Raises:
         ValueError: If the result is of the phase protocol, whose single shots show no signal.
@@ -131,10 +131,10 @@ def plot_spectrum(result: GroundEnergy) -> Figure:
     if not result.signals:
         raise ValueError("only the spectrum protocol measures a signal to plot")
     figure, (above, below) = new_figure(7.2, 6.0, nrows=2)
-    signal, lines, lowest = result.signals[-1], result.lines, result.energy + result.bias
+    signal, peaks, lowest = result.signals[-1], result.lines, result.energy + result.bias
     times = np.linspace(0, result.max_time, 4000)
     measured = signal.values * np.exp(1j * lowest * signal.times)
-    fitted = lines.signal(times) * np.exp(1j * lowest * times)
+    fitted = peaks.signal(times) * np.exp(1j * lowest * times)
     bars = np.hypot(signal.real_stderr, signal.imag_stderr) / np.sqrt(2)
     for color, (name, part) in enumerate((("real", np.real), ("imaginary", np.imag))):
         above.plot(times, part(fitted), f"C{color}", lw=0.6, alpha=0.5)
@@ -142,12 +142,12 @@ def plot_spectrum(result: GroundEnergy) -> Figure:
     above.set(xlabel="time", ylabel=r"$e^{iE_0t}\,\langle\psi|e^{-iHt}|\psi\rangle$")
     above.legend(title="measured, and the fit", fontsize="small", title_fontsize="small", ncols=2)
 
-    margin = 0.15 * np.ptp(lines.energies) + 30 / result.max_time
-    energies = np.linspace(lines.energies[0] - margin, lines.energies[-1] + margin, 4000)
+    margin = 0.15 * np.ptp(peaks.energies) + 30 / result.max_time
+    energies = np.linspace(peaks.energies[0] - margin, peaks.energies[-1] + margin, 4000)
     heights = periodogram(signal.times, signal.values, energies)
     below.plot(energies, heights, "0.6", lw=0.7, label="Fourier transform")
-    below.plot(lines.energies, lines.weights, "C0o", label="fitted lines")
-    below.vlines(lines.energies, 0, lines.weights, "C0")
+    below.plot(peaks.energies, peaks.weights, "C0o", label="fitted peaks")
+    below.vlines(peaks.energies, 0, peaks.weights, "C0")
     label = f"$E_0$ = {result.energy:.5f} ± {result.stderr:.5f}"
     below.axvline(result.energy, color="C3", ls=":", label=label)
     below.set(xlabel="energy", ylabel="weight in the state")

@@ -50,15 +50,15 @@ def plan_dynamics(
         state: A label with qubit 0 rightmost, a ``Statevector``, a circuit or ``"hartree_fock"``.
             All zeros if not given.
         error: The most by which any one value may be off, before shots and the device's noise.
-        backend: A ``BackendV2`` or ``Target`` to build, price and transpile the circuits for.
+        backend: A ``BackendV2`` or ``Target`` to build, count and transpile the circuits for.
         cost: What the longest circuit should have least of, as in :func:`group_hamiltonian`.
         max_shot_factor: The most by which a multi-product formula may multiply the shots that a
             standard error takes. With 1, none is used.
-        circuits: Where random draws win, the circuits of each time that they are spread over.
+        circuits: Where qDRIFT wins, the circuits of each time that they are spread over.
         args: For drives written as ``f(t, w)``, ``f(t, **kwargs)`` or ``f(t, args)``, as in QuTiP.
         electrons: As in :func:`group_hamiltonian`, like ``spin_order`` and ``effort``.
         fit: Also try gates that are fitted to this state, anew for each time, as in :func:`plan`.
-        seed: Fixes other draws and another routing. The plan is the same on every run.
+        seed: Fixes other random circuits and another routing. The plan is the same on every run.
         max_gates: The limit on the gates of all circuits together.
 
     Raises:

@@ -98,13 +98,13 @@ def ground_energy(
     r"""Find the ground energy, by Hadamard tests on the circuits that the planner picks.
 
     The ``"spectrum"`` protocol measures the signal :math:`\sum_k w_k e^{-i E_k t}` at two step
-    lengths, up to a time of 0.5 over the precision. Its lines are fitted, and the lowest is
+    lengths, up to a time of 0.5 over the precision. Its peaks are fitted, and the lowest is
     extrapolated to steps of no length. Where it is unresolved, weak or badly biased, the experiment
-    is run again with more time, shots or steps; a doubt that outlasts the rounds is given as a
+    is run again with more time, shots or steps; a fault that outlasts the rounds is given as a
     warning. So is an energy above that of any state that a classical search of the sector finds.
 
     The ``"phase"`` protocol takes single shots at times that double, for far fewer gates in all. It
-    relies on the ``overlap``, and gives a doubt where the shots contradict it.
+    relies on the ``overlap``, and warns where the shots contradict it.
 
     Args:
         hamiltonian: As in :func:`group_hamiltonian`, like ``electrons``, ``spin_order``, ``cost``
@@ -127,17 +127,17 @@ def ground_energy(
             ``cost`` is then ``"two_qubit"`` unless given, and gates are counted after routing. A
             sampler gets circuits that are transpiled for it.
         pass_manager: Turns the circuits into a backend's, in place of that transpilation.
-        shots: About the shots of a spectrum's first round. Four times as many see a line half as
+        shots: About the shots of a spectrum's first round. Four times as many see a peak half as
             strong. By default 20,000, or ``5000 / overlap**2`` if that is more.
         max_rounds: The most times that a spectrum is measured from one state.
-        seed: Fixes the times and the draws, and the native engine's shots.
+        seed: Fixes the times, the random circuits and the native engine's shots.
         max_gates: With a sampler, the limit on the gates of all circuits together.
         shift: As in :func:`plan`, like ``orbitals``.
 
     Raises:
         TypeError: If an option is unknown.
         ValueError: If an argument is invalid, or the first round is over a limit.
-        RuntimeError: If no line stands out of the noise, or no state found has the overlap.
+        RuntimeError: If no peak stands out of the noise, or no state found has the overlap.
 
     Examples:
         >>> from qiskit.quantum_info import SparsePauliOp

@@ -45,7 +45,7 @@ def group_hamiltonian(
         routing: ``"own"`` swaps, or ``"qiskit"`` for those of its router; by default the cheaper.
         sampling: How the groups will be applied. Under a two-qubit cost, a product formula gets
             groups of its own.
-        state: The input on which errors are judged: ``"haar"`` for the average over all,
+        state: The input on which errors are estimated: ``"haar"`` for the average over all,
             ``"hartree_fock"``, a ``Statevector`` or its label with qubit 0 rightmost, or a circuit
             that prepares it. The circuit approximates the evolution of other inputs too, but may
             miss the target there.

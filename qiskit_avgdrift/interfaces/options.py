@@ -226,7 +226,7 @@ class Options:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Cost):
-        return {name: price for name, price in value._asdict().items() if price}
+        return {name: weight for name, weight in value._asdict().items() if weight}
     if isinstance(value, PlannedFor):
         return [each for each in value if each is not None]
     if isinstance(value, Hybrid):

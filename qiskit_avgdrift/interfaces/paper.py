@@ -60,8 +60,8 @@ def reproduce(path: PathLike, setting: Setting, client: Any = None) -> list[dict
         require("pyscf", "chem")
     if "FeMoco" in setting.molecules:
         femoco_path()
-    draws = range(setting.seed, setting.seed + setting.realizations)
-    tasks = [f"syk:{size}:seed={draw}" for size in setting.syk_sizes for draw in draws]
+    seeds = range(setting.seed, setting.seed + setting.realizations)
+    tasks = [f"syk:{size}:seed={seed}" for size in setting.syk_sizes for seed in seeds]
     function = functools.partial(_row, setting, None if client is None else 1)
     settings = dataclasses.asdict(setting)
     return sweep(function, [*tasks, *setting.molecules], path, settings=settings, client=client)

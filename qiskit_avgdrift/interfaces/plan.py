@@ -144,6 +144,7 @@ def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidat
         "evidence": choice.estimate.evidence,
     }
     if choice.held is not None:
+        figures["is_random"] = bool(choice.held.is_random)
         return Candidate(decomposition=Decomposition.of(choice.held.fragments), **figures)
     return without_groups(figures, partial(decomposition_of, problem.hamiltonian, options))
 

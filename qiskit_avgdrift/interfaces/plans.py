@@ -40,7 +40,7 @@ from qiskit_avgdrift.synthesis.program import Resources
 
 #: The random circuits that a plan's PUBs are spread over.
 DEFAULT_CIRCUITS = 32
-_FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidence")
+_FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidence", "is_random")
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,15 @@ class Candidate:
         synthesis: The method, for a ``PauliEvolutionGate``. On a gate of another Hamiltonian or
             time, or with controls, it finds its steps again to meet the same target.
         decomposition: Its groups.
-        num_steps: Its draws, or repetitions of a product formula.
+        num_steps: Its qDRIFT samples, or repetitions of a product formula.
         resources: Its estimated depths and counts of Rz and two-qubit gates.
-        cost: Their price.
+        cost: What those cost.
         error: Its predicted error, of the kind that the target names.
         basis: What that figure is: a proved ``"bound"``; a ``"simulated estimate"``, from these
-            very circuits; or an ``"estimate"``, from algebra or a smaller simulation.
+            very circuits; or an ``"estimate"``, from commutators or a smaller simulation.
         request: The problem that it was made for.
         evidence: What the error rests on, in more detail than ``basis``.
+        is_random: Whether its circuits differ; None if that is left to its sampling to say.
     """
 
     name: str
@@ -72,6 +73,7 @@ class Candidate:
     basis: str
     request: Problem | None = field(default=None, repr=False, compare=False)
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
+    is_random: bool | None = field(default=None, repr=False, compare=False)
 
     without_groups = former_member()
     __setstate__ = former_member()
@@ -92,14 +94,9 @@ class Candidate:
 
     @property
     def _is_random(self) -> bool:
-        is_sampled = self.decomposition.scheduler.split(self.synthesis.sampling).is_random
-        return self._has_own_family or (is_sampled and self.decomposition.num_groups > 1)
-
-    @property
-    def _has_own_family(self) -> bool:
-        """Whether the method is more than its groups and sampling, so its family must make it."""
-        planned = self.synthesis.options.planned_for
-        return planned is not None and planned.family is not None
+        if self.is_random is not None:
+            return self.is_random
+        return self.decomposition._formula(self.synthesis.sampling).is_random
 
     def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
         """Return circuits of the evolution on the Hamiltonian's qubits, with no state prepared.
@@ -115,7 +112,8 @@ class Candidate:
         """
         problem, options = self._problem, self.synthesis.options
         rng = generator(options.seed if seed is None else seed)
-        if self._has_own_family:
+        if options.planned_for and options.planned_for.family:
+            # The method is more than its groups and sampling, so its family must make it.
             gate = PauliEvolutionGate(problem.hamiltonian.to_sparse_pauli_op(), problem.time)
             places = range(positive_integer("count", count))
             return [self.synthesis.synthesize(gate, seed=rng) for _ in places]

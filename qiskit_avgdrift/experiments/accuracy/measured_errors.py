@@ -95,7 +95,7 @@ def estimate_errors(
             same.
         sampling: How to draw.
         engine: ``"native"`` applies the groups directly; ``"aer"`` runs their circuits.
-        seed: Fixes the inputs and the draws.
+        seed: Fixes the inputs and the random circuits.
         states: By default, the inputs that the decomposition was made for. Or ``"haar"``;
             ``"hartree_fock"``; ``"fixed_number"``, for random states of one particle number; or
             labels, vectors, ``Statevector`` objects or circuits, one or a list. All must lie in
@@ -103,7 +103,7 @@ def estimate_errors(
         electrons: For the two named kinds that need it, as in :func:`hartree_fock_state`; by
             default the decomposition's.
         spin_order: As in :func:`hartree_fock_state`; by default the decomposition's.
-        mean_signal: ``"exact"`` averages the one-step operator, which takes independent draws and
+        mean_signal: ``"exact"`` averages the one-step operator, which takes independent samples and
             the native engine; ``"sampled"`` averages the trajectories; ``"auto"`` is exact where
             that is possible and cheaper than the trajectories.
         threads: The threads to use, by default one for each processor.

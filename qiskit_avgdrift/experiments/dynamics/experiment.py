@@ -254,7 +254,7 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
             weights, means, errors = np.transpose(rows)
             spread = np.linalg.norm(weights * errors)
             if self._moments[time].is_drawn and len(rows) > 1:
-                # The scatter of the draws has that of their shots in it already.
+                # The scatter of the random circuits has that of their shots in it already.
                 spread = max(spread, means.std(ddof=1) / math.sqrt(len(rows)))
             values[row_of[time], number] += weights @ means
             stderr[row_of[time], number] = spread

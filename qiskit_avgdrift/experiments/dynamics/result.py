@@ -25,7 +25,7 @@ class DynamicsResult:
         times: The times, as they were given.
         names: The name of each observable.
         values: A row for each time, and a column for each observable.
-        stderr: Their standard errors, from shots and from the scatter of any draws.
+        stderr: Their standard errors, from shots and from the scatter of any random circuits.
         error: The most by which the circuits were planned to be off, which comes on top.
     """
 

@@ -57,7 +57,7 @@ class MethodCost:
         total: The gates of all shots together.
         toffolis: Under that cost, the count; then those of the same circuits with fewer ancillas.
         by_state: For the phase protocol without simulation, each plausible ground state, and the
-            total cost if the draws were planned for it alone. All other figures are for the worst.
+            total cost if qDRIFT were planned for it alone. All other figures are for the worst.
     """
 
     method: str
@@ -72,7 +72,7 @@ class MethodCost:
 
     @classmethod
     def of(cls, scans: tuple[Scan, Scan]) -> MethodCost:
-        """Price the circuits of one round."""
+        """Return the cost of the circuits of one round."""
         total, fine = np.zeros(len(Gates._fields)), scans[1]
         for scan in scans:
             each = [_gates(scan, multiple) for multiple in scan.multiples.tolist()]
@@ -89,10 +89,9 @@ class MethodCost:
 
     @classmethod
     def of_recipe(
-        cls, recipe: PhaseDesign, is_toffoli: bool, cost: CostLike = "rz_depth"
+        cls, design: PhaseDesign, is_toffoli: bool, cost: CostLike = "rz_depth"
     ) -> MethodCost:
-        """Price the shots of the phase protocol. Unless in Toffoli gates, states get ``cost``."""
-        design = recipe
+        """Count the phase protocol. Unless in Toffoli gates, each state gets ``cost``."""
         rounds, resources = design.rounds, design.resources()
         longest, count = _with_t_gates(*resources), rounds.total_time / rounds.max_time
         total = Gates(*(count * each for each in longest))
@@ -163,9 +162,9 @@ class EnergyCost:
         paper: The cost with the paper's packets, drawn independently.
         best: The cost with the planner's choice.
         protocol: The protocol.
-        state: The state that errors were judged on, in words.
+        state: The state that errors were estimated on, in words.
         overlap: For the phase protocol, the ground state's least weight.
-        independent: For that protocol, the least cost of independent draws alone. They shift no
+        independent: For that protocol, the least cost of independent samples alone. They shift no
             energy, so this figure rests on no estimate of a formula's error.
     """
 

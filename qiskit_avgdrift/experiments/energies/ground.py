@@ -23,10 +23,10 @@ from qiskit_avgdrift.synthesis.program import Resources
 
 #: The most times that the experiment is run.
 DEFAULT_ROUNDS = 5
-# A weaker lowest line suggests that the state may miss the ground state altogether.
+# A weaker lowest peak suggests that the state may miss the ground state altogether.
 _POOR_WEIGHT = 0.15
 _NO_PEAK = (
-    "no line stands out of the noise: the state is spread over too many eigenvectors, or the "
+    "no peak stands out of the noise: the state is spread over too many eigenvectors, or the "
     "circuits are too noisy. Try a better state, or a coarser precision"
 )
 
@@ -37,10 +37,10 @@ class GroundEnergy:
 
     Attributes:
         energy: The energy, with the constant, extrapolated to steps of no length.
-        stderr: Its standard error from shots, draws, other lines and the formula's bias together.
-        bias: How far the finer steps moved the line. It has been taken out of ``energy``.
+        stderr: Its standard error from shots, samples, other peaks and the formula's bias together.
+        bias: How far the finer steps moved the peak. It has been taken out of ``energy``.
         bias_stderr: The part of ``stderr`` that allows for what the extrapolation misses.
-        weight: The share of the state in that line.
+        weight: The share of the state in that peak.
         doubts: Why the energy may be wrong; empty if it passed every check.
         method: The planner's choice.
         max_time: The longest time. Each branch of a circuit evolves for half of it.
@@ -51,11 +51,11 @@ class GroundEnergy:
         rounds: How many times the experiment was run.
         mean: The state's mean energy.
         interval: What all times are multiples of.
-        lines: All fitted lines at the finer steps, without extrapolation.
+        lines: All fitted peaks at the finer steps, without extrapolation.
         signals: The last round's measurements, at the coarser and at the finer steps.
         state: The state that the energy came from, in words.
         protocol: Which one ran. The phase protocol extrapolates nothing, so its ``bias`` is zero
-            and ``bias_stderr`` is all that the formula and close lines may add. It keeps one line,
+            and ``bias_stderr`` is all that the formula and close peaks may add. It keeps one peak,
             and no ``signals``, since each of its circuits has a single shot.
         toffolis: Under that protocol and the cost ``"toffoli"``, the estimate for the shots that
             gave the energy.
@@ -95,14 +95,14 @@ class GroundEnergy:
 
 def phase_result(design: PhaseDesign, mean: float, reading: PhaseReading) -> GroundEnergy:
     """Return the result of the phase protocol, for a state of that mean energy."""
-    (peak, times, doubts), is_toffoli = reading, design.method.strategy.device.cost.is_toffoli
+    (peak, times, warnings), is_toffoli = reading, design.method.strategy.device.cost.is_toffoli
     return GroundEnergy(
         energy=peak.energy,
         stderr=peak.stderr,
         bias=0.0,
         bias_stderr=design.rounds.bias,
         weight=min(1.0, peak.weight),
-        doubts=doubts,
+        doubts=warnings,
         method=design.name,
         max_time=design.rounds.max_time,
         num_steps=design.num_steps,
@@ -122,7 +122,7 @@ def phase_result(design: PhaseDesign, mean: float, reading: PhaseReading) -> Gro
 def run_rounds(
     design: Design, method: Segment, route: Route, max_rounds: int, rng: np.random.Generator
 ) -> GroundEnergy:
-    """Run the experiment until its reading raises no doubt, or the rounds or gates run out."""
+    """Run the experiment until its reading raises no warning, or the rounds or gates run out."""
     done: list[tuple[Scan, Scan]] = []
     last, stopped = None, []
     for _ in range(max_rounds):
@@ -136,14 +136,14 @@ def run_rounds(
             break
         means = [route.means(scan, rng) for scan in scans]
         done.append(scans)
-        doubts = [ReadingWarning("no line stands out", steps=2, shots=3)]
+        warnings = [ReadingWarning("no peak stands out", steps=2, shots=3)]
         if reading := read(design, scans, means):
-            last, doubts = (reading, design, scans, means), reading.doubts
-        if not doubts:
+            last, warnings = (reading, design, scans, means), reading.warnings
+        if not warnings:
             break
-        steps, time, shots = np.max([warning[1:] for warning in doubts], axis=0).tolist()
+        steps, time, shots = np.max([warning[1:] for warning in warnings], axis=0).tolist()
         method, design = method.improved(steps), design._replace(shots=shots * design.shots)
-        # Long steps can split or broaden a line by themselves, so they are mended first.
+        # Long steps can split or broaden a peak by themselves, so they are mended first.
         if steps == 1:
             design = design._replace(num_intervals=time * design.num_intervals)
     if last is None:
@@ -155,7 +155,7 @@ def round_result(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarra
     """Return the result of one round that no other can follow."""
     if (reading := read(design, scans, means)) is None:
         raise NoEnergy(_NO_PEAK)
-    stopped = ["a further round is needed, which only run adds"] if reading.doubts else []
+    stopped = ["a further round is needed, which only run adds"] if reading.warnings else []
     return _result(reading, design, scans, means, list(scans), stopped)
 
 
@@ -167,10 +167,10 @@ def _result(
     all_scans: list[Scan],
     stopped: list[str],
 ) -> GroundEnergy:
-    doubts, fine = [warning.reason for warning in reading.doubts], scans[1]
+    warnings, fine = [warning.reason for warning in reading.warnings], scans[1]
     if reading.weight < _POOR_WEIGHT:
-        doubts.append(
-            f"the lowest line holds only {reading.weight:.0%} of the state, so a lower one may be "
+        warnings.append(
+            f"the lowest peak holds only {reading.weight:.0%} of the state, so a lower one may be "
             "too weak to see"
         )
     method, num_steps = fine.method, int(fine.num_steps[-1])
@@ -180,7 +180,7 @@ def _result(
         bias=reading.bias,
         bias_stderr=reading.bias_stderr,
         weight=reading.weight,
-        doubts=(*doubts, *stopped),
+        doubts=(*warnings, *stopped),
         method=method.name,
         max_time=float(fine.times[-1]),
         num_steps=num_steps,
@@ -190,7 +190,7 @@ def _result(
         rounds=len(all_scans) // 2,
         mean=design.mean,
         interval=design.interval,
-        lines=reading.lines,
+        lines=reading.peaks,
         signals=tuple(
             Signal.from_means(scan.times, each, scan.num_steps, scan.shots)
             for scan, each in zip(scans, means, strict=True)

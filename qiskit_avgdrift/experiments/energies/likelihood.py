@@ -23,11 +23,11 @@ _HARMONICS = 6
 # The grid has so many points in a period of the longest time.
 _OVERSAMPLING = 12
 _MOST_PEAKS = 4
-# A further line counts if noise would show one like it with a chance of about exp(-this).
+# A further peak counts if noise would show one like it with a chance of about exp(-this).
 _EVIDENCE = 7.0
 #: The standard errors by which the shots must contradict the overlap.
 SIGMAS = 3.5
-# Noise passes so many standard errors with a chance of 4e-11: such a line overrules the overlap.
+# Noise passes so many standard errors with a chance of 4e-11: such a peak overrules the overlap.
 _BEYOND_NOISE = 6.5
 
 
@@ -40,12 +40,12 @@ class Shots(NamedTuple):
     outcomes: np.ndarray
 
     def waves(self, energies: np.ndarray) -> np.ndarray:
-        """Return the mean outcomes under a line of full weight, as a row for each energy."""
+        """Return the mean outcomes under a peak of full weight, as a row for each energy."""
         return self.dampings * np.cos(np.multiply.outer(energies, self.times) - self.angles)
 
 
 class Peak(NamedTuple):
-    """A line's energy and weight, each with its standard error from the shots.
+    """A peak's energy and weight, each with its standard error from the shots.
 
     ``passed_over`` is the energy of a lower peak that the overlap ruled out, if there was one.
     """
@@ -58,7 +58,7 @@ class Peak(NamedTuple):
 
 
 def lowest_peak(shots: Shots, overlap: float) -> Peak:
-    """Return the likeliest line of the stated weight, or a lower one that may have that weight."""
+    """Return the likeliest peak of the stated weight, or a lower one that may have that weight."""
     size = next_fast_len(_OVERSAMPLING * int(shots.times.max()))
     grid = 2 * np.pi * np.fft.fftfreq(size)
     energies = grid[[_log_likelihood(shots, min(overlap, _SUREST), size).argmax()]]
@@ -68,7 +68,7 @@ def lowest_peak(shots: Shots, overlap: float) -> Peak:
         if found is None:
             break
         energies, weights = _fitted(shots, np.append(energies, found))
-    # The fit may have left a line with no part to play.
+    # The fit may have left a peak with no part to play.
     errors = np.sqrt(np.diag(np.linalg.pinv((waves := shots.waves(energies)) @ waves.T)))
     places = np.flatnonzero((weights > 3 * errors) | (weights == weights.max()))
     places = places[energies[places].argsort()]
@@ -86,9 +86,9 @@ def lowest_peak(shots: Shots, overlap: float) -> Peak:
 
 
 def _ruled_out(overlap: float, weights: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Say which weak lines fit far worse than another as the one that holds the overlap.
+    """Say which weak peaks fit far worse than another as the one that holds the overlap.
 
-    Noise far from the true line is rare, but one such reading spoils the mean squared error.
+    Noise far from the true peak is rare, but one such reading spoils the mean squared error.
     """
     least, is_own = TOLERANCE * overlap, np.eye(len(weights), dtype=bool)
     misses = np.where(is_own, least - weights, weights - (1 - least))
@@ -105,7 +105,7 @@ def _cosine_sum(shots: Shots, coeffs: np.ndarray, harmonics: np.ndarray, size: i
 
 
 def _log_likelihood(shots: Shots, weight: float, size: int) -> np.ndarray:
-    """Return the log-likelihood of one line on the grid, up to a constant."""
+    """Return the log-likelihood of one peak on the grid, up to a constant."""
     contrasts, harmonics = weight * shots.dampings * shots.outcomes, np.arange(1, _HARMONICS + 1)
     ratios = -contrasts / (1 + np.sqrt(1 - contrasts**2))
     return _cosine_sum(
@@ -120,11 +120,11 @@ def _weights(shots: Shots, energies: np.ndarray) -> np.ndarray:
 def _further_peak(
     shots: Shots, energies: np.ndarray, weights: np.ndarray, grid: np.ndarray
 ) -> float | None:
-    """Return the energy at which the residual shows a line most clearly, if it does."""
+    """Return the energy at which the residual shows a peak most clearly, if it does."""
     residual, squares = shots.outcomes - weights @ shots.waves(energies), shots.dampings**2
     sums = _cosine_sum(shots, shots.dampings * residual, np.array([1]), len(grid))
     norms = (squares.sum() + _cosine_sum(shots, squares, np.array([2]), len(grid))) / 2
-    # The further from the first line, the more places there are for noise to look like one.
+    # The further from the first peak, the more places there are for noise to look like one.
     cells = np.abs(grid[:, None] - energies) * shots.times.max() / np.pi
     scores = np.maximum(sums, 0) ** 2 / (2 * norms + 1e-9) - np.log1p(cells[:, 0])
     scores[cells.min(axis=1) < 1] = 0

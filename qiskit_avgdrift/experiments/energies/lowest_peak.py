@@ -1,4 +1,4 @@
-"""Reading the lowest energy from two scans, and judging whether to trust it."""
+"""Reading the lowest energy from two scans, and deciding whether to trust it."""
 
 from __future__ import annotations
 
@@ -13,20 +13,20 @@ from qiskit_avgdrift.experiments.energies.scans import Scan
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
 from qiskit_avgdrift.experiments.energies.task import MARGIN
 
-# The chance that noise passes for the lowest line.
+# The chance that noise passes for the lowest peak.
 _FALSE_GROUND = 1e-5
-# A weaker line may have folded in from beyond the band.
+# A weaker peak may have folded in from beyond the band.
 _LEAST_WEIGHT = 0.036
-# The share of the extrapolation that is counted as its own error: for a formula, and with draws.
+# The share of the extrapolation that is counted as its own error: for a formula, and with samples.
 _FORMULA_UNCERTAINTY, _RANDOM_UNCERTAINTY = 0.2, 0.4
-# Evenly spread draws move a line about as much as they damp it, by no one power of the step length.
+# Systematic samples move a peak about as much as they damp it, by no one power of the step length.
 _SHIFT_PER_DAMPING = 0.75
 # A step that outlasts an excitation's period, as that of a core electron, can resonate with it. The
 # shift is then erratic in the step length; at planned steps, about this share of the precision.
 _RESONANCE = 1 / 12
 # The share of the allowed standard error that the bias may take.
 _BIAS_SHARE = 0.7
-# Past this damping times the longest time, little of the line is left to measure.
+# Past this damping times the longest time, little of the peak is left to measure.
 _MOST_DAMPING = 0.8
 _MOST_GROWTH = 8
 
@@ -41,15 +41,15 @@ class ReadingWarning(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """The lowest line, extrapolated to steps of no length. :class:`GroundEnergy` explains each."""
+    """The lowest peak, extrapolated to steps of no length. :class:`GroundEnergy` explains each."""
 
     energy: float
     noise: float
     bias: float
     bias_stderr: float
     weight: float
-    lines: Lines
-    doubts: list[ReadingWarning]
+    peaks: Lines
+    warnings: list[ReadingWarning]
 
     @property
     def stderr(self) -> float:
@@ -63,40 +63,40 @@ def _fit(design: Design, scan: Scan, means: np.ndarray) -> SpectrumFit:
 
 
 def read(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarray]) -> Reading | None:
-    """Return what the outcomes of a coarse and a fine scan show; None if no line stands out."""
+    """Return what the outcomes of a coarse and a fine scan show; None if no peak stands out."""
     coarse, fine = (_fit(design, *each) for each in zip(scans, means, strict=True))
-    method, draws = scans[1].method, len(scans[1].seeds)
-    variance = max(0.5, 1 - np.mean(means[1].mean(axis=2) ** 2)) / (draws * scans[1].shots)
-    if draws > 1:
-        variance = max(variance, means[1].var(axis=2, ddof=1).mean() / draws)
-    lines = fine.search(float(variance)).lines
+    method, circuits = scans[1].method, len(scans[1].seeds)
+    variance = max(0.5, 1 - np.mean(means[1].mean(axis=2) ** 2)) / (circuits * scans[1].shots)
+    if circuits > 1:
+        variance = max(variance, means[1].var(axis=2, ddof=1).mean() / circuits)
+    peaks = fine.search(float(variance)).lines
     is_clear = (fine.significances > fine.threshold(_FALSE_GROUND)) & (
-        lines.weights > _LEAST_WEIGHT
+        peaks.weights > _LEAST_WEIGHT
     )
     if not is_clear.any():
         return None
-    low, moved = int(is_clear.argmax()), coarse.follow(lines).lines
+    low, moved = int(is_clear.argmax()), coarse.follow(peaks).lines
     (coarse_errors, coarse_spreads), (errors, spreads) = coarse.stderrs(), fine.stderrs()
 
     share = 1 / (2**method.order - 1)
-    bias = share * float(moved.energies[low] - lines.energies[low])
+    bias = share * float(moved.energies[low] - peaks.energies[low])
     # Halving the steps cuts the damping about threefold, so each scan gives the finer one's.
-    damping = float(lines.dampings[low] + moved.dampings[low] / 3) / 2
+    damping = float(peaks.dampings[low] + moved.dampings[low] / 3) / 2
     reading = Reading(
-        energy=design.mean + float(lines.energies[low]) - bias,
+        energy=design.mean + float(peaks.energies[low]) - bias,
         noise=math.hypot((1 + share) * errors[low], share * coarse_errors[low]),
         bias=bias,
         bias_stderr=_missed_bias(design, scans[0].method, bias, damping),
-        weight=float(lines.weights[low]),
-        lines=lines._replace(energies=design.mean + lines.energies),
-        doubts=[],
+        weight=float(peaks.weights[low]),
+        peaks=peaks._replace(energies=design.mean + peaks.energies),
+        warnings=[],
     )
 
-    # Halving the steps at least halves the damping that draws cause. Any more is the line's own.
-    width, spread = lines.dampings[low], spreads[low]
+    # Halving the steps at least halves the damping that samples cause. Any more is the peak's own.
+    width, spread = peaks.dampings[low], spreads[low]
     if method.is_random and moved.dampings[low] > width:
         width, spread = 2 * width - moved.dampings[low], math.hypot(2 * spread, coarse_spreads[low])
-    return reading._replace(doubts=list(_warnings(reading, design, scans[1], low, width, spread)))
+    return reading._replace(warnings=list(_warnings(reading, design, scans[1], low, width, spread)))
 
 
 def _missed_bias(design: Design, coarse: Segment, bias: float, damping: float) -> float:
@@ -111,47 +111,49 @@ def _missed_bias(design: Design, coarse: Segment, bias: float, damping: float) -
 
 
 def _factor(need: float) -> int:
-    """Return a whole factor with room to spare, but not so large that one bad reading is dear."""
+    """Return a whole factor with room to spare, but not so large that one bad reading is costly."""
     return math.ceil(min(_MOST_GROWTH, 1.3 * need))
 
 
 def _warnings(
     reading: Reading, design: Design, scan: Scan, low: int, width: float, spread: float
 ) -> Iterator[ReadingWarning]:
-    """Check the line at place ``low``, whose own damping is ``width`` give or take ``spread``."""
-    lines, longest, allowed = reading.lines, design.max_time, design.precision / MARGIN
-    gap = np.abs(np.delete(lines.energies, low) - lines.energies[low]).min(initial=np.inf)
+    """Check the peak at place ``low``, whose own damping is ``width`` give or take ``spread``."""
+    peaks, longest, allowed = reading.peaks, design.max_time, design.precision / MARGIN
+    gap = np.abs(np.delete(peaks.energies, low) - peaks.energies[low]).min(initial=np.inf)
     is_merged = False
     if gap * longest < math.pi:
         is_merged = True
-        yield ReadingWarning("the lowest line is not resolved from its neighbour", time=2)
-    # Merged lines of standard deviation s decay about as a damping of s^2 T / 2 does.
+        yield ReadingWarning("the lowest peak is not resolved from its neighbour", time=2)
+    # Merged peaks of standard deviation s decay about as a damping of s^2 T / 2 does.
     elif width > max(2 * spread, (design.precision / 2) ** 2 * longest / 2):
         is_merged = True
         yield ReadingWarning(
-            "the lowest line is broad, from hidden neighbours or a noisy device", time=2
+            "the lowest peak is broad, from hidden neighbours or a noisy device", time=2
         )
     excess = reading.bias_stderr / (_BIAS_SHARE * allowed)
     left = allowed * math.sqrt(1 - (_BIAS_SHARE * min(1, excess)) ** 2)
     if scan.method.is_random:
-        excess = max(excess, lines.dampings[low] * longest / _MOST_DAMPING)
+        excess = max(excess, peaks.dampings[low] * longest / _MOST_DAMPING)
     if excess > 1:
         yield ReadingWarning(
-            "the steps are too long for the lowest line", steps=_factor(excess**0.5)
+            "the steps are too long for the lowest peak", steps=_factor(excess**0.5)
         )
     if (ratio := reading.noise / left) > 1:
         shots = len(scan.seeds) * scan.shots
         from_shots = 1.5 / (reading.weight * math.sqrt(shots * (scan.times @ scan.times)))
         if scan.method.is_random and reading.noise > 1.5 * from_shots:
-            # The noise of independent draws falls only with the root of their number.
+            # The noise of independent samples falls only with the root of their number.
             need = ratio**2 if scan.method.split.is_iid else ratio
-            yield ReadingWarning("the draws are too noisy for the precision", steps=_factor(need))
+            yield ReadingWarning(
+                "the random circuits are too noisy for the precision", steps=_factor(need)
+            )
         elif not is_merged:
             yield ReadingWarning(
-                "the lowest line is too weak for the precision", shots=_factor(ratio**2)
+                "the lowest peak is too weak for the precision", shots=_factor(ratio**2)
             )
     if low:
-        yield ReadingWarning(f"a faint line may lie lower, at {lines.energies[0]:.6g}", shots=3)
+        yield ReadingWarning(f"a faint peak may lie lower, at {peaks.energies[0]:.6g}", shots=3)
     # No ground energy lies above a state's mean.
     if reading.energy - design.mean > MARGIN * reading.stderr + allowed:
-        yield ReadingWarning("the lowest line lies above the state's mean energy", shots=3)
+        yield ReadingWarning("the lowest peak lies above the state's mean energy", shots=3)

@@ -31,7 +31,7 @@ class Route(Protocol):
         """Raise ``UnsuitableMethod`` or ``MemoryError`` if the scans are too large to run."""
 
     def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
-        """Return each circuit's mean outcome, indexed by time, part and draw."""
+        """Return each circuit's mean outcome, indexed by time, part and seed."""
 
 
 def native_start(state: GivenState) -> SparseState:
@@ -88,7 +88,7 @@ class NativeRoute:
         warn_of_wait(seconds)
 
     def exact(self, scan: Scan) -> np.ndarray:
-        """Return the complex outcome of each time and draw, without the noise of shots."""
+        """Return the complex outcome of each time and seed, without the noise of shots."""
         (engine, register), wanted = self._engine(scan), set(scan.multiples.tolist())
 
         def overlaps(seed: int) -> list[complex]:
@@ -109,7 +109,7 @@ class NativeRoute:
         return values * np.exp(-1j * constant * scan.times)[:, None]
 
     def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
-        """Return each circuit's mean outcome, indexed by time, part and draw."""
+        """Return each circuit's mean outcome, indexed by time, part and seed."""
         exact = self.exact(scan)
         zeros = np.clip((1 + np.stack([exact.real, exact.imag], axis=1)) / 2, 0, 1)
         return 2 * rng.binomial(scan.shots, zeros) / scan.shots - 1
@@ -139,7 +139,7 @@ class SamplerRoute:
             yield circuit
 
     def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
-        """Return each circuit's mean outcome, indexed by time, part and draw."""
+        """Return each circuit's mean outcome, indexed by time, part and seed."""
         tests = HadamardTests(
             self._circuits(scan), scan.num_circuits, scan.shots, self._pass_manager
         )

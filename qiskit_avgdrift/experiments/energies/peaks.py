@@ -1,6 +1,6 @@
-r"""Fitting a signal by lines: :math:`g(t) = \sum_k w_k e^{-i E_k t - \gamma_k t}`.
+r"""Fitting a signal by peaks: :math:`g(t) = \sum_k w_k e^{-i E_k t - \gamma_k t}`.
 
-The weights are real and not negative, as those of a state are. Lines are found one at a time, at
+The weights are real and not negative, as those of a state are. Peaks are found one at a time, at
 the highest peak of what the others leave, and all are then refitted together by least squares.
 """
 
@@ -15,7 +15,7 @@ import scipy
 _MAX_PEAKS = 14
 # Trial energies for each 1 / T, where T is the longest time.
 _OVERSAMPLING = 2
-# The chance that noise alone adds a line to a fit.
+# The chance that noise alone adds a peak to a fit.
 _FALSE_PEAK = 1e-2
 # The range of damping times T. A little growth is allowed, so that noise leaves its mean at zero.
 _LEAST_DAMPING, _MOST_DAMPING = -1.0, 6.0
@@ -23,12 +23,12 @@ _CHUNK = 4096
 
 
 class Lines(NamedTuple):
-    """Lines of a spectrum, lowest first.
+    """Peaks of a spectrum, lowest first.
 
     Attributes:
         energies: Where they lie.
         weights: The share of the state that each holds.
-        dampings: The rate at which each decays, from draws, a device's noise or hidden neighbours.
+        dampings: The rate at which each decays, from qDRIFT, a device's noise or hidden neighbours.
     """
 
     energies: np.ndarray
@@ -36,32 +36,32 @@ class Lines(NamedTuple):
     dampings: np.ndarray
 
     def waves(self, times: np.ndarray) -> np.ndarray:
-        """Return the signal of each line at unit weight, with a row for each time."""
+        """Return the signal of each peak at unit weight, with a row for each time."""
         return np.exp(np.outer(times, -1j * self.energies - self.dampings))
 
     def signal(self, times: np.ndarray) -> np.ndarray:
-        """Return the signal of all lines together."""
+        """Return the signal of all peaks together."""
         return self.waves(times) @ self.weights
 
     def take(self, chosen: np.ndarray) -> Lines:
-        """Return some of the lines."""
+        """Return some of the peaks."""
         return Lines(*(values[chosen] for values in self))
 
 
 def periodogram(times: np.ndarray, values: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    """Return the mean of ``Re(values * exp(i E t))`` at each energy: a lone line's weight there."""
+    """Return the mean of ``Re(values * exp(i E t))`` at each energy: a lone peak's weight there."""
     chunks = np.array_split(energies, 1 + len(energies) // _CHUNK)
     sums = [(np.exp(1j * np.outer(chunk, times)) @ values).real for chunk in chunks]
     return np.concatenate(sums) / len(times)
 
 
 class SpectrumFit:
-    """Lines fitted to ``samples[time, draw]``, and their errors.
+    """Peaks fitted to ``samples[time, circuit]``, and their errors.
 
     A draw may be shared among times. Energies lie within ``reach`` of zero, and times are positive.
 
     Attributes:
-        lines: The lines.
+        lines: The peaks, under the name that :class:`GroundEnergy` gives them.
     """
 
     def __init__(self, times: np.ndarray, samples: np.ndarray, reach: float) -> None:
@@ -78,7 +78,7 @@ class SpectrumFit:
         return math.sqrt(2 * math.log((1 + crossings) / chance))
 
     def search(self, variance: float) -> SpectrumFit:
-        """Find the lines that stand out of noise of this variance in each part of each mean."""
+        """Find the peaks that stand out of noise of this variance in each part of each mean."""
         least_gain = variance * (self.threshold(_FALSE_PEAK) ** 2 + 2)
         while len(self.lines.weights) < min(_MAX_PEAKS, len(self._times) // 4):
             rest = self._residuals(self.lines)
@@ -92,20 +92,20 @@ class SpectrumFit:
         self.lines = self.lines.take(np.argsort(self.lines.energies))
         return self
 
-    def follow(self, lines: Lines) -> SpectrumFit:
-        """Find where known lines have moved to, keeping their order and their weights."""
+    def follow(self, peaks: Lines) -> SpectrumFit:
+        """Find where known peaks have moved to, keeping their order and their weights."""
         shifts = self._trials[abs(self._trials) <= self._reach / 4]
-        match = periodogram(self._times, self._values * lines.signal(self._times).conj(), shifts)
+        match = periodogram(self._times, self._values * peaks.signal(self._times).conj(), shifts)
         self._holds_weights = True
-        # Lines often move together, but a strong one may move where the lowest does not.
-        starts = [lines._replace(energies=lines.energies + s) for s in {0, shifts[match.argmax()]}]
+        # Peaks often move together, but a strong one may move where the lowest does not.
+        starts = [peaks._replace(energies=peaks.energies + s) for s in {0, shifts[match.argmax()]}]
         fits = map(self._refined, starts)
         self.lines = min(fits, key=lambda each: np.linalg.norm(self._residuals(each)))
         return self
 
     @property
     def significances(self) -> np.ndarray:
-        """Each line's height, in standard errors of what the fit leaves unexplained."""
+        """Each peak's height, in standard errors of what the fit leaves unexplained."""
         noise = np.linalg.norm(self._residuals(self.lines)) / math.sqrt(self._freedom)
         heights = self.lines.weights * np.linalg.norm(self.lines.waves(self._times), axis=0)
         return heights / max(noise, 1e-12)
@@ -117,35 +117,35 @@ class SpectrumFit:
     def stderrs(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the standard errors of the energies, and those of the dampings.
 
-        The residuals give the noise of shots and of lines too weak to fit. Noise that the times of
-        one draw have in common shows only in the scatter among draws, and is added from there.
+        The residuals give the noise of shots and of peaks too weak to fit. Noise that the times of
+        one random circuit share shows only in the scatter among circuits, and is added from there.
         """
         jacobian, count = self._jacobian(self.lines), len(self.lines.weights)
         influence = np.linalg.pinv(jacobian)
         # A point that the fit leans on shows less of its noise in its residual.
         leverage = np.minimum(np.einsum("ij,ji->i", jacobian, influence), 0.9)
         variances = influence**2 @ (_parts(self._residuals(self.lines)) ** 2 / (1 - leverage))
-        if (draws := self._samples.shape[1]) > 1:
-            scatter = (influence @ _parts(self._samples)).var(axis=1, ddof=1) / draws
-            # Student's factor allows for how little a few draws say of their own scatter.
-            variances += np.maximum(0, scatter - variances) * (draws - 1) / max(1, draws - 3)
+        if (circuits := self._samples.shape[1]) > 1:
+            scatter = (influence @ _parts(self._samples)).var(axis=1, ddof=1) / circuits
+            # Student's factor allows for how little a few circuits say of their own scatter.
+            variances += np.maximum(0, scatter - variances) * (circuits - 1) / max(1, circuits - 3)
         errors = np.sqrt(variances) / self._longest
         return errors[:count], errors[count : 2 * count]
 
-    def _residuals(self, lines: Lines) -> np.ndarray:
-        return self._values - lines.signal(self._times)
+    def _residuals(self, peaks: Lines) -> np.ndarray:
+        return self._values - peaks.signal(self._times)
 
-    def _jacobian(self, lines: Lines) -> np.ndarray:
+    def _jacobian(self, peaks: Lines) -> np.ndarray:
         """Return the signal's slopes in energy and damping, both times T, and in free weights."""
-        waves = lines.waves(self._times)
-        slopes = waves * lines.weights * (-self._times / self._longest)[:, None]
+        waves = peaks.waves(self._times)
+        slopes = waves * peaks.weights * (-self._times / self._longest)[:, None]
         return _parts(np.hstack([1j * slopes, slopes, *[waves] * (not self._holds_weights)]))
 
     def _refined(self, start: Lines) -> Lines:
         """Return the nearest least-squares fit."""
         count, kinds = len(start.weights), 3 - self._holds_weights
 
-        def lines_of(point: np.ndarray) -> Lines:
+        def peaks_of(point: np.ndarray) -> Lines:
             moves, dampings, *weights = point.reshape(kinds, count)
             energies = start.energies + moves / self._longest
             return Lines(energies, (*weights, start.weights)[0], dampings / self._longest)
@@ -154,14 +154,14 @@ class SpectrumFit:
         low, high = np.repeat(ranges, count, axis=0).T
         first = np.concatenate([np.zeros(count), start.dampings * self._longest, start.weights])
         found = scipy.optimize.least_squares(
-            lambda point: -_parts(self._residuals(lines_of(point))),
+            lambda point: -_parts(self._residuals(peaks_of(point))),
             np.clip(first[: len(low)], low, high),
-            lambda point: self._jacobian(lines_of(point)),
+            lambda point: self._jacobian(peaks_of(point)),
             bounds=(low, high),
             ftol=1e-6,
             max_nfev=60,
         )
-        return lines_of(found.x)
+        return peaks_of(found.x)
 
 
 def _parts(values: np.ndarray) -> np.ndarray:

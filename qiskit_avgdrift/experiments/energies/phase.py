@@ -21,10 +21,10 @@ MAX_INTERVALS = 2_000_000
 
 
 class PhaseReading(NamedTuple):
-    """What the shots of a ladder showed.
+    """What the shots of all rounds showed.
 
     Attributes:
-        line: The lowest line, whose standard error includes the ladder's bias.
+        peak: The lowest peak, whose standard error includes the bias.
         times: The time of each shot.
         doubts: How the shots contradict the overlap.
     """
@@ -37,7 +37,7 @@ class PhaseReading(NamedTuple):
 def estimate_phase(
     rounds: Rounds, moments: tuple[float, float], measure: Measure, rng: np.random.Generator
 ) -> PhaseReading:
-    """Run a ladder on a state, given the mean and the standard deviation of its energy.
+    """Run the rounds on a state, given the mean and the standard deviation of its energy.
 
     Raises:
         UnsuitableMethod: If the longest time is over the limit.
@@ -125,24 +125,26 @@ def read_phase(
 def _warnings(
     peak: Peak, slack: float, overlap: float, mean: float, spread: float
 ) -> tuple[str, ...]:
-    least, doubts = TOLERANCE * overlap, []
+    least, warnings = TOLERANCE * overlap, []
     if peak.weight + SIGMAS * peak.weight_stderr < least:
-        doubts.append(
-            f"the lowest line holds {peak.weight:.2f} +- {peak.weight_stderr:.2f} of the state and "
+        warnings.append(
+            f"the lowest peak holds {peak.weight:.2f} +- {peak.weight_stderr:.2f} of the state and "
             f"not the overlap of {overlap:g}, or else the circuits are noisy"
         )
     if peak.passed_over is not None:
-        doubts.append(
+        warnings.append(
             f"a lower peak, at {peak.passed_over:.8g}, is too weak for the overlap of {overlap:g}: "
             "it is noise, or else that overlap is wrong"
         )
     if peak.energy - slack > mean:
-        doubts.append(f"it lies above the state's mean energy, {mean:.8g}, so a lower line exists")
-    # Cantelli's inequality limits the weight of a line by its distance from the mean.
+        warnings.append(
+            f"it lies above the state's mean energy, {mean:.8g}, so a lower peak exists"
+        )
+    # Cantelli's inequality limits the weight of a peak by its distance from the mean.
     below = mean - peak.energy - slack
     if below > 0 and (most := spread**2 / (spread**2 + below**2)) < least:
-        doubts.append(
-            f"a line so far below the state's mean energy holds at most {most:.2f} of it and not "
+        warnings.append(
+            f"a peak so far below the state's mean energy holds at most {most:.2f} of it and not "
             f"the overlap of {overlap:g}"
         )
-    return tuple(doubts)
+    return tuple(warnings)

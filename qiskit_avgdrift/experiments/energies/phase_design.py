@@ -30,13 +30,13 @@ class PhaseDesign(NamedTuple):
         order: That formula's order.
         step: The length of one repetition.
         repeats: The repetitions on each branch, for one interval of the signal.
-        repetition: Its draws, rotations and price.
-        shift: How far the formula is taken to move the line, with its margin.
+        repetition: Its samples, rotations and cost.
+        shift: How far the formula is taken to move the peak, with its margin.
         evidence: What that figure rests on.
-        ladder: The times and shots.
+        rounds: The times and shots.
         trade: Under the cost ``"toffoli"``, the same repetition with fewer and fewer ancillas.
-        shares: Where the line was not simulated, each plausible state, and the share of the price
-            that would be left if the draws were planned for it alone.
+        shares: Where the peak was not simulated, each plausible state, and the share of the cost
+            that would be left if qDRIFT were planned for it alone.
     """
 
     name: str
@@ -69,7 +69,7 @@ class PhaseDesign(NamedTuple):
 
     @property
     def split(self) -> Split:
-        """The groups that it applies in turn, and those that it draws."""
+        """The groups that it applies in turn, and those that it samples."""
         return self.decomposition.scheduler.split(self.sampling)
 
     @property
@@ -86,12 +86,12 @@ class PhaseDesign(NamedTuple):
         """Estimate the size of the longest circuit, with its rotations as Rz gates."""
         count, sampling = self.num_steps, self.sampling
         if not self.head:
-            # One repetition can hold too many draws to sample whole.
+            # One repetition can hold too many samples to sample whole.
             count, sampling = count * self.repetition.draws, replace(sampling, draws=1)
         return two_way_resources(self.method, count, sampling)
 
     def cost(self, time: float, shots: int = 1) -> float:
-        """Return the price of some shots whose times add up to ``time``."""
+        """Return the cost of some shots whose times add up to ``time``."""
         each, factor = self.repetition, 1.0
         if each.in_t_gates:
             rotations = self.num_steps * each.cost + each.once
@@ -100,5 +100,5 @@ class PhaseDesign(NamedTuple):
 
     @property
     def total_cost(self) -> float:
-        """The expected price of all shots."""
+        """The expected cost of all shots."""
         return self.cost(self.rounds.total_time, self.rounds.total_shots)

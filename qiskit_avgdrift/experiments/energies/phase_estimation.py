@@ -34,7 +34,7 @@ class EnergyEstimate:
 
     Attributes:
         energy: The eigenvalue, with the constant.
-        stderr: Its standard error, from shots and draws. If a fraction w of the state lies in
+        stderr: Its standard error, from shots and samples. If a fraction w of the state lies in
             other eigenvectors, they add a bias of up to ``asin(w / (1 - w)) / max_time``.
         max_time: The longest evolution.
         num_steps: The steps of its circuits.
@@ -85,7 +85,7 @@ def estimate_energy(
         shots: The shots of each circuit.
         sampling: As in :meth:`Decomposition.circuit`.
         pass_manager: As in :func:`estimate_signal`.
-        seed: Fixes the draws.
+        seed: Fixes the random circuits.
         max_gates: The limit on the gates of all circuits together.
 
     Raises:

@@ -1,6 +1,6 @@
 """The outcomes of the phase protocol's circuits, from the native engine or from a sampler.
 
-Every shot has a circuit of its own, with its own time, angle and draws.
+Every shot has a circuit of its own, with its own time, angle and samples.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ class NativeShots:
         return batches
 
     def signal(self, multiples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return the overlaps of the two branches along one draw, at increasing multiples."""
+        """Return the overlaps of the two branches along one circuit, at increasing multiples."""
         branches, found = Branches(self._register, self._start), []
         for left in np.diff(multiples * self._design.repeats, prepend=0).tolist():
             for done in range(0, left, self._at_once):

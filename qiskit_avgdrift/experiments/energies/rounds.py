@@ -1,6 +1,6 @@
-"""The times and shots of the phase protocol: rungs that double, and then shots at the top.
+"""The times and shots of the phase protocol: rounds that double, and then shots at the top.
 
-The rungs find the line, and the shots at the top, measured where the signal is steepest, narrow it.
+The rounds find the peak, and the shots at the top, taken where the signal is steepest, narrow it.
 ``docs/theory/phase_estimation.md`` explains the constants, which ``benchmarks/phase.py ladder``
 checks on the worst spectra that an overlap allows.
 """
@@ -14,16 +14,16 @@ import numpy as np
 
 # No state is taken to be purer than this, so that the longest time never gets very short.
 _PUREST = 0.98
-# A close neighbour pulls the energy by up to this, times its weight over the line's, over the time.
+# A close neighbour pulls the energy by up to this, times its weight over the peak's, over the time.
 _PULL = 3.0
-# A rung of time t has _SHOTS_A_NAT * ln(_REACH / (t * stderr)) shots at full contrast, and at least
+# A round of time t has _SHOTS_A_NAT * ln(_REACH / (t * stderr)) shots at full contrast, at least
 # _FEWEST. A wrong turn there costs about 1 / t, so it must be rarer the shorter the time.
 _SHOTS_A_NAT, _REACH, _FEWEST = 4.0, 2.0, 12.0
 # Shots grow by this power of the overlap: two for the contrast, the rest to tell rivals apart.
 _OVERLAP_POWER = 3.5
-# The share of their Fisher information that shots deliver, on the rungs and at the top.
+# The share of their Fisher information that shots deliver, in earlier rounds and at the top.
 _EARLIER_YIELD, _TOP_YIELD = 0.4, 0.7
-# Times are spread evenly over the upper half of their range, so that far lines average out.
+# Times are spread evenly over the upper half of their range, so that far peaks average out.
 _SPREAD = np.linspace(0.5, 1, 17)[1::2]
 # Each batch at the top is aimed by those before it.
 _BATCHES = (0.15, 0.4, 1.0)
@@ -41,13 +41,13 @@ class Rounds(NamedTuple):
     """A whole experiment.
 
     Attributes:
-        rungs: The longest time of each rung, in increasing order. The top has twice the last.
-        shots: The shots of each rung.
+        earlier_times: The longest time of each round below the top, which has twice the last.
+        shots: The shots of each of those.
         top_shots: The shots at the top.
-        bias: The most that the formula and close lines are expected to move the energy.
+        bias: The most that the formula and close peaks are expected to move the energy.
         overlap: The least weight of the ground state.
         interval: What all times are multiples of.
-        decay: The rate at which draws damp the signal.
+        decay: The rate at which samples damp the signal.
     """
 
     earlier_times: np.ndarray
@@ -62,7 +62,7 @@ class Rounds(NamedTuple):
     def of(
         cls, stderr: float, overlap: float, top: float, interval: float, shift: float, decay: float
     ) -> Rounds | None:
-        """Return the ladder up to a time, or None if no shots reach ``stderr`` with that shift."""
+        """Return the rounds up to a time, or None if no shots reach ``stderr`` with that bias."""
         weight, bias = min(overlap, _PUREST), abs(shift) + pull(overlap) / top
         if bias >= stderr or decay * top > 3:
             return None
@@ -104,5 +104,5 @@ class Rounds(NamedTuple):
 
 
 def pull(overlap: float) -> float:
-    """Return the most that other lines move the energy, times the longest time."""
+    """Return the most that other peaks move the energy, times the longest time."""
     return _PULL * (1 / min(overlap, _PUREST) - 1)

@@ -2,7 +2,7 @@
 
 Every time is a whole number of intervals. A circuit evolves forward on one branch of its ancilla
 and backward on the other, by one segment of half an interval for each. Segments are drawn
-independently and have one step length, so the mean signal is exactly a sum of damped lines.
+independently and have one step length, so the mean signal is exactly a sum of damped peaks.
 """
 
 from __future__ import annotations
@@ -20,22 +20,22 @@ from qiskit_avgdrift.experiments.signals.routed_tests import two_way_resources
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.synthesis.program import Resources
 
-# Each scan's refinement of the steps, its share of the shots, and its draws. The finer steps count
+# Each scan's refinement of the steps, its share of the shots, and its seeds. The finer steps count
 # four times as much in the extrapolation.
 _SCANS = ((1, 0.2, 8), (2, 0.8, 16))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scan:
-    """The circuits of one step length: for each draw, time and part, one.
+    """The circuits of one step length: for each seed, time and part, one.
 
-    Within a draw, a longer circuit goes on from the segments of a shorter one.
+    Under one seed, a longer circuit goes on from the segments of a shorter one.
 
     Attributes:
         method: How they evolve.
         interval: What all times are multiples of.
         multiples: The times, in intervals and in increasing order.
-        seeds: One for each draw.
+        seeds: One for each random circuit.
         shots: The shots of each circuit.
     """
 
@@ -51,10 +51,10 @@ class Scan:
     ) -> tuple[Scan, Scan]:
         """Return the scans of one round, coarse and fine. Without a generator, typical ones."""
         scans = []
-        for factor, share, most_draws in _SCANS:
-            multiples, draws = design.multiples(rng), most_draws if method.is_random else 1
-            seeds = list(range(draws)) if rng is None else rng.integers(2**63, size=draws).tolist()
-            shots = max(1, round(share * design.shots / (len(PARTS) * len(multiples) * draws)))
+        for factor, share, most_seeds in _SCANS:
+            multiples, count = design.multiples(rng), most_seeds if method.is_random else 1
+            seeds = list(range(count)) if rng is None else rng.integers(2**63, size=count).tolist()
+            shots = max(1, round(share * design.shots / (len(PARTS) * len(multiples) * count)))
             scans.append(cls(method.refined(factor), design.interval, multiples, seeds, shots))
         return scans[0], scans[1]
 
@@ -70,7 +70,7 @@ class Scan:
 
     @property
     def circuits_per_time(self) -> int:
-        """The circuits of all draws and both parts."""
+        """The circuits of all seeds and both parts."""
         return len(PARTS) * len(self.seeds)
 
     @property
@@ -79,7 +79,7 @@ class Scan:
         return self.circuits_per_time * len(self.multiples)
 
     def segments(self, seed: int) -> Iterator[Schedule]:
-        """Yield the segments of one draw in order, up to the longest time."""
+        """Yield the segments of one random circuit in order, up to the longest time."""
         scheduler, split = self.method.decomposition.scheduler, self.method.split
         rng, is_random, segment = np.random.default_rng(seed), self.method.is_random, None
         for _ in range(self.multiples[-1]):
@@ -100,7 +100,7 @@ class Scan:
         return Resources(*(count * self._segment_resources).tolist())
 
     def circuits(self, state_prep: QuantumCircuit) -> Iterator[QuantumCircuit]:
-        """Yield the tests by draw, then by time, and then by part."""
+        """Yield the tests by seed, then by time, and then by part."""
         steps = self.method.decomposition.steps
         for seed in self.seeds:
             segments = list(self.segments(seed))

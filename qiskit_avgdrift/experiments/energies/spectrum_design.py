@@ -25,18 +25,18 @@ from qiskit_avgdrift.sampling import Hybrid, Split
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod, positive_integer, positive_number
 
-#: The first longest time, times the precision. Lines closer than about twice the precision merge.
+#: The first longest time, times the precision. Peaks closer than about twice the precision merge.
 RESOLUTION = 0.5
 # An interval times the energy's spread. By Cantelli's inequality, under 3.6% of the state then lies
 # past each end of the band that the times can tell apart, and folds back into it.
 _INTERVAL = 0.6
 _MIN_INTERVALS, _MAX_INTERVALS, _MAX_TIMES = 40, 10**7, 80
-# The bias of draws follows no one power of the step length, so their error counts double.
+# The bias of samples follows no one power of the step length, so their error counts double.
 _SAMPLES_WEIGHT = 2.0
-# Draws also need twelve times the circuits, and add noise that a target for the mean leaves out.
+# Samples also need twelve times the circuits, and add noise that a target for the mean leaves out.
 # At 2, H2O takes a hybrid that needs a second round; at 3, LiH takes a formula of thrice the depth.
 _RANDOM_HANDICAP = 2.5
-# A sweep of first order mixes close lines, and adds false ones between.
+# A formula of first order mixes close peaks, and adds false ones between.
 _SAMPLINGS = ("iid", "systematic", "hybrid", "trotter2", "trotter4")
 
 
@@ -77,7 +77,7 @@ class Design(NamedTuple):
 
     @property
     def signal_error(self) -> float:
-        """The target for one interval, at which the coarser steps move a line by the precision."""
+        """The target for one interval, at which the coarser steps move a peak by the precision."""
         return self.precision * self.interval
 
     def multiples(self, rng: np.random.Generator | None) -> np.ndarray:
@@ -168,17 +168,17 @@ class Segment(NamedTuple):
 
     @property
     def is_random(self) -> bool:
-        """Whether two draws can differ."""
+        """Whether two circuits can differ."""
         return len(self.split.tail) > (self.split.order != 4)
 
     @property
     def is_lopsided(self) -> bool:
-        """Whether it is of first order, which mixes close lines and adds false ones between."""
+        """Whether it is of first order, which mixes close peaks and adds false ones between."""
         return self.split.order == 1 and len(self.split.head) > 0 and self.split.length > 1
 
     @property
     def order(self) -> int:
-        """The power of the step length by which lines move."""
+        """The power of the step length by which peaks move."""
         return 4 if self.split.order == 4 and not len(self.split.tail) else 2
 
     def refined(self, factor: int) -> Segment:

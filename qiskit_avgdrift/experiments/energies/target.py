@@ -14,9 +14,9 @@ from qiskit_avgdrift.synthesis.costs import Cost
 
 PROTOCOLS = ("spectrum", "phase")
 DEFAULT_PRECISION = 1.6e-3
-#: The shots of a spectrum's first round, which find a line that holds 7% of the state.
+#: The shots of a spectrum's first round, which find a peak that holds 7% of the state.
 DEFAULT_SHOTS = 20_000
-#: With less, another line can outweigh the ground state's, and the phase protocol would follow it.
+#: With less, another peak can outweigh the ground state's, and the phase protocol would follow it.
 LEAST_OVERLAP = 0.5
 #: A state may hold this share of the weight that is stated or estimated for it, unremarked.
 TOLERANCE = 0.9

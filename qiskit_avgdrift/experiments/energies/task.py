@@ -135,7 +135,7 @@ class Task:
         """Return the task for each start worth trying, the best first.
 
         A state that the user named stands alone, except Hartree-Fock where the orbitals are listed
-        out of order. At stretched bonds the lower filling can be the worse start, so both are run.
+        out of order. At stretched bonds the lower determinant can be the worse start, so both run.
         """
         if not self.is_named:
             return [self._from(start) for start in self.survey.starts]
@@ -149,7 +149,7 @@ class Task:
         return [self, self._from(Start(name, state))]
 
     def doubts(self, energy: float, stderr: float, precision: float) -> tuple[str, ...]:
-        """Return the doubt on a ground energy that lies above a known state of the sector."""
+        """Return the warning on a ground energy that lies above a known state of the sector."""
         if energy - self.survey.ceiling <= slack(stderr, precision):
             return ()
         advice = ", which leaving out the state lets a search look for" if self.is_named else ""

@@ -20,7 +20,7 @@ class NoEnergy(RuntimeError):
 
 
 def lowest_result(task: Task, run: Callable[[Task], _Result], precision: float) -> _Result:
-    """Return the lowest of the results, with the spending of all, and warn of its doubts.
+    """Return the lowest of the results, with the spending of all, and give its warnings.
 
     Args:
         task: What the user asked for.
@@ -41,7 +41,7 @@ def lowest_result(task: Task, run: Callable[[Task], _Result], precision: float) 
                 raise
             errors.append((trial.start, error))
             continue
-        # Every line is an eigenvalue, so the lower of two is the better, unless noise made it so.
+        # Every peak is an eigenvalue, so the lower of two is the better, unless noise made it so.
         if best is None or found.energy < best.energy - slack(best.stderr, precision):
             best = found
     if best is None:
@@ -58,10 +58,10 @@ def with_warnings(
     for start, cause in unread:
         if start.floor < best.energy - slack(best.stderr, precision):
             missed.append(f"{start.name} may lead lower, but gave no energy, since {cause}")
-    doubts = (*best.doubts, *task.doubts(best.energy, best.stderr, precision), *missed)
+    warnings = (*best.doubts, *task.doubts(best.energy, best.stderr, precision), *missed)
     if task.is_named and best.state != task.start.name:
         message = f"the orbitals are not in order of energy: started from {best.state}"
         warn_user(message)
-    if doubts:
-        warn_user(f"the energy may be wrong: {'; '.join(doubts)}")
-    return replace(best, doubts=doubts)
+    if warnings:
+        warn_user(f"the energy may be wrong: {'; '.join(warnings)}")
+    return replace(best, doubts=warnings)

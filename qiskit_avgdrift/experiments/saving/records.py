@@ -91,7 +91,8 @@ _RECORDS = (
     Record(Hardware, lambda hardware: hardware.settings, lambda **saved: Hardware.of(saved)),
     Record(Resources, Resources.by_name, Resources),
     Record(Run, _of_run, _run),
-    Record(Steps, _of_steps, lambda **saved: storage.unpacked(**saved).steps),
+    # Under drives or in a fit, the blocks of a run do not add up to their terms.
+    Record(Steps, _of_steps, lambda **saved: storage.unpacked(**saved, adds_up=False).steps),
     *QISKIT_RECORDS,
 )
 

@@ -42,7 +42,7 @@ def hadamard_test(
 ) -> QuantumCircuit:
     r"""Draw a circuit whose one measured bit gives a part of :math:`\langle e^{-iHt} \rangle`.
 
-    That part is P(0) - P(1), averaged over draws. The ancilla is the last qubit. It controls only
+    That part is P(0) - P(1), averaged over samples. The ancilla is the last qubit. It controls only
     the rotations, so each Rz layer becomes two, and it carries the phase of the constant.
 
     Args:
@@ -51,7 +51,7 @@ def hadamard_test(
         num_steps: As in :meth:`Decomposition.circuit`.
         part: ``"real"`` or ``"imag"``.
         state_prep: A circuit that prepares the state from all zeros.
-        seed: Fixes the draws.
+        seed: Fixes the random circuits.
         sampling: As in :meth:`Decomposition.circuit`.
         max_gates: As in :meth:`Decomposition.circuit`.
 
@@ -87,7 +87,7 @@ class Signal:
     Attributes:
         times: The times.
         values: The complex signal at each.
-        real_stderr: The standard error of the real part, from shots and draws together. It leaves
+        real_stderr: The standard error of the real part, from shots and samples together. It leaves
             out the bias of a finite number of steps, and a device's noise.
         imag_stderr: The same for the imaginary part.
         num_steps: The steps used at each time.
@@ -105,10 +105,10 @@ class Signal:
     def from_means(
         cls, times: np.ndarray, means: np.ndarray, num_steps: np.ndarray, shots: int
     ) -> Signal:
-        """Average the outcomes ``means[time, part, draw]`` of circuits of ``shots`` shots each."""
+        """Average the outcomes ``means[time, part, circuit]`` of ``shots`` shots each."""
         circuits = means.shape[2]
         values, total = means.mean(axis=2), circuits * shots
-        # A few draws can agree by luck, but the error is never below that of the shots.
+        # A few circuits can agree by luck, but the error is never below that of the shots.
         variances = (1 - values**2 + 1 / total) / total
         if circuits > 1:
             variances = np.maximum(variances, means.var(axis=2, ddof=1) / circuits)
@@ -148,7 +148,7 @@ def estimate_signal(
         shots: The shots of each circuit.
         sampling: As in :meth:`Decomposition.circuit`.
         pass_manager: Turns the circuits into a backend's, where the sampler needs that.
-        seed: Fixes the draws.
+        seed: Fixes the random circuits.
         max_gates: The limit on the gates of all circuits together.
 
     Raises:

@@ -112,10 +112,10 @@ def _advice(job: Job, method: Method) -> str:
     if ours.rz_count + ours.two_qubit < max(_MIN_ADVISED_GATES, _GATES_PER_TERM * len(job.terms)):
         return ""
     target = job.length or {"infidelity": DEFAULT_INFIDELITY}
-    price = min(
+    least = min(
         cost.of(groups.resources(groups.steps_for(job.time, sampling=each, **target), each))
         for each in _ADVISED_SAMPLINGS
     )
-    if not price or (factor := cost.of(ours) / price) < _WORTH_SAYING:
+    if not least or (factor := cost.of(ours) / least) < _WORTH_SAYING:
         return ""
     return f"With --plan, the planner's estimate is at least {int(factor):,} times cheaper."

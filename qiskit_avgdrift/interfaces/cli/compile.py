@@ -71,7 +71,7 @@ def compile_command(output: str | None, **given: Any) -> None:
         layouts = comparison.layout_figures(circuits)
 
     notes = "qDRIFT's gate counts are estimates."
-    notes += " Its T gates are priced without merging rotations, so high." * given["clifford_t"]
+    notes += " Its T gates are counted without merging rotations, so high." * given["clifford_t"]
     notes += f" Ours are means over {count} circuits." * (count > 1)
     if layouts and count == 1:
         notes += "\nThe qubits start on the device's {} and end on {}.".format(*layouts.values())

@@ -31,7 +31,7 @@ _AIM = (
         "--protocol",
         type=click.Choice(PROTOCOLS),
         default="spectrum",
-        help="Fit all lines from many shots, or follow one phase with few.",
+        help="Fit all peaks from many shots, or follow one phase with few.",
     ),
     click.option(
         "--precision",

@@ -17,7 +17,7 @@ def estimate(**given: Any) -> None:
     title = (
         f"{scope} at precision {found.precision:g} (standard error {found.precision / MARGIN:g}): "
         f"{found.num_qubits} qubits, times up to {found.max_time:.4g}. Totals are over all shots.\n"
-        f"Errors are judged on {found.state}."
+        f"Errors are estimated on {found.state}."
     )
     caveat = (
         "Preparing a state of that overlap is left out. Rz figures are those before any rounding."

@@ -137,7 +137,7 @@ method = _together(
     click.option("--sampling", type=click.Choice(SAMPLINGS), default="iid", help="How to draw."),
     click.option("--head", type=click.IntRange(min=0), help="Hybrid: the groups in the formula."),
     click.option("--order", type=COUNT, help="Hybrid: the formula's order, 1, 2 or 4."),
-    click.option("--draws", type=COUNT, help="Hybrid: the draws in each repetition."),
+    click.option("--draws", type=COUNT, help="Hybrid: the qDRIFT samples in each repetition."),
 )
 device = _together(
     click.option(
@@ -152,7 +152,7 @@ fit = click.option(
     help="Also fit a lattice's gates to this time. With --state, right for that state only.",
 )
 seed = click.option(
-    "--seed", type=click.IntRange(min=0), help="Fixes the draws, and any simulated shots."
+    "--seed", type=click.IntRange(min=0), help="Fixes the random circuits, and any simulated shots."
 )
 scheduler = click.option("--scheduler", help="The address of a Dask scheduler to run on.")
 

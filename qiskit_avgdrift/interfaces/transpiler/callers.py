@@ -75,7 +75,7 @@ def find_caller() -> Caller:
     if is_managed and not (is_placed and "work" in found):
         warnings.warn(
             "this version of Qiskit hides which circuit is being transpiled, so circuits of one "
-            "seed may share their draws: use ensemble, or give no seed",
+            "seed may share their samples: use ensemble, or give no seed",
             stacklevel=2,
         )
     return Caller(**found)

@@ -19,7 +19,7 @@ from qiskit_avgdrift.synthesis.rotations import (
     t_count_and_depth,
 )
 
-#: A share that suits independent draws.
+#: A share that suits independent samples.
 ROTATION_SHARE = 0.05
 _SHARES = (0.02, 0.035, ROTATION_SHARE, 0.08, 0.12, 0.2)
 
@@ -33,7 +33,7 @@ class CliffordT:
         t_count: Its T gates.
         t_depth: Its layers of T gates.
         num_steps: The steps that were drawn.
-        infidelity: The infidelity from sampling and rotations together, averaged over the draws
+        infidelity: The infidelity from sampling and rotations together, averaged over the samples
             of both and over the decomposition's inputs.
         is_bound: Whether that is a proved bound, or an estimate.
     """
@@ -59,7 +59,7 @@ def clifford_t(
 ) -> CliffordT:
     """Draw a Clifford+T circuit for ``exp(-i * time * H)`` that meets a target in all.
 
-    The target holds on average over draws, so use a new circuit for each few shots.
+    The target holds on average over samples, so use a new circuit for each few shots.
 
     Args:
         decomposition: The groups; make them with ``cost="t_count"`` for the fewest T gates, or
@@ -71,7 +71,7 @@ def clifford_t(
             it is the share that is estimated to need the fewest T gates.
         ancillas: Extra qubits, which must start in zero and end there, for Hamming-weight phasing.
             It saves T gates where a layer has many rotations of like size, and adds T depth.
-        seed: Fixes the draws.
+        seed: Fixes the random circuits.
         max_gates: The limit on the circuit's size.
 
     Raises:
@@ -120,8 +120,8 @@ def steps_within(
     # One sample of the rotations in a step serves all, lest its noise decide.
     each = decomposition.resources(min(choices), sampling).rz_count / min(choices)
 
-    def price(num_steps: int) -> float:
+    def t_gates(num_steps: int) -> float:
         left = infidelity - decomposition.predict(time, num_steps, sampling).infidelity
         return estimate_t_count(each * num_steps, left)
 
-    return min(sorted(choices), key=price)
+    return min(sorted(choices), key=t_gates)

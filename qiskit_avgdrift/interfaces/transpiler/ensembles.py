@@ -1,4 +1,4 @@
-"""Independent draws of a circuit, ready for a backend, and the average of their results."""
+"""Random versions of a circuit, ready for a backend, and the average of their results."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Circuits in a backend's own gates and on its qubits, each with its own draws."""
+    """Circuits in a backend's own gates and on its qubits, each with its own samples."""
 
     circuits: list[QuantumCircuit]
 
@@ -92,7 +92,7 @@ def ensemble(
 ) -> Ensemble:
     """Sample a circuit's evolutions several times, and transpile each result for a backend.
 
-    All draws are made before any work is spread over processes, so they are independent, and the
+    All samples are made before any work is spread over processes, so they are independent, and the
     same for any number of processes.
 
     Args:
@@ -100,7 +100,7 @@ def ensemble(
         backend: A backend, or None to describe one in ``options``.
         circuits: The number of circuits. ``count`` is the same.
         synthesis: As in :class:`SynthesizeEvolutions`.
-        seed: Fixes the draws and the transpiler's choices, whatever the syntheses' own seeds.
+        seed: Fixes the samples and the transpiler's choices, whatever the syntheses' own seeds.
         optimization_level: Qiskit's.
         num_processes: The most processes to transpile in.
         max_gates: The limit on the drawn gates of all circuits together; by default the
@@ -108,7 +108,7 @@ def ensemble(
         **options: For ``generate_preset_pass_manager``, such as ``basis_gates``.
 
     Raises:
-        ValueError: If the circuit has no evolution to draw, or the draws are over the limit.
+        ValueError: If the circuit has no evolution to draw, or the samples are over the limit.
 
     Examples:
         >>> from qiskit.circuit.library import PauliEvolutionGate
@@ -144,7 +144,7 @@ def ensemble(
 
 @dataclass(frozen=True)
 class Average:
-    """A mean over an ensemble, with its standard error from draws and shots together.
+    """A mean over an ensemble, with its standard error from samples and shots together.
 
     For an estimator, each is a number or an array. For a sampler, each maps bitstrings to numbers.
     """

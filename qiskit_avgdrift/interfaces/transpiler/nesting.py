@@ -86,7 +86,7 @@ def count_evolutions(operation: Operation, is_ours: Selector) -> int:
 
 
 def warn_of_repeats(circuit: QuantumCircuit, is_ours: Selector, is_export: bool) -> None:
-    """Warn if a circuit that Qiskit is synthesizing by itself will not get independent draws."""
+    """Warn if a circuit that Qiskit is synthesizing by itself will not get independent samples."""
     found = (repeating_construct(operation, is_ours) for operation in operations_of(circuit))
     cause = next(filter(None, found), None)
     if is_export and sum(count_evolutions(op, is_ours) for op in operations_of(circuit)) > 1:

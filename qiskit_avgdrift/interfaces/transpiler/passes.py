@@ -25,7 +25,7 @@ class SynthesizeEvolutions(TransformationPass):
     It is meant for a preset pass manager's ``pre_init`` stage. It reaches into nested, controlled
     and annotated gates and into control flow. A ``for`` loop or a whole power around an evolution
     is unrolled, since repeating one draw adds its errors coherently. A loop that cannot be unrolled
-    is left to repeat its draw, with a warning. ``max_gates`` holds for all of a circuit's draws.
+    is left to repeat its draw, with a warning. ``max_gates`` holds for all of a circuit's samples.
 
     Args:
         synthesis: What to synthesize every evolution with. By default, only gates that carry an
@@ -33,7 +33,7 @@ class SynthesizeEvolutions(TransformationPass):
         coupling_map: The device's, for a synthesis whose cost counts two-qubit gates.
         backend: In its place, a ``BackendV2`` or a ``Target``, which also tells the native gates.
         seed: Takes the place of the syntheses' own seeds. It fixes the output of a pass manager's
-            run, within which every gate and every circuit gets its own draws.
+            run, within which every gate and every circuit gets its own samples.
 
     Examples:
         >>> from qiskit.circuit.library import PauliEvolutionGate, phase_estimation

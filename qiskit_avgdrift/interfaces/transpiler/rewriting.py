@@ -68,7 +68,7 @@ class _Place(NamedTuple):
 
 
 class Rewriter:
-    """Draws the circuits of one request, and holds them together to one limit.
+    """Draws the circuits of one call, and holds them together to one limit.
 
     Args:
         synthesis: For every evolution; None for those that carry an :class:`AvgDrift`.
@@ -107,7 +107,7 @@ class Rewriter:
     def _require_room(self, needed: int) -> None:
         if needed > self._limit:
             raise ValueError(
-                f"all the draws together need about {needed:.2g} gates, over the limit of "
+                f"all the samples together need about {needed:.2g} gates, over the limit of "
                 f"{self._limit:,}: raise max_gates, or ask for fewer circuits or a looser target"
             )
 

@@ -1,6 +1,6 @@
-"""Draws that differ from gate to gate and from circuit to circuit, yet repeat with the seed.
+"""Samples that differ from gate to gate and from circuit to circuit, yet repeat with the seed.
 
-Equal draws in two gates add their errors coherently. So every route takes its draws from the
+Equal samples in two gates add their errors coherently. So every route takes its samples from the
 stream ``(seed, place of the circuit in its list, number of the gate)``, which is the same in any
 process.
 """
@@ -28,7 +28,7 @@ class Streams:
         place: The circuit's place in its list.
         counts: The gates that each seed has served.
         states: How often each ``state=`` has been claimed as an evolution's input.
-        is_checked: Whether the circuit has been searched for draws that Qiskit would repeat.
+        is_checked: Whether the circuit has been searched for samples that Qiskit would repeat.
     """
 
     place: int = 0

@@ -56,13 +56,13 @@ class AvgDrift(EvolutionSynthesis):
     """Synthesizes a ``PauliEvolutionGate`` by sampling groups of commuting terms.
 
     Give at most one of ``num_steps``, ``infidelity`` and ``signal_error``. With none, the target
-    is an infidelity of 0.01. A target holds for each gate, averaged over draws and, unless
+    is an infidelity of 0.01. A target holds for each gate, averaged over samples and, unless
     ``state`` names the input, over Haar-random inputs. :meth:`Decomposition.predict` says whether
     it is a proved bound, as it is by default. Under controls, an infidelity covers the phase that
     they expose. Each option can be read and set as an attribute.
 
     Args:
-        num_steps: The number of draws, or of repetitions where a product formula takes part.
+        num_steps: The qDRIFT samples, or the repetitions where a product formula takes part.
         infidelity: The target for the state's infidelity.
         signal_error: The target for the error of the mean signal of a Hadamard test.
         grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort``,
@@ -77,7 +77,7 @@ class AvgDrift(EvolutionSynthesis):
         planned_for: Set by :func:`plan`, whose steps are found again for another gate. Setting
             the steps or a target clears it.
         seed: Fixes the output of each ``transpile`` call, within which every gate and every
-            circuit gets its own draws. Repeated calls of :meth:`synthesize` also draw anew.
+            circuit gets its own samples. Repeated calls of :meth:`synthesize` also draw anew.
 
     Raises:
         TypeError: If an option is unknown.
@@ -96,7 +96,7 @@ class AvgDrift(EvolutionSynthesis):
     @lists_options(option_names())
     def __init__(self, num_steps: int | None = None, **options: Any) -> None:
         self.options = Options.of({"num_steps": num_steps, **options})
-        #: The draws made outside of any call of Qiskit's.
+        #: The samples made outside of any call of Qiskit's.
         self.stream_counts: Counter[int] = Counter()
 
     @classmethod
@@ -140,7 +140,7 @@ class AvgDrift(EvolutionSynthesis):
         return f"AvgDrift({', '.join(changed)})"
 
     def replace(self, **changes: Any) -> AvgDrift:
-        """Return a copy with other options, which shares this one's draws."""
+        """Return a copy with other options, which shares this one's samples."""
         changed = copy.copy(self)
         changed.options = self.options.replace(**changes)
         return changed
@@ -148,7 +148,7 @@ class AvgDrift(EvolutionSynthesis):
     def on_device(
         self, coupling_map: Any, num_qubits: int, qubits: Sequence[int] | None = None
     ) -> AvgDrift:
-        """Return this synthesis for a gate on a device, sharing its draws.
+        """Return this synthesis for a gate on a device, sharing its samples.
 
         Args:
             coupling_map: The device, as the option ``backend`` takes it, or its pairs; or None.

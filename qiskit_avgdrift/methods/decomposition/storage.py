@@ -122,7 +122,9 @@ def read(path: PathLike) -> Contents:
     )
 
 
-def unpacked(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Contents:
+def unpacked(
+    header: dict[str, Any], arrays: Mapping[str, np.ndarray], *, adds_up: bool = True
+) -> Contents:
     """Undo :func:`packed`, with the checks that compiled kernels rely on."""
     width, digest = header["num_qubits"], header.pop("digest", None)
     require(type(width) is int and width >= 0 and isinstance(header["grouping"], str), "settings")
@@ -145,7 +147,7 @@ def unpacked(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Conten
         bases=bases,
         original=terms("original_") if "original_x" in arrays else None,
     )
-    check_blocks(blocks)
+    check_blocks(blocks, adds_up=adds_up)
     check_probabilities(arrays["probabilities"], len(blocks))
     steps = _KINDS_OF_STEPS[header.get("steps", PauliSteps.kind)].restored(blocks, header, arrays)
     if "placement" in header:

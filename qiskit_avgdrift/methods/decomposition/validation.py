@@ -22,8 +22,8 @@ def check_probabilities(probabilities: np.ndarray, count: int) -> None:
     require(not count or abs(probabilities.sum() - 1) < 1e-9, "probabilities")
 
 
-def check_blocks(blocks: Blocks) -> None:
-    """Require that the blocks cut up their terms, and are what their ``kind`` claims."""
+def check_blocks(blocks: Blocks, *, adds_up: bool = True) -> None:
+    """Require blocks that are of their ``kind`` and, if ``adds_up``, sum to their terms."""
     terms, members = blocks.terms, blocks.members
     _check_strings(terms, may_repeat=blocks.bases is not None)
     if blocks.original is not None:
@@ -32,7 +32,7 @@ def check_blocks(blocks: Blocks) -> None:
     require(_are_offsets(blocks.offsets, len(members)) and (blocks.sizes > 0).all(), "offsets")
     require(blocks.shares is None or _are_floats(blocks.shares, members.shape), "shares")
     totals = np.bincount(members, blocks.coeffs, len(terms))
-    require(np.allclose(totals, terms.coeffs, rtol=1e-9, atol=0), "shares")
+    require(not adds_up or np.allclose(totals, terms.coeffs, rtol=1e-9, atol=0), "shares")
     if blocks.shares is not None:
         places = blocks.block_of(np.arange(len(members))) * len(terms) + members
         require(len(np.unique(places)) == len(places), "members")
