@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.primitives import SamplerV2
 
@@ -76,9 +76,8 @@ def test_fixed_quadratures_reach_the_standard_error():
 
 
 def test_an_energy_is_planned_counted_and_run_for_a_device():
-    hamiltonian = ising(3)
-    energies, vectors = np.linalg.eigh(hamiltonian.to_matrix())
-    arguments = (hamiltonian, 0.4, Statevector(vectors[:, 0]))
+    hamiltonian = SparsePauliOp(["ZI", "IZ", "XX"], [-1, -0.8, 0.9])
+    energies, arguments = np.linalg.eigvalsh(hamiltonian.to_matrix()), (hamiltonian, 0.1, "00")
     experiment, sent = plan_energy(*arguments, backend=LINE, seed=1), []
 
     class Recording(SamplerV2):
@@ -87,7 +86,7 @@ def test_an_energy_is_planned_counted_and_run_for_a_device():
             return super().run(pubs, shots=shots)
 
     found = experiment.run(Recording(seed=1), max_rounds=1)
-    assert found.energy == pytest.approx(energies[0], abs=0.1)
+    assert found.energy == pytest.approx(energies[0], abs=0.05)
     longest = max(sent, key=QuantumCircuit.num_nonlocal_gates)
     for each in longest.data:
         qubits = tuple(longest.find_bit(qubit).index for qubit in each.qubits)

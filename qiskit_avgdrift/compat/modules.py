@@ -22,6 +22,7 @@ _SUCCESSORS = {
     "algorithms.dynamics.drives": "hamiltonians.drives",
     "algorithms.dynamics.evolver": "interfaces.evolver",
     "algorithms.dynamics.formulas": "synthesis.steps",
+    "algorithms.dynamics.outcomes": "experiments.primitives.outcomes",
     "algorithms.dynamics.planner": "interfaces.dynamics",
     "algorithms.dynamics.question": "hamiltonians.quench",
     "algorithms.energies": "experiments.energies",

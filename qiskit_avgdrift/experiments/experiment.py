@@ -67,7 +67,7 @@ class Experiment(ABC, Generic[Answer]):
     def summary(self) -> Any:
         """Return the figures by name, as data that JSON can hold."""
 
-    def _fields(self) -> dict[str, Any]:
+    def _saved_fields(self) -> dict[str, Any]:
         """Return what is saved, which :meth:`_restored` takes as keywords."""
         record: Any = self
         return {
@@ -81,7 +81,7 @@ class Experiment(ABC, Generic[Answer]):
     @cached_property
     def _digest(self) -> str:
         """What tells this experiment's PUBs from those of others."""
-        return self._saved_digest or archive.digest_of(self._fields(), self._records)[:16]
+        return self._saved_digest or archive.digest_of(self._saved_fields(), self._records)[:16]
 
     def _tag(self, place: int) -> str:
         return f"{self._digest}-{place}"
@@ -115,8 +115,8 @@ class Experiment(ABC, Generic[Answer]):
     def run(self, primitive: Any, precision: float | None = None, **options: Any) -> Answer:
         """Send :meth:`jobs` to a sampler or an estimator, and :meth:`read` what comes back.
 
-        The further arguments are those of :meth:`pubs`. A sampler's circuits are built one job at
-        a time. If the primitive has a seed, each circuit gets its own from that.
+        The further arguments are those of :meth:`pubs`. A sampler's PUBs are made and run one job
+        at a time. If the primitive has a seed, each circuit gets its own from that.
 
         Raises:
             TypeError: If the primitive is not of the kind that takes these PUBs.
@@ -144,7 +144,7 @@ class Experiment(ABC, Generic[Answer]):
 
     def save(self, path: PathLike) -> None:
         """Write plain data for :func:`load_experiment` to exactly this path, atomically."""
-        archive.write(path, self.kind, self._digest, self._fields(), self._records)
+        archive.write(path, self.kind, self._digest, self._saved_fields(), self._records)
 
     def _tagged_pubs(self, precision: float | None, options: dict[str, Any]) -> Iterator[Pub]:
         if precision is not None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from qiskit_avgdrift.interfaces.grouping import read_arguments
 from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, Options, lists_options
 from qiskit_avgdrift.operators.states.given import StateLike
 from qiskit_avgdrift.support.checks import Seed, generator
-from qiskit_avgdrift.synthesis.costs import as_cost
+from qiskit_avgdrift.synthesis.costs import Cost, as_cost
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 
+# Checks the arguments that say what is aimed at, once the cost is known.
+_Aim = Callable[[Cost], EnergyTarget]
 #: The options of :func:`plan` that an energy takes.
 PLANNER_OPTIONS = (
     "state",
@@ -70,7 +73,7 @@ def plan_energy(
         >>> experiment.summary()["num_qubits"], round(experiment.run().energy, 1)
         (2, -1.0)
     """
-    aim = (protocol, precision, stderr, overlap, shots, ancillas)
+    aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
     experiment = _unplanned(hamiltonian, aim, {"state": state, **options}, seed)
     # The search runs now, so that what it refuses is refused here.
     experiment.summary()
@@ -147,7 +150,7 @@ def ground_energy(
         (-1.0, 0.2)
     """
     check_running(sampler, pass_manager, max_rounds, max_gates)
-    aim = (protocol, precision, stderr, overlap, shots, ancillas)
+    aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
     # A generator is left to the run, which draws from it directly.
     is_shared = isinstance(seed, np.random.Generator)
     experiment = _unplanned(hamiltonian, aim, {"state": state, **options}, 0 if is_shared else seed)
@@ -190,23 +193,23 @@ def energy_cost(
         >>> found.best.total.rz_depth < found.paper.total.rz_depth
         True
     """
-    aim = (protocol, precision, stderr, overlap, shots, ancillas)
+    aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
     return cost_of(*_task_and_target(hamiltonian, aim, {"state": state, **options}))
 
 
 def _task_and_target(
-    hamiltonian: Any, aim: tuple[Any, ...], given: Mapping[str, Any]
+    hamiltonian: Any, aim: _Aim, given: Mapping[str, Any]
 ) -> tuple[Task, EnergyTarget]:
     given = {"cost": "rz_depth" if given.get("backend") is None else "two_qubit", **given}
-    target = EnergyTarget.of(*aim, cost=as_cost(given["cost"]))  # type: ignore[misc]
+    target = aim(as_cost(given["cost"]))
     return task_of(hamiltonian, given), target
 
 
 def _unplanned(
-    hamiltonian: Any, aim: tuple[Any, ...], given: Mapping[str, Any], seed: Seed
+    hamiltonian: Any, aim: _Aim, given: Mapping[str, Any], seed: Seed
 ) -> EnergyExperiment:
     """Return the experiment, which plans each start only when it needs to."""
-    own = Options(seed=generator(None) if seed is None else seed).seed  # type: ignore[arg-type]
+    own = Options.of({"seed": generator(None) if seed is None else seed}).seed
     task, target = _task_and_target(hamiltonian, aim, given)
     return EnergyExperiment(task, target, own or 0, target_of(given.get("backend")))
 

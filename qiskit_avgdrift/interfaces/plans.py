@@ -300,7 +300,7 @@ class Plan(Experiment[Average]):
             raise ValueError("an error bar needs the results of at least two circuits")
         return average_of(outcomes)
 
-    def _fields(self) -> dict[str, Any]:
+    def _saved_fields(self) -> dict[str, Any]:
         problem = self.best._problem
         return {
             "hamiltonian": problem.hamiltonian,

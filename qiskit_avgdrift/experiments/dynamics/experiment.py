@@ -125,7 +125,7 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
         by_basis = {basis: evidence for evidence, basis in BASES.items()}
         return tuple(by_basis[basis] for basis in self.bases)
 
-    def _fields(self) -> dict[str, Any]:
+    def _saved_fields(self) -> dict[str, Any]:
         return {
             "question": self._question,
             "names": self.names,

@@ -178,7 +178,7 @@ class EnergyExperiment(Experiment[GroundEnergy]):
         about = {"protocol": target.protocol, "precision": target.precision, "state": fixed.state}
         return about | {"circuits": fixed.num_circuits, **fixed.summary()}
 
-    def _fields(self) -> dict[str, Any]:
+    def _saved_fields(self) -> dict[str, Any]:
         own = {"target": self._target, "seed": self._seed, "backend": self._backend}
         return {"task": self._task.arguments, "fixed": self._fixed, **own}
 

@@ -88,7 +88,7 @@ class PhaseDesign(NamedTuple):
         if not self.head:
             # One repetition can hold too many samples to sample whole.
             count, sampling = count * self.repetition.draws, replace(sampling, draws=1)
-        return two_way_resources(self.method, count, sampling)
+        return two_way_resources(self.method, sampling, count, self.step * self.num_steps / count)
 
     def cost(self, time: float, shots: int = 1) -> float:
         """Return the cost of some shots whose times add up to ``time``."""

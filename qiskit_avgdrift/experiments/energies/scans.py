@@ -91,7 +91,8 @@ class Scan:
     def _segment_resources(self) -> np.ndarray:
         # Neighbouring segments share and cancel gates, so one is measured among them all.
         segment, count = self.method, int(self.multiples[-1])
-        found = two_way_resources(segment.method, count * segment.num_steps, segment.sampling)
+        length = count * segment.num_steps, self.interval / (2 * segment.num_steps)
+        found = two_way_resources(segment.method, segment.sampling, *length, is_joined=True)
         return np.array(list(found.by_name().values())) / count
 
     def resources(self, multiple: float) -> Resources:
