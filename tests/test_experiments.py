@@ -60,7 +60,9 @@ def made(name):
     quench = (heisenberg(3), [0.0, TIME], {"z": "IIZ", "sum": SparsePauliOp(["ZZI", "IXX"], 2)})
     driven = [SparsePauliOp(["ZZ"]), (SparsePauliOp(["XI", "IX"]), np.cos)]
     return {
-        "plan": lambda: plan(TRIANGLE, TIME, 1e-4, "two_qubit", state=entangling(), backend=LINE),
+        "plan": lambda: plan(
+            TRIANGLE, TIME, 1e-4, "two_qubit", state=entangling(), backend=LINE, routing="own"
+        ),
         "random plan": lambda: plan(syk(3, seed=1), TIME, 0.02, bounds_only=True, seed=1),
         "dynamics": lambda: plan_dynamics(*quench, entangling(), 0.01, LINE),
         "driven dynamics": lambda: plan_dynamics(driven, TIME, "IZ", "00", 1e-4),
@@ -81,7 +83,7 @@ def reloaded(experiment, folder):
 
 def test_a_plans_circuits_are_the_evolution_and_prepare_nothing():
     choice = made("plan")
-    for candidate in (choice, choice.candidates[-1]):
+    for candidate in (choice, choice.candidates[1]):
         (circuit,) = candidate.circuits(1, seed=1)
         end = Statevector(entangling()).evolve(circuit)
         assert 1 - abs(end.inner(evolved(TRIANGLE, entangling()))) ** 2 < 1e-3

@@ -89,9 +89,10 @@ class MethodCost:
 
     @classmethod
     def of_recipe(
-        cls, design: PhaseDesign, is_toffoli: bool, cost: CostLike = "rz_depth"
+        cls, recipe: PhaseDesign, is_toffoli: bool, cost: CostLike = "rz_depth"
     ) -> MethodCost:
         """Count the phase protocol. Unless in Toffoli gates, each state gets ``cost``."""
+        design = recipe
         rounds, resources = design.rounds, design.resources()
         longest, count = _with_t_gates(*resources), rounds.total_time / rounds.max_time
         total = Gates(*(count * each for each in longest))
