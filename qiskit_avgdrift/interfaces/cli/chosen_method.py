@@ -62,7 +62,7 @@ def checked_method(job: Job) -> Method:
         method = method._replace(for_rotations=_infidelity(job) - method.prediction.infidelity)
     advice = "" if flags["use_plan"] else _advice(job, method)
     groups = method.decomposition
-    sizes = (method.num_steps, groups.scheduler.split(method.sampling), flags["count"])
+    sizes = (method.num_steps, groups.scheduler.split(method.sampling), flags["circuits"])
     try:
         require_fit(groups.steps, groups.scheduler, *sizes, 0, job.settings.max_gates)
     except ValueError as error:
