@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from typing import NamedTuple
 
 from qiskit_avgdrift.experiments.energies.task import MARGIN
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.starts import Start
 from qiskit_avgdrift.support.checks import one_of, positive_integer, positive_number
 from qiskit_avgdrift.synthesis.costs import Cost
 
 PROTOCOLS = ("spectrum", "phase")
 DEFAULT_PRECISION = 1.6e-3
-#: The shots of a spectrum's first round, which find a line that holds 7% of the state.
+#: The shots of a spectrum's first round, which find a peak that holds 7% of the state.
 DEFAULT_SHOTS = 20_000
-#: With less, another line can outweigh the ground state's, and the phase protocol would follow it.
+#: With less, another peak can outweigh the ground state's, and the phase protocol would follow it.
 LEAST_OVERLAP = 0.5
 #: A state may hold this share of the weight that is stated or estimated for it, unremarked.
 TOLERANCE = 0.9
@@ -90,4 +90,4 @@ def _conflict(name: str, value: float, usual: float, reason: str) -> None:
     """Refuse an argument that cannot be used, but let a program pass on its usual value."""
     if value != usual:
         raise ValueError(reason)
-    warnings.warn(f"{name}={value} is ignored; {reason}", stacklevel=4)
+    warn_user(f"{name}={value} is ignored; {reason}")

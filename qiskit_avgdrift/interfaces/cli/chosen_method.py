@@ -62,7 +62,7 @@ def checked_method(job: Job) -> Method:
         method = method._replace(for_rotations=_infidelity(job) - method.prediction.infidelity)
     advice = "" if flags["use_plan"] else _advice(job, method)
     groups = method.decomposition
-    sizes = (method.num_steps, groups.scheduler.split(method.sampling), flags["count"])
+    sizes = (method.num_steps, groups.scheduler.split(method.sampling), flags["circuits"])
     try:
         require_fit(groups.steps, groups.scheduler, *sizes, 0, job.settings.max_gates)
     except ValueError as error:
@@ -112,10 +112,10 @@ def _advice(job: Job, method: Method) -> str:
     if ours.rz_count + ours.two_qubit < max(_MIN_ADVISED_GATES, _GATES_PER_TERM * len(job.terms)):
         return ""
     target = job.length or {"infidelity": DEFAULT_INFIDELITY}
-    price = min(
+    least = min(
         cost.of(groups.resources(groups.steps_for(job.time, sampling=each, **target), each))
         for each in _ADVISED_SAMPLINGS
     )
-    if not price or (factor := cost.of(ours) / price) < _WORTH_SAYING:
+    if not least or (factor := cost.of(ours) / least) < _WORTH_SAYING:
         return ""
     return f"With --plan, the planner's estimate is at least {int(factor):,} times cheaper."
