@@ -25,6 +25,7 @@ from qiskit_avgdrift.interfaces.plans import Candidate, Plan, without_groups
 from qiskit_avgdrift.interfaces.transpiler.callers import find_caller
 from qiskit_avgdrift.interfaces.transpiler.gate_parts import system_of
 from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift, exposing_controls, suited
+from qiskit_avgdrift.methods.decomposition.choice import all_commute
 from qiskit_avgdrift.methods.fitting.fit import FIT_NAMES
 from qiskit_avgdrift.operators.pauli import OperatorLike
 from qiskit_avgdrift.planning.decomposition import Decomposition
@@ -55,7 +56,7 @@ def plan(
     bounds_only: bool = False,
     **options: Any,
 ) -> Plan:
-    """Compare qDRIFT, the groupings and samplings, hybrids and product formulas at one error.
+    """Compare qDRIFT, the groupings and samplings, product formulas and mixes at one error.
 
     The plan is the same on every run: simulations are seeded, and are limited by a count of their
     work and not by a clock.
@@ -126,7 +127,7 @@ def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidat
     if choice.family is not None:
         planned_for = PlannedFor.of(problem, options)._replace(family=choice.family)
         options = options if is_fit else options.replace(planned_for=planned_for)
-    elif not choice.strategy.joins_commuting:
+    elif not (choice.strategy.joins_commuting and all_commute(problem.hamiltonian)):
         if options.device.saves_gates:
             # The steps were counted for these bonds, whatever gate the synthesis is given to.
             options = options.replace(fold=options.fold is not False)

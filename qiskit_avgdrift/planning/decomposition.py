@@ -338,7 +338,7 @@ class Decomposition:
 
         Args:
             time: The time, a number or a parameter.
-            num_steps: The number of qDRIFT samples, or of Trotter steps where a product formula takes part.
+            num_steps: The qDRIFT samples; where a product formula takes part, its Trotter steps.
             seed: Fixes the samples.
             sampling: ``"iid"``, ``"systematic"``, ``"hybrid"``, ``"trotter1"``, ``"trotter2"``,
                 ``"trotter4"`` or a :class:`Hybrid`.

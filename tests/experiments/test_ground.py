@@ -176,9 +176,9 @@ def test_a_further_round_is_symmetric_and_drops_draws_that_cost_more():
 
 
 def test_doubts_outlast_the_rounds():
-    assert "lowest line" in Spectrum([0, 0.005], [0.5, 0.5]).run(1, max_rounds=1).doubts[0]
+    assert "lowest peak" in Spectrum([0, 0.005], [0.5, 0.5]).run(1, max_rounds=1).doubts[0]
     assert "gates ran out" in Spectrum([0, 0.005], [0.5, 0.5], rounds=1).run(1).doubts[-1]
-    with pytest.raises(RuntimeError, match="no line"):
+    with pytest.raises(RuntimeError, match="no peak"):
         Spectrum([0], [0.0]).run(1, max_rounds=2)
     with pytest.warns(UserWarning, match="may be wrong.*holds only"):
         ground_energy(SparsePauliOp(["X", "Z"], [0.6, 0.8]), 0.05, "0", seed=1)

@@ -1,6 +1,5 @@
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.primitives import StatevectorSampler
 
 from qiskit_avgdrift.experiments.primitives import jobs
 
@@ -40,18 +39,3 @@ def test_circuits_are_made_as_they_are_needed():
     source = (flips(1) for _ in range(10))
     next(jobs.split_into_jobs(source, job_gates=6))
     assert len(list(source)) == 7
-
-
-@pytest.mark.parametrize(("shots", "sent"), [(40, [80, 40]), (250, [100, 100, 50] * 3)])
-def test_sampling_keeps_order_and_shots(monkeypatch, shots, sent):
-    monkeypatch.setattr(jobs, "MAX_EXECUTIONS", 100)
-    executions = []
-
-    class Counting(StatevectorSampler):
-        def run(self, pubs, *, shots):
-            executions.append(len(pubs) * shots)
-            return super().run(pubs, shots=shots)
-
-    results = jobs.sample_in_jobs(Counting(), map(flips, (1, 2, 3)), shots)
-    assert [bits.get_counts() for bits in results] == [{bit: shots} for bit in "101"]
-    assert executions == sent

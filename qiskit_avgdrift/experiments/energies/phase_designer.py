@@ -157,7 +157,7 @@ class Designer:
     def as_planned(
         self, split: Split, step: float, shift: float, evidence: Evidence
     ) -> PhaseDesign | None:
-        """Return the cheapest with a planned formula, whose bias was estimated at no more than that."""
+        """Return the cheapest with a planned formula, whose estimated bias is at most that."""
         measured = self._peak.measured_shift(self._groups.steps, split, step)
         shift = shift if measured is None else min(shift, _MEASURED_MARGIN * abs(measured))
         return self._cheapest(len(split.head), step, shift, evidence, split.order)

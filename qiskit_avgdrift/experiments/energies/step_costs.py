@@ -21,7 +21,7 @@ _ANY_ROOM = 2**40
 
 
 class Repetition(NamedTuple):
-    """One repetition: its qDRIFT samples and rotations, its cost, and that of what each shot pays once.
+    """One repetition: its qDRIFT samples and rotations, its cost, and what each shot pays once.
 
     With ``in_t_gates``, the costs count rotations, whose T gates depend on the whole circuit.
     """
@@ -80,7 +80,7 @@ class ToffoliCosts:
             # About the rate of damping, if no rotation of the formula is as small as the spacing.
             spacing = gradient.spacing
             if (angle * terms * spacing + in_passes * spacing**2 / 6) / (8 * step) < most:
-                # Sampled angles match the grid: less leaves layers part empty, more takes two digits.
+                # Sampled angles match the grid: less leaves layers part empty, more takes 2 digits.
                 yield self.counted(head, order, step, max(1, round(angle / spacing)), gradient)
 
     def within(self, split: Split, step: float, decay: float) -> Repetition | None:

@@ -38,7 +38,7 @@ from qiskit_avgdrift.experiments.primitives import jobs
 from qiskit_avgdrift.hamiltonians import heisenberg, ising, syk
 from qiskit_avgdrift.interfaces import saved
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 IDEAL, TIME = StatevectorEstimator(), 0.7
 LINE = GenericBackendV2(4, coupling_map=CouplingMap.from_line(4), seed=1)
 TRIANGLE = ising([(0, 1), (1, 2), (0, 2)])
