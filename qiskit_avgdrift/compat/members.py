@@ -16,7 +16,9 @@ from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.errors.problem import Question
 from qiskit_avgdrift.interfaces import options
 from qiskit_avgdrift.interfaces.plans import without_groups
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.planning import decomposition
+from qiskit_avgdrift.synthesis.device import Device
 
 
 class Problem:
@@ -67,7 +69,18 @@ class Candidate:
 
 
 class Options:
-    """Release 0.2 had no routing."""
+    """Release 0.2 had no routing, and release 0.3 other names for a device and a problem."""
+
+    @property
+    def machine(self: Any) -> Device:
+        """The device."""
+        return self.device
+
+    def request(
+        self: Any, terms: PauliSum, time: float, controls: Mapping[int, int] | None = None
+    ) -> problem.Problem:
+        """Return the problem."""
+        return self.problem(terms, time, controls)
 
     def __setstate__(self: Any, state: dict[str, Any]) -> None:
         is_older = "routing" not in state

@@ -51,7 +51,7 @@ class NamedErrorModel:
         """Return the formula's part of :meth:`error`."""
         return self.error(name, time, split, steps).formula
 
-    def of_qdrift(self, name: str, time: float, split: Split, steps: int) -> float:
+    def of_draws(self, name: str, time: float, split: Split, steps: int) -> float:
         """Return the draws' part of :meth:`error`."""
         return self.error(name, time, split, steps).draws
 

@@ -6,6 +6,7 @@ signal error of half that. The manual's page on the user's own state has the pro
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -18,6 +19,14 @@ from qiskit_avgdrift.simulation.moments.block_moments import Moments
 
 def independent_errors(fragments: Fragments, time: float) -> Callable[[int], Prediction]:
     """Return the errors by the number of independent samples."""
+    return fragments.cached(_by_time)(time)
+
+
+def _by_time(fragments: Fragments) -> Callable[[float], Callable[[int], Prediction]]:
+    return functools.lru_cache(1)(functools.partial(_independent_errors, fragments))
+
+
+def _independent_errors(fragments: Fragments, time: float) -> Callable[[int], Prediction]:
     moments, probabilities = fragments.moments, fragments.probabilities
     for_state, for_signal = (moments.variance(probabilities, each) for each in moments.spread(time))
     speed, largest = moments.system.energy_spread, 0.0

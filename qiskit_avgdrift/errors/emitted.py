@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Sequence
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.methods.fitting.fitter import MOST_QUBITS
+from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.simulation.reference import Reference
 from qiskit_avgdrift.simulation.statevectors.pair_gates import emitted_gates
 from qiskit_avgdrift.support.checks import UnsuitableMethod
@@ -19,6 +21,8 @@ from qiskit_avgdrift.synthesis.steps import Run
 _NOISE_MARGIN = 2.5
 #: The most work of an exact evolution, in units of about a nanosecond.
 EXACT_BUDGET = 3e10
+# One random circuit's error can be a third of the mean. So many show the mean to about 15%.
+_SEEDS = 32
 
 
 class Distance(NamedTuple):
@@ -43,16 +47,26 @@ def distance_up_to_phase(run: Run, reference: Reference, time: float) -> Distanc
     return Distance(float(squared), cmath.phase(overlap))
 
 
-def distance_of_runs(runs: Sequence[Run], reference: Reference, time: float) -> Distance:
-    """Return the mean squared distance of some runs, with their global phases.
+def distance_of_method(method: Method, time: float, num_steps: int) -> Distance:
+    """Return the mean squared distance of a method's runs, with their global phases.
+
+    For a random method it is the mean over some seeds, plus one standard error.
 
     Raises:
         UnsuitableMethod: If a weight is negative, or the system is too large to simulate.
     """
-    if any(run.weight < 0 for run in runs):
-        raise UnsuitableMethod("runs of negative weight give expectation values, and no state")
-    if reference.work(time) > EXACT_BUDGET or reference.inputs.num_qubits > MOST_QUBITS:
+    reference = method.fragments.moments.system.reference
+    if reference.inputs.num_qubits > MOST_QUBITS or reference.work(time) > EXACT_BUDGET:
         raise UnsuitableMethod("only a simulation can state its error, and none fits")
-    found = (distance_up_to_phase(run, reference, time) for run in runs)
-    squares = [each.squared + each.phase**2 for each in found]
-    return Distance(float(np.dot([run.weight for run in runs], squares)))
+
+    def squared(seed: int) -> float:
+        runs = replace(method, seed=seed).runs(time, num_steps)
+        if any(run.weight < 0 for run in runs):
+            raise UnsuitableMethod("runs of negative weight give expectation values, and no state")
+        found = ((run.weight, distance_up_to_phase(run, reference, time)) for run in runs)
+        return sum(weight * (each.squared + each.phase**2) for weight, each in found)
+
+    if not method.is_random:
+        return Distance(squared(method.seed))
+    squares = np.array([squared(seed) for seed in range(_SEEDS)])
+    return Distance(float(squares.mean() + squares.std(ddof=1) / math.sqrt(_SEEDS)))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 from qiskit_avgdrift.errors.analytic.model import error_model_of
 from qiskit_avgdrift.errors.bounds import independent_errors
@@ -14,7 +13,6 @@ from qiskit_avgdrift.errors.estimates import (
     Estimate,
     Evidence,
     Parts,
-    Prediction,
 )
 from qiskit_avgdrift.errors.fewest_steps import fewest_exactly, fewest_nearly
 from qiskit_avgdrift.errors.problem import Problem
@@ -22,8 +20,8 @@ from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 
-# By precision, the share of a formula's steps, and of qDRIFT samples, not worth another estimate.
-_SLACKS, _SLACKS_OF_SAMPLES = {ROUGH: 0.15, FINE: 0.005}, {ROUGH: 0.15, FINE: 0.04}
+# By precision, the share of the steps that is not worth another estimate.
+_SLACKS = {ROUGH: 0.15, FINE: 0.02}
 # What rotations that a transpiler drops may add to an error.
 _DROPPED_SHARE = 0.01
 
@@ -105,14 +103,12 @@ class ErrorEstimator:
         """Return the error of as many independent samples, if the method has nothing else."""
         if len((split := self._method.split).head):
             return None
-        known = self._independent(num_steps * split.draws)
+        known = independent_errors(self._method.fragments, self._problem.time)(
+            num_steps * split.draws
+        )
         error = self._question.of_independent_samples(known)
         evidence = Evidence.PROVED if known.is_bound else Evidence.ANALYTIC
         return None if error is None else Estimate(Parts(0.0, error), evidence)
-
-    @cached_property
-    def _independent(self) -> Callable[[int], Prediction]:
-        return independent_errors(self._method.fragments, self._problem.time)
 
     def _analytic(self, num_steps: int) -> Estimate:
         method = self._method
@@ -143,12 +139,9 @@ class ErrorEstimator:
         analytic = partial(self.ratio, precision=NO_SIMULATION)
         if precision == NO_SIMULATION or self.has_closed_form:
             return fewest_exactly(analytic)
-        steps, slacks = (
-            guess or fewest_exactly(analytic),
-            _SLACKS_OF_SAMPLES if method.is_random else _SLACKS,
-        )
+        steps = guess or fewest_exactly(analytic)
         for each in dict.fromkeys((ROUGH, precision)):
-            steps = self.steps_near(steps, each, slacks[each])
+            steps = self.steps_near(steps, each, _SLACKS[each])
         return steps
 
     def steps_near(self, guess: int, precision: float, slack: float) -> int:

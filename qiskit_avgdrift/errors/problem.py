@@ -36,9 +36,6 @@ class Question(ABC):
 
     #: What plans call the error.
     name: ClassVar[str]
-    #: The factor by which the analytic model may overstate one method's cost beside another's,
-    #: since it leaves out that errors cancel over time. Methods within it get a simulation.
-    uncertainty: ClassVar[float] = 4.0
 
     @property
     def target(self) -> Target:

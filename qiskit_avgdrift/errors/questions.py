@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from qiskit_avgdrift.errors.analytic.model import ErrorModel, error_model_of
-from qiskit_avgdrift.errors.emitted import distance_of_runs
+from qiskit_avgdrift.errors.emitted import distance_of_method
 from qiskit_avgdrift.errors.estimates import Estimate, Evidence, Parts, Prediction, Target
 from qiskit_avgdrift.errors.fits import distance_of_fit
 from qiskit_avgdrift.errors.problem import Question
@@ -153,6 +153,5 @@ def _of_emitted_gates(question: Question, method: Method, time: float, num_steps
     if isinstance(method, Fit):
         found = distance_of_fit(method, time, num_steps)
     else:
-        reference = method.fragments.moments.system.reference
-        found = distance_of_runs(method.runs(time, num_steps), reference, time)
+        found = distance_of_method(method, time, num_steps)
     return Estimate(Parts(question.widened(0.0, math.sqrt(found.squared)), 0.0), found.evidence)

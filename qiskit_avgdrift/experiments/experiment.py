@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.primitives.containers.sampler_pub import SamplerPub
+from qiskit.providers import BackendV2
 
 from qiskit_avgdrift.experiments.primitives.outcomes import Outcome, by_circuit, joined, outcomes_of
 from qiskit_avgdrift.experiments.primitives.pubs import (
@@ -172,7 +173,7 @@ class Experiment(ABC, Generic[Answer]):
 def _require_primitive(primitive: Any, is_sampled: bool) -> None:
     """Raise ``TypeError`` unless something can be a sampler, or else an estimator."""
     other = BaseEstimatorV2 if is_sampled else BaseSamplerV2
-    if isinstance(primitive, other) or not callable(getattr(primitive, "run", None)):
+    if isinstance(primitive, other | BackendV2) or not callable(getattr(primitive, "run", None)):
         wanted = "a SamplerV2" if is_sampled else "an EstimatorV2"
         raise TypeError(f"these PUBs need {wanted}, not {type(primitive).__name__}")
 

@@ -57,13 +57,12 @@ def _as_seed(seed: Any) -> int:
 class PlannedFor(NamedTuple):
     """What a plan counted its steps for: a digest of the gate and the groups, and the target.
 
-    Where no options describe the plan's method, ``family`` names the family that makes it.
+    Where no options describe the plan's method, the digest starts with the label of its family.
     """
 
     digest: str
     name: str
     value: float
-    family: str | None = None
 
     @classmethod
     def of(cls, problem: Problem, options: Options) -> PlannedFor:
@@ -73,10 +72,19 @@ class PlannedFor(NamedTuple):
         digest = hashlib.sha256(repr((described, decisive)).encode()).hexdigest()
         return cls(digest[:32], *problem.question.target)
 
+    @property
+    def family(self) -> str | None:
+        """The label of the family that makes the method, if the options do not."""
+        return self.digest.rpartition(":")[0] or None
+
+    def by(self, family: str | None) -> PlannedFor:
+        """Return the record for a method that a family makes, if one does."""
+        return self._replace(digest=f"{family}:{self.digest}") if family else self
+
     @classmethod
     def read(cls, given: Any) -> PlannedFor:
         """Read the record back from a synthesis's settings."""
-        if not isinstance(given, list | tuple) or len(given) not in (3, 4):
+        if not isinstance(given, list | tuple) or len(given) != len(cls._fields):
             raise ValueError("planned_for comes from a plan's synthesis, and cannot be made up")
         return cls(*given)
 
@@ -145,6 +153,8 @@ class Options:
         if self.state == "hartree_fock" and self.electrons is None:
             raise ValueError("state='hartree_fock' needs the number of electrons: give electrons")
 
+    machine = former_member()
+    request = former_member()
     __setstate__ = former_member()
 
     @classmethod
@@ -198,8 +208,7 @@ class Options:
         self, terms: PauliSum, time: float, controls: Mapping[int, int] | None = None
     ) -> Problem:
         """Return the problem of an evolution, with the target given or that of a plan."""
-        planned = self.planned_for
-        target = self.target or Target(*(planned.name, planned.value) if planned else ())
+        target = self.target or Target(*(self.planned_for or ())[1:])
         return Problem(self.system(terms), time, question_of(target), controls or {})
 
     @property
@@ -228,7 +237,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Cost):
         return {name: weight for name, weight in value._asdict().items() if weight}
     if isinstance(value, PlannedFor):
-        return [each for each in value if each is not None]
+        return list(value)
     if isinstance(value, Hybrid):
         return sampling_settings(value)
     if isinstance(value, GivenState | Factorization | Hardware):

@@ -123,15 +123,13 @@ def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidat
     """Return a choice with the synthesis that compiles it under the user's other options."""
     is_fit = options.fit and choice.family == FIT_NAMES[False]
     options = options.following(choice.strategy).replace(fit=is_fit)
-    # A synthesis that keeps its target finds the exact step, the fit or the family's steps again.
-    if choice.family is not None:
-        planned_for = PlannedFor.of(problem, options)._replace(family=choice.family)
-        options = options if is_fit else options.replace(planned_for=planned_for)
-    elif not (choice.strategy.joins_commuting and all_commute(problem.hamiltonian)):
+    is_exact = choice.strategy.joins_commuting and all_commute(problem.hamiltonian)
+    # A synthesis that keeps its target finds the exact step or the fit again.
+    if not is_fit and (choice.family is not None or not is_exact):
         if options.device.saves_gates:
             # The steps were counted for these bonds, whatever gate the synthesis is given to.
             options = options.replace(fold=options.fold is not False)
-        planned_for = PlannedFor.of(problem, options)
+        planned_for = PlannedFor.of(problem, options).by(choice.family)
         options = options.replace(num_steps=choice.num_steps, planned_for=planned_for)
     figures: dict[str, Any] = {
         "name": choice.name,

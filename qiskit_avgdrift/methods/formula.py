@@ -55,6 +55,11 @@ class Formula(Method):
         """Which blocks it applies in turn, and which it samples."""
         return self._counted.scheduler.split(self.sampling)
 
+    @property
+    def is_random(self) -> bool:
+        """Whether it samples more than one block."""
+        return self.split.is_random
+
     @cached_property
     def draft(self) -> Formula:
         """The method before a search has arranged its gates."""

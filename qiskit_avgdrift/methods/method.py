@@ -17,6 +17,9 @@ from qiskit_avgdrift.synthesis.building import build_circuit
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.steps import Run
 
+# Two random schedules of so many steps are all but sure to differ.
+_TELLING_STEPS = 32
+
 
 @dataclass(frozen=True)
 class Method(ABC):
@@ -30,7 +33,7 @@ class Method(ABC):
         fragments: The blocks that it starts from.
         strategy: What those were made from.
         circuits: If it is random, the number of runs at each time.
-        seed: Fixes those runs.
+        seed: Fixes those runs. A random method must take all its randomness from this.
         sampling: That of the strategy. For any method but a :class:`Formula`, it only names a
             formula that is like it, from which the search takes its first guess.
     """
@@ -59,10 +62,11 @@ class Method(ABC):
         """Which blocks its sampling applies in turn, and which it samples."""
         return self.fragments.scheduler.split(self.sampling)
 
-    @property
+    @cached_property
     def is_random(self) -> bool:
-        """Whether the runs of one time are random samples of the same evolution."""
-        return self.split.is_random
+        """Whether its runs are random samples of one evolution, which another seed changes."""
+        first, second = (replace(self, seed=seed).runs(1.0, _TELLING_STEPS)[0] for seed in (0, 1))
+        return not all(map(np.array_equal, first.schedule, second.schedule))
 
     @property
     def order(self) -> float:

@@ -26,7 +26,7 @@ from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.pauli import OperatorLike, PauliSum, as_pauli_sum
 from qiskit_avgdrift.operators.states.given import StateLike
 from qiskit_avgdrift.operators.states.inputs import Inputs
-from qiskit_avgdrift.sampling import SamplingLike, Scheduler, as_sampling
+from qiskit_avgdrift.sampling import SamplingLike, as_sampling
 from qiskit_avgdrift.simulation.moments.block_moments import Moments
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, positive_integer
 from qiskit_avgdrift.support.files import PathLike
@@ -50,6 +50,10 @@ class Decomposition:
     normalized, :math:`\|A\|^2 = \mathrm{tr}(A^\dagger A) / 2^n`, and leave out the constant.
     Errors are those of the state or sector that it was made for, and else of Haar-random inputs.
 
+    Attributes:
+        probabilities: The probability of each group.
+        grouping: The name of the strategy, or ``"given"`` for a user's groups.
+
     Examples:
         >>> from qiskit.quantum_info import SparsePauliOp
         >>> groups = Decomposition.from_groups([SparsePauliOp("ZZ", 3), SparsePauliOp("XI")])
@@ -67,7 +71,17 @@ class Decomposition:
     def __init__(
         self, steps: Steps, probabilities: np.ndarray, grouping: str, moments: Moments | None = None
     ) -> None:
-        self._fragments = Fragments(steps, probabilities, grouping, moments)
+        self._take(Fragments(steps, probabilities, grouping, moments))
+
+    def _take(self, fragments: Fragments) -> Decomposition:
+        self._fragments, self.steps, self.scheduler = (
+            fragments,
+            fragments.steps,
+            fragments.scheduler,
+        )
+        self.probabilities, self.grouping = fragments.probabilities, fragments.grouping
+        self.moments, self.inputs = fragments.moments, fragments.moments.inputs
+        return self
 
     @classmethod
     def of(cls, fragments: Fragments) -> Decomposition:
@@ -76,39 +90,7 @@ class Decomposition:
 
     @classmethod
     def _around(cls, fragments: Fragments) -> Decomposition:
-        made = cls.__new__(cls)
-        made._fragments = fragments
-        return made
-
-    @property
-    def steps(self) -> Steps:
-        """The blocks, with the gates that evolve each."""
-        return self._fragments.steps
-
-    @property
-    def probabilities(self) -> np.ndarray:
-        """The probability of each group."""
-        return self._fragments.probabilities
-
-    @property
-    def grouping(self) -> str:
-        """The name of the strategy, or ``"given"`` for a user's groups."""
-        return self._fragments.grouping
-
-    @property
-    def moments(self) -> Moments:
-        """The mean and the variance of each group in the inputs."""
-        return self._fragments.moments
-
-    @property
-    def inputs(self) -> Inputs:
-        """The state or the random states that errors are stated for."""
-        return self.moments.inputs
-
-    @property
-    def scheduler(self) -> Scheduler:
-        """What draws the order and the durations of the groups."""
-        return self._fragments.scheduler
+        return cls.__new__(cls)._take(fragments)
 
     @classmethod
     def from_groups(cls, groups: Sequence[OperatorLike], weights: Weights = "hs") -> Decomposition:

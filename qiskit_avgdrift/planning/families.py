@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.methods.decomposition.choice import all_commute
 from qiskit_avgdrift.methods.decomposition.factorized import factorizations_to_try
+from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.bonds import is_local
 from qiskit_avgdrift.operators.fermions.factorization import Factorization
@@ -95,6 +96,14 @@ def families(problem: Problem, strategy: Strategy, fixed: Collection[str] = ()) 
     """Yield all that is worth trying."""
     for source in FAMILIES:
         yield from source(problem, strategy, fixed)
+
+
+def method_named(label: str, problem: Problem, strategy: Strategy) -> Method:
+    """Return the method that the family of a label makes, or raise ``ValueError``."""
+    for family in families(problem, strategy):
+        if family.label == label:
+            return family.make(problem, label, strategy)
+    raise ValueError(f"the planned family {label!r} offers no method for this gate: plan again")
 
 
 def _base(strategy: Strategy) -> Strategy:

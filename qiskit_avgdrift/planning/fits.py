@@ -78,8 +78,6 @@ class FitTuner(Tuner):
     Its choice is one block, the whole Hamiltonian, whose one step is the fitted circuit.
     """
 
-    # The user has asked for a fit, so it gets its trial whatever the model says of the others.
-    is_always_tried = True
     _method: Formula
 
     def __init__(self, problem: Problem, method: Formula, cost: Cost) -> None:

@@ -82,6 +82,8 @@ def search(
     _log.info("planning %r", problem)
     with progress("Planning", 1.0) as advance:
         entries = _entries_of(for_each_routing(problem.hamiltonian, families))
+        if not entries:
+            raise UnsuitableMethod("no method was offered")
         return _Search(problem, device.cost, entries, simulate).run(advance)
 
 
@@ -102,7 +104,6 @@ class _Entry:
     Attributes:
         method: The method, once it is built.
         tuner: What tunes it; None if it is not built, has dropped out or was let go.
-        analytic_cost: Its cost before any trial.
         spent: The work of its trials.
         choice: Its last word: confirmed, or as it stood when its blocks were let go.
     """
@@ -113,7 +114,7 @@ class _Entry:
         self.method: Method | None = None
         self.tuner: Tuner | None = None
         self.choice: Choice | None = None
-        self.is_built, self.analytic_cost, self.spent = False, math.inf, 0.0
+        self.is_built, self.spent = False, 0.0
 
     @property
     def cost(self) -> float:
@@ -122,15 +123,13 @@ class _Entry:
             return self.choice.cost
         return math.inf if self.tuner is None else self.tuner.expected
 
-    def could_beat(self, leader: _Entry, uncertainty: float) -> bool:
+    def could_beat(self, leader: _Entry) -> bool:
         """Say whether more work could bring its cost under the leader's."""
         if not self.is_built:
             return self.if_built < _WORTH_BUILDING * leader.cost
         if self.tuner is None or self.choice is not None or self.spent >= _BUDGET:
             return False
-        is_near = self.analytic_cost < uncertainty * leader.analytic_cost
-        is_near |= self.spent > 0 or self.tuner.is_always_tried
-        return is_near and self.tuner.hope() < _WORTH_A_TRIAL * leader.cost
+        return self.tuner.hope() < _WORTH_A_TRIAL * leader.cost
 
     @property
     def if_built(self) -> float:
@@ -167,10 +166,10 @@ class _Search:
         self._dropped: dict[Dropout, Exception] = {}
 
     def run(self, advance: Callable[[float], None]) -> Ranking:
-        entries, uncertainty = self._entries, self._problem.question.uncertainty
+        entries = self._entries
         while True:
             leader = min(entries, key=lambda each: each.cost)
-            hopeful = [each for each in entries if each.could_beat(leader, uncertainty)]
+            hopeful = [each for each in entries if each.could_beat(leader)]
             if not hopeful and (leader.choice is not None or leader.tuner is None):
                 return self._ranked(leader)
             entry = min(hopeful, key=lambda each: each.turn, default=leader)
@@ -215,7 +214,6 @@ class _Search:
         if self._fine == NO_SIMULATION and not isinstance(method, Formula):
             raise UnsuitableMethod("only a simulation can state its error")
         entry.method, entry.tuner = method, family.tuner(self._problem, method, self._cost)
-        entry.analytic_cost = entry.cost
         _log.info("built %s: by the analytic model it costs %.6g", entry.name, entry.cost)
 
     def _choice_of(self, entry: _Entry, precision: float | None) -> Choice:
@@ -239,7 +237,9 @@ class _Search:
 
     def _ranked(self, leader: _Entry) -> Ranking:
         if (best := leader.choice) is None:
-            raise next(iter(self._dropped.values()), UnsuitableMethod("no method was offered"))
+            raise next(
+                iter(self._dropped.values()), UnsuitableMethod("no method suits the problem")
+            )
         if best.held is None:
             best = replace(
                 best, held=leader.family.make(self._problem, leader.family.label, best.strategy)

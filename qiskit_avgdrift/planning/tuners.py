@@ -6,9 +6,11 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-from qiskit_avgdrift.errors.estimates import NO_SIMULATION, Estimate, Evidence
+from qiskit_avgdrift.errors.estimates import FINE, NO_SIMULATION, Estimate, Evidence
 from qiskit_avgdrift.errors.estimator import ErrorEstimator
 from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.methods.fitting.fit import Fit
+from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.synthesis.costs import Cost
@@ -65,12 +67,10 @@ class Tuner(ABC):
     Attributes:
         expected: What the best form so far is expected to cost.
         random_share: How much of that goes to qDRIFT samples.
-        is_always_tried: Whether the model says too little of it to spare it a trial.
     """
 
     expected: float
     random_share = 0.0
-    is_always_tried = False
 
     def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
         self._problem, self._method, self._cost = problem, method, cost
@@ -105,12 +105,14 @@ class StepsTuner(Tuner):
     def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
         super().__init__(problem, method, cost)
         draft = method.draft
-        self._known = self._fewest(draft, NO_SIMULATION)
+        # The model knows nothing of any other method, not even enough to rank it.
+        is_modelled = isinstance(method, Formula | Fit)
+        self._known = self._fewest(draft, NO_SIMULATION if is_modelled else FINE)
         self._steps, self.expected = self._known.num_steps, self._known.cost
         self.random_share = float(draft.is_random)
         self._share = _ARRANGED_SHARE if len(draft.split.head) and draft is not method else 1.0
         self._hope = self._share * self.expected / self._steps
-        if ErrorEstimator(problem, draft).has_closed_form:
+        if not is_modelled or ErrorEstimator(problem, draft).has_closed_form:
             self._hope = math.inf
 
     def hope(self) -> float:
@@ -143,6 +145,6 @@ class StepsTuner(Tuner):
 
     def choice(self, precision: float | None) -> Choice:
         """Return the method with the fewest steps that pass."""
-        if precision is None:
+        if precision is None or not isinstance(self._method, Formula | Fit):
             return self._known
         return self._fewest(self._method, precision, self._steps)

@@ -25,7 +25,8 @@ from qiskit_avgdrift.support.caches import Cache, OwnsCache
 
 # A state whose energy spreads by less than this fraction of the l1 norm counts as an eigenstate.
 _EIGENSTATE = 1e-7
-_recent: Cache[System] = Cache(4)
+# As many as there are recent fragments, which hold their systems anyway.
+_recent: Cache[System] = Cache(32)
 
 
 class System(OwnsCache):

@@ -5,6 +5,7 @@ they leave the caches here.
 """
 
 import functools
+import gc
 import threading
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
@@ -20,6 +21,8 @@ def clear_cache() -> None:
     """Forget all that is kept so that a Hamiltonian is worked on once, and free its memory."""
     for clear in _registry:
         clear()
+    # Blocks and what was worked out from them refer to each other.
+    gc.collect()
 
 
 def register(clear: Callable[[], None]) -> None:

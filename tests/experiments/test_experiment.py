@@ -332,3 +332,24 @@ def test_the_number_of_circuits_keeps_its_former_names():
     with pytest.warns(UserWarning, match="the signal fell") as caught:
         estimate_energy(flip, SamplerV2(seed=1), precision=0.1 / np.pi, num_draws=2)
     assert caught[0].filename == __file__
+
+
+@dataclasses.dataclass
+class Measured(Flips):
+    circuit: QuantumCircuit
+
+    kind = "measured"
+
+    def _pubs(self):
+        return (SamplerPub(self.circuit, None, 1) for _ in self.angles)
+
+
+def test_a_measured_circuit_keeps_its_bits_when_saved(monkeypatch, tmp_path):
+    monkeypatch.setitem(saved.KINDS, "measured", (__name__, "Measured"))
+    circuit = QuantumCircuit(3, 2)
+    circuit.x(2)
+    circuit.measure([2, 0], [1, 0])
+    experiment = reloaded(Measured(np.ones(1), circuit), tmp_path)
+    assert experiment.run(StatevectorSampler()) == [{"10": 1}]
+    with pytest.raises(TypeError, match="need a SamplerV2"):
+        experiment.run(GenericBackendV2(3))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import Statevector
 from scipy.linalg import expm
 
 from qiskit_avgdrift import Evidence, clear_cache, plan
@@ -60,3 +61,34 @@ def test_it_wins_a_plan_and_its_own_circuit_meets_the_target():
 def test_it_drops_out_where_nothing_may_be_simulated():
     found = plan(ising(4), 2.0, 1e-3, simulate=False)
     assert found.dropped == (("Omelyan", "only a simulation can state its error"),)
+
+
+class Shuffled(Method):
+    def runs(self, time, num_steps):
+        blocks = np.tile(np.arange(len(self.fragments)), (num_steps, 1))
+        blocks = np.random.default_rng(self.seed).permuted(blocks, axis=1).ravel()
+        return [
+            Run(self.fragments.steps, Schedule(blocks, np.full(len(blocks), time / num_steps)), 1.0)
+        ]
+
+
+def test_a_random_method_meets_its_target_on_average(monkeypatch):
+    def make(problem, label, strategy):
+        return Shuffled(label, decompose(problem.system, strategy), strategy)
+
+    def source(_problem, strategy, _fixed):
+        yield Family("shuffled", strategy, ("trotter1",), make=make)
+
+    monkeypatch.setattr(families, "FAMILIES", [source])
+    operator, time, target = ising(2), 1.0, 0.01
+    found = plan(operator, time, target, state="01")
+    start = Statevector.from_label("01")
+    wanted = exact(operator, time) @ start.data
+    errors = [1 - abs(np.vdot(wanted, start.evolve(c).data)) ** 2 for c in found.circuits(100, 1)]
+    assert np.std(errors) > target / 10
+    assert target / 4 < np.mean(errors) < 1.2 * target
+    with pytest.raises(ValueError, match="no method was offered"):
+        plan(operator, time, target, bounds_only=True)
+    monkeypatch.setattr(families, "FAMILIES", [])
+    with pytest.raises(ValueError, match="'shuffled' offers no method"):
+        found.circuits(1)

@@ -30,6 +30,7 @@ from qiskit_avgdrift.simulation.patches import (
 from qiskit_avgdrift.simulation.subsystems.cover import Cover, Reach
 from qiskit_avgdrift.simulation.subsystems.regions import QUIET_BOUNDARY
 from qiskit_avgdrift.support.checks import UnsuitableMethod
+from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.steps import Run
 
 # What an error rests on: no patch was cut, none has a boundary that matters, or one has.
@@ -174,7 +175,8 @@ class ObservableErrors:
         Raises:
             UnsuitableMethod: If the steps are too many to simulate.
         """
-        if count > MAX_STEPS and not method.is_random:
+        # qDRIFT samples are far shorter than Trotter steps, but no circuit holds more than these.
+        if (count > MAX_STEPS and not method.is_random) or count * method.split.draws > MAX_GATES:
             raise UnsuitableMethod(TOO_LONG)
         reach, is_rough = self._reach(method, time, precision), precision >= ROUGH
         key = (method, time, count, is_rough)

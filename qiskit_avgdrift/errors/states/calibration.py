@@ -32,8 +32,6 @@ _ROUGH_SHARE = 0.3
 _SHORTENINGS = (4, 16, 64, 256, 4096, 65536)
 # An infidelity above this is near its ceiling, and says little about one with more steps.
 _SATURATED = 0.15
-# A formula's error cannot be told from that of qDRIFT samples below this share of it.
-_DROWNED = 0.1
 # What an error is multiplied by when it comes from fewer steps or a shorter time; from pieces; from
 # an active space of a given state; and from random inputs in place of the user's.
 _SHORTER_MARGIN, _PIECE_MARGIN, _ACTIVE_MARGIN, _INPUT_MARGIN = 1.2, 1.3, 1.5, 2.0
@@ -90,9 +88,6 @@ class StandIn(NamedTuple):
             self.margin * self._ratio(ours, models) if models.any() else wanted[0].margin
             for ours, models in zip(seen.T, expected.T, strict=True)
         ]
-        if seen[:, 0].sum() < _DROWNED * seen[:, 1].sum():
-            # So small a part of the error is mostly the noise of the samples, which were cut.
-            factors[0] = min(factors[0], self.margin * wanted[0].margin)
         parts = Parts(*np.multiply(modelled(*wanted), factors).tolist())
         return Estimate(parts, Evidence.EXTRAPOLATED, work)
 

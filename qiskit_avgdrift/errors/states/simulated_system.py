@@ -13,8 +13,7 @@ from qiskit_avgdrift.sampling import Evolution, Scheduler, Split
 from qiskit_avgdrift.simulation.reference import Reference
 from qiskit_avgdrift.synthesis.steps import Steps
 
-# The mean signal of drawn circuits stands out most from its noise at about this infidelity.
-_CLEAR_INFIDELITY = 0.05
+# A mean signal needs many circuits, so a rough one stops at this work.
 _ROUGH_SIGNAL_WORK = 3e7
 
 
@@ -83,20 +82,9 @@ class SimulatedSystem:
         """
         infidelity, work = self.infidelity(run, precision, budget)
         value, noise, more = self._mean_signal(run, precision, budget, is_direct)
-        error = value + noise
-        if precision >= ROUGH:
-            error = math.sqrt(max(0.0, value**2 - noise**2))
-        elif noise > 2 * precision * value and not len(run.split.head):
-            # The noise falls as the root of the infidelity, and the error as the infidelity itself.
-            fewer = run.steps * math.sqrt(infidelity.total / _CLEAR_INFIDELITY)
-            if 2 <= fewer <= run.steps / 2:
-                clearer = run._replace(steps=2 ** math.ceil(math.log2(fewer)))
-                seen = self._mean_signal(clearer, precision, budget, is_direct)
-                scale = infidelity.total / self.infidelity(clearer, precision, budget)[0].total
-                guess = (seen.value + seen.noise) * scale
-                error, more = min(max(guess, value - noise), value + 2 * noise), more + seen.work
-        drawn = min(error, infidelity.draws) if len(run.split.head) else error
-        return Parts(error - drawn, drawn), max(work, more)
+        error = math.sqrt(max(0.0, value**2 - noise**2)) if precision >= ROUGH else value + noise
+        sampled = min(error, infidelity.draws) if len(run.split.head) else error
+        return Parts(error - sampled, sampled), max(work, more)
 
     def _mean_signal(
         self, run: Evolution, precision: float, budget: float, is_direct: bool

@@ -16,15 +16,12 @@ from qiskit_avgdrift.methods.fitting.fitter import LARGE_PATCH
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.multi_product import MultiProduct
-from qiskit_avgdrift.operators.bonds import is_local
 from qiskit_avgdrift.sampling import Evolution, Hybrid
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.cut_circuits import cuts_of
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.routing.router import overheads
 
-# For a first guess, an observable sees the infidelity of so many qubits: in a lattice, or not.
-_QUBITS_SEEN = {True: 1.0, False: 0.05}
 # A longer circuit is counted whole, from a sample of its steps. Its light cone is most of it.
 _CONE_PASSES = 60
 
@@ -43,8 +40,6 @@ class Observables(Question):
     _overheads: dict[tuple, tuple[float, float]] = field(default_factory=dict, compare=False)
 
     name = "squared error"
-    # The infidelity says little of an observable, so every method is worth a trial.
-    uncertainty = 1e6
 
     @property
     def _worst_case(self) -> float:
@@ -58,7 +53,8 @@ class Observables(Question):
             self.errors.quench,
         )
         if not self.errors.cover.is_blind:
-            seen = _QUBITS_SEEN[is_local(quench.hamiltonian.terms)] / quench.num_qubits
+            # For a first guess, an observable sees one qubit's share of the infidelity.
+            seen = 1 / quench.num_qubits
             power = method.order / method.split.order if isinstance(method, MultiProduct) else 1
             formula = seen * formula * min(1.0, seen * formula) ** (power - 1)
             # Random circuits scatter by the root of their infidelity, and their mean is off by it.

@@ -60,7 +60,7 @@ class PhaseDesign(NamedTuple):
     @property
     def basis(self) -> str:
         """What a cost prints of the evidence. qDRIFT alone is proved to move no peak."""
-        return "no shift" if self.evidence is Evidence.PROVED else self.evidence.basis
+        return self.evidence.basis if self.head else "no shift"
 
     @property
     def sampling(self) -> Hybrid:

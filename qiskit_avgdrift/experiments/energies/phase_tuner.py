@@ -157,9 +157,6 @@ def _choice_of(designer: Designer, design: PhaseDesign) -> _PhaseChoice:
 class _JointTuner(Tuner):
     """Starts from qDRIFT alone, and in its one trial finds the best formula beside that."""
 
-    # What qDRIFT costs says nothing of a formula on the same groups.
-    is_always_tried = True
-
     def __init__(self, phase: PhaseSearch, problem: Problem, method: Formula, cost: Cost) -> None:
         super().__init__(problem, method, cost)
         self._phase, self._designer = phase, phase.designer(method)

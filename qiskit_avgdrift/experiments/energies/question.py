@@ -51,8 +51,6 @@ class PeakError(SignalError):
     extrapolates: bool
 
     name = "line_error"
-    # With a core orbital, the signal's error can ask for thirty times the peak's steps.
-    uncertainty = 30.0
 
     def analytic(self, method: Method, evolution: Evolution) -> Parts:
         """Return the model's error of the whole signal."""

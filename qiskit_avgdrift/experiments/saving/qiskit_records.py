@@ -66,9 +66,11 @@ def _operations(circuit: QuantumCircuit) -> Iterator[tuple[str, list[int], Any]]
     for each in circuit.data:
         operation, qubits = each.operation, [circuit.find_bit(q).index for q in each.qubits]
         name, parameters = operation.name, getattr(operation, "params", [])
-        if each.clbits:
-            raise ValueError(f"a state's circuit cannot be saved with a {name} on classical bits")
-        if isinstance(operation, Barrier | Delay):
+        if name == "measure":
+            yield name, qubits, [circuit.find_bit(bit).index for bit in each.clbits]
+        elif each.clbits:
+            raise ValueError(f"an experiment cannot hold a circuit with a {name} on classical bits")
+        elif isinstance(operation, Barrier | Delay):
             yield name, qubits, [parameters[0], operation.unit] if parameters else []
         elif _is_standard(operation):
             yield name, qubits, [float(angle) for angle in parameters]
@@ -99,6 +101,9 @@ def _circuit(
 ) -> QuantumCircuit:
     circuit = QuantumCircuit(num_qubits, num_clbits, global_phase=global_phase)
     for name, qubits, data in operations:
+        if name == "measure":
+            circuit.measure(qubits, data)
+            continue
         if name == "defined":
             own, is_gate, definition = data
             width = len(qubits)

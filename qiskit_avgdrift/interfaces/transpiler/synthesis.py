@@ -34,7 +34,7 @@ from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.planning.decomposition import Decomposition
-from qiskit_avgdrift.planning.families import families
+from qiskit_avgdrift.planning.families import method_named
 from qiskit_avgdrift.planning.fits import fitted_family
 from qiskit_avgdrift.planning.search import search, with_safe_shift
 from qiskit_avgdrift.support.checks import Seed, UnsuitableMethod, generator
@@ -137,7 +137,8 @@ class AvgDrift(EvolutionSynthesis):
         settings, defaults = self.settings | {"planned_for": None}, AvgDrift(1).settings
         defaults["num_steps"], settings["backend"] = None, self.backend
         changed = (f"{k}={v!r}" for k, v in settings.items() if v != defaults.get(k))
-        return f"AvgDrift({', '.join(changed)})"
+        family = self.planned_for and self.planned_for.family
+        return f"AvgDrift({', '.join(changed)})" + (f" of the family {family!r}" if family else "")
 
     def replace(self, **changes: Any) -> AvgDrift:
         """Return a copy with other options, which shares this one's samples."""
@@ -230,18 +231,22 @@ def _with_steps(
             )
         return method, given or groups.steps_for(time, infidelity=DEFAULT_INFIDELITY), None
     problem = options.problem(terms, time, controls)
-    if options.fit or (planned and planned.family):
-        known = [fitted_family(strategy)] if options.fit else families(problem, strategy)
-        own = [each for each in known if options.fit or (planned and each.label == planned.family)]
-        # Where that family does not serve this gate, the other options do.
+    if options.fit:
+        # Where no fit serves this gate, the other options do.
         with suppress(UnsuitableMethod):
-            best = search(problem, strategy.device, own).best
-            return best.method, best.num_steps, problem
-    if given and planned == PlannedFor.of(problem, options):
-        return formula(strategy), given, problem
-    method = formula(with_safe_shift(problem, strategy))
+            return (
+                search(problem, strategy.device, [fitted_family(strategy)]).best.method,
+                1,
+                problem,
+            )
+    family = planned.family if planned else None
+    is_as_planned = planned == PlannedFor.of(problem, options).by(family)
+    strategy = strategy if is_as_planned else with_safe_shift(problem, strategy)
+    chosen = method_named(family, problem, strategy) if family else formula(strategy)
+    if given and is_as_planned:
+        return chosen, given, problem
     # A plan's error came from a simulation, so its new steps do too.
-    return method, ErrorEstimator(problem, method).fewest_steps(FINE if planned else None), problem
+    return chosen, ErrorEstimator(problem, chosen).fewest_steps(FINE if planned else None), problem
 
 
 def _warn_of_tiny_rotations(circuit: QuantumCircuit, question: Question) -> None:

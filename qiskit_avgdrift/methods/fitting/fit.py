@@ -70,6 +70,11 @@ class Fit(Method, OwnsCache):
     _runs: dict[tuple[float, int], Run] = field(default_factory=dict, compare=False)
 
     @property
+    def is_random(self) -> bool:
+        """A fit is the same on every run."""
+        return False
+
+    @property
     def order(self) -> float:
         """The order that fits are seen to have."""
         return _ORDER

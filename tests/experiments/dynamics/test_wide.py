@@ -71,6 +71,12 @@ def test_sizes_past_the_limits_are_refused(width, times, message):
         plan_dynamics(ising(width), times, pauli(width, "Z", 1))
 
 
+def test_a_time_too_long_for_any_method_is_refused():
+    terms = SparsePauliOp(["XXXX", "ZIII", "IYZZ", "YZXI", "IIIX"], [1, 0.7, 0.5, 0.4, 0.3])
+    with pytest.raises(ValueError, match="time is too long"):
+        plan_dynamics(terms, 2000.0, "ZIII", error=3e-8, max_shot_factor=1)
+
+
 def test_the_limits_hold_for_fermions_and_for_few_particles():
     with pytest.raises(ValueError, match="5,000 qubits are over the limit"):
         plan_dynamics(hubbard(2500), 1, pauli(5000, "Z", 1), "1001" * 1250)
