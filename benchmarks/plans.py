@@ -47,7 +47,7 @@ TUNED = {
     "hubbard": ("hubbard:8", 2, GATES | {"infidelity": 1e-2, "state": "1001" * 4}),
     "ising": ("ising:4x5:field=2.5", 1, GATES | {"infidelity": 1e-2}),
 }
-# No margin of the judge was set on these.
+# No margin of the estimator was set on these.
 HELD_OUT = {
     "NH3": ("NH3", 1, GATES | filled((5, 5))),
     "H6-stretched": (chain(6, 2), 4, GATES | filled((3, 3))),

@@ -1,0 +1,70 @@
+"""What each tuned mechanism of the search and the estimator saves, on the frozen jobs.
+
+    python benchmarks/ablation.py [MECHANISM ...]
+
+Each is switched off alone, on a job that shows its worth. One that saves neither 5% of some job's
+cost nor 5% of the time to plan does not belong in the source. Margins on errors are not here:
+without them a plan is cheaper, and the benchmarks of accuracy get worse.
+"""
+
+import math
+import sys
+import time
+from contextlib import ExitStack
+from unittest.mock import patch
+
+from common import show
+from frozen_jobs import JOBS
+
+from qiskit_avgdrift import clear_cache
+
+HYBRIDS, SEARCH = "planning.hybrids", "planning.search"
+PHASE, PATCHES = "experiments.energies.phase", "errors.observables"
+# The values that switch each off, and the job.
+MECHANISMS = {
+    "sizes at gaps in weight": ({f"{HYBRIDS}._GAPS": 0}, "lih-haar"),
+    "sizes beside the best": ({f"{HYBRIDS}._NEIGHBOUR_SHARE": 1e6}, "h4-phase"),
+    "shares of the target": ({f"{HYBRIDS}._FORMULA_SHARES": (0.55,)}, "water-algebra"),
+    "distance between orders": ({f"{HYBRIDS}._OTHER_ORDER": 0.0}, "h4-sector"),
+    "optimism of few steps": ({f"{HYBRIDS}._OPTIMISM_OF_FEW_STEPS": 0.0}, "h4-values"),
+    "optimism of samples": ({f"{HYBRIDS}._MOST_SAMPLES_OPTIMISM": 1.0}, "syk6-depth"),
+    "adjusting the samples": ({f"{HYBRIDS}._ADJUSTMENTS": 1}, "h4-phase"),
+    "gain from arranging gates": ({"planning.tuners._ARRANGED_SHARE": 1.0}, "h4-spectrum"),
+    "unbuilt variations": ({f"{SEARCH}._WORTH_BUILDING": 1e30}, "h4-sector"),
+    "least promise": (
+        {f"{SEARCH}._WORTH_A_TRIAL": 1.0, f"{SEARCH}._WORTH_BUILDING": 1.0},
+        "lih-haar",
+    ),
+    "measuring a bias again": ({f"{PHASE}_designer._MEASUREMENTS": 1}, "h2-toffoli"),
+    "shares of the bias": ({f"{PHASE}_designer.SHIFT_SHARES": (0.32,)}, "hubbard4x4-toffoli"),
+    "hopeless groups": ({f"{PHASE}_tuner._HOPELESS": math.inf}, "lih-toffoli"),
+    "ranking at earlier times": ({f"{PATCHES}.on_patches._EARLIER": ()}, "ramp-values"),
+    "clear misses": ({f"{PATCHES}.on_patches._CLEAR_MISS": math.inf}, "square-values"),
+    "regions that are alike": ({f"{PATCHES}.causal_cone._ALIKE": 0.0}, "square-values"),
+}
+
+
+def planned(job, changes):
+    system = job.system()
+    clear_cache()
+    with ExitStack() as stack:
+        for name, value in changes.items():
+            stack.enter_context(patch(f"qiskit_avgdrift.{name}", value))
+        start = time.process_time()
+        return job.run(system)[1], time.process_time() - start
+
+
+def rows(names):
+    usual = {}
+    for name in names:
+        changes, job = MECHANISMS[name]
+        if job not in usual:
+            # The first run loads the kernels.
+            usual[job] = [planned(JOBS[job], {}) for _ in range(1 + (not usual))][-1]
+        (cost, seconds), (usual_cost, usual_seconds) = planned(JOBS[job], changes), usual[job]
+        yield name, job, cost / usual_cost, seconds / usual_seconds
+
+
+if __name__ == "__main__":
+    header = ("without", "job", "cost, over the usual", "time, over the usual")
+    show(header, rows(sys.argv[1:] or MECHANISMS))
