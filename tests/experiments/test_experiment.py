@@ -17,6 +17,7 @@ from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_unitary
+from qiskit.synthesis import SuzukiTrotter
 from qiskit.transpiler import CouplingMap, Target
 from qiskit_aer.primitives import SamplerV2
 from scipy.linalg import expm
@@ -33,6 +34,7 @@ from qiskit_avgdrift import (
     load_experiment,
     plan,
     plan_dynamics,
+    plan_energy,
 )
 from qiskit_avgdrift.experiments.primitives import jobs
 from qiskit_avgdrift.hamiltonians import heisenberg, ising, syk
@@ -353,3 +355,48 @@ def test_a_measured_circuit_keeps_its_bits_when_saved(monkeypatch, tmp_path):
     assert experiment.run(StatevectorSampler()) == [{"10": 1}]
     with pytest.raises(TypeError, match="need a SamplerV2"):
         experiment.run(GenericBackendV2(3))
+
+
+def evolving(synthesis=None):
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    terms = SparsePauliOp(["XY", "ZI", "IZ"], [1, 0.7, -0.4])
+    circuit.append(PauliEvolutionGate(terms, 0.9, synthesis=synthesis), [0, 1])
+    return circuit
+
+
+@pytest.mark.filterwarnings("ignore:the state's circuit holds")
+@pytest.mark.parametrize("kind", ["plan", "dynamics", "energy"])
+def test_an_evolution_in_a_state_is_saved_as_it_is(kind, tmp_path):
+    terms, state = SparsePauliOp(["ZZ", "IZ"], [1, 0.3]), evolving()
+    experiment = {
+        "plan": lambda: plan(terms, TIME, 0.01, state=state),
+        "dynamics": lambda: plan_dynamics(terms, TIME, "XY", state),
+        "energy": lambda: plan_energy(terms, 0.5, state, protocol="phase", overlap=1, seed=1),
+    }[kind]()
+    ours, theirs = (
+        Statevector(each.pubs()[0].circuit.remove_final_measurements(inplace=False))
+        for each in (reloaded(experiment, tmp_path), experiment)
+    )
+    assert ours == theirs
+
+
+def test_nested_evolutions_keep_their_action_and_synthesis(tmp_path):
+    inner, state = evolving(SuzukiTrotter(4, reps=2)), QuantumCircuit(3)
+    gate = inner.data[1].operation
+    state.append(gate, [0, 1])
+    state.append(inner.to_gate(), [2, 0])
+    state.append(gate.control(), [2, 0, 1])
+    state.append(evolving().to_gate().control(annotated=False), [1, 0, 2])
+    state.append(inner.to_gate().inverse(annotated=True).control(annotated=True), [0, 1, 2])
+    state.append(PauliEvolutionGate([gate.operator, SparsePauliOp("XX")], 0.3), [1, 2])
+    loaded = reloaded(dataclasses.replace(made("plan"), preparation=state), tmp_path).preparation
+    assert Operator(loaded) == Operator(state)
+    assert loaded.data[0].operation.definition == gate.definition
+
+
+def test_a_synthesis_that_cannot_be_saved_still_runs(tmp_path):
+    choice = dataclasses.replace(made("plan"), preparation=evolving(AvgDrift(2)))
+    assert len(choice.pubs()) == 1
+    with pytest.raises(ValueError, match="AvgDrift, that cannot be saved"):
+        choice.save(tmp_path / "saved")

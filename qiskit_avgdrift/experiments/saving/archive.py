@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.experiments.saving.plain_data import Reader, Writer
+from qiskit_avgdrift.experiments.saving.plain_data import Reader, Record, Writer
+from qiskit_avgdrift.experiments.saving.qiskit_records import DIGEST_RECORDS
 from qiskit_avgdrift.experiments.saving.records import records_with
 from qiskit_avgdrift.methods.decomposition import storage
 from qiskit_avgdrift.support.files import PathLike, atomic_write, read_npz
@@ -34,8 +35,8 @@ class Contents(NamedTuple):
         return {name: reader.value(each) for name, each in self.header["fields"].items()}
 
 
-def _packed(fields: Mapping[str, Any], own_records: Collection[type]) -> Contents:
-    writer = Writer(records_with(own_records))
+def _packed(fields: Mapping[str, Any], table: Mapping[str, Record]) -> Contents:
+    writer = Writer(table)
     plain = {name: writer.plain(value) for name, value in fields.items()}
     return Contents({"fields": plain, "records": writer.records}, writer.arrays())
 
@@ -50,14 +51,14 @@ def _digest(contents: Contents) -> str:
 
 def digest_of(fields: Mapping[str, Any], own_records: Collection[type]) -> str:
     """Return a digest that equal fields share."""
-    return _digest(_packed(fields, own_records))
+    return _digest(_packed(fields, records_with(own_records) | DIGEST_RECORDS))
 
 
 def write(
     path: PathLike, kind: str, tag: str, fields: Mapping[str, Any], own_records: Collection[type]
 ) -> None:
     """Write the file, whole or not at all."""
-    header, arrays = _packed(fields, own_records)
+    header, arrays = _packed(fields, records_with(own_records))
     header = {"version": FORMAT_VERSION, "kind": kind, "tag": tag, **header}
     header["digest"] = _digest(Contents(header, arrays))
     arrays[HEADER] = np.array(json.dumps(header, allow_nan=False))

@@ -9,25 +9,33 @@ from typing import Any
 import numpy as np
 from qiskit import transpile
 from qiskit.circuit import (
+    AnnotatedOperation,
     Barrier,
+    ControlModifier,
     Delay,
     Gate,
     Instruction,
+    InverseModifier,
     Parameter,
     ParameterExpression,
+    PowerModifier,
     QuantumCircuit,
     get_control_flow_name_mapping,
 )
 from qiskit.circuit.library import (
     Initialize,
+    PauliEvolutionGate,
     StatePreparation,
     UnitaryGate,
     get_standard_gate_name_mapping,
 )
 from qiskit.providers import QubitProperties
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.synthesis import EvolutionSynthesis, LieTrotter, MatrixExponential, SuzukiTrotter
 from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 
 from qiskit_avgdrift.experiments.saving.plain_data import Record
+from qiskit_avgdrift.support.nested_gates import holds_evolution
 
 _STANDARD = get_standard_gate_name_mapping()
 # The operations that one array describes.
@@ -36,6 +44,7 @@ _OF_AN_ARRAY = {
     "state_preparation": StatePreparation,
     "initialize": Initialize,
 }
+_SYNTHESES = {kind.__name__: kind for kind in (LieTrotter, SuzukiTrotter, MatrixExponential)}
 _TIMING = ("dt", "granularity", "min_length", "pulse_alignment", "acquire_alignment")
 # A bound on a gate's angle is looked for up to this size.
 _WIDEST_ANGLE = 4 * math.pi
@@ -76,16 +85,69 @@ def _operations(circuit: QuantumCircuit) -> Iterator[tuple[str, list[int], Any]]
             yield name, qubits, [float(angle) for angle in parameters]
         elif (array := _array_of(operation)) is not None:
             yield name, qubits, array
-        elif type(operation) in (Gate, Instruction) and operation.definition is not None:
+        elif isinstance(operation, PauliEvolutionGate):
+            yield "evolution", qubits, operation
+        elif isinstance(operation, AnnotatedOperation) and _evolves(operation):
+            base = _alone(operation.base_op)
+            yield "annotated", qubits, [base, list(operation.modifiers)]
+        elif (type(operation) in (Gate, Instruction) or _evolves(operation)) and (
+            operation.definition is not None
+        ):
             yield "defined", qubits, [name, isinstance(operation, Gate), operation.definition]
         else:
-            alone = QuantumCircuit(len(qubits))
-            alone.append(operation, alone.qubits)
             options = {"optimization_level": 0, "qubits_initially_zero": False}
-            alone = transpile(alone, basis_gates=["u", "cx", "reset"], **options)
+            alone = transpile(_alone(operation), basis_gates=["u", "cx", "reset"], **options)
             yield "phase", [], float(alone.global_phase)
             for name, inner, data in _operations(alone):
                 yield name, [qubits[qubit] for qubit in inner], data
+
+
+def _evolves(operation: Any) -> bool:
+    """Say whether an operation holds an evolution, which transpiling would approximate."""
+    return holds_evolution(operation, lambda _: True)
+
+
+def _alone(operation: Any) -> QuantumCircuit:
+    circuit = QuantumCircuit(operation.num_qubits)
+    circuit.append(operation, circuit.qubits)
+    return circuit
+
+
+def _of_evolution(gate: PauliEvolutionGate) -> dict[str, Any]:
+    own = {name: getattr(gate, name) for name in ("operator", "label", "synthesis")}
+    return {**own, "time": float(gate.time)}
+
+
+def _of_operator(operator: SparsePauliOp | SparseObservable) -> dict[str, Any]:
+    return {"terms": operator.to_sparse_list(), "num_qubits": operator.num_qubits}
+
+
+def _operator_record(kind: Any) -> Record:
+    return Record(kind, _of_operator, lambda terms, **size: kind.from_sparse_list(terms, **size))
+
+
+def _described(synthesis: Any) -> dict[str, Any]:
+    """Return a synthesis's name, and its settings if those make it again."""
+    kind, settings = type(synthesis), None
+    if kind is MatrixExponential:
+        settings = {}
+    elif kind in _SYNTHESES.values() and synthesis.atomic_evolution is None:
+        settings = {**synthesis.settings, "preserve_order": synthesis.preserve_order}
+    return {"name": kind.__name__, "settings": settings}
+
+
+def _of_synthesis(synthesis: Any) -> dict[str, Any]:
+    if (fields := _described(synthesis))["settings"] is None:
+        raise ValueError(
+            f"a PauliEvolutionGate carries a synthesis, {fields['name']}, that cannot be saved: "
+            f"use one of {', '.join(_SYNTHESES)} with no atomic_evolution, or put the gate's "
+            "synthesized circuit in its place"
+        )
+    return fields
+
+
+def _synthesis(name: str, settings: dict[str, Any]) -> EvolutionSynthesis:
+    return _SYNTHESES[name](**settings)
 
 
 def _array_of(operation: Any) -> np.ndarray | None:
@@ -109,6 +171,10 @@ def _circuit(
             width = len(qubits)
             operation = Gate(own, width, []) if is_gate else Instruction(own, width, 0, [])
             operation.definition = definition
+        elif name == "evolution":
+            operation = data
+        elif name == "annotated":
+            operation = AnnotatedOperation(data[0].data[0].operation, data[1])
         elif name in _OF_AN_ARRAY:
             operation = _OF_AN_ARRAY[name](data)
         else:
@@ -212,4 +278,10 @@ QISKIT_RECORDS = (
     Record(QuantumCircuit, _of_circuit, _circuit),
     Record(Target, _of_target, _target),
     Record(CouplingMap, _of_coupling_map, _coupling_map),
+    Record(PauliEvolutionGate, _of_evolution, PauliEvolutionGate),
+    Record(EvolutionSynthesis, _of_synthesis, _synthesis),
+    *map(_operator_record, (SparsePauliOp, SparseObservable)),
+    *map(Record.of, (ControlModifier, InverseModifier, PowerModifier)),
 )
+#: These stand in where only a digest is wanted, so that what cannot be saved can still be run.
+DIGEST_RECORDS = {"EvolutionSynthesis": Record(EvolutionSynthesis, _described, _synthesis)}
