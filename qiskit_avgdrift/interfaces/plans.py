@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,8 +21,8 @@ from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.errors.questions import question_of
 from qiskit_avgdrift.experiments.experiment import Experiment
 from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
-from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
-from qiskit_avgdrift.experiments.primitives.pubs import Pub, observables_array
+from qiskit_avgdrift.experiments.primitives.outcomes import Outcome, require_scatter
+from qiskit_avgdrift.experiments.primitives.pubs import Pub, observables_array, tagged
 from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.interfaces.grouping import decomposition_of
 from qiskit_avgdrift.interfaces.options import Options
@@ -40,6 +42,8 @@ from qiskit_avgdrift.synthesis.program import Resources
 
 #: The random circuits that a plan's PUBs are spread over.
 DEFAULT_CIRCUITS = 32
+# Keys of a circuit's metadata: a hash of the observables, and the circuits that were made with it.
+_OBSERVABLES, _CIRCUITS = "avgdrift_observables", "avgdrift_circuits"
 _FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidence", "is_random")
 
 
@@ -242,18 +246,13 @@ class Plan(Experiment[Average]):
         seed: Seed = None,
     ) -> Iterator[Pub]:
         count, width = positive_integer("circuits", circuits), self.best._problem.inputs.num_qubits
-        if not self.best._is_random:
-            count = 1
-        elif count < 2:
-            raise ValueError(
-                "circuits must be at least 2, for the error bar to cover their scatter"
-            )
+        count = require_scatter(count, "circuits") if self.best._is_random else 1
         if observables is None:
             if precision is not None:
                 raise ValueError("precision is for an estimator: give observables, or else shots")
             shots = None if shots is None else positive_integer("shots", shots)
             for circuit in self._prepared(count, seed, measures=True):
-                yield SamplerPub(circuit, None, shots)
+                yield SamplerPub(tagged(circuit, {_OBSERVABLES: "", _CIRCUITS: count}), None, shots)
             return
         if shots is not None:
             raise ValueError("shots are for a sampler: with observables, give precision")
@@ -262,8 +261,10 @@ class Plan(Experiment[Average]):
                 f"the observables have {array.num_qubits} qubits, and the plan {width}"
             )
         own = precision and precision * math.sqrt(count)
+        text = json.dumps(array.tolist(), sort_keys=True)
+        tags = {_OBSERVABLES: hashlib.sha256(text.encode()).hexdigest()[:16], _CIRCUITS: count}
         for circuit in self._prepared(count, seed, measures=False):
-            yield EstimatorPub(circuit, array.apply_layout(circuit.layout), None, own)
+            yield EstimatorPub(tagged(circuit, tags), array.apply_layout(circuit.layout), None, own)
 
     def _prepared(self, count: int, seed: Seed, *, measures: bool) -> Iterator[QuantumCircuit]:
         """Yield the circuits with the state in front, transpiled if there is a backend."""
@@ -295,9 +296,18 @@ class Plan(Experiment[Average]):
     def _num_pubs(self) -> int | None:
         return None if self.best._is_random else 1
 
+    def _checked_answer(self, outcomes: Sequence[Outcome]) -> Average:
+        for key, name in ((_OBSERVABLES, "observables"), (_CIRCUITS, "numbers of circuits")):
+            if len({each.tags[key] for each in outcomes if key in each.tags}) > 1:
+                raise ValueError(f"the results are of PUBs that were made with different {name}")
+        return super()._checked_answer(outcomes)
+
     def _answer(self, outcomes: Sequence[Outcome]) -> Average:
-        if self.best._is_random and len(outcomes) < 2:
-            raise ValueError("an error bar needs the results of at least two circuits")
+        for each in outcomes:
+            if (count := each.tags.get(_CIRCUITS, len(outcomes))) != len(outcomes):
+                raise ValueError(f"there are {count} circuits, and results of {len(outcomes)}")
+        if self.best._is_random:
+            require_scatter(len(outcomes))
         return average_of(outcomes)
 
     def _saved_fields(self) -> dict[str, Any]:

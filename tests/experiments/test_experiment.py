@@ -400,3 +400,24 @@ def test_a_synthesis_that_cannot_be_saved_still_runs(tmp_path):
     assert len(choice.pubs()) == 1
     with pytest.raises(ValueError, match="AvgDrift, that cannot be saved"):
         choice.save(tmp_path / "saved")
+
+
+def test_a_plan_refuses_mixed_or_incomplete_results():
+    choice = made("random plan")
+    first, other, longer = (
+        list(IDEAL.run(choice.pubs(observables=observables, circuits=count)).result())
+        for observables, count in (("IIZ", 3), ("IZI", 3), ("IIZ", 4))
+    )
+    assert choice.read(first).mean == pytest.approx(np.mean([each.data.evs for each in first]))
+    for results, message in (
+        (first[:2] + other[2:], "different observables"),
+        (first + longer[3:], "different numbers of circuits"),
+        (first[:2], "3 circuits, and results of 2"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            choice.read(results)
+
+
+def test_shots_that_all_agree_have_an_error():
+    found = plan(SparsePauliOp("Z"), TIME, 0.01, state="1").run(StatevectorSampler(), shots=50)
+    assert (found.mean, found.stderr) == ({"1": 1.0}, {"1": pytest.approx(0.5 / 50)})

@@ -95,6 +95,13 @@ def joined(repeats: Sequence[Outcome]) -> Outcome:
     return Outcome(np.mean([each.means for each in repeats], axis=0), errors, first.tags)
 
 
+def require_scatter(count: int, name: str = "the number of results") -> int:
+    """Return a number of random circuits; raise ``ValueError`` if they give no error bar."""
+    if count < 2:
+        raise ValueError(f"{name} must be at least 2: an error bar needs at least two circuits")
+    return count
+
+
 def _errors(data: Any, metadata: Mapping[str, Any], shape: tuple[int, ...]) -> np.ndarray:
     # IBM's `stds` is the scatter of its twirls, of which few shots have only one or two.
     stated = np.maximum(getattr(data, "stds", 0.0), getattr(data, "ensemble_standard_error", 0.0))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_avgdrift.experiments.primitives.outcomes import require_scatter
 from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.experiments.signals.ancilla import (
     PARTS,
@@ -184,11 +185,7 @@ class Series(NamedTuple):
 
 
 def _checked_circuits(circuits: int) -> int:
-    if positive_integer("circuits", circuits) < 2:
-        raise ValueError(
-            "circuits (num_draws) must be at least 2, for the error bar to cover their scatter"
-        )
-    return int(circuits)
+    return require_scatter(positive_integer("circuits", circuits), "circuits (num_draws)")
 
 
 class Tests:

@@ -12,7 +12,13 @@ from qiskit.primitives import BitArray
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from qiskit_avgdrift.experiments.primitives.outcomes import Outcome, by_circuit, joined, outcomes_of
+from qiskit_avgdrift.experiments.primitives.outcomes import (
+    Outcome,
+    by_circuit,
+    joined,
+    outcomes_of,
+    require_scatter,
+)
 from qiskit_avgdrift.experiments.primitives.pubs import (
     estimator_jobs,
     observables_array,
@@ -163,8 +169,7 @@ def average(result: Any) -> Average:
         ValueError: If there are fewer than two PUBs, or a sampler's have several parameter sets.
     """
     outcomes = [joined(each) for each in by_circuit(outcomes_of(result))]
-    if len(outcomes) < 2:
-        raise ValueError("an error bar needs the results of at least two circuits")
+    require_scatter(len(outcomes))
     return average_of(outcomes)
 
 
@@ -180,8 +185,9 @@ def average_of(outcomes: Sequence[Outcome]) -> Average:
     strings = sorted(set().union(*counts))
     table = np.array([[each.get(string, 0) for string in strings] for each in counts])
     means, errors = _mean_and_error(table / table.sum(axis=1, keepdims=True))
-    if is_alone:
-        errors = np.sqrt(means * (1 - means) / first.bits.num_shots)
+    # Shots and circuits can agree by luck, so there is the floor of `Signal.from_means`.
+    total = table.sum()
+    errors = np.maximum(errors, np.sqrt((means * (1 - means) + 0.25 / total) / total))
     return Average(*(dict(zip(strings, part.tolist(), strict=True)) for part in (means, errors)))
 
 
