@@ -19,7 +19,7 @@ from qiskit_avgdrift.experiments.energies.target import EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.experiments.primitives.backends import target_of
 from qiskit_avgdrift.interfaces.grouping import read_arguments
-from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, Options, lists_options
+from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, NoElectrons, Options, lists_options
 from qiskit_avgdrift.operators.states.given import StateLike
 from qiskit_avgdrift.support.checks import Seed, generator
 from qiskit_avgdrift.synthesis.costs import Cost, as_cost
@@ -123,7 +123,7 @@ def ground_energy(
             and without one takes 90% of what the search estimates, or else a half. For the
             spectrum, a weight under a half raises the default ``shots``.
         ancillas: With ``cost="toffoli"``, the most qubits besides the Hamiltonian's and the
-            control. By default, as many as save gates.
+            control. By default, as many as save gates and fit on the backend.
         sampler: Any ``SamplerV2``. Without one, shots are drawn from the native engine's exact
             outcome of each circuit.
         backend: A ``BackendV2`` or ``Target`` to plan for, with room for one control qubit. The
@@ -185,7 +185,7 @@ def energy_cost(
 
     Raises:
         TypeError: If an option is unknown.
-        ValueError: If an argument is invalid.
+        ValueError: If an argument is invalid, or the best method does not fit on the backend.
 
     Examples:
         >>> from qiskit_avgdrift.hamiltonians import ising
@@ -194,7 +194,10 @@ def energy_cost(
         True
     """
     aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
-    return cost_of(*_task_and_target(hamiltonian, aim, {"state": state, **options}))
+    task, target = _task_and_target(hamiltonian, aim, {"state": state, **options})
+    found = cost_of(task, target)
+    task.require_room(found.logical_qubits - found.num_qubits)
+    return found
 
 
 def _task_and_target(
@@ -202,7 +205,11 @@ def _task_and_target(
 ) -> tuple[Task, EnergyTarget]:
     given = {"cost": "rz_depth" if given.get("backend") is None else "two_qubit", **given}
     target = aim(as_cost(given["cost"]))
-    return task_of(hamiltonian, given), target
+    task = task_of(hamiltonian, given)
+    device = task.strategy.device
+    if target.ancillas is None and device.backend is not None and device.cost.is_toffoli:
+        target = target._replace(ancillas=device.backend.num_qubits - task.terms.num_qubits - 1)
+    return task, target
 
 
 def _unplanned(
@@ -225,8 +232,8 @@ def task_of(hamiltonian: Any, given: Mapping[str, Any]) -> Task:
     stand_in = {"state": "hartree_fock"} if named is None else {}
     try:
         terms, record = read_arguments(hamiltonian, {**given, **stand_in}, PLANNER_OPTIONS)
-    except ValueError as error:
-        if stand_in and "needs the number of electrons" in str(error):
+    except NoElectrons:
+        if stand_in:
             raise ValueError("give electrons, to search that sector, or a state") from None
         raise
     state, circuit = (

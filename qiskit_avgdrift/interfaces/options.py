@@ -54,6 +54,10 @@ def _as_seed(seed: Any) -> int:
     return int(rng.integers(2**63) if isinstance(seed, np.random.Generator) else seed)
 
 
+class NoElectrons(ValueError):
+    """The Hartree-Fock state is named, and the number of electrons is not known."""
+
+
 class PlannedFor(NamedTuple):
     """What a plan counted its steps for: a digest of the gate and the groups, and the target.
 
@@ -151,7 +155,7 @@ class Options:
         if self.fit and self.num_steps is not None:
             raise ValueError("fit=True finds the length for a target, so it takes no num_steps")
         if self.state == "hartree_fock" and self.electrons is None:
-            raise ValueError("state='hartree_fock' needs the number of electrons: give electrons")
+            raise NoElectrons("state='hartree_fock' needs the number of electrons: give electrons")
 
     machine = former_member()
     request = former_member()

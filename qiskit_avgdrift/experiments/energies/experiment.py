@@ -9,6 +9,7 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives.containers.sampler_pub import SamplerPub
+from qiskit.transpiler import Target
 
 from qiskit_avgdrift.experiments.energies.fixed_tests import FixedPhase, FixedSpectrum
 from qiskit_avgdrift.experiments.energies.ground import (
@@ -40,6 +41,23 @@ from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.rotations.gradient import Gradient
 
 _Fixed = FixedSpectrum | FixedPhase
+
+
+class _ForBackend:
+    """Transpiles tests, and refuses those that need feed-forward where the backend has none."""
+
+    def __init__(self, backend: Any, seed: int) -> None:
+        self._transpiler = transpiler_for(backend, seed)
+        self._lacks_if_else = isinstance(backend, Target) and "if_else" not in backend
+
+    def run(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
+        if self._lacks_if_else and any("if_else" in each.count_ops() for each in circuits):
+            raise ValueError(
+                "the circuits need if_else, as those of the cost 'toffoli' do to clear their "
+                "ancillas, and the backend lacks it: give ancillas=0, another cost, or a backend "
+                "with if_else"
+            )
+        return self._transpiler.run(circuits)
 
 
 class EnergyExperiment(Experiment[GroundEnergy]):
@@ -106,7 +124,7 @@ class EnergyExperiment(Experiment[GroundEnergy]):
 
     def _transpiler(self, pass_manager: Any) -> Any:
         if pass_manager is None and self._backend is not None:
-            return transpiler_for(self._backend, self._seed)
+            return _ForBackend(self._backend, self._seed)
         return pass_manager
 
     def _pubs(self, pass_manager: Any = None, max_gates: int = MAX_GATES) -> Iterator[SamplerPub]:

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import click
+from qiskit.circuit import IfElseOp
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import CouplingMap, Target
 
@@ -16,28 +17,32 @@ _DEFAULT_BASIS = "cx,rz,sx,x"
 FLAGS = ("backend", "basis_gates", "coupling_map")
 
 
-def read_device(flags: dict[str, Any]) -> dict[str, Any]:
-    """Return the arguments of ``transpile`` that describe the device; none if there is none."""
-    backend, basis, coupling = (flags[name] for name in FLAGS)
-    if backend is not None:
+def read_device(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Return any named backend, and any arguments of ``transpile`` that describe the device."""
+    name, basis, coupling = (flags[each] for each in FLAGS)
+    if name is not None:
         if basis or coupling:
             raise click.UsageError("give either --backend, or --basis-gates and --coupling-map")
-        return {"target": read_backend(backend).target}
+        backend = read_backend(name)
+        return backend, {"target": backend.target}
     if basis is None and coupling is None:
-        return {}
+        return None, {}
     gates = (basis or _DEFAULT_BASIS).lower().replace(",", " ").split()
-    return {"basis_gates": gates, "coupling_map": coupling and _coupling_map(coupling)}
+    return None, {"basis_gates": gates, "coupling_map": coupling and _coupling_map(coupling)}
 
 
-def as_backend(device: dict[str, Any], num_qubits: int) -> Target:
-    """Return the target of :func:`read_device`; of so many qubits, if nothing gives its width."""
-    if "target" in device:
-        return device["target"]
+def as_backend(device: dict[str, Any], num_qubits: int | None) -> Target:
+    """Return the target of a basis and a coupling map, with ``if_else``.
+
+    Without a map it has so many qubits, or for None any number.
+    """
     coupling = device["coupling_map"]
     gates = list(dict.fromkeys([*device["basis_gates"], "measure"]))
     if unknown := sorted(set(gates).difference(get_standard_gate_name_mapping())):
         raise ValueError(f"unknown gate {unknown[0]!r} in --basis-gates")
-    return Target.from_configuration(gates, coupling.size() if coupling else num_qubits, coupling)
+    target = Target.from_configuration(gates, coupling.size() if coupling else num_qubits, coupling)
+    target.add_instruction(IfElseOp, name="if_else")
+    return target
 
 
 def read_backend(name: str) -> Any:

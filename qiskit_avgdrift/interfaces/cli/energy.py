@@ -91,8 +91,8 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     # Hartree-Fock stands in for no state, since it too takes the electrons from the source.
     try:
         job = flags.Job(given | {"time": None, "state": given["state"] or "hartree_fock"})
-    except click.UsageError as error:
-        if given["state"] is None and "needs --electrons" in error.message:
+    except flags.NeedsElectrons:
+        if given["state"] is None:
             raise click.UsageError(
                 f"give --electrons or --state for {given['hamiltonian']}"
             ) from None
@@ -101,7 +101,9 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     free = [name for name in ("shift", "orbitals") if not flags.given(name)]
     settings = {name: getattr(job.settings, name) for name in PLANNER_OPTIONS if name not in free}
     if job.device:
-        settings["backend"] = devices.as_backend(job.device, job.terms.num_qubits + 1)
+        # How many ancillas there are is only known from the design.
+        width = None if given["cost"].is_toffoli else job.terms.num_qubits + 1
+        settings["backend"] = job.backend or devices.as_backend(job.device, width)
         if not flags.given("cost"):
             del settings["cost"]
     if given["state"] is None and isinstance(settings["state"], str):
@@ -137,8 +139,11 @@ def energy(engine: str, plot: Path | None, **given: Any) -> None:
     """
     check_picture(plot)
     running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}
-    sampler = sampler_for(engine, given["backend"], given["seed"])
-    found = ground_energy(**experiment_arguments(given), sampler=sampler, **running)
+    if given["backend"] is not None and flags.given("engine"):
+        raise click.UsageError("give either --engine or --backend")
+    arguments = experiment_arguments(given)
+    sampler = sampler_for(engine, given["backend"] and arguments["backend"], given["seed"])
+    found = ground_energy(**arguments, sampler=sampler, **running)
     # In any unit, the digits reach past the error.
     decimals = max(6, 1 - math.floor(math.log10(found.stderr or 1.0)))
     rows = [

@@ -164,6 +164,10 @@ def given(*names: str) -> list[str]:
     return [f"--{n.replace('_', '-')}" for n in names if context.get_parameter_source(n) == typed]
 
 
+class NeedsElectrons(click.UsageError):
+    """The state is Hartree-Fock, and neither the flags nor the source give the electrons."""
+
+
 class Job:
     """The Hamiltonian, time and method that the shared options ask for.
 
@@ -171,6 +175,7 @@ class Job:
         options: The values of the command's flags.
         settings: The record of those that say how to compile.
         length: The steps or the target, as a keyword of ``AvgDrift``; empty if neither was given.
+        backend: The one that ``--backend`` names, if any.
         device: The arguments of ``transpile`` that describe the device, if the flags name one.
         saved: The decomposition, where the source is a saved one.
         terms: The Hamiltonian.
@@ -185,7 +190,8 @@ class Job:
         if len(self.length) > 1:
             raise click.UsageError(f"give only one of {' and '.join(given(*keys))}")
         settings = {name: options[name] for name in option_names() if options.get(name) is not None}
-        self.device = devices.read_device(options) if "basis_gates" in options else {}
+        has_device = "basis_gates" in options
+        self.backend, self.device = devices.read_device(options) if has_device else (None, {})
         settings |= {"coupling_map": None, "backend": Hardware.described(**self.device)}
         settings |= self.length | {"sampling": _sampling(options)}
         as_state(settings["state"])
@@ -203,7 +209,7 @@ class Job:
             self.terms, self.electrons = _read(name, options)
         if settings["state"] == "hartree_fock" and "electrons" not in settings:
             if self.electrons is None:
-                raise click.UsageError(f"--state hartree_fock needs --electrons for {name}")
+                raise NeedsElectrons(f"--state hartree_fock needs --electrons for {name}")
             settings["electrons"] = self.electrons
         self.settings = Options(**settings)
         self.settings.device.require_room(self.terms.num_qubits)

@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import click
 import numpy as np
 from qiskit.primitives import BackendSamplerV2, StatevectorEstimator
 
 from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment
-from qiskit_avgdrift.interfaces.cli import flags
-from qiskit_avgdrift.interfaces.cli.devices import read_backend
 from qiskit_avgdrift.interfaces.cli.fake_estimator import FakeEstimator
 from qiskit_avgdrift.support.extras import require
 
@@ -45,14 +42,11 @@ def _wide_options(dropped: float) -> dict[str, Any]:
     return options | {"matrix_product_state_truncation_threshold": dropped}
 
 
-def sampler_for(engine: str, backend: str | None, seed: int | None) -> Any:
+def sampler_for(engine: str, device: Any, seed: int | None) -> Any:
     """Return the sampler of an engine or a backend; None for the native engine."""
-    if backend is None:
+    if device is None:
         return _aer_sampler(None, seed) if engine == "aer" else None
-    if flags.given("engine"):
-        raise click.UsageError("give either --engine or --backend")
-    device = read_backend(backend)
-    if backend.startswith("ibm_"):
+    if device.name.startswith("ibm_"):
         return require("qiskit_ibm_runtime", "backends").SamplerV2(device)
     return _aer_sampler(device, seed)
 

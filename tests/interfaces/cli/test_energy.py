@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from qiskit_avgdrift.interfaces.cli import main
+from qiskit_avgdrift.interfaces.cli import devices, main
 from tests.helpers import cached_molecule, lowest_energy
 
 
@@ -105,3 +105,16 @@ def test_the_phase_protocol_is_priced_and_run_in_toffoli_gates(run):
     assert "total: Toffoli gates" in run(f"estimate {flags}").out
     assert "--plot needs --protocol spectrum" in run(f"energy {flags} --plot a.png", 2).err
     assert "only one of" in run(f"estimate {flags} --precision 0.1", 2).err
+
+
+def test_a_basis_alone_has_room_and_feed_forward_for_ancillas(run):
+    flags = "--state 1 --protocol phase --overlap 0.9 --precision 0.3 --cost toffoli --seed 1"
+    line = f"energy qubit.txt {flags} --basis-gates cx,rz,sx,x --engine aer --json"
+    assert json.loads(run(line).out)["energy"] == pytest.approx(-0.5, abs=0.3)
+
+
+def test_a_backend_is_read_once(run, monkeypatch):
+    names, read = [], devices.read_backend
+    monkeypatch.setattr(devices, "read_backend", lambda name: names.append(name) or read(name))
+    assert "limit" in run("energy qubit.txt --state 1 --backend fake_manila --max-gates 1", 2).err
+    assert names == ["fake_manila"]
