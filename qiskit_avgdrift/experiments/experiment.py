@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import itertools
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -125,7 +126,7 @@ class Experiment(ABC, Generic[Answer]):
         is_sampled, pubs = _with_kind(self._tagged_pubs(precision, options))
         if is_sampled is None:
             return self._checked_answer([])
-        _require_primitive(primitive, is_sampled)
+        _require_primitive(primitive, is_sampled, "observables" in self._option_names())
         outcomes = list[Outcome]()
         with progress("Running the circuits", self._num_pubs or 1) as advance:
             for found in (_sampled if is_sampled else _estimated)(primitive, pubs):
@@ -147,10 +148,18 @@ class Experiment(ABC, Generic[Answer]):
         """Write plain data for :func:`load_experiment` to exactly this path, atomically."""
         archive.write(path, self.kind, self._digest, self._saved_fields(), self._records)
 
+    def _option_names(self) -> list[str]:
+        return list(inspect.signature(self._pubs).parameters)
+
     def _tagged_pubs(self, precision: float | None, options: dict[str, Any]) -> Iterator[Pub]:
+        known = self._option_names()
+        if "observables" in known and not isinstance(precision, numbers.Real | None):
+            raise TypeError(
+                f"precision must be a number, not {type(precision).__name__}: "
+                "observables are given by keyword, as observables=..."
+            )
         if precision is not None:
             options = options | {"precision": positive_number("precision", precision)}
-        known = inspect.signature(self._pubs).parameters
         if unknown := sorted(set(options).difference(known)):
             raise TypeError(f"unknown option {unknown[0]!r}; known: {', '.join(known) or 'none'}")
         for place, pub in enumerate(self._pubs(**options)):
@@ -170,12 +179,15 @@ class Experiment(ABC, Generic[Answer]):
         return self._answer([joined(group) for group in groups])
 
 
-def _require_primitive(primitive: Any, is_sampled: bool) -> None:
+def _require_primitive(primitive: Any, is_sampled: bool, takes_observables: bool) -> None:
     """Raise ``TypeError`` unless something can be a sampler, or else an estimator."""
     other = BaseEstimatorV2 if is_sampled else BaseSamplerV2
     if isinstance(primitive, other | BackendV2) or not callable(getattr(primitive, "run", None)):
         wanted = "a SamplerV2" if is_sampled else "an EstimatorV2"
-        raise TypeError(f"these PUBs need {wanted}, not {type(primitive).__name__}")
+        message = f"these PUBs need {wanted}, not {type(primitive).__name__}"
+        if takes_observables and isinstance(primitive, other):
+            message += f": {'give' if is_sampled else 'leave out'} observables= to use that"
+        raise TypeError(message)
 
 
 def _with_kind(pubs: Iterator[Pub]) -> tuple[bool | None, Iterator[Any]]:

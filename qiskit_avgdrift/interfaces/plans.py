@@ -119,8 +119,16 @@ class Candidate:
         if options.planned_for and options.planned_for.family:
             # The method is more than its groups and sampling, so its family must make it.
             gate = PauliEvolutionGate(problem.hamiltonian.to_sparse_pauli_op(), problem.time)
-            places = range(positive_integer("count", count))
-            return [self.synthesis.synthesize(gate, seed=rng) for _ in places]
+            made, gates = list[QuantumCircuit](), 0
+            for left in reversed(range(positive_integer("count", count))):
+                made.append(self.synthesis.synthesize(gate, seed=rng))
+                gates += len(made[-1])
+                if (needed := gates + left * gates / len(made)) > options.max_gates:
+                    raise ValueError(
+                        f"the circuits together need about {needed:.2g} gates, over the limit of "
+                        f"{options.max_gates:,}: raise max_gates, or ask for fewer circuits"
+                    )
+            return made
         own = {name: getattr(options, name) for name in ("sampling", "max_gates", "protect")}
         arguments = (problem.time, self.num_steps, count, rng)
         return self.decomposition.circuits(*arguments, request=problem, **own)
@@ -181,7 +189,8 @@ class Plan(Experiment[Average]):
     - ``circuits``: The random circuits, 32 by default. A method that is not random has one.
     - ``shots``: A sampler's shots of each circuit; by default its own.
     - ``precision``: An estimator's precision for the average.
-    - ``seed``: As in :meth:`circuits`.
+    - ``seed``: As in :meth:`circuits`. Equal seeds give equal PUBs. With none here or in the plan,
+      a random method draws new circuits at each call.
 
     Attributes:
         candidates: The methods.

@@ -24,7 +24,9 @@ _MISFITS = (AttributeError, IndexError, KeyError, QiskitError, TypeError, ValueE
 def load_experiment(path: PathLike) -> Experiment[Any]:
     """Read a file written by :meth:`Experiment.save`. Nothing in it is run as code.
 
-    The experiment gives the PUBs that the saved one gave, and reads the results of its jobs.
+    The experiment reads the results of the saved one's jobs, and gives the same PUBs for the same
+    options. A random plan needs a seed for that, its own or an option: without one, it draws new
+    circuits at each call.
 
     Raises:
         ValueError: If the file is of another kind, damaged, or from a later release.

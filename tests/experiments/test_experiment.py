@@ -37,6 +37,7 @@ from qiskit_avgdrift import (
     plan_energy,
 )
 from qiskit_avgdrift.experiments.primitives import jobs
+from qiskit_avgdrift.experiments.saving import archive
 from qiskit_avgdrift.hamiltonians import heisenberg, ising, syk
 from qiskit_avgdrift.interfaces import saved
 
@@ -126,7 +127,8 @@ def test_a_plans_pubs_are_in_the_gates_of_its_backend():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda choice: choice.run(IDEAL), TypeError, "need a SamplerV2"),
+        (lambda choice: choice.run(IDEAL), TypeError, "need a SamplerV2.*give observables="),
+        (lambda choice: choice.run(IDEAL, ["IIZ"]), TypeError, "by keyword, as observables="),
         (lambda choice: choice.run(SamplerV2(), observables="ZZZ"), TypeError, "an EstimatorV2"),
         (lambda choice: choice.pubs(shot=1), TypeError, "unknown option 'shot'"),
         (lambda choice: choice.pubs(0.1), ValueError, "precision is for an estimator"),
@@ -421,3 +423,38 @@ def test_a_plan_refuses_mixed_or_incomplete_results():
 def test_shots_that_all_agree_have_an_error():
     found = plan(SparsePauliOp("Z"), TIME, 0.01, state="1").run(StatevectorSampler(), shots=50)
     assert (found.mean, found.stderr) == ({"1": 1.0}, {"1": pytest.approx(0.5 / 50)})
+
+
+def test_every_answer_has_a_plain_summary():
+    def plain(answer):
+        return json.loads(json.dumps(answer.summary()))
+
+    choice = plan(SparsePauliOp("Z"), TIME, 0.01, state="1")
+    assert plain(choice.run(StatevectorSampler()))["mean"] == {"1": 1.0}
+    assert plain(choice.run(IDEAL, observables="Z"))["mean"] == pytest.approx(-1)
+    assert plain(choice.run(IDEAL, observables=["Z", "X"]))["mean"] == pytest.approx([-1, 0])
+    assert plain(made("no dynamics").run(IDEAL))["values"] == [[1.0]]
+    groups = group_hamiltonian(SparsePauliOp("Z"))
+    assert plain(estimate_signal(groups, [np.pi], SamplerV2(), circuits=2))["real"] == [-1.0]
+    found = plain(estimate_energy(groups, SamplerV2(seed=1), precision=0.1, circuits=2))
+    assert (found["energy"], len(found["signals"])) == (pytest.approx(1, abs=0.3), 2)
+
+
+def test_loaded_dynamics_keep_the_tag_of_their_file(tmp_path):
+    experiment = made("driven dynamics")
+    fields = experiment._saved_fields()
+    archive.write(tmp_path / "saved", experiment.kind, "former", fields, experiment._records)
+    assert "former-0" in load_experiment(tmp_path / "saved").pubs()[0].circuit.metadata.values()
+
+
+def test_a_familys_circuits_are_held_to_one_limit():
+    fitted = next(
+        each
+        for each in pickle.loads(pickles()["plan with a fit"]).candidates
+        if each.synthesis.planned_for.family
+    )
+    (one,) = fitted.circuits(1)
+    tight = dataclasses.replace(fitted, synthesis=fitted.synthesis.replace(max_gates=2 * len(one)))
+    assert len(tight.circuits(2)) == 2
+    with pytest.raises(ValueError, match="together need about"):
+        tight.circuits(3)

@@ -193,6 +193,8 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
     @cached_property
     def _digest(self) -> str:
         """What tells this experiment from others. It rests on what a pickle holds, not on gates."""
+        if self._saved_digest:
+            return self._saved_digest
         question, blocks = self._question, {entry.run.steps.blocks for entry in self._entries}
         own = {b: _hash(b.terms.fingerprint(), b.members, b.offsets, b.coeffs) for b in blocks}
         runs = (

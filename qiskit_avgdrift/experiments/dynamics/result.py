@@ -45,6 +45,11 @@ class DynamicsResult:
             for name, value, stderr in zip(self.names, *row, strict=True)
         ]
 
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold."""
+        arrays = {name: getattr(self, name).tolist() for name in ("times", "values", "stderr")}
+        return {"names": list(self.names), **arrays, "error": float(self.error)}
+
     def plot(self) -> Figure:
         """Plot each observable against time, or more than ten as a map. Needs the ``sim`` extra."""
         (figure, axes), (times, order) = new_figure(), np.unique(self.times, return_index=True)

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.experiments.energies.scans import Scan
-from qiskit_avgdrift.experiments.signals.ancilla import HadamardTests, require_tests_fit
+from qiskit_avgdrift.experiments.signals.ancilla import require_tests_fit, run_tests
 from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.simulation.overlaps import Branches
@@ -140,7 +140,5 @@ class SamplerRoute:
 
     def means(self, scan: Scan, rng: np.random.Generator) -> np.ndarray:
         """Return each circuit's mean outcome, indexed by time, part and seed."""
-        tests = HadamardTests(
-            self._circuits(scan), scan.num_circuits, scan.shots, self._pass_manager
-        )
-        return scan.arranged(tests.run(self._sampler))
+        tests = (self._circuits(scan), scan.num_circuits, scan.shots)
+        return scan.arranged(run_tests(*tests, self._sampler, self._pass_manager))

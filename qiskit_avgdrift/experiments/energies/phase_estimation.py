@@ -51,6 +51,16 @@ class EnergyEstimate:
     shots: int
     signals: tuple[Signal, Signal]
 
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold."""
+        return {
+            **{name: float(getattr(self, name)) for name in ("energy", "stderr", "max_time")},
+            "num_steps": int(self.num_steps),
+            "resources": self.resources.by_name(),
+            "shots": int(self.shots),
+            "signals": [each.summary() for each in self.signals],
+        }
+
 
 @former_keyword("num_draws", "circuits")
 def estimate_energy(

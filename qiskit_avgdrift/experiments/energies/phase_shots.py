@@ -15,9 +15,9 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_avgdrift.experiments.energies.outcomes import warn_of_wait
 from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
 from qiskit_avgdrift.experiments.signals.ancilla import (
-    HadamardTests,
     around_evolution,
     require_tests_fit,
+    run_tests,
     two_way_evolution,
 )
 from qiskit_avgdrift.operators.blocks import Blocks, ranks_within
@@ -150,4 +150,4 @@ class SamplerShots:
                 self.gates_left -= len(circuit)
                 yield circuit
 
-        return HadamardTests(circuits(), len(angles), 1, self._pass_manager).run(self._sampler)
+        return run_tests(circuits(), len(angles), 1, self._sampler, self._pass_manager)

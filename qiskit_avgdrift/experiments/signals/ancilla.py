@@ -71,9 +71,16 @@ def mean_outcomes(outcomes: Sequence[Outcome]) -> np.ndarray:
     return np.array([1 - 2 * each.bits.slice_bits(0).bitcount().mean() for each in outcomes])
 
 
+def run_tests(
+    circuits: Iterable[QuantumCircuit], count: int, shots: int, sampler: Any, pass_manager: Any
+) -> np.ndarray:
+    """Return the mean outcomes of so many tests, which are built as they are sent."""
+    return _SentOnce(circuits, count, shots, pass_manager).run(sampler)
+
+
 @dataclass
-class HadamardTests(Experiment[np.ndarray]):
-    """Tests that are built as they are sent, and so run once. They give their mean outcomes."""
+class _SentOnce(Experiment[np.ndarray]):
+    """The tests of one call of :func:`run_tests`, which uses up their circuits."""
 
     circuits: Iterable[QuantumCircuit]
     count: int

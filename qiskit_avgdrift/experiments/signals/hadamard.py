@@ -14,9 +14,9 @@ from qiskit_avgdrift.experiments.primitives.outcomes import require_scatter
 from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.experiments.signals.ancilla import (
     PARTS,
-    HadamardTests,
     around_evolution,
     require_tests_fit,
+    run_tests,
 )
 from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.given import NoSingleState, as_state
@@ -115,6 +115,12 @@ class Signal:
             variances = np.maximum(variances, means.var(axis=2, ddof=1) / circuits)
         real, imag = np.sqrt(variances).T
         return cls(times, values @ [1, 1j], real, imag, num_steps, means.size * shots)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold. Values come in two parts."""
+        figures = {"real": self.values.real, "imag": self.values.imag, **vars(self)}
+        del figures["values"]
+        return {name: np.asarray(each).tolist() for name, each in figures.items()}
 
 
 @former_keyword("num_draws", "circuits")
@@ -239,7 +245,7 @@ class Tests:
                 for _ in range(circuits)
             )
             shape = (len(times), len(PARTS), circuits)
-            means = HadamardTests(built, math.prod(shape), self._shots, pass_manager).run(sampler)
+            means = run_tests(built, math.prod(shape), self._shots, sampler, pass_manager)
             signal = Signal.from_means(times, means.reshape(shape), np.array(counts), self._shots)
             signals.append(signal)
         return signals

@@ -158,6 +158,13 @@ class Average:
     mean: Any
     stderr: Any
 
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold."""
+        return {
+            name: dict(each) if isinstance(each, dict) else np.asarray(each).tolist()
+            for name, each in (("mean", self.mean), ("stderr", self.stderr))
+        }
+
 
 def average(result: Any) -> Average:
     """Average the result of running an ensemble's PUBs on a sampler or an estimator.
