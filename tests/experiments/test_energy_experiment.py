@@ -107,14 +107,14 @@ TOFFOLI = {"protocol": "phase", "overlap": 1, "cost": "toffoli"}
 
 
 def test_ancillas_keep_to_the_room_on_the_backend():
-    arguments, options = (ising(2), 0.3, "00"), {"backend": GenericBackendV2(3), **TOFFOLI}
-    assert energy_cost(*arguments, **options).logical_qubits == 3
-    assert plan_energy(*arguments, **options).summary()["num_qubits"] == 3
-    with pytest.raises(ValueError, match="has 3 qubits, and an energy needs"):
+    arguments, options = (SPIN, 0.3, "1"), {"backend": GenericBackendV2(2), **TOFFOLI}
+    assert energy_cost(*arguments, **options).logical_qubits == 2
+    assert plan_energy(*arguments, **options).summary()["num_qubits"] == 2
+    with pytest.raises(ValueError, match="has 2 qubits, and an energy needs"):
         energy_cost(*arguments, ancillas=20, **options)
 
 
 def test_a_backend_without_if_else_is_named():
-    experiment = plan_energy(ising(2), 0.3, "00", backend=GenericBackendV2(12), seed=1, **TOFFOLI)
+    experiment = plan_energy(SPIN, 0.3, "1", backend=GenericBackendV2(12), seed=1, **TOFFOLI)
     with pytest.raises(ValueError, match=r"need if_else.*ancillas=0"):
         experiment.pubs()

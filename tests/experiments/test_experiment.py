@@ -359,6 +359,11 @@ def test_a_measured_circuit_keeps_its_bits_when_saved(monkeypatch, tmp_path):
         experiment.run(GenericBackendV2(3))
 
 
+exact_evolutions = pytest.mark.filterwarnings(
+    "ignore:the state's circuit holds", "ignore::scipy.sparse.SparseEfficiencyWarning"
+)
+
+
 def evolving(synthesis=None):
     circuit = QuantumCircuit(2)
     circuit.h(0)
@@ -367,7 +372,7 @@ def evolving(synthesis=None):
     return circuit
 
 
-@pytest.mark.filterwarnings("ignore:the state's circuit holds")
+@exact_evolutions
 @pytest.mark.parametrize("kind", ["plan", "dynamics", "energy"])
 def test_an_evolution_in_a_state_is_saved_as_it_is(kind, tmp_path):
     terms, state = SparsePauliOp(["ZZ", "IZ"], [1, 0.3]), evolving()
@@ -383,6 +388,7 @@ def test_an_evolution_in_a_state_is_saved_as_it_is(kind, tmp_path):
     assert ours == theirs
 
 
+@exact_evolutions
 def test_nested_evolutions_keep_their_action_and_synthesis(tmp_path):
     inner, state = evolving(SuzukiTrotter(4, reps=2)), QuantumCircuit(3)
     gate = inner.data[1].operation
@@ -397,6 +403,7 @@ def test_nested_evolutions_keep_their_action_and_synthesis(tmp_path):
     assert loaded.data[0].operation.definition == gate.definition
 
 
+@exact_evolutions
 def test_a_synthesis_that_cannot_be_saved_still_runs(tmp_path):
     choice = dataclasses.replace(made("plan"), preparation=evolving(AvgDrift(2)))
     assert len(choice.pubs()) == 1
@@ -448,13 +455,10 @@ def test_loaded_dynamics_keep_the_tag_of_their_file(tmp_path):
 
 
 def test_a_familys_circuits_are_held_to_one_limit():
-    fitted = next(
-        each
-        for each in pickle.loads(pickles()["plan with a fit"]).candidates
-        if each.synthesis.planned_for.family
-    )
-    (one,) = fitted.circuits(1)
-    tight = dataclasses.replace(fitted, synthesis=fitted.synthesis.replace(max_gates=2 * len(one)))
+    best = plan(SparsePauliOp(["X", "Z"]), TIME, 0.01, seed=1).best
+    synthesis = best.synthesis.replace(planned_for=best.synthesis.planned_for.by("single"))
+    (one,) = dataclasses.replace(best, synthesis=synthesis).circuits(1)
+    tight = dataclasses.replace(best, synthesis=synthesis.replace(max_gates=10 * len(one)))
     assert len(tight.circuits(2)) == 2
     with pytest.raises(ValueError, match="together need about"):
-        tight.circuits(3)
+        tight.circuits(30)

@@ -19,7 +19,7 @@ FLAGS = ("backend", "basis_gates", "coupling_map")
 
 def read_device(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Return any named backend, and any arguments of ``transpile`` that describe the device."""
-    name, basis, coupling = (flags[each] for each in FLAGS)
+    name, basis, coupling = (flags.get(each) for each in FLAGS)
     if name is not None:
         if basis or coupling:
             raise click.UsageError("give either --backend, or --basis-gates and --coupling-map")

@@ -15,6 +15,7 @@ from qiskit_avgdrift.hamiltonians.files.pauli_formula import is_formula, parse_f
 from qiskit_avgdrift.hamiltonians.quench import MAX_TIMES
 from qiskit_avgdrift.hamiltonians.sources import read_source
 from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.devices import read_backend
 from qiskit_avgdrift.interfaces.cli.drives import read_drive
 from qiskit_avgdrift.interfaces.cli.output import check_picture, json_text, report, save_picture
 from qiskit_avgdrift.interfaces.cli.primitives import estimator_for
@@ -134,7 +135,7 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
     check_picture(plot)
     state = given["state"]
     job = flags.Job(given | {"time": None, "state": "haar" if state in (None, "neel") else state})
-    width, device = job.terms.num_qubits, job.backend
+    width, device = job.terms.num_qubits, given["backend"] and read_backend(given["backend"])
     names = [name for text in given["observables"] for name in _sites(text, width)]
     order = job.settings.spin_order
     drives = [

@@ -190,8 +190,7 @@ class Job:
         if len(self.length) > 1:
             raise click.UsageError(f"give only one of {' and '.join(given(*keys))}")
         settings = {name: options[name] for name in option_names() if options.get(name) is not None}
-        has_device = "basis_gates" in options
-        self.backend, self.device = devices.read_device(options) if has_device else (None, {})
+        self.backend, self.device = devices.read_device(options if "basis_gates" in options else {})
         settings |= {"coupling_map": None, "backend": Hardware.described(**self.device)}
         settings |= self.length | {"sampling": _sampling(options)}
         as_state(settings["state"])

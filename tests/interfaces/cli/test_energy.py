@@ -109,8 +109,9 @@ def test_the_phase_protocol_is_priced_and_run_in_toffoli_gates(run):
 
 def test_a_basis_alone_has_room_and_feed_forward_for_ancillas(run):
     flags = "--state 1 --protocol phase --overlap 0.9 --precision 0.3 --cost toffoli --seed 1"
-    line = f"energy qubit.txt {flags} --basis-gates cx,rz,sx,x --engine aer --json"
+    line = f"energy qubit.txt {flags} --basis-gates cx,rz,sx,x --json"
     assert json.loads(run(line).out)["energy"] == pytest.approx(-0.5, abs=0.3)
+    assert "if_else" in devices.as_backend({"basis_gates": ["cx"], "coupling_map": None}, None)
 
 
 def test_a_backend_is_read_once(run, monkeypatch):
