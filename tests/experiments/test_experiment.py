@@ -17,6 +17,7 @@ from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_unitary
+from qiskit.synthesis import SuzukiTrotter
 from qiskit.transpiler import CouplingMap, Target
 from qiskit_aer.primitives import SamplerV2
 from scipy.linalg import expm
@@ -33,8 +34,10 @@ from qiskit_avgdrift import (
     load_experiment,
     plan,
     plan_dynamics,
+    plan_energy,
 )
 from qiskit_avgdrift.experiments.primitives import jobs
+from qiskit_avgdrift.experiments.saving import archive
 from qiskit_avgdrift.hamiltonians import heisenberg, ising, syk
 from qiskit_avgdrift.interfaces import saved
 
@@ -124,7 +127,8 @@ def test_a_plans_pubs_are_in_the_gates_of_its_backend():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda choice: choice.run(IDEAL), TypeError, "need a SamplerV2"),
+        (lambda choice: choice.run(IDEAL), TypeError, "need a SamplerV2.*give observables="),
+        (lambda choice: choice.run(IDEAL, ["IIZ"]), TypeError, "by keyword, as observables="),
         (lambda choice: choice.run(SamplerV2(), observables="ZZZ"), TypeError, "an EstimatorV2"),
         (lambda choice: choice.pubs(shot=1), TypeError, "unknown option 'shot'"),
         (lambda choice: choice.pubs(0.1), ValueError, "precision is for an estimator"),
@@ -353,3 +357,108 @@ def test_a_measured_circuit_keeps_its_bits_when_saved(monkeypatch, tmp_path):
     assert experiment.run(StatevectorSampler()) == [{"10": 1}]
     with pytest.raises(TypeError, match="need a SamplerV2"):
         experiment.run(GenericBackendV2(3))
+
+
+exact_evolutions = pytest.mark.filterwarnings(
+    "ignore:the state's circuit holds", "ignore::scipy.sparse.SparseEfficiencyWarning"
+)
+
+
+def evolving(synthesis=None):
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    terms = SparsePauliOp(["XY", "ZI", "IZ"], [1, 0.7, -0.4])
+    circuit.append(PauliEvolutionGate(terms, 0.9, synthesis=synthesis), [0, 1])
+    return circuit
+
+
+@exact_evolutions
+@pytest.mark.parametrize("kind", ["plan", "dynamics", "energy"])
+def test_an_evolution_in_a_state_is_saved_as_it_is(kind, tmp_path):
+    terms, state = SparsePauliOp(["ZZ", "IZ"], [1, 0.3]), evolving()
+    experiment = {
+        "plan": lambda: plan(terms, TIME, 0.01, state=state),
+        "dynamics": lambda: plan_dynamics(terms, TIME, "XY", state),
+        "energy": lambda: plan_energy(terms, 0.5, state, protocol="phase", overlap=1, seed=1),
+    }[kind]()
+    ours, theirs = (
+        Statevector(each.pubs()[0].circuit.remove_final_measurements(inplace=False))
+        for each in (reloaded(experiment, tmp_path), experiment)
+    )
+    assert ours == theirs
+
+
+@exact_evolutions
+def test_nested_evolutions_keep_their_action_and_synthesis(tmp_path):
+    inner, state = evolving(SuzukiTrotter(4, reps=2)), QuantumCircuit(3)
+    gate = inner.data[1].operation
+    state.append(gate, [0, 1])
+    state.append(inner.to_gate(), [2, 0])
+    state.append(gate.control(), [2, 0, 1])
+    state.append(evolving().to_gate().control(annotated=False), [1, 0, 2])
+    state.append(inner.to_gate().inverse(annotated=True).control(annotated=True), [0, 1, 2])
+    state.append(PauliEvolutionGate([gate.operator, SparsePauliOp("XX")], 0.3), [1, 2])
+    loaded = reloaded(dataclasses.replace(made("plan"), preparation=state), tmp_path).preparation
+    assert Operator(loaded) == Operator(state)
+    assert loaded.data[0].operation.definition == gate.definition
+
+
+@exact_evolutions
+def test_a_synthesis_that_cannot_be_saved_still_runs(tmp_path):
+    choice = dataclasses.replace(made("plan"), preparation=evolving(AvgDrift(2)))
+    assert len(choice.pubs()) == 1
+    with pytest.raises(ValueError, match="AvgDrift, that cannot be saved"):
+        choice.save(tmp_path / "saved")
+
+
+def test_a_plan_refuses_mixed_or_incomplete_results():
+    choice = made("random plan")
+    first, other, longer = (
+        list(IDEAL.run(choice.pubs(observables=observables, circuits=count)).result())
+        for observables, count in (("IIZ", 3), ("IZI", 3), ("IIZ", 4))
+    )
+    assert choice.read(first).mean == pytest.approx(np.mean([each.data.evs for each in first]))
+    for results, message in (
+        (first[:2] + other[2:], "different observables"),
+        (first + longer[3:], "different numbers of circuits"),
+        (first[:2], "3 circuits, and results of 2"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            choice.read(results)
+
+
+def test_shots_that_all_agree_have_an_error():
+    found = plan(SparsePauliOp("Z"), TIME, 0.01, state="1").run(StatevectorSampler(), shots=50)
+    assert (found.mean, found.stderr) == ({"1": 1.0}, {"1": pytest.approx(0.5 / 50)})
+
+
+def test_every_answer_has_a_plain_summary():
+    def plain(answer):
+        return json.loads(json.dumps(answer.summary()))
+
+    choice = plan(SparsePauliOp("Z"), TIME, 0.01, state="1")
+    assert plain(choice.run(StatevectorSampler()))["mean"] == {"1": 1.0}
+    assert plain(choice.run(IDEAL, observables="Z"))["mean"] == pytest.approx(-1)
+    assert plain(choice.run(IDEAL, observables=["Z", "X"]))["mean"] == pytest.approx([-1, 0])
+    assert plain(made("no dynamics").run(IDEAL))["values"] == [[1.0]]
+    groups = group_hamiltonian(SparsePauliOp("Z"))
+    assert plain(estimate_signal(groups, [np.pi], SamplerV2(), circuits=2))["real"] == [-1.0]
+    found = plain(estimate_energy(groups, SamplerV2(seed=1), precision=0.1, circuits=2))
+    assert (found["energy"], len(found["signals"])) == (pytest.approx(1, abs=0.3), 2)
+
+
+def test_loaded_dynamics_keep_the_tag_of_their_file(tmp_path):
+    experiment = made("driven dynamics")
+    fields = experiment._saved_fields()
+    archive.write(tmp_path / "saved", experiment.kind, "former", fields, experiment._records)
+    assert "former-0" in load_experiment(tmp_path / "saved").pubs()[0].circuit.metadata.values()
+
+
+def test_a_familys_circuits_are_held_to_one_limit():
+    best = plan(SparsePauliOp(["X", "Z"]), TIME, 0.01, seed=1).best
+    synthesis = best.synthesis.replace(planned_for=best.synthesis.planned_for.by("single"))
+    (one,) = dataclasses.replace(best, synthesis=synthesis).circuits(1)
+    tight = dataclasses.replace(best, synthesis=synthesis.replace(max_gates=10 * len(one)))
+    assert len(tight.circuits(2)) == 2
+    with pytest.raises(ValueError, match="together need about"):
+        tight.circuits(30)

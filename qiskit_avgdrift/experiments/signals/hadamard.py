@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_avgdrift.experiments.primitives.outcomes import require_scatter
 from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.experiments.signals.ancilla import (
     PARTS,
-    HadamardTests,
     around_evolution,
     require_tests_fit,
+    run_tests,
 )
 from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.operators.states.given import NoSingleState, as_state
@@ -115,6 +116,12 @@ class Signal:
         real, imag = np.sqrt(variances).T
         return cls(times, values @ [1, 1j], real, imag, num_steps, means.size * shots)
 
+    def summary(self) -> dict[str, Any]:
+        """Return the figures by name, as data that JSON can hold. Values come in two parts."""
+        figures = {"real": self.values.real, "imag": self.values.imag, **vars(self)}
+        del figures["values"]
+        return {name: np.asarray(each).tolist() for name, each in figures.items()}
+
 
 @former_keyword("num_draws", "circuits")
 def estimate_signal(
@@ -184,11 +191,7 @@ class Series(NamedTuple):
 
 
 def _checked_circuits(circuits: int) -> int:
-    if positive_integer("circuits", circuits) < 2:
-        raise ValueError(
-            "circuits (num_draws) must be at least 2, for the error bar to cover their scatter"
-        )
-    return int(circuits)
+    return require_scatter(positive_integer("circuits", circuits), "circuits (num_draws)")
 
 
 class Tests:
@@ -242,7 +245,7 @@ class Tests:
                 for _ in range(circuits)
             )
             shape = (len(times), len(PARTS), circuits)
-            means = HadamardTests(built, math.prod(shape), self._shots, pass_manager).run(sampler)
+            means = run_tests(built, math.prod(shape), self._shots, sampler, pass_manager)
             signal = Signal.from_means(times, means.reshape(shape), np.array(counts), self._shots)
             signals.append(signal)
         return signals
