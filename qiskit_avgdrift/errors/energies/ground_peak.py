@@ -106,6 +106,11 @@ class GroundPeak:
         """Whether the ground state is small enough to be found and evolved."""
         return self._ground is not None
 
+    @property
+    def size(self) -> int:
+        """The simulated ground state's determinants times the terms; zero if it is estimated."""
+        return 0 if self._ground is None else len(self._ground[1].indices) * len(self._terms)
+
     def centred(self, groups: Fragments) -> Fragments:
         """Return the same groups, each less its mean in the state, which then adds no noise."""
         blocks = groups.steps.blocks

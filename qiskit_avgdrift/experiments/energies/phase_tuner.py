@@ -7,6 +7,7 @@ needs no simulation and so serves any width.
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -47,6 +48,10 @@ from qiskit_avgdrift.synthesis.program import Resources
 _HOPELESS = 4.0
 # The band that the times tell apart reaches at least pi times so many errors from the mean.
 _LEAST_BAND = 32
+# Past this size of a simulated peak, times the effort, a Toffoli count leaves out the planner's
+# usual families. H8 has 7e6. H10 has 2e8, where they save 29% and take six minutes more.
+_SLOW_SIZE = 5e7
+_log = logging.getLogger("qiskit_avgdrift.planning")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +107,9 @@ class PhaseSearch:
         # simulated, that in a plausible ground state can be a hundred times as much.
         samplings = ("trotter2", "trotter4", *["hybrid"] * self.peak.is_simulated)
         is_toffoli, tuner = self.task.strategy.device.cost.is_toffoli, partial(_SegmentTuner, self)
+        if is_toffoli and (effort := self.peak.size / _SLOW_SIZE) > self.task.strategy.effort:
+            _log.info("left out the usual families: they need an effort of %d", math.ceil(effort))
+            return
         for family in energy_families(self.task, self._problem, self.peak, samplings):
             # Factorized blocks take T gates and no phase gradient, which costs 30 times as much.
             if not (is_toffoli and family.strategy.grouping == "factorized"):
