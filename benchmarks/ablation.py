@@ -14,10 +14,13 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 from common import show
-from frozen_jobs import JOBS
+from frozen_jobs import JOBS as FROZEN
+from frozen_jobs import observables
 
 from qiskit_avgdrift import clear_cache
+from qiskit_avgdrift.hamiltonians import ising
 
+JOBS = FROZEN | {"ising19-values": observables(lambda: ising(19), [("Z", [9])], [3], "0" * 19)}
 HYBRIDS, SEARCH = "planning.hybrids", "planning.search"
 PHASE, PATCHES = "experiments.energies.phase", "errors.observables"
 # The values that switch each off, and the job.
@@ -28,7 +31,8 @@ MECHANISMS = {
     "distance between orders": ({f"{HYBRIDS}._OTHER_ORDER": 0.0}, "h4-sector"),
     "optimism of few steps": ({f"{HYBRIDS}._OPTIMISM_OF_FEW_STEPS": 0.0}, "h4-values"),
     "optimism of samples": ({f"{HYBRIDS}._MOST_SAMPLES_OPTIMISM": 1.0}, "syk6-depth"),
-    "adjusting the samples": ({f"{HYBRIDS}._ADJUSTMENTS": 1}, "h4-phase"),
+    # The cost falls without it, because random circuits then win. The search counts those 2.5
+    # times for their shots, and by that measure it rises by a fifth.
     "gain from arranging gates": ({"planning.tuners._ARRANGED_SHARE": 1.0}, "h4-spectrum"),
     "unbuilt variations": ({f"{SEARCH}._WORTH_BUILDING": 1e30}, "h4-sector"),
     "least promise": (
@@ -41,6 +45,7 @@ MECHANISMS = {
     "ranking at earlier times": ({f"{PATCHES}.on_patches._EARLIER": ()}, "ramp-values"),
     "clear misses": ({f"{PATCHES}.on_patches._CLEAR_MISS": math.inf}, "square-values"),
     "regions that are alike": ({f"{PATCHES}.causal_cone._ALIKE": 0.0}, "square-values"),
+    "worth of the whole": ({"simulation.subsystems.cover._WHOLE_WORTH": 1.0}, "ising19-values"),
 }
 
 

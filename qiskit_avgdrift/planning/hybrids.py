@@ -40,9 +40,6 @@ _OPTIMISM_OF_FEW_STEPS = 3.0
 # The error of untried samples may lie under the prediction by this share for each unit of
 # distance, and by the second factor at most.
 _SAMPLES_OPTIMISM, _MOST_SAMPLES_OPTIMISM = 1 / 3, 1.5
-# Confirming scales the samples to the room that the formula leaves them: at most so many times,
-# each by at most the second factor, and for as long as that saves the last share of them.
-_ADJUSTMENTS, _MOST_ADJUSTMENT, _WORTH_ADJUSTING = 4, 4.0, 0.04
 # What stands for an error of zero in a denominator.
 _NO_ERROR = 1e-9
 # With so many steps, more would not spread the samples any better.
@@ -136,27 +133,21 @@ class HybridTuner(Tuner):
         return work
 
     def choice(self, precision: float | None) -> Choice:
-        """Return the best setting, with about the fewest samples that do meet the target."""
+        """Return the best setting, with more samples or steps if it misses the target."""
         if precision is None and self._passed:
             passed, precision = min(self._passed)
             return self._choice_of(self._with(passed), passed.shape.steps, precision)
         if precision is None:
             return self._fewest(self._with(self._first).draft, NO_SIMULATION)
-        setting, met = self._best, None
-        for _ in range(_ADJUSTMENTS):
+        setting = self._best
+        formula, sampled = self._relative(setting, precision).parts
+        if formula < 1 < formula + sampled:
+            # One more step would double a circuit of one step, so a miss first gets more samples.
+            setting = setting._replace(samples=math.ceil(setting.samples * sampled / (1 - formula)))
             formula, sampled = self._relative(setting, precision).parts
-            if formula + sampled <= 1 and (met is None or setting < met):
-                met = setting
-            if formula >= 1:
-                break
-            factor = np.clip(sampled / (1 - formula), 1 / _MOST_ADJUSTMENT, _MOST_ADJUSTMENT)
-            samples = math.ceil(setting.samples * factor)
-            if met and samples > (1 - _WORTH_ADJUSTING) * met.samples:
-                break
-            setting = setting._replace(samples=samples)
-        if met is None:
+        if formula + sampled > 1:
             return self._fewest(self._with(setting), precision, setting.shape.steps + 1)
-        return self._choice_of(self._with(met), met.shape.steps, precision)
+        return self._choice_of(self._with(setting), setting.shape.steps, precision)
 
     def _with(self, setting: Setting) -> Formula:
         _, shape, samples = setting

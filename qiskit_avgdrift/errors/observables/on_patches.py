@@ -48,8 +48,6 @@ _SPREAD = 8
 # A value can be right by chance, where the formula's curve crosses the true one. So a time is also
 # checked at two times before it: in full if its error is extrapolated, and else at half weight.
 _PROBES, _PROBE_SPREAD, _PROBE_WEIGHT = (0.92, 0.84), 0.04, 0.5
-# A probe that is known with up to this share more steps is not simulated again.
-_NEAR = 0.25
 # An earlier time can need more steps than the last, so methods are ranked at these too.
 _EARLIER = (0.35, 0.55, 0.75)
 # An error of so many times the target needs no second opinion.
@@ -109,7 +107,7 @@ class ObservableErrors:
         self.cover = Cover(quench, self.times)
         self._by_matrices: dict[tuple[Method, float], bool] = {}
         self._findings: dict[tuple, Finding] = {}
-        self._errors: dict[tuple, dict[int, _Errors]] = {}
+        self._errors: dict[tuple, _Errors] = {}
 
     @cached_property
     def _has_outside(self) -> np.ndarray:
@@ -198,13 +196,10 @@ class ObservableErrors:
     def _worst_nearby(
         self, method: Method, time: float, count: int, reach: Reach, is_rough: bool
     ) -> Finding:
-        def at(when: float) -> dict[int, _Errors]:
-            return self._errors.setdefault((method, when, reach), {})
-
         def errors_at(when: float, own: int) -> _Errors:
-            if own not in at(when):
-                at(when)[own] = self._simulated(method, when, own, reach)
-            return at(when)[own]
+            if (key := (method, when, own, reach)) not in self._errors:
+                self._errors[key] = self._simulated(*key)
+            return self._errors[key]
 
         errors, ranks, is_quiet, influences, work = errors_at(time, count)
         is_open = ranks == _EVIDENCE.index(Evidence.EXTRAPOLATED)
@@ -213,8 +208,7 @@ class ObservableErrors:
         # The scatter of random circuits is no matter of chance, so they need no probes.
         for probe in self._probes[time] if is_open.any() or not method.is_random else []:
             alike = count * probe / time
-            near = (own for own in at(probe) if 0 <= own - alike + 1e-9 <= _NEAR * alike)
-            own = min(near, default=math.ceil(alike - 1e-9))
+            own = math.ceil(alike - 1e-9)
             weight = (own / alike) ** method.order * np.where(is_open, 1.0, _PROBE_WEIGHT)
             others.append((probe, own, weight))
         if is_quiet.any():
