@@ -11,7 +11,7 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
@@ -26,7 +26,6 @@ from qiskit_avgdrift.experiments.energies.phase_designer import (
 from qiskit_avgdrift.experiments.energies.question import (
     PeakError,
     energy_families,
-    localized,
     paper_strategy,
 )
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
@@ -70,8 +69,10 @@ class PhaseSearch:
             raise ValueError("the Hamiltonian is a constant, so there is no phase to estimate")
         self.task, self.target = task, target._replace(overlap=target.overlap_of(task.start))
         self.longest = 1 / max(task.energy_moments()[1], _LEAST_BAND * target.stderr)
-        self._own, anywhere = list(_own_strategies(task)), task.system.with_state("haar")
-        forms = [decompose(anywhere, strategy).steps.blocks for _, strategy in self._own]
+        self._own = list(_own_strategies(task))
+        # The groups of a huge Hamiltonian would leave the recent ones before the search needs them.
+        self._groups = cache(partial(decompose, task.system.with_state("haar")))
+        forms = [self._groups(strategy).steps.blocks for _, strategy in self._own]
         self.peak = GroundPeak(task.system, simulate, PlausibleStates(task.system, forms))
         self.bias, time = SHIFT_SHARES[-1] * target.stderr, self.longest / 2
         question = PeakError(
@@ -100,7 +101,7 @@ class PhaseSearch:
         return best.designer.finished(best.design)
 
     def _centred(self, problem: Problem, label: str, strategy: Strategy) -> Formula:
-        return replace(localized(self.peak, problem, label, strategy), is_named=True)
+        return Formula(label, self.peak.centred(self._groups(strategy)), strategy, is_named=True)
 
     def _usual_families(self) -> Iterator[Family]:
         # The usual tuner knows the damping by samples only in the start. Unless the peak can be
