@@ -3,9 +3,9 @@
 python phase.py costs [NAME ...]    Toffoli gates, qubits and depth; FeMoco only if it is named
 python phase.py seeds [NAME ...]    the root mean square error over 100 seeds
 python phase.py built [NAME ...]    counted Toffoli gates against those of built circuits
-python phase.py shifts [NAME ...]   the algebra's shift of the energy against the true one
-python phase.py damping [NAME ...]  the true damping of draws over that assumed without simulation
-python phase.py noise               the error over three million readings of a ladder like FeMoco's
+python phase.py shifts [NAME ...]   the commutators' Trotter bias against the true one
+python phase.py damping [NAME ...]  the true damping by samples over that assumed without simulation
+python phase.py noise               the error over three million readings of rounds like FeMoco's
 python phase.py ladder              the error on the worst spectra that each overlap allows
 """
 

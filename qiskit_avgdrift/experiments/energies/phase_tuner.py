@@ -48,7 +48,7 @@ _HOPELESS = 4.0
 # The band that the times tell apart reaches at least pi times so many errors from the mean.
 _LEAST_BAND = 32
 # Past this size of a simulated peak, times the effort, a Toffoli count leaves out the planner's
-# usual families. H8 has 7e6. H10 has 2e8, where they save 29% and take six minutes more.
+# usual families. H8 has 7e6. H10 has 2e8, where they save a third and take five minutes more.
 _SLOW_SIZE = 5e7
 _log = logging.getLogger("qiskit_avgdrift.planning")
 
