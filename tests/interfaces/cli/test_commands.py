@@ -69,9 +69,10 @@ def test_compile_an_ensemble_for_a_backend(run):
 def test_compile_for_a_basis_and_a_coupling_map(run):
     data = run(
         "compile syk:4 --cost two_qubit --basis-gates cz,rz,sx --coupling-map line:5 "
-        "-o c.qpy --json"
+        "--seed 1 -o c.qpy --json"
     )
-    assert set(load_qpy("c.qpy")[0].count_ops()) == {"cz", "rz", "sx"}
+    # Some draws have a tiny rotation or a swap, which a barrier protects.
+    assert set(load_qpy("c.qpy")[0].count_ops()) - {"barrier"} == {"cz", "rz", "sx"}
     assert data["device_two_qubit"] <= data["two_qubit"]
 
 
