@@ -24,6 +24,7 @@ _HOMES = {
     "experiments.energies.peaks": ("Lines",),
     "synthesis.control": ("BOTH_WAYS",),
     "synthesis.program": ("Resources",),
+    "planning.advice": ("Advice",),
     "planning.decomposition": ("Decomposition",),
     "support.caches": ("clear_cache",),
     "interfaces.grouping": ("group_hamiltonian",),
@@ -76,6 +77,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.operators.fermions.factorization import Factorization
     from qiskit_avgdrift.operators.pauli import PauliSum, as_pauli_sum
     from qiskit_avgdrift.operators.states.inputs import hartree_fock_state
+    from qiskit_avgdrift.planning.advice import Advice
     from qiskit_avgdrift.planning.decomposition import Decomposition
     from qiskit_avgdrift.sampling import Hybrid
     from qiskit_avgdrift.support.caches import clear_cache
@@ -84,6 +86,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.synthesis.rotations import estimate_t_count
 
 __all__ = [
+    "Advice",
     "Average",
     "AvgDrift",
     "Candidate",

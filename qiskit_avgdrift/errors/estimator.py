@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 
 from qiskit_avgdrift.errors.analytic.model import error_model_of
@@ -144,10 +145,13 @@ class ErrorEstimator:
             steps = self.steps_near(steps, each, _SLACKS[each])
         return steps
 
-    def steps_near(self, guess: int, precision: float, slack: float) -> int:
-        """Return steps that were seen to meet the target, within a share of the fewest."""
-        ratio = partial(self.ratio, precision=precision)
-        return fewest_nearly(ratio, guess, self._question.power(self._method), slack)
+    def steps_near(self, guess: int, precision: float, slack: float, most: float = math.inf) -> int:
+        """Return steps that were seen to meet the target, within a share of the fewest.
+
+        If none up to ``most`` do, return that.
+        """
+        ratio, power = partial(self.ratio, precision=precision), self._question.power(self._method)
+        return fewest_nearly(ratio, guess, power, slack, most) or int(most)
 
     def spare_distance(self, num_steps: int) -> float:
         """Return how far dropped rotations may move the end state. They never break a bound."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -17,7 +17,14 @@ from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.sampling import Evolution
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.former_names import former_member
+from qiskit_avgdrift.synthesis.budgets import shortened
+from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.program import Resources
+
+# A circuit of more gates is not built to be counted. Its estimate, from a sample, gets a margin.
+_MOST_COUNTED, _UNCOUNTED_MARGIN = 200_000, 1.02
+# The random circuits of which the median must fit a budget.
+_COUNTED_DRAWS = 7
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,8 @@ class Question(ABC):
 
     #: What plans call the error.
     name: ClassVar[str]
+    #: Whether the device's noise counts too, so that more steps can do worse.
+    is_noisy: ClassVar[bool] = False
 
     @property
     def target(self) -> Target:
@@ -80,6 +89,54 @@ class Question(ABC):
         """Return the resources of what is run to answer it."""
         return method.resources(time, num_steps)
 
+    # The rest is asked only where the error is to be least.
+
+    @property
+    def least_error(self) -> float:
+        """The error that is lost in rounding, and on which no more of a budget is spent."""
+        return 1e-12
+
+    @property
+    def useless_error(self) -> float:
+        """The error at which circuits say next to nothing of the evolution."""
+        return 0.5
+
+    def counted(self, problem: Problem, method: Method, num_steps: int, cost: Cost) -> Resources:
+        """Return the resources of the emitted circuit; of the median one, if they are random."""
+        expected = self.resources(method, problem.time, num_steps)
+        if expected.two_qubit + expected.rz_count > _MOST_COUNTED:
+            return Resources(*(_UNCOUNTED_MARGIN * each for each in expected.by_name().values()))
+        rng, native, found = np.random.default_rng(0), method.fragments.steps.native, []
+        for _ in range(_COUNTED_DRAWS if method.is_random else 1):
+            circuit = method.guarded_circuit(problem.time, num_steps, rng, problem.controls)
+            found.append(shortened(circuit, cost, problem.budget or 0.0, native)[1])
+        return sorted(found, key=cost.of)[len(found) // 2]
+
+    @property
+    def revision(self) -> int:
+        """Grows whenever :meth:`with_noise` and :meth:`judged` may have changed."""
+        return 0
+
+    def with_noise(
+        self, error: float, gates: float, time: float, weights: Mapping[int, float] | None = None
+    ) -> float:
+        """Predict the total of a method's error and the noise of so many two-qubit gates.
+
+        The ``weights`` are those of a multi-product formula, whose longest circuit has the gates.
+        """
+        return error
+
+    def judged(
+        self, method: Method, time: float, num_steps: int, resources: Resources, found: Estimate
+    ) -> float:
+        """Return that total for steps whose own error was found."""
+        return found.total
+
+    def examine(  # noqa: B027
+        self, method: Method, time: float, num_steps: int, resources: Resources
+    ) -> None:
+        """Learn what is worth learning of the noise, from circuits that could be chosen."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
@@ -91,12 +148,15 @@ class Problem:
         time: The time; where there are several, the longest.
         question: What is compared and how close it must be, given the controls.
         controls: The value that each control must have.
+        budget: If given, the most that a circuit may cost, which may be infinite. The error is then
+            to be least, and the question's value only says about how large it will be.
     """
 
     system: System
     time: float
     question: Question
     controls: Mapping[int, int] = field(default_factory=dict)
+    budget: float | None = None
 
     goal = former_member()
 
@@ -113,9 +173,17 @@ class Problem:
         """The states that it acts on."""
         return self.system.inputs
 
+    def reaching(self, error: float) -> Problem:
+        """Return the problem with the error that its budget reached. One with a target stays."""
+        if self.budget is None:
+            return self
+        value = max(error, self.question.least_error)
+        return replace(self, question=replace(self.question, value=value))
+
     def __repr__(self) -> str:
         name, value = self.question.target
+        aim = f"{name} {value:g}" if self.budget is None else f"the least {name} in {self.budget:g}"
         return (
-            f"<Problem of {name} {value:g} at time {self.time:g}, with {len(self.hamiltonian):,} "
+            f"<Problem of {aim} at time {self.time:g}, with {len(self.hamiltonian):,} "
             f"terms and {len(self.controls)} controls on {self.inputs}>"
         )

@@ -17,6 +17,7 @@ from qiskit_avgdrift.operators.states.given import GivenState
 _LEAST_ERROR = 1e-10
 #: Each time, and each few qubits that are read, take their own simulations: minutes at the limits.
 MAX_TIMES, MAX_QUBITS = 10_000, 4096
+METRICS = ("max", "rms")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Quench:
         observables: The observables.
         error: The most by which a value may be off.
         preparation: The user's circuit for the state, if there is one.
+        metric: Whether ``error`` is for the largest error, or for the root mean square of all.
 
     Raises:
         ValueError: If the widths differ, or the error is too small to check.
@@ -41,15 +43,16 @@ class Quench:
     observables: tuple[PauliSum, ...]
     error: float
     preparation: QuantumCircuit | None = None
+    metric: str = "max"
 
     def __post_init__(self) -> None:
         _require_within_limit("times", len(np.unique(self.times)), MAX_TIMES)
         _require_within_limit("qubits", self.num_qubits, MAX_QUBITS)
         for place, operator in enumerate(self.observables):
             require_width(f"observable {place}", operator, self.num_qubits)
-        if self.error < _LEAST_ERROR * self.scale:
+        if self.error < self.least_error:
             raise ValueError(
-                f"error must be at least {_LEAST_ERROR * self.scale:.3g} for these observables: "
+                f"error must be at least {self.least_error:.3g} for these observables: "
                 "a smaller one is lost in rounding"
             )
 
@@ -62,6 +65,20 @@ class Quench:
     def scale(self) -> float:
         """The largest l1 norm of an observable."""
         return max(each.l1_norm for each in self.observables)
+
+    @cached_property
+    def norms(self) -> np.ndarray:
+        """The l1 norm of each observable in one row, and the l2 norm in another."""
+        return np.array([[np.linalg.norm(o.coeffs, p) for o in self.observables] for p in (1, 2)])
+
+    @property
+    def least_error(self) -> float:
+        """The least error that can be checked."""
+        return _LEAST_ERROR * self.scale
+
+    def overall(self, errors: np.ndarray) -> float:
+        """Return the size of some errors by the metric."""
+        return float(np.abs(errors).max() if self.metric == "max" else np.mean(errors**2) ** 0.5)
 
     @property
     def last_time(self) -> float:

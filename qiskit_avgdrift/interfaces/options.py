@@ -35,6 +35,7 @@ from qiskit_avgdrift.synthesis.hardware import Hardware
 MAY_BE_FIXED = ("shift", "orbitals")
 #: The target when neither steps nor a target are given.
 DEFAULT_INFIDELITY = 1e-2
+BUDGET_AND_TARGET = "give a budget or an error target, not both: a budget gets its least error"
 _OF_STRATEGY = (
     "grouping",
     "weights",
@@ -121,6 +122,7 @@ class Options:
     num_steps: int | None = _option(None, positive_integer, "length", "chosen")
     infidelity: float | None = _option(None, positive_number, "length")
     signal_error: float | None = _option(None, positive_number, "length")
+    budget: float | None = _option(None, positive_number, "length")
     grouping: str = _option("sorted", _among(GROUPINGS), "shapes", "chosen", "always")
     weights: str | np.ndarray = _option("hs", _read_by(as_weights), "shapes", "chosen", "always")
     sampling: str | Hybrid = _option("iid", _read_by(as_sampling), "shapes", "chosen", "always")
@@ -150,8 +152,18 @@ class Options:
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
-        if sum(getattr(self, name) is not None for name in option_names("length")) > 1:
+        if (
+            sum(each is not None for each in (self.num_steps, self.infidelity, self.signal_error))
+            > 1
+        ):
             raise ValueError("give only one of num_steps, infidelity and signal_error")
+        if self.budget is not None and (self.infidelity or self.signal_error):
+            raise ValueError(BUDGET_AND_TARGET)
+        if self.budget is not None and self.routing == "qiskit":
+            raise ValueError(
+                "a budget cannot be kept with routing='qiskit', whose swaps depend on the seed of "
+                "your transpiler: leave routing out"
+            )
         if self.fit and self.num_steps is not None:
             raise ValueError("fit=True finds the length for a target, so it takes no num_steps")
         if self.state == "hartree_fock" and self.electrons is None:
@@ -170,7 +182,7 @@ class Options:
         return cls(**given)
 
     def replace(self, **changes: Any) -> Options:
-        """Return a changed copy. A new number of steps or target takes the place of the old."""
+        """Return a changed copy. New steps, a target or a budget take the place of the old."""
         lengths = option_names("length")
         is_new = set(lengths) & set(changes)
         cleared: dict[str, Any] = dict.fromkeys([*lengths, "planned_for"]) if is_new else {}
@@ -178,8 +190,8 @@ class Options:
 
     @property
     def target(self) -> Target | None:
-        """The error to meet; None where the number of steps is given."""
-        if self.num_steps is not None:
+        """The error to meet; None where the number of steps or a budget is given."""
+        if self.num_steps is not None or self.budget is not None:
             return None
         is_given = self.infidelity or self.signal_error
         return as_target(self.infidelity if is_given else DEFAULT_INFIDELITY, self.signal_error)
@@ -187,13 +199,16 @@ class Options:
     @property
     def device(self) -> Device:
         """What circuits are built for, and what they cost there."""
-        return Device(self.cost, self.backend, self.coupling_map, self.layout, self.routing)
+        device = Device(self.cost, self.backend, self.coupling_map, self.layout, self.routing)
+        # Only our own swaps are the same whoever transpiles.
+        needs_own = self.budget is not None and device.is_routed and self.routing is None
+        return dataclasses.replace(device, routing="own") if needs_own else device
 
     @property
     def strategy(self) -> Strategy:
-        """How to cut the Hamiltonian. Under a target, terms that all commute make one step."""
+        """How to cut the Hamiltonian. Unless steps are given, terms that all commute make one step."""
         own = {name: getattr(self, name) for name in _OF_STRATEGY}
-        return Strategy(self.device, **own, joins_commuting=self.target is not None)
+        return Strategy(self.device, **own, joins_commuting=self.num_steps is None)
 
     def following(self, strategy: Strategy) -> Options:
         """Return the options whose :attr:`strategy` is another."""
@@ -212,8 +227,9 @@ class Options:
         self, terms: PauliSum, time: float, controls: Mapping[int, int] | None = None
     ) -> Problem:
         """Return the problem of an evolution, with the target given or that of a plan."""
-        target = self.target or Target(*(self.planned_for or ())[1:])
-        return Problem(self.system(terms), time, question_of(target), controls or {})
+        usual = ("", "infidelity", DEFAULT_INFIDELITY)
+        question = question_of(self.target or Target(*(self.planned_for or usual)[1:]))
+        return Problem(self.system(terms), time, question, controls or {}, self.budget)
 
     @property
     def settings(self) -> dict[str, Any]:

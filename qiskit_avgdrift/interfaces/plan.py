@@ -27,16 +27,17 @@ from qiskit_avgdrift.interfaces.transpiler.gate_parts import system_of
 from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift, exposing_controls, suited
 from qiskit_avgdrift.methods.decomposition.choice import all_commute
 from qiskit_avgdrift.methods.fitting.fit import FIT_NAMES
+from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.pauli import OperatorLike
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.planning.families import families
-from qiskit_avgdrift.planning.family import Family
 from qiskit_avgdrift.planning.fits import fitted_family
-from qiskit_avgdrift.planning.search import search, with_safe_shift
+from qiskit_avgdrift.planning.search import Ranking, search, with_safe_shift
 from qiskit_avgdrift.planning.tuners import Choice
 from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.synthesis.arguments import numeric_time
 from qiskit_avgdrift.synthesis.costs import CostLike
+from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
 
 _OPTIONS = [name for name in option_names() if name not in left_to_the_planner()]
 # These reach the synthesis, and have no part in the choice.
@@ -52,11 +53,13 @@ def plan(
     cost: CostLike = "rz_depth",
     *,
     signal_error: float | None = None,
+    budget: float | None = None,
     simulate: bool = True,
     bounds_only: bool = False,
+    fractional_gates: bool = True,
     **options: Any,
 ) -> Plan:
-    """Compare qDRIFT, the groupings and samplings, product formulas and mixes at one error.
+    """Compare qDRIFT, the groupings and samplings, product formulas and mixes at one error or cost.
 
     The plan is the same on every run: simulations are seeded, and are limited by a count of their
     work and not by a clock.
@@ -68,9 +71,13 @@ def plan(
         infidelity: The target, on the given state or sector, and else over Haar-random inputs.
         cost: What to spend least of, as in :func:`group_hamiltonian`.
         signal_error: A target for the signal, in place of ``infidelity``.
+        budget: In place of a target, the most that any circuit may cost after routing, in the units
+            of ``cost``. The plan then has the least infidelity, and a random circuit that is over
+            the budget is drawn again.
         simulate: Correct the estimates of the methods that could win, by simulating the system or,
             where that costs too much, pieces of it.
         bounds_only: Consider only methods whose error is a proved bound.
+        fractional_gates: Whether to use a backend's RZZ gates, which error mitigation cannot treat.
         fit: Also fit a lattice's gates to this very evolution, which can take a minute. Where that
             wins, it leads the plan. **With** ``state``, **it is right for that state only.**
         shift: If given, the planner keeps to it and does not choose. So too for ``orbitals``.
@@ -79,8 +86,9 @@ def plan(
 
     Raises:
         TypeError: If an option is unknown, or is one that the planner chooses.
-        ValueError: If not exactly one target is given, an argument is invalid, or no method has a
-            bound and ``bounds_only`` is set, as for a state that moves.
+        ValueError: If not exactly one target or budget is given, nothing fits the budget, an
+            argument is invalid, or no method has a bound and ``bounds_only`` is set, as for a
+            state that moves.
 
     Examples:
         >>> from qiskit_avgdrift.hamiltonians import ising
@@ -88,18 +96,20 @@ def plan(
         >>> best.name, best.error <= 1e-6, best.basis
         ('sorted, trotter4', True, 'simulated estimate')
     """
-    target, time = as_target(infidelity, signal_error), numeric_time(time)
-    terms, record = read_arguments(
-        hamiltonian, {**target.keywords, "cost": cost, **options}, _OPTIONS
-    )
+    aim = {"infidelity": infidelity, "signal_error": signal_error, "budget": budget}
+    if budget is None:
+        as_target(infidelity, signal_error)
+    elif bounds_only:
+        raise ValueError("a budget draws circuits again, so it cannot take bounds_only")
+    if not fractional_gates:
+        options["backend"] = without_fractional_gates(options.get("backend"))
+    time = numeric_time(time)
+    terms, record = read_arguments(hamiltonian, {**aim, "cost": cost, **options}, _OPTIONS)
     fixed = [name for name in MAY_BE_FIXED if name in options]
     problem = record.problem(terms, time)
     if record.fit and (bounds_only or not simulate):
         raise ValueError("a fit rests on simulation: it cannot take bounds_only or simulate=False")
-    chosen = _families_of(problem, record, fixed)
-    if bounds_only:
-        chosen = [each.only(["iid"]) for each in chosen]
-    found = search(problem, record.device, chosen, simulate=simulate)
+    found = _ranking(problem, record, fixed, simulate=simulate, bounds_only=bounds_only)
     candidates = (candidate_of(each, problem, record) for each in found.choices)
     if not (kept := tuple(each for each in candidates if each.is_bound or not bounds_only)):
         raise ValueError(
@@ -110,17 +120,34 @@ def plan(
         kept[0].decomposition.steps.warn_of_dead_parts()
     state = options.get("state")
     circuit = state.copy() if isinstance(state, QuantumCircuit) else None
-    return Plan(kept, target, problem, found.dropped, target_of(options.get("backend")), circuit)
+    problem, backend = kept[0].request or problem, target_of(options.get("backend"))
+    return Plan(kept, problem.question.target, problem, found.dropped, backend, circuit)
 
 
-def _families_of(problem: Problem, options: Options, fixed: Collection[str]) -> list[Family]:
-    """Return the usual families and, with the option ``fit``, that of fitted gates."""
-    strategy = with_safe_shift(problem, options.strategy)
-    return [*families(problem, strategy, fixed), *[fitted_family(strategy)] * options.fit]
+def _ranking(
+    problem: Problem,
+    options: Options,
+    fixed: Collection[str],
+    *,
+    simulate: bool = True,
+    bounds_only: bool = False,
+) -> Ranking:
+    """Search the usual families and, with the option ``fit``, that of fitted gates."""
+
+    def among(strategy: Strategy) -> Ranking:
+        chosen = [*families(problem, strategy, fixed), *[fitted_family(strategy)] * options.fit]
+        chosen = [each.only(["iid"]) for each in chosen] if bounds_only else chosen
+        return search(problem, options.device, chosen, simulate=simulate)
+
+    found = among(strategy := with_safe_shift(problem, options.strategy))
+    # Only now is it known how small the error of a budget is, beside what may leak.
+    safe = with_safe_shift(problem.reaching(found.best.estimate.total), strategy)
+    return found if safe == strategy else among(safe)
 
 
 def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidate:
     """Return a choice with the synthesis that compiles it under the user's other options."""
+    problem, error = problem.reaching(choice.estimate.total), choice.estimate.total
     is_fit = options.fit and choice.family == FIT_NAMES[False]
     options = options.following(choice.strategy).replace(fit=is_fit)
     is_exact = choice.strategy.joins_commuting and all_commute(problem.hamiltonian)
@@ -130,14 +157,16 @@ def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidat
             # The steps were counted for these bonds, whatever gate the synthesis is given to.
             options = options.replace(fold=options.fold is not False)
         planned_for = PlannedFor.of(problem, options).by(choice.family)
-        options = options.replace(num_steps=choice.num_steps, planned_for=planned_for)
+        # Steps that were not seen to fit a budget are found again when they are needed.
+        steps = choice.num_steps if choice.is_counted else None
+        options = options.replace(num_steps=steps, planned_for=planned_for, budget=options.budget)
     figures: dict[str, Any] = {
         "name": choice.name,
         "synthesis": AvgDrift.from_options(options),
         "num_steps": choice.num_steps,
         "resources": choice.resources,
         "cost": choice.cost,
-        "error": choice.estimate.total,
+        "error": error if problem.budget is None else min(error, 1.0),
         "basis": choice.estimate.evidence.basis,
         "request": problem,
         "evidence": choice.estimate.evidence,
@@ -151,7 +180,7 @@ def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidat
 def planned(
     synthesis: AvgDrift, evolution: PauliEvolutionGate, named: Collection[str] = ()
 ) -> AvgDrift:
-    """Return the cheapest synthesis of a gate for the target, inputs and cost of a given one.
+    """Return the best synthesis of a gate for the target or budget, inputs and cost of a given one.
 
     The shift and the orbitals are chosen too, unless the user has ``named`` them or they differ
     from their defaults.
@@ -168,11 +197,11 @@ def planned(
     )
     own = options.key([name for name in _OPTIONS if name not in _PASSED_ON])
 
-    def cheapest() -> Options:
-        found = search(problem, options.device, _families_of(problem, options, fixed))
-        return candidate_of(found.best, problem, options).synthesis.options
+    def chosen() -> Options:
+        best = _ranking(problem, options, fixed).best
+        return candidate_of(best, problem, options).synthesis.options
 
-    best = _chosen.get((terms.fingerprint(), time, problem.question, own, fixed), 0, cheapest)
+    best = _chosen.get((terms.fingerprint(), time, problem.question, own, fixed), 0, chosen)
     kept = {
         name: getattr(given, name) for name in (*_PASSED_ON, "coupling_map", "backend", "layout")
     }

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from html import escape
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -22,7 +21,12 @@ from qiskit_avgdrift.errors.questions import question_of
 from qiskit_avgdrift.experiments.experiment import Experiment
 from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
 from qiskit_avgdrift.experiments.primitives.outcomes import Outcome, require_scatter
-from qiskit_avgdrift.experiments.primitives.pubs import Pub, observables_array, tagged
+from qiskit_avgdrift.experiments.primitives.pubs import (
+    DEFAULT_SHOTS,
+    Pub,
+    observables_array,
+    tagged,
+)
 from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.interfaces.grouping import decomposition_of
 from qiskit_avgdrift.interfaces.options import Options
@@ -31,13 +35,15 @@ from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift
 from qiskit_avgdrift.methods.fragments import Fragments
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.preparation import preparation
-from qiskit_avgdrift.planning.advice import RIVALS, Advice, Rival, advice_for
+from qiskit_avgdrift.planning.advice import FRACTIONAL_GATES, Advice, reported
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.planning.search import Dropout
+from qiskit_avgdrift.planning.state_noise import RIVALS, Rival, advice_for
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 from qiskit_avgdrift.support.former_names import former_member
-from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.support.tables import Report, Table
+from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.program import Resources
 
 #: The random circuits that a plan's PUBs are spread over.
@@ -49,15 +55,16 @@ _FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidenc
 
 @dataclass(frozen=True)
 class Candidate:
-    """One method, at the number of steps that meets the target.
+    """One method, at the number of steps that meets the target or fills the budget.
 
     Attributes:
         name: Its grouping and sampling.
         synthesis: The method, for a ``PauliEvolutionGate``. On a gate of another Hamiltonian or
-            time, or with controls, it finds its steps again to meet the same target.
+            time, or with controls, it finds its steps again for the same target or budget.
         decomposition: Its groups.
         num_steps: Its qDRIFT samples, or repetitions of a product formula.
-        resources: Its estimated depths and counts of Rz and two-qubit gates.
+        resources: Its estimated depths and counts of Rz and two-qubit gates. Within a budget,
+            those of the best method are counted, on its median circuit if it is random.
         cost: What those cost.
         error: Its predicted error, of the kind that the target names.
         basis: What that figure is: a proved ``"bound"``; a ``"simulated estimate"``, from these
@@ -116,8 +123,8 @@ class Candidate:
         """
         problem, options = self._problem, self.synthesis.options
         rng = generator(options.seed if seed is None else seed)
-        if options.planned_for and options.planned_for.family:
-            # The method is more than its groups and sampling, so its family must make it.
+        if options.budget is not None or (options.planned_for and options.planned_for.family):
+            # Groups alone keep to no budget, and a method that is more needs its family to make it.
             gate = PauliEvolutionGate(problem.hamiltonian.to_sparse_pauli_op(), problem.time)
             made, gates = list[QuantumCircuit](), 0
             for left in reversed(range(positive_integer("count", count))):
@@ -179,9 +186,10 @@ class _Ungrouped(Candidate):
 
 @dataclass(frozen=True, repr=False)
 class Plan(Experiment[Average]):
-    """The methods that were compared, cheapest first. Those ruled out unbuilt are not among them.
+    """The methods that were compared, best first. Those ruled out unbuilt are not among them.
 
-    As an experiment, it evolves its state, or else all zeros, by the cheapest method. The answer is
+    The best is the cheapest or, within a budget, that of the least error.
+    As an experiment, it evolves its state, or else all zeros, by the best method. The answer is
     an :class:`Average`. :meth:`pubs`, :meth:`jobs` and :meth:`run` take these options:
 
     - ``observables``: Whatever an estimator takes, on the Hamiltonian's qubits. Without them, the
@@ -194,7 +202,7 @@ class Plan(Experiment[Average]):
 
     Attributes:
         candidates: The methods.
-        target: The name and value of the error that they meet.
+        target: The name and value of the error that they meet, or that a budget reached.
         request: The Hamiltonian, the inputs, the time and the question that the plan was made for.
         dropped: The methods that could not serve it, each with its ``method`` and ``reason``.
         backend: The ``Target`` or ``CouplingMap`` that PUBs are transpiled for, if there is one.
@@ -212,29 +220,38 @@ class Plan(Experiment[Average]):
 
     @property
     def best(self) -> Candidate:
-        """The cheapest method."""
+        """The best method."""
         return self.candidates[0]
 
     @property
     def synthesis(self) -> AvgDrift:
-        """The cheapest method, for a ``PauliEvolutionGate``; see :class:`Candidate`."""
+        """The best method, for a ``PauliEvolutionGate``; see :class:`Candidate`."""
         return self.best.synthesis
+
+    @property
+    def budget(self) -> float | None:
+        """The most that a circuit costs, if the plan was made for a budget."""
+        return self.synthesis.options.budget
 
     @cached_property
     def advice(self) -> Advice | None:
-        """The noise to expect, and any better target; None unless the backend has error rates."""
+        """What to expect on the device, as :class:`Advice`; None unless it has error rates."""
         problem, rivals = self.best.request, self.candidates[:RIVALS]
         device = self.synthesis.options.backend
         if problem is None or device is None or not device.pair_errors:
             return None
-        return advice_for(problem.question, device, [each._as_rival() for each in rivals])
+        advice = advice_for(problem, device, [each._as_rival() for each in rivals])
+        shots = DEFAULT_SHOTS * (DEFAULT_CIRCUITS if self.best._is_random else 1)
+        each = Calibration(self.backend).estimated_shot_time(self.best.resources.two_qubit_depth)
+        remarks = (FRACTIONAL_GATES,) * (self.best.decomposition.steps.native == "rzz")
+        return advice.completed(shots=shots, machine_time=each and shots * each, remarks=remarks)
 
     def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
-        """Return circuits of the cheapest method; see :meth:`Candidate.circuits`."""
+        """Return circuits of the best method; see :meth:`Candidate.circuits`."""
         return self.best.circuits(count, seed)
 
     def summary(self) -> dict[str, Any]:
-        """Return the cheapest method's figures by name, with those of all under ``candidates``."""
+        """Return the best method's figures by name, with those of all under ``candidates``."""
         problem, advice = self.best.request, self.advice
         return {
             **self.best.summary(),
@@ -243,8 +260,8 @@ class Plan(Experiment[Average]):
             "target": self.target.keywords,
             "candidates": [each.summary() for each in self.candidates],
             "dropped": [each._asdict() for each in self.dropped],
-            "advice": advice and advice._asdict(),
-        }
+            "advice": advice and advice.summary(),
+        } | ({} if self.budget is None else {"budget": self.budget})
 
     def _pubs(
         self,
@@ -359,11 +376,11 @@ class Plan(Experiment[Average]):
         ]
         return Table(header, rows)
 
-    def _notes(self) -> list[str]:
-        return [str(each) for each in (*self.dropped, self.advice) if each]
+    def _report(self) -> Report:
+        return reported(self.advice, self._table(), *map(str, self.dropped))
 
     def __repr__(self) -> str:
-        return "\n".join([str(self._table()), *self._notes()])
+        return str(self._report())
 
     def _repr_html_(self) -> str:
-        return self._table().html() + "".join(f"<p>{escape(each)}</p>" for each in self._notes())
+        return self._report().html()

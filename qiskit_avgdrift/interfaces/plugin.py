@@ -21,8 +21,8 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
     """Synthesizes evolutions with :class:`AvgDrift`, whose keywords are the plugin's options.
 
     With the further option ``plan=True``, :func:`plan` chooses the grouping, the sampling and the
-    number of steps for each gate; ``fit=True`` implies it. The device is the one that
-    ``transpile`` is given.
+    number of steps for each gate; ``fit=True`` implies it, and so does a ``budget`` unless you name
+    the method. The device is the one that ``transpile`` is given.
     """
 
     def __init__(self) -> None:
@@ -50,8 +50,10 @@ class AvgDriftPlugin(HighLevelSynthesisPlugin):
         from qiskit_avgdrift.synthesis.routing.in_place import kept_to
 
         options = _users_options(options, [*option_names(), "plan"])
-        wants_plan = options.pop("plan", False) or options.get("fit", False)
-        if wants_plan and (chosen := set(options).intersection(left_to_the_planner())):
+        chosen = set(options).intersection(left_to_the_planner())
+        is_implied = options.get("budget") is not None and not chosen
+        wants_plan = options.pop("plan", is_implied) or options.get("fit", False)
+        if wants_plan and chosen:
             raise ValueError(f"plan=True chooses {', '.join(sorted(chosen))} itself")
         # A target that Qiskit made from a list of gates may know nothing of the coupling map.
         is_whole = target is not None and (not coupling_map or target.build_coupling_map())

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.hamiltonians.drives import Driven
 from qiskit_avgdrift.methods.fragments import Fragments
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.sampling import Hybrid, Schedule, Split, sampling_settings
+from qiskit_avgdrift.synthesis.building import build_circuit
 from qiskit_avgdrift.synthesis.expected_resources import expected_resources
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.steps import Run
@@ -78,6 +81,13 @@ class Formula(Method):
         """Estimate the resources from a sample of the steps."""
         counted = self._counted
         return expected_resources(counted.steps, counted.scheduler, num_steps, self.split, {})
+
+    def guarded_circuit(
+        self, time: float, num_steps: int, rng: np.random.Generator, controls: Mapping[int, int]
+    ) -> QuantumCircuit:
+        """Return a circuit in which each rotation that Qiskit might drop is between barriers."""
+        schedule = self.fragments.scheduler.draw(num_steps, self.split, rng).merged()
+        return build_circuit(self.fragments.steps, schedule, float(time), controls, lambda: 0.0)
 
     def weights(self, num_steps: int) -> dict[int, float]:
         """Return the weight of each number of steps that is run."""

@@ -91,6 +91,12 @@ class Method(ABC):
         run = runs[rng.choice(len(runs), p=[each.weight for each in runs])]
         return build_circuit(run.steps, run.fractions_of(time or 1.0), time, controls)
 
+    def guarded_circuit(
+        self, time: float, num_steps: int, rng: np.random.Generator, controls: Mapping[int, int]
+    ) -> QuantumCircuit:
+        """Return :meth:`circuit` with every barrier that a synthesis might give it."""
+        return self.circuit(time, num_steps, rng, controls)
+
     def evolution(self, time: float, num_steps: int) -> Evolution:
         """Return what the analytic model takes the method for."""
         return Evolution(time, self.split, num_steps)

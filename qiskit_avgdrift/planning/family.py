@@ -14,6 +14,8 @@ from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.planning.hybrids import HybridTuner
+from qiskit_avgdrift.planning.least_error import LeastErrorTuner
+from qiskit_avgdrift.planning.least_error_hybrids import LeastErrorHybridTuner
 from qiskit_avgdrift.planning.tuners import StepsTuner, Tuner
 from qiskit_avgdrift.sampling import Hybrid
 from qiskit_avgdrift.synthesis.costs import Cost
@@ -31,9 +33,10 @@ def named_formula_of(problem: Problem, label: str, strategy: Strategy) -> Formul
 
 def tuner_of(problem: Problem, method: Method, cost: Cost) -> Tuner:
     """Return the tuner of the steps, and for the sampling ``"hybrid"`` of all that is open."""
+    has_target = problem.budget is None
     if isinstance(method, Formula) and method.sampling == Hybrid():
-        return HybridTuner(problem, method, cost)
-    return StepsTuner(problem, method, cost)
+        return (HybridTuner if has_target else LeastErrorHybridTuner)(problem, method, cost)
+    return (StepsTuner if has_target else LeastErrorTuner)(problem, method, cost)
 
 
 class Varies(NamedTuple):

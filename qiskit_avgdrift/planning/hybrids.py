@@ -61,7 +61,7 @@ class Shape(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """A shape with its samples in each step, and the cost that is expected of it."""
+    """A shape with its samples in each step, and the cost or other score expected of it."""
 
     cost: float
     shape: Shape
@@ -153,10 +153,12 @@ class HybridTuner(Tuner):
         _, shape, samples = setting
         return self._method.with_sampling(Hybrid(head=shape.size, order=shape.order, draws=samples))
 
+    def _estimator(self, setting: Setting) -> ErrorEstimator:
+        return ErrorEstimator(self._problem, self._with(setting))
+
     def _relative(self, setting: Setting, precision: float) -> Estimate:
         """Return a setting's error, as a multiple of the most that it may be."""
-        estimator = ErrorEstimator(self._problem, self._with(setting))
-        found = estimator.estimate(setting.shape.steps, precision)
+        found = self._estimator(setting).estimate(setting.shape.steps, precision)
         return found._replace(parts=found.parts.times(1 / self._problem.question.value))
 
     def _cheapest_untried(self, limit: float) -> Setting | None:
@@ -191,7 +193,7 @@ class HybridTuner(Tuner):
         """Return about the least cost of a deterministic part, if its formula made no error."""
         trial, steps = self._nearest(Shape(size, order, 1), at_any_steps=True)[0], _MANY_STEPS
         # With many steps, samples are spread best. Fewer steps only take more samples.
-        room = _MOST_SAMPLES_OPTIMISM / max(trial.samples, _NO_ERROR)
+        room = self._samples_optimism() / max(trial.samples, _NO_ERROR)
         while steps > 1 and self._model.samples_error(size, steps // 4, 1) <= room:
             steps //= 4
         samples = (self._model.samples_for(size, steps, room) or 1) * steps // 4
@@ -208,8 +210,11 @@ class HybridTuner(Tuner):
         # Steps too long to follow a core electron can do better than any number just above them.
         return {1, 2, min(found) // 2, 3 * min(found) // 4, *found, max(found) + 1} - {0}
 
-    def _completed(self, shape: Shape) -> Setting | None:
-        """Add the samples that the target needs, if any will do, and the cost."""
+    def _samples_optimism(self, distance: float = math.inf) -> float:
+        return min(1 + _SAMPLES_OPTIMISM * distance, _MOST_SAMPLES_OPTIMISM)
+
+    def _expected_errors(self, shape: Shape) -> tuple[float, float]:
+        """Return a shape's hoped-for error of the formula, and factor on that of the samples."""
         trial, distance = self._nearest(shape)
         tried = trial.setting.shape
         # The formula of another size may do better than predicted, by the root of their ratio.
@@ -217,9 +222,12 @@ class HybridTuner(Tuner):
         if self._trials and tried._replace(size=shape.size) != shape:
             optimism = math.exp(_OPTIMISM_OF_FEW_STEPS / shape.steps)
         formula = trial.formula * self._model.formula_error(*shape)
-        room = (1 - formula / optimism) / max(trial.samples, _NO_ERROR)
-        room *= min(1 + _SAMPLES_OPTIMISM * distance, _MOST_SAMPLES_OPTIMISM)
-        samples = self._model.samples_for(shape.size, shape.steps, room)
+        return formula / optimism, max(trial.samples, _NO_ERROR) / self._samples_optimism(distance)
+
+    def _completed(self, shape: Shape) -> Setting | None:
+        """Add the samples that the target needs, if any will do, and the cost."""
+        formula, factor = self._expected_errors(shape)
+        samples = self._model.samples_for(shape.size, shape.steps, (1 - formula) / factor)
         if samples is None:
             return None
         return Setting(self._cost_factor * self._model.cost(*shape, samples), shape, samples)

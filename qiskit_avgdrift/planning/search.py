@@ -1,5 +1,6 @@
-"""The one search: work on a method that could still be the cheapest, until none could.
+"""The one search: work on a method that could still be the best, until none could.
 
+The best has the least *score*. That is its cost, or its error if the problem has a budget.
 Each decision is logged at the level ``INFO``, to the logger ``qiskit_avgdrift.planning``.
 """
 
@@ -23,16 +24,19 @@ from qiskit_avgdrift.planning.family import Family, for_each_routing
 from qiskit_avgdrift.planning.tuners import Choice, Tuner
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.synthesis.budgets import OverBudget
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.device import Device
 
 # The work of one entry's trials, in units of about a nanosecond, and the least that one is
 # charged, which pays for arranging its gates.
 _BUDGET, _TRIAL_WORK = 1e9, 6e7
-# A trial must promise less than this share of the best cost, and building a variation this share.
+# A trial must promise less than this share of the best score, and building a variation this share.
 _WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
 # A question may leave this share of its target to what leaks from a sector under a symmetry shift.
 _LEAKED_SHARE = 0.1
+# Where nothing fits a budget, the circuits of so many methods are counted to say what would.
+_COUNTED_REFUSALS = 4
 _log = logging.getLogger("qiskit_avgdrift.planning")
 
 
@@ -52,21 +56,21 @@ class Dropout(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    """The methods that were built, cheapest first, and those that dropped out."""
+    """The methods that were built, best first, and those that dropped out."""
 
     choices: tuple[Choice, ...]
     dropped: tuple[Dropout, ...]
 
     @property
     def best(self) -> Choice:
-        """The cheapest, whose error was confirmed."""
+        """The best, whose error was confirmed."""
         return self.choices[0]
 
 
 def search(
     problem: Problem, device: Device, families: Iterable[Family], *, simulate: bool = True
 ) -> Ranking:
-    """Find the cheapest of some families' methods for a problem.
+    """Find the best of some families' methods for a problem.
 
     Args:
         problem: What is asked.
@@ -117,35 +121,35 @@ class _Entry:
         self.is_built, self.spent = False, 0.0
 
     @property
-    def cost(self) -> float:
-        """What it is expected to cost; infinite before it is built, and if it has dropped out."""
+    def score(self) -> float:
+        """What its score is expected to be; infinite before it is built, and if it has dropped out."""
         if self.choice is not None:
-            return self.choice.cost
+            return self.choice.score
         return math.inf if self.tuner is None else self.tuner.expected
 
     def could_beat(self, leader: _Entry) -> bool:
-        """Say whether more work could bring its cost under the leader's."""
+        """Say whether more work could bring its score under the leader's."""
         if not self.is_built:
-            return self.if_built < _WORTH_BUILDING * leader.cost
+            return self.if_built < _WORTH_BUILDING * leader.score
         if self.tuner is None or self.choice is not None or self.spent >= _BUDGET:
             return False
-        return self.tuner.hope() < _WORTH_A_TRIAL * leader.cost
+        return self.tuner.hope() < _WORTH_A_TRIAL * leader.score
 
     @property
     def if_built(self) -> float:
-        """The least that it is expected to cost, from the entry that it varies."""
+        """The least score that it is expected to have, from the entry that it varies."""
         parent, varies = self._parent, self.family.varies
         if parent is None or varies is None or (parent.is_built and parent.tuner is None):
             return 0.0
-        share = parent.tuner.random_share if parent.tuner else 0.0
-        return parent.cost * ((1 - share) / varies.on_formula + share / varies.on_samples)
+        share, power = (parent.tuner.random_share, parent.tuner.power) if parent.tuner else (0, 1)
+        return parent.score * ((1 - share) / varies.on_formula + share / varies.on_samples) ** power
 
     @property
     def turn(self) -> tuple[int, float]:
-        """Its place in the queue. Variations are slow to build, so they wait for the best cost."""
+        """Its place in the queue. Variations are slow to build, so they wait for the best score."""
         if not self.is_built:
             return 2 if self.if_built else 0, self.if_built
-        return 1, self.tuner.hope() if self.tuner and self.spent else self.cost
+        return 1, self.tuner.hope() if self.tuner and self.spent else self.score
 
 
 def _entries_of(families: Iterable[Family]) -> list[_Entry]:
@@ -164,11 +168,13 @@ class _Search:
         self._problem, self._cost, self._entries = problem, cost, entries
         self._rough, self._fine = (ROUGH, FINE) if simulate else (NO_SIMULATION, NO_SIMULATION)
         self._dropped: dict[Dropout, Exception] = {}
+        self._over_budget: list[OverBudget] = []
+        self._verb = "cost" if problem.budget is None else "have an error of"
 
     def run(self, advance: Callable[[float], None]) -> Ranking:
         entries = self._entries
         while True:
-            leader = min(entries, key=lambda each: each.cost)
+            leader = min(entries, key=lambda each: each.score)
             hopeful = [each for each in entries if each.could_beat(leader)]
             if not hopeful and (leader.choice is not None or leader.tuner is None):
                 return self._ranked(leader)
@@ -178,8 +184,9 @@ class _Search:
                     advance(1 / len(entries))
                     self._build(entry)
                 elif hopeful:
-                    entry.spent += max(entry.tuner.try_out(leader.cost, self._rough), _TRIAL_WORK)
-                    _log.info("tried %s: it is now expected to cost %.6g", entry.name, entry.cost)
+                    entry.spent += max(entry.tuner.try_out(leader.score, self._rough), _TRIAL_WORK)
+                    about = entry.name, self._verb, entry.score
+                    _log.info("tried %s: it is now expected to %s %.6g", *about)
                 else:
                     entry.choice = self._choice_of(entry, self._fine)
                     _log.info("confirmed %s", _described(entry.choice))
@@ -191,6 +198,10 @@ class _Search:
         """Let an entry drop out, if the work on it shows that it cannot serve."""
         try:
             yield
+        except OverBudget as error:
+            self._over_budget.append(error)
+            entry.tuner = None
+            _log.info("dropped %s: it does not fit the budget", entry.name)
         except (UnsuitableMethod, MemoryError) as error:
             dropout, entry.tuner = Dropout(entry.name, str(error) or "it ran out of memory"), None
             self._dropped.setdefault(dropout, error)
@@ -214,7 +225,8 @@ class _Search:
         if self._fine == NO_SIMULATION and not isinstance(method, Formula):
             raise UnsuitableMethod("only a simulation can state its error")
         entry.method, entry.tuner = method, family.tuner(self._problem, method, self._cost)
-        _log.info("built %s: by the analytic model it costs %.6g", entry.name, entry.cost)
+        verb = "costs" if self._problem.budget is None else "has an error of"
+        _log.info("built %s: by the analytic model it %s %.6g", entry.name, verb, entry.score)
 
     def _choice_of(self, entry: _Entry, precision: float | None) -> Choice:
         assert entry.tuner is not None
@@ -225,7 +237,7 @@ class _Search:
 
     def _release_losers(self) -> None:
         """Let go of all blocks but the leader's."""
-        leader = min(self._entries, key=lambda each: each.cost).method
+        leader = min(self._entries, key=lambda each: each.score).method
         kept, is_released = leader and leader.fragments, False
         for each in self._entries:
             if each.tuner is not None and each.method and each.method.fragments is not kept:
@@ -235,11 +247,16 @@ class _Search:
             # The caches of some blocks refer to each other, so only the collector frees them.
             gc.collect()
 
+    def _refusal(self) -> Exception:
+        """Return the error for a problem that no method serves."""
+        nearest = sorted(self._over_budget, key=lambda each: each.least)[:_COUNTED_REFUSALS]
+        if nearest and nearest[0].least < math.inf:
+            return OverBudget(nearest[0].budget, min(each.counted() for each in nearest))
+        return next(iter(self._dropped.values()), UnsuitableMethod("no method suits the problem"))
+
     def _ranked(self, leader: _Entry) -> Ranking:
         if (best := leader.choice) is None:
-            raise next(
-                iter(self._dropped.values()), UnsuitableMethod("no method suits the problem")
-            )
+            raise self._refusal()
         if best.held is None:
             best = replace(
                 best, held=leader.family.make(self._problem, leader.family.label, best.strategy)
@@ -247,18 +264,18 @@ class _Search:
         others = []
         for each in self._entries:
             if not each.is_built:
-                about = each.family.label, each.sampling, each.if_built
-                _log.info("did not build %s, %s: it is expected to cost at least %.6g", *about)
+                about = each.family.label, each.sampling, self._verb, each.if_built
+                _log.info("did not build %s, %s: it is expected to %s at least %.6g", *about)
             elif each.choice is None and each.tuner is not None:
                 with self._dropping(each):
                     each.choice = self._choice_of(each, None)
             if each.choice is None or each is leader:
                 continue
-            if each.choice.cost >= best.cost:
+            if each.choice.score >= best.score:
                 others.append(each.choice)
             else:
                 _log.info("left out %s: trials refuted its analytic cost", each.choice.name)
-        others.sort(key=lambda each: (each.cost, sum(each.resources)))
+        others.sort(key=lambda each: (each.score, each.cost, sum(each.resources)))
         _log.info(
             "chose %s%s", _described(best), f"; next is {_described(others[0])}" if others else ""
         )

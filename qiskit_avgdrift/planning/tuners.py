@@ -16,13 +16,13 @@ from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.program import Resources
 
-# Arranging the gates can take the cost of a draft down to this share.
-_ARRANGED_SHARE = 0.8
+#: Arranging the gates can take the cost of a draft down to this share.
+ARRANGED_SHARE = 0.8
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A method at a number of steps that meets the target.
+    """A method at a number of steps that meets the target, or that is its best within the budget.
 
     Attributes:
         name: The method's name.
@@ -33,6 +33,8 @@ class Choice:
         estimate: Its error.
         held: The method; None once its blocks were let go, to save memory.
         family: The label of the family that makes it, unless the strategy alone does.
+        judged: Where the error is to be least, what it comes to with any noise.
+        is_counted: False if it is only expected to fit a budget, and its circuits were not counted.
     """
 
     name: str
@@ -43,6 +45,8 @@ class Choice:
     estimate: Estimate
     held: Method | None
     family: str | None = None
+    judged: float | None = None
+    is_counted: bool = True
 
     @classmethod
     def of(
@@ -55,6 +59,11 @@ class Choice:
         return cls(method.name, method.strategy, num_steps, resources, total, estimate, method)
 
     @property
+    def score(self) -> float:
+        """What the search minimizes."""
+        return self.cost if self.judged is None else self.judged
+
+    @property
     def method(self) -> Method:
         """The method, which a search always keeps for its cheapest choice."""
         assert self.held is not None
@@ -62,26 +71,29 @@ class Choice:
 
 
 class Tuner(ABC):
-    """Looks for the cheapest form of one method, starting from what the analytic model says.
+    """Looks for the best form of one method, starting from what the analytic model says.
+
+    A form's *score* is its cost, or its error if the problem has a budget.
 
     Attributes:
-        expected: What the best form so far is expected to cost.
-        random_share: How much of that goes to qDRIFT samples.
+        expected: The score that the best form so far is expected to have.
+        random_share: How much of its cost goes to qDRIFT samples.
+        power: The power by which the score would fall, if the gates were cheaper by some factor.
     """
 
     expected: float
-    random_share = 0.0
+    random_share, power = 0.0, 1.0
 
     def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
         self._problem, self._method, self._cost = problem, method, cost
 
     @abstractmethod
     def hope(self) -> float:
-        """Return the least that another trial could bring the cost to."""
+        """Return the least that another trial could bring the score to."""
 
     @abstractmethod
     def try_out(self, best: float, precision: float) -> float:
-        """Make the trial that could take the cost under the best so far, and return its work."""
+        """Make the trial that could take the score under the best so far, and return its work."""
 
     @abstractmethod
     def choice(self, precision: float | None) -> Choice:
@@ -110,7 +122,7 @@ class StepsTuner(Tuner):
         self._known = self._fewest(draft, NO_SIMULATION if is_modelled else FINE)
         self._steps, self.expected = self._known.num_steps, self._known.cost
         self.random_share = float(draft.is_random)
-        self._share = _ARRANGED_SHARE if len(draft.split.head) and draft is not method else 1.0
+        self._share = ARRANGED_SHARE if len(draft.split.head) and draft is not method else 1.0
         self._hope = self._share * self.expected / self._steps
         if not is_modelled or ErrorEstimator(problem, draft).has_closed_form:
             self._hope = math.inf

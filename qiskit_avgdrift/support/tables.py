@@ -47,3 +47,19 @@ class Table:
 
         head = row("th", self.header) if any(self.header) else ""
         return f"<table>{head}{''.join(row('td', cells) for cells in self.rows)}</table>"
+
+
+@dataclass(frozen=True)
+class Report:
+    """Lines and tables, one after another."""
+
+    parts: Sequence[str | Table]
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.parts))
+
+    def html(self) -> str:
+        """Return the report as HTML."""
+        return "".join(
+            p.html() if isinstance(p, Table) else f"<p>{escape(p)}</p>" for p in self.parts
+        )

@@ -136,21 +136,28 @@ def _used(program: Program, observables: Sequence[PauliSum]) -> np.ndarray:
     return is_used
 
 
+def qubits_of(quench: Quench, cut: Cut) -> np.ndarray:
+    """Return the quench's qubits that a cut's circuit needs."""
+    if not quench.state.is_product:
+        return np.arange(quench.num_qubits)
+    is_used = _used(cut.program, [quench.observables[k] for k in cut.observables])
+    return np.union1d(
+        np.flatnonzero(is_used), np.array(list(cut.start.pairs if cut.start else ()), int)
+    )
+
+
 def built(
-    quench: Quench, cut: Cut, native: str
+    quench: Quench, cut: Cut, native: str, qubits: np.ndarray | None = None
 ) -> tuple[QuantumCircuit, list[SparsePauliOp], np.ndarray]:
     """Return a cut's circuit and its observables less their constants, on the qubits they need.
 
-    Also return which of the quench's qubits those are.
+    Also return which of the quench's qubits those are. They may be given, with any others.
     """
     width, observables = quench.num_qubits, [quench.observables[k] for k in cut.observables]
+    qubits = qubits_of(quench, cut) if qubits is None else qubits
     if quench.state.is_product:
-        start = cut.start or Start(quench.state.amplitudes, {})
-        qubits = np.flatnonzero(_used(cut.program, observables))
-        qubits = np.union1d(qubits, np.array(list(start.pairs), int))
-        circuit = _prepared(start, qubits)
+        circuit = _prepared(cut.start or Start(quench.state.amplitudes, {}), qubits)
     else:
-        qubits = np.arange(width)
         circuit = QuantumCircuit(width).compose(quench.preparation or preparation(quench.state))
     program = cut.program.on(np.searchsorted(qubits, np.arange(width)))
     circuit.compose(circuit_of(program, len(qubits), native), inplace=True, copy=False)

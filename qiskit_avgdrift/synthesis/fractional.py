@@ -1,9 +1,39 @@
-"""Keeping RZZ gates to the range of IBM's fractional gates, which is 0 to pi / 2."""
+"""IBM's fractional gates: keeping RZZ to their range of 0 to pi / 2, or doing without them."""
 
 import math
+from typing import Any
 
 from qiskit.circuit import Barrier, CircuitInstruction, ParameterExpression, Qubit
 from qiskit.circuit.library import HGate, RZZGate, SdgGate, SGate, XGate
+from qiskit.transpiler import Target
+
+from qiskit_avgdrift.synthesis.hardware import NATIVE_GATES, Hardware
+
+
+def without_fractional_gates(backend: Any) -> Any:
+    """Return a backend's target without its two-qubit rotations of any angle, if it has such.
+
+    Raises:
+        ValueError: If it has no other two-qubit gate.
+    """
+    if backend is None or (hardware := Hardware.of(backend)).native != "rzz":
+        return backend
+    if not isinstance(target := getattr(backend, "target", backend), Target):
+        return hardware.with_gates_of(Hardware(1))
+    kept = Target(
+        num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
+    )
+    for name in target:
+        operation = target.operation_from_name(name)
+        if name not in NATIVE_GATES["rzz"]:
+            # Control flow is given as a class, and has no properties.
+            properties = None if isinstance(operation, type) else dict(target[name])
+            kept.add_instruction(operation, properties, name)
+    if not any(name in kept for kind in ("cx", "iswap") for name in NATIVE_GATES[kind]):
+        raise ValueError(
+            "the backend has no two-qubit gate but its fractional ones, so it cannot do without them"
+        )
+    return kept
 
 
 def rzz_in_range(

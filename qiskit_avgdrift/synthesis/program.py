@@ -106,6 +106,10 @@ class Program(NamedTuple):
         """Return the pairs of qubits that gates act on, each once and ascending."""
         return np.unique(np.sort(self.ops[~self.is_rotation, :2], axis=1), axis=0)
 
+    def gate_pairs(self) -> list[tuple[int, int]]:
+        """Return the qubits of each gate in order of time, each pair ascending."""
+        return list(map(tuple, np.sort(self.ops[~self.is_rotation, :2], axis=1).tolist()))
+
     def pair_rotations(self) -> np.ndarray:
         """Return where a gate, a rotation and the same gate make one rotation of two qubits."""
         gate, middle, again = self.ops[:-2], self.ops[1:-1], self.ops[2:]

@@ -14,7 +14,7 @@ import math
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,8 +54,15 @@ _EARLIER = (0.35, 0.55, 0.75)
 _CLEAR_MISS = 1.5
 
 
+class Values(NamedTuple):
+    """The observables without their constants: a row for each run, and the exact ones."""
+
+    runs: np.ndarray
+    exact: np.ndarray
+
+
 class Finding(NamedTuple):
-    """The largest error of any observable.
+    """The error of the observables at one time, by the quench's metric.
 
     Attributes:
         error: The error.
@@ -76,6 +83,7 @@ class _Errors(NamedTuple):
         ranks: Their places in ``_EVIDENCE``.
         is_quiet: Whether only a disturbed boundary moves the value.
         influences: How far the value may move for each unit by which a qubit outside is off.
+        values: The values on the largest patches.
         work: About the nanoseconds that it took to find.
     """
 
@@ -83,6 +91,7 @@ class _Errors(NamedTuple):
     ranks: np.ndarray
     is_quiet: np.ndarray
     influences: np.ndarray
+    values: Values
     work: float
 
 
@@ -167,8 +176,12 @@ class ObservableErrors:
                 stacklevel=4,
             )
 
-    def find(self, method: Method, time: float, count: int, precision: float) -> Finding | None:
+    def find(
+        self, method: Method, time: float, count: int, precision: float, target: float | None = None
+    ) -> Finding | None:
         """Return the error at one of the quench's times; None if nothing can be simulated.
+
+        An error that is clearly over the target, by default the quench's, may be understated.
 
         Raises:
             UnsuitableMethod: If the steps are too many to simulate.
@@ -177,10 +190,22 @@ class ObservableErrors:
         if (count > MAX_STEPS and not method.is_random) or count * method.split.draws > MAX_GATES:
             raise UnsuitableMethod(TOO_LONG)
         reach, is_rough = self._reach(method, time, precision), precision >= ROUGH
-        key = (method, time, count, is_rough)
+        key = (method, time, count, reach, is_rough, _CLEAR_MISS * (target or self.quench.error))
         if reach.regions and key not in self._findings:
-            self._findings[key] = self._worst_nearby(method, time, count, reach, is_rough)
+            self._findings[key] = self._worst_nearby(*key)
         return self._findings.get(key)
+
+    def values(self, method: Method, time: float, count: int, precision: float) -> Values | None:
+        """Return the values that :meth:`find` rests on; None if no simulation can be trusted."""
+        reach = self._reach(method, time, precision)
+        if not reach.regions or self.is_partial(method, time, precision):
+            return None
+        return self._errors_of(method, time, count, reach).values
+
+    def _errors_of(self, *key: Any) -> _Errors:
+        if key not in self._errors:
+            self._errors[key] = self._simulated(*key)
+        return self._errors[key]
 
     def is_partial(self, method: Method, time: float, precision: float) -> bool:
         """Say whether :meth:`find` has only patches that miss too much to be trusted alone."""
@@ -194,14 +219,10 @@ class ObservableErrors:
         return self.cover.reach(precision >= ROUGH, self._by_matrices[key])
 
     def _worst_nearby(
-        self, method: Method, time: float, count: int, reach: Reach, is_rough: bool
+        self, method: Method, time: float, count: int, reach: Reach, is_rough: bool, clear: float
     ) -> Finding:
-        def errors_at(when: float, own: int) -> _Errors:
-            if (key := (method, when, own, reach)) not in self._errors:
-                self._errors[key] = self._simulated(*key)
-            return self._errors[key]
-
-        errors, ranks, is_quiet, influences, work = errors_at(time, count)
+        overall = self.quench.overall
+        errors, ranks, is_quiet, influences, _, work = self._errors_of(method, time, count, reach)
         is_open = ranks == _EVIDENCE.index(Evidence.EXTRAPOLATED)
         others: list[tuple[float, int, float | np.ndarray]]
         others = [(each, count, 1.0) for each in self._earlier if is_rough and time == self._last]
@@ -215,27 +236,27 @@ class ObservableErrors:
             before = [each for each in self._spread.tolist() if 0.2 < each / time < _PROBES[-1]]
             others += [(each, math.ceil(count * each / time), is_quiet) for each in before]
         for other, own, weight in others:
-            if errors.max() <= _CLEAR_MISS * self.quench.error:
-                earlier = errors_at(other, own)
+            if overall(errors) <= clear:
+                earlier = self._errors_of(method, other, own, reach)
                 errors, work = np.maximum(errors, weight * earlier.errors), work + earlier.work
-        error, has_outside = float(errors.max()), (ranks > 0) & self._has_outside
+        has_outside = (ranks > 0) & self._has_outside
         # Where the whole system will have the last word, patches only rank the methods.
         only_ranks = is_rough and self.cover.is_whole
-        if has_outside.any() and not only_ranks and error <= _CLEAR_MISS * self.quench.error:
+        if has_outside.any() and not only_ranks and overall(errors) <= clear:
             cone = self._cone.errors(method.runs(time, count), self._place(time))
-            far = max(
-                (influences * np.where(is_quiet, cone.largest, cone.excess))[has_outside].max(),
-                _LEAST_INFLUENCE * self._local_norms[has_outside].max() * cone.largest,
+            far = np.maximum(
+                influences * np.where(is_quiet, cone.largest, cone.excess),
+                _LEAST_INFLUENCE * self._local_norms * cone.largest,
             )
-            error, work = max(error, float(far)), work + cone.work
-        return Finding(error / (1 - EXACT_SHARE), _EVIDENCE[ranks.max()], work)
+            errors, work = np.maximum(errors, far * has_outside), work + cone.work
+        return Finding(overall(errors) / (1 - EXACT_SHARE), _EVIDENCE[ranks.max()], work)
 
     def _simulated(self, method: Method, time: float, steps: int, reach: Reach) -> _Errors:
         runs, (regions, largest) = method.runs(time, steps), reach
         at, count = self._place(time), len(self.quench.observables)
         gaps, work = np.zeros((3, len(runs), count)), 0.0
-        (disturbance, moved, norms, influences), is_cut = (
-            np.zeros((4, count)),
+        (exact, disturbance, moved, norms, influences), is_cut = (
+            np.zeros((5, count)),
             np.zeros(count, bool),
         )
         for region in regions:
@@ -249,6 +270,7 @@ class ObservableErrors:
                 found[patch] = region.gaps(patch, runs, at)
                 work += patch.work - before
             gaps[..., own] += [found[patch] for patch in patches]
+            exact[own] += region.exact_values(patches[0])[at]
             disturbance[own] += own_disturbance
             moved[own] += own_moved
             norms[own] += region.norms
@@ -266,7 +288,8 @@ class ObservableErrors:
         if method.is_random:
             # These are the very circuits, but one standard error keeps luck from choosing them.
             errors += gaps[0].std(axis=0) / math.sqrt(len(runs))
-        return _Errors(errors, is_cut.astype(int) + is_open, is_quiet, influences, work)
+        values = Values(exact + gaps[0], exact)
+        return _Errors(errors, is_cut.astype(int) + is_open, is_quiet, influences, values, work)
 
 
 def _probes_of(asked: np.ndarray) -> dict[float, list[float]]:

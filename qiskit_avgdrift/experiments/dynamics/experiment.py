@@ -7,16 +7,16 @@ import math
 import operator
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from html import escape
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
-from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.errors.estimates import Evidence
-from qiskit_avgdrift.experiments.dynamics.on_device import RunSettings, on_device
+from qiskit_avgdrift.errors.observables.on_patches import Values
+from qiskit_avgdrift.experiments.dynamics.advice import Outlook, advice_on, outlooks
+from qiskit_avgdrift.experiments.dynamics.moments import BASES, Entry, Moment
+from qiskit_avgdrift.experiments.dynamics.on_device import Emitted, Emitter, Part, RunSettings
 from qiskit_avgdrift.experiments.dynamics.result import DynamicsResult
 from qiskit_avgdrift.experiments.experiment import Experiment
 from qiskit_avgdrift.experiments.primitives.backends import target_of
@@ -25,50 +25,18 @@ from qiskit_avgdrift.experiments.primitives.pubs import (
     observables_array,
 )
 from qiskit_avgdrift.hamiltonians.quench import Quench
+from qiskit_avgdrift.planning.advice import Advice, reported
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.support.progress import progress
-from qiskit_avgdrift.support.tables import Table
-from qiskit_avgdrift.synthesis.cut_circuits import Cut, built, cuts_of
+from qiskit_avgdrift.support.tables import Report, Table
+from qiskit_avgdrift.synthesis.calibration import Calibration
+from qiskit_avgdrift.synthesis.cut_circuits import Cut, cuts_of
 from qiskit_avgdrift.synthesis.program import Resources
-from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
-from qiskit_avgdrift.synthesis.steps import Run
+from qiskit_avgdrift.synthesis.shared_layers import distinct_layers
 
 # A PUB's observables share one unit, and so one standard error. One that is more than so many times
 # smaller than the largest gets its own, since an estimator may drop small terms.
 _WIDEST_RATIO = 100.0
-
-
-#: What an experiment prints under ``basis``, for each kind of evidence.
-BASES = dict(
-    zip(Evidence, ("exact", "simulated", "light cone", "extrapolated", "whole state"), strict=True)
-)
-
-
-class Moment(NamedTuple):
-    """What is run for one time, with its steps, its expected error and where that comes from."""
-
-    runs: list[Run]
-    steps: int
-    error: float
-    basis: str
-    is_drawn: bool
-
-    @property
-    def norm(self) -> float:
-        """The l1 norm of the weights."""
-        return math.fsum(abs(run.weight) for run in self.runs)
-
-
-class _Entry(NamedTuple):
-    """One circuit: its time, the run that it is cut from, and the cut.
-
-    Its ``shots`` are a multiple of those that one circuit alone would take for the value.
-    """
-
-    time: float
-    run: Run
-    cut: Cut
-    shots: float
 
 
 class DynamicsExperiment(Experiment[DynamicsResult]):
@@ -77,15 +45,15 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
     Without a backend, each circuit has only the qubits of its light cone, in their order. In the
     PUBs, observables are scaled to an l1 norm of at most one, which :meth:`read` undoes. The one
     option is ``precision``, in the observables' unit: each circuit gets the share of the shots that
-    its weight calls for.
+    its weight calls for. Without it, the circuits share any ``shots`` that were planned.
 
     Attributes:
         times: The times, as they were given.
         names: The name of each observable.
-        error: The most by which a value may be off.
+        error: The target for the method's error, or what a budget or ``"auto"`` came to.
         method: The name of the method.
         steps: For each time, the steps of its longest circuit.
-        errors: For each time, the largest error that is expected.
+        errors: For each time, the method's error that is expected, by the metric.
         bases: For each time, what that rests on. It is ``"exact"``; ``"simulated"``, on the whole
             system; ``"light cone"``, on patches that hold all that the observables feel;
             ``"extrapolated"`` from smaller patches, with a margin; or ``"whole state"``, the worst
@@ -95,7 +63,7 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
     """
 
     kind = "dynamics"
-    _records = (Moment, RunSettings)
+    _records = (Moment, RunSettings, Values)
     dropped: tuple[Dropout, ...] = ()
     # An earlier release's pickle may have jobs under way, whose observables were sent unscaled.
     _is_scaled = False
@@ -117,7 +85,14 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
         own = [moments[time] for time in self.times.tolist()]
         self.method, self.steps = method, np.array([each.steps for each in own])
         self.errors, self.bases = np.array([e.error for e in own]), tuple(e.basis for e in own)
+        if not self._emitter.settings.has_target:
+            self.error = question.overall(self.errors)
         self.shot_factor = max(each.norm for each in own) ** 2
+
+    @property
+    def metric(self) -> str:
+        """Whether errors are the largest, ``"max"``, or the root mean square, ``"rms"``."""
+        return self._question.metric
 
     @property
     def evidence(self) -> tuple[Evidence, ...]:
@@ -131,7 +106,7 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
             "names": self.names,
             "method": self.method,
             "moments": dict(self._moments),
-            "options": RunSettings(*(getattr(self._options, name) for name in RunSettings._fields)),
+            "options": self._emitter.settings,
             "backend": self._target,
             "dropped": self.dropped,
             "is_scaled": self._is_scaled,
@@ -144,14 +119,14 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
         return experiment
 
     @cached_property
-    def _entries(self) -> list[_Entry]:
+    def _entries(self) -> list[Entry]:
         entries, gates, limit = [], 0.0, self._options.max_gates
         for time in sorted(self._moments):
             norm = self._moments[time].norm
             for run in self._moments[time].runs:
                 shots = abs(run.weight) * norm
                 for cut in cuts_of(self._question, run, self._options.cost):
-                    entries.append(_Entry(time, run, cut, shots))
+                    entries.append(Entry(time, run, cut, shots))
                     # An operation comes with one or two changes of basis.
                     if (gates := gates + 2.5 * len(cut.program.ops)) > limit:
                         raise ValueError(
@@ -162,13 +137,22 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
         return sorted(entries, key=lambda entry: entry.shots * self._units(entry.cut).max() ** 2)
 
     @cached_property
+    def _emitter(self) -> Emitter:
+        # An earlier release's pickle has a record of all options here.
+        known = {
+            n: getattr(self._options, n) for n in RunSettings._fields if hasattr(self._options, n)
+        }
+        return Emitter(self._question, self._target, RunSettings(**known))
+
+    @property
+    def _parts(self) -> list[Part]:
+        return [(entry.run, entry.cut) for entry in self._entries]
+
+    @cached_property
     def _resources(self) -> list[Resources]:
         """Each circuit's resources. On a device, its two-qubit gates are counted as they are."""
-        found = [entry.cut.resources for entry in self._entries]
-        for at, (circuit, _) in enumerate([] if self._target is None else self._circuits):
-            gates, depth = two_qubit_figures(circuit)
-            found[at] = found[at]._replace(two_qubit=gates, two_qubit_depth=depth)
-        return found
+        circuits = self._circuits if self._emitter.changes_counts else None
+        return self._emitter.counted(self._parts, circuits)
 
     @property
     def resources(self) -> Resources:
@@ -179,16 +163,38 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
         return max(found, key=self._options.cost.of, default=Resources(0, 0, 0))
 
     @cached_property
-    def _circuits(self) -> list[tuple[QuantumCircuit, list[SparsePauliOp]]]:
-        made = []
+    def _circuits(self) -> list[Emitted]:
         with progress("Building the circuits", len(self._entries)) as advance:
-            for _, run, cut, _ in self._entries:
-                if self._target is None:
-                    made.append(built(self._question, cut, run.steps.native)[:2])
-                else:
-                    made.append(on_device(self._question, run, cut, self._target, self._options))
-                advance(1)
-        return made
+            return self._emitter.circuits(self._parts, advance)
+
+    @cached_property
+    def num_layers(self) -> int:
+        """The distinct layers of two-qubit gates in all circuits, which noise learning pays for."""
+        return distinct_layers(circuit for circuit, _ in self._circuits)
+
+    @cached_property
+    def _outlooks(self) -> dict[float, Outlook]:
+        calibration = Calibration(self._target)
+        circuits = self._with_circuits() if calibration.usual_error else []
+        shots = self._emitter.settings.shots
+        return outlooks(self._question, self._moments, circuits, calibration, shots)
+
+    def _with_circuits(self) -> list[tuple[Entry, Emitted]]:
+        return [(e, Emitted(*own)) for e, own in zip(self._entries, self._circuits, strict=True)]
+
+    @property
+    def total_errors(self) -> np.ndarray:
+        """For each time, the estimated total of ``errors``, the device's noise and any ``shots``.
+
+        The noise is that of gates, idle qubits and readout, as far as the backend states them.
+        """
+        return np.array([self._outlooks[time].errors.total for time in self.times.tolist()])
+
+    @cached_property
+    def advice(self) -> Advice:
+        """What to expect at each time, when the signal is lost, and what running it takes."""
+        about = (self._with_circuits(), Calibration(self._target), self._emitter.settings)
+        return advice_on(self._question, self._outlooks, *about)
 
     @cached_property
     def _digest(self) -> str:
@@ -223,6 +229,8 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
             # A shot spreads by at most the norm, and an estimator that adds noise by the unit.
             spread = float(max(*units, *self._norms(entry.cut)))
             own = precision and precision / math.sqrt(entry.shots) / spread
+            if precision is None and (shots := self._emitter.settings.shots):
+                own = (shots * entry.share) ** -0.5
             yield EstimatorPub(circuit, scaled, None, own)
 
     @property
@@ -284,12 +292,27 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
         header = [name.replace("two_", "two-").replace("_", " ") for name in names]
         return Table(header, [[row[name] for name in names] for row in rows])
 
+    def _layers_in_words(self) -> str:
+        text = f"Distinct layers of two-qubit gates: {self.num_layers:,}."
+        if self._emitter.settings.max_layers is None:
+            return text
+        alone = [self._emitter.alone(*part) for part in self._parts]
+        before = self._longest(self._emitter.counted(self._parts, alone)).two_qubit
+        return (
+            f"{text} Sharing them takes the longest circuit from {before:,.0f} to "
+            f"{self.resources.two_qubit:,.0f} two-qubit gates."
+        )
+
+    def _report(self) -> Report:
+        parts = (self.method, self._table(), *map(str, self.dropped), self._layers_in_words())
+        is_news = self._target is not None or self._emitter.settings.shots
+        return reported(self.advice if is_news else None, *parts)
+
     def __repr__(self) -> str:
-        return "\n".join(map(str, (self.method, self._table(), *self.dropped)))
+        return str(self._report())
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{escape(str(each))}</p>" for each in self.dropped)
-        return f"<p>{self.method}</p>{self._table().html()}{notes}"
+        return self._report().html()
 
 
 def _hash(*arrays: Any) -> bytes:

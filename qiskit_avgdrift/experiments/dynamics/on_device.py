@@ -1,17 +1,27 @@
-"""A light cone's circuit, in a device's gates and on its qubits."""
+"""The circuits of light cones, in a device's gates and on its qubits, and in layers they share."""
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap, Target
 
 from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
 from qiskit_avgdrift.hamiltonians.quench import Quench
 from qiskit_avgdrift.synthesis.costs import Cost
-from qiskit_avgdrift.synthesis.cut_circuits import Cut, built
+from qiskit_avgdrift.synthesis.coupling import pairs_of
+from qiskit_avgdrift.synthesis.cut_circuits import Cut, built, qubits_of
+from qiskit_avgdrift.synthesis.hardware import Hardware
+from qiskit_avgdrift.synthesis.program import Resources
+from qiskit_avgdrift.synthesis.routing.placement import embedded, warn_of_dead
+from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
+from qiskit_avgdrift.synthesis.shared_layers import SharedLayers, distinct_layers, pairs_in
 from qiskit_avgdrift.synthesis.steps import Run
 
 # Qiskit's second level of optimization may drop angles of 1e-4, which a smaller error would feel.
@@ -19,22 +29,139 @@ _LEAST_ERROR_AT_LEVEL_2 = 1e-3
 
 
 class RunSettings(NamedTuple):
-    """What the longest circuit is told by, the limit on all gates, and the transpiler's seed."""
+    """What an experiment's circuits must keep to, and how they are run.
+
+    Attributes:
+        cost: What the longest circuit is told by.
+        max_gates: The limit on the gates of all circuits together.
+        seed: The transpiler's.
+        budget: The most that a circuit may cost.
+        is_auto: Whether the total error on the device is to be least.
+        shots: The shots of each value, if they are planned.
+        max_layers: The most distinct layers of two-qubit gates.
+    """
 
     cost: Cost
     max_gates: int
     seed: int | None
+    budget: float | None = None
+    is_auto: bool = False
+    shots: int | None = None
+    max_layers: int | None = None
+
+    @property
+    def has_target(self) -> bool:
+        """Whether the cost is to be least, and not the error."""
+        return self.budget is None and not self.is_auto
 
 
-def on_device(
-    quench: Quench, run: Run, cut: Cut, target: Any, options: RunSettings
-) -> tuple[QuantumCircuit, list[SparsePauliOp]]:
-    """Return a cut's transpiled circuit, and its observables in that circuit's layout."""
-    level = 2 if quench.error >= _LEAST_ERROR_AT_LEVEL_2 * quench.scale else 1
-    transpiler = transpiler_for(target, options.seed, level)
-    circuit, observables, qubits = built(quench, cut, run.steps.native)
+class Emitted(NamedTuple):
+    """A circuit as it is sent, and its observables in its layout."""
+
+    circuit: QuantumCircuit
+    observables: list[SparsePauliOp]
+
+
+Part = tuple[Run, Cut]
+
+
+class Emitter:
+    """Makes the circuits of a quench, for a backend's target or for none."""
+
+    def __init__(self, quench: Quench, target: Any, settings: RunSettings) -> None:
+        self.quench, self.target, self.settings = quench, target, settings
+        self._level = 2 if quench.error >= _LEAST_ERROR_AT_LEVEL_2 * quench.scale else 1
+        self._made: dict[Hashable, Emitted] = {}
+
+    def circuits(
+        self, parts: Sequence[Part], advance: Callable[[float], None] = lambda _: None
+    ) -> list[Emitted]:
+        """Return the circuits of some cuts, which together keep to ``max_layers``."""
+        found, most = [], self.settings.max_layers
+        for part in parts:
+            found.append(self.alone(*part))
+            advance(1)
+        if most is None or distinct_layers(each.circuit for each in found) <= most:
+            return found
+        return self._in_shared_layers(parts, most)
+
+    def alone(self, run: Run, cut: Cut) -> Emitted:
+        """Return a cut's circuit in the layout and the layers that suit it best."""
+        schedule = hashlib.sha256(np.concatenate(run.schedule).tobytes()).digest()
+        if (key := (run.steps, schedule, *cut.observables)) not in self._made:
+            circuit, observables, qubits = built(self.quench, cut, run.steps.native)
+            if self.target is not None:
+                transpiler = transpiler_for(self.target, self.settings.seed, self._level)
+                acted_on = [(each.paulis.x | each.paulis.z).any(axis=0) for each in observables]
+                measured = np.flatnonzero(np.any(acted_on, axis=0)).tolist()
+                circuit = transpiler.placed(circuit, _sites(run, qubits), measured)
+                observables = [each.apply_layout(circuit.layout) for each in observables]
+            self._made[key] = Emitted(circuit, observables)
+        return self._made[key]
+
+    @property
+    def changes_counts(self) -> bool:
+        """Whether a circuit's two-qubit gates are counted, and not those of its cut."""
+        counts_start = self.settings.budget is not None and not self.quench.state.is_product
+        return self.target is not None or self.settings.max_layers is not None or counts_start
+
+    def counted(
+        self, parts: Sequence[Part], circuits: Sequence[Emitted] | None = None
+    ) -> list[Resources]:
+        """Return the resources of some cuts' circuits, which may be given."""
+        if not self.changes_counts:
+            return [cut.resources for _, cut in parts]
+        found = []
+        for (_, cut), (circuit, _) in zip(parts, circuits or self.circuits(parts), strict=True):
+            if self.target is None and not self.quench.state.is_product:
+                circuit = transpile(circuit, basis_gates=["cx", "cz", "u"], optimization_level=0)
+            gates, depth = two_qubit_figures(circuit)
+            found.append(cut.resources._replace(two_qubit=gates, two_qubit_depth=depth))
+        return found
+
+    def _in_shared_layers(self, parts: Sequence[Part], most: int) -> list[Emitted]:
+        """Put all circuits on the same qubits, and fill each up to the same layers."""
+        qubits = np.unique(np.concatenate([qubits_of(self.quench, cut) for _, cut in parts]))
+        made = [built(self.quench, cut, "cx", qubits) for _, cut in parts]
+        circuits = [circuit for circuit, _, _ in made]
+        hardware, options = self.target and Hardware.of(self.target), dict[str, Any]()
+        if hardware:
+            pairs = pairs_of([pair for each in circuits for pair in pairs_in(each)])
+            place = embedded(hardware, pairs, len(qubits))
+            sites = list(place.sites) if place and place.sites else _sites(parts[-1][0], qubits)
+            coupling = CouplingMap(np.vstack([hardware.edges, hardware.edges[:, ::-1]]).tolist())
+            options = {"initial_layout": sites, "coupling_map": coupling}
+        else:
+            options = {"routing_method": "none"}
+        routed = transpile(
+            circuits,
+            basis_gates=["cz", "u"],
+            optimization_level=self._level,
+            seed_transpiler=(self.settings.seed or 0) % 2**31,
+            num_processes=1,
+            **options,
+        )
+        layers = SharedLayers([pairs_in(each) for each in routed], most)
+        if hardware:
+            warn_of_dead(hardware.dead_among(pair for each in layers.layers for pair in each))
+        found = []
+        for circuit, (_, observables, _) in zip(routed, made, strict=True):
+            # The copy keeps the layout.
+            filled = circuit.copy_empty_like().compose(self._native(layers.applied_to(circuit)))
+            found.append(
+                Emitted(filled, [each.apply_layout(circuit.layout) for each in observables])
+            )
+        return found
+
+    def _native(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Translate a circuit that is on the device's qubits already."""
+        if not isinstance(self.target, Target):
+            return circuit
+        in_place = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
+        return transpile(circuit, target=self.target, optimization_level=1, **in_place)
+
+
+def _sites(run: Run, qubits: np.ndarray) -> list[int] | None:
+    """Return the device's qubits that a run was built for, for some of the quench's."""
     sites = run.steps.placement.sites if run.steps.placement else None
-    acted_on = [(each.paulis.x | each.paulis.z).any(axis=0) for each in observables]
-    measured = np.flatnonzero(np.any(acted_on, axis=0)).tolist()
-    circuit = transpiler.placed(circuit, [sites[k] for k in qubits] if sites else None, measured)
-    return circuit, [each.apply_layout(circuit.layout) for each in observables]
+    return [sites[k] for k in qubits] if sites else None

@@ -8,9 +8,10 @@ from qiskit_avgdrift.errors.analytic.model import error_model_of
 from qiskit_avgdrift.errors.estimates import ROUGH, Estimate, Evidence, Parts
 from qiskit_avgdrift.errors.fits import emission_error
 from qiskit_avgdrift.errors.observables.emitted import error_of_circuits
-from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors
-from qiskit_avgdrift.errors.problem import Question
+from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors, Values
+from qiskit_avgdrift.errors.problem import Problem, Question
 from qiskit_avgdrift.errors.questions import Infidelity
+from qiskit_avgdrift.experiments.dynamics.on_device import Emitter
 from qiskit_avgdrift.methods.fitting.fit import Fit
 from qiskit_avgdrift.methods.fitting.fitter import LARGE_PATCH
 from qiskit_avgdrift.methods.formula import Formula
@@ -18,25 +19,30 @@ from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.multi_product import MultiProduct
 from qiskit_avgdrift.sampling import Evolution, Hybrid
 from qiskit_avgdrift.synthesis.costs import Cost
-from qiskit_avgdrift.synthesis.cut_circuits import cuts_of
+from qiskit_avgdrift.synthesis.cut_circuits import Cut, cuts_of
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.routing.router import overheads
+from qiskit_avgdrift.synthesis.shared_layers import SharedLayers
 
 # A longer circuit is counted whole, from a sample of its steps. Its light cone is most of it.
 _CONE_PASSES = 60
+# Of one time's circuits, so many of the longest are transpiled to see if they fit a budget.
+_TRANSPILED = 2
 
 
 @dataclass(frozen=True)
 class Observables(Question):
-    """The largest error of some observables, squared so that it adds up as an infidelity does.
+    """The error of some observables, squared so that it adds up as an infidelity does.
 
     Attributes:
         errors: What simulates the errors.
         cost: What the longest circuit is told by.
+        emitter: What makes the circuits, where a budget, noise or shared layers call for that.
     """
 
     errors: ObservableErrors
     cost: Cost
+    emitter: Emitter | None = None
     _overheads: dict[tuple, tuple[float, float]] = field(default_factory=dict, compare=False)
 
     name = "squared error"
@@ -88,16 +94,26 @@ class Observables(Question):
     def _on_patches(
         self, method: Method, time: float, num_steps: int, precision: float
     ) -> Estimate | None:
-        if (found := self.errors.find(method, time, num_steps, precision)) is None:
+        target = self.value**0.5
+        if (found := self.errors.find(method, time, num_steps, precision, target)) is None:
             return None
         formula, work = found.error * (not method.is_random), found.work
         if isinstance(method, Formula) and isinstance(method.sampling, Hybrid) and method.is_random:
             # One circuit with the samples of all shows what is left to the formula.
             sampling = replace(method.sampling, draws=method.split.draws * method.circuits)
             alone = replace(method.with_sampling(sampling), circuits=1, seed=0)
-            left = self.errors.find(alone, time, num_steps, precision) or found
+            left = self.errors.find(alone, time, num_steps, precision, target) or found
             formula, work = min(left.error, found.error), work + left.work
         return Estimate(Parts(formula**2, found.error**2 - formula**2), found.evidence, work)
+
+    def values(
+        self, method: Method, time: float, num_steps: int, precision: float
+    ) -> Values | None:
+        """Return the values of a method's runs and the exact ones, if they can be had."""
+        # Terms that all commute may evolve for longer than any simulation could follow.
+        if self.errors.cover.is_too_long:
+            return None
+        return self.errors.values(method, time, num_steps, precision)
 
     def _confirmed(self, found: Estimate, fit: Fit, time: float, num_steps: int) -> Estimate:
         """Return the error of a fit that passes, as its emitted gates have it."""
@@ -122,12 +138,30 @@ class Observables(Question):
 
     def resources(self, method: Method, time: float, num_steps: int) -> Resources:
         """Return the resources of the longest circuit."""
+        most = self.emitter and self.emitter.settings.max_layers
+        if not most:
+            return self._unshared(method, time, num_steps)
+        # A long circuit is filled up by the same factors as its first steps.
+        shown = min(num_steps, max(2, _CONE_PASSES // max(1, method.split.passes)))
+        cut = self._longest_cut(method.for_counting, time, shown)
+        pairs = [*(cut.start.pairs if cut.start else ()), *cut.program.gate_pairs()]
+        gates, depth = SharedLayers([pairs], most).figures(pairs)
+        own = cut.resources if shown == num_steps else self._unshared(method, time, num_steps)
+        return own._replace(
+            two_qubit=gates * own.two_qubit / (cut.resources.two_qubit or 1),
+            two_qubit_depth=depth * own.two_qubit_depth / (cut.resources.two_qubit_depth or 1),
+        )
+
+    def _longest_cut(self, method: Method, time: float, num_steps: int) -> Cut:
+        cuts = cuts_of(self.errors.quench, method.runs(time, num_steps)[0], self.cost)
+        return max(cuts, key=lambda each: self.cost.of(each.resources))
+
+    def _unshared(self, method: Method, time: float, num_steps: int) -> Resources:
         counted, split = method.for_counting, method.split
         steps = counted.fragments.steps
         if not steps.is_lattice or split.draws or num_steps * split.passes > _CONE_PASSES:
             return method.resources(time, num_steps)
-        cuts = cuts_of(self.errors.quench, counted.runs(time, num_steps)[0], self.cost)
-        cut, place = max(cuts, key=lambda each: self.cost.of(each.resources)), steps.placement
+        cut, place = self._longest_cut(counted, time, num_steps), steps.placement
         counts = cut.resources
         if place is None or not place.needs_router or cut.program.is_rotation.all():
             return counts
@@ -138,6 +172,25 @@ class Observables(Question):
         return counts._replace(
             two_qubit=gates * counts.two_qubit, two_qubit_depth=depth * counts.two_qubit_depth
         )
+
+    @property
+    def least_error(self) -> float:
+        """That which simulations can still check."""
+        return self.errors.quench.least_error**2
+
+    @property
+    def useless_error(self) -> float:
+        """That of half an observable's norm."""
+        return self._worst_case / 16
+
+    def counted(self, problem: Problem, method: Method, num_steps: int, cost: Cost) -> Resources:
+        """Return the resources of the longest of the very circuits that would be run."""
+        assert self.emitter is not None
+        quench, runs = self.errors.quench, method.runs(problem.time, num_steps)
+        parts = [(run, cut) for run in runs for cut in cuts_of(quench, run, cost)]
+        if not self.emitter.settings.max_layers:
+            parts = sorted(parts, key=lambda part: cost.of(part[1].resources))[-_TRANSPILED:]
+        return max(self.emitter.counted(parts), key=cost.of)
 
 
 def _emission_error(fit: Fit, time: float, num_steps: int) -> float:

@@ -34,6 +34,8 @@ _TWIRL_SHOTS = 64
 _MAX_REPEATS = 10_000
 # A term or an imaginary part of this share of the largest term is rounding.
 _ROUNDING = 1e-14
+# Qiskit groups so many terms in about a second.
+_GROUPED_TERMS = 2000
 
 
 def observables_array(observables: Any) -> ObservablesArray:
@@ -210,6 +212,14 @@ def _within_a_job(pub: EstimatorPub, place: int, default: float) -> list[tuple[E
         warn_user(message)
     circuit, own = repeated(pub.circuit, place, count), precision * math.sqrt(count)
     return [(EstimatorPub(circuit, pub.observables, pub.parameter_values, own), size)] * count
+
+
+def count_bases(observable: SparsePauliOp) -> int:
+    """Return the bases that an estimator measures some terms in; for very many, a ceiling."""
+    strings = observable.paulis.unique()
+    if len(strings) > _GROUPED_TERMS:
+        return _most_bases([SparseObservable.from_sparse_pauli_op(SparsePauliOp(strings))])
+    return len(strings.group_qubit_wise_commuting())
 
 
 def _most_bases(observables: Sequence[SparseObservable]) -> int:

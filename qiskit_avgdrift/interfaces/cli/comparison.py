@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit import QuantumCircuit
 
 from qiskit_avgdrift.errors.estimates import Prediction
 from qiskit_avgdrift.interfaces.cli.flags import Job
@@ -12,6 +12,7 @@ from qiskit_avgdrift.interfaces.grouping import decomposition_of
 from qiskit_avgdrift.interfaces.options import DEFAULT_INFIDELITY, Options
 from qiskit_avgdrift.interfaces.transpiler.clifford_t import sampling_budget
 from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.synthesis.budgets import resources_of
 from qiskit_avgdrift.synthesis.export import layouts_of
 from qiskit_avgdrift.synthesis.rotations import estimate_t_count, t_count_and_depth
 from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
@@ -34,13 +35,9 @@ def _means(names: Sequence[str], rows: Iterable[Sequence[float]]) -> dict[str, A
     return {name: round(sum(column) / len(column)) for name, column in columns}
 
 
-def _is_rz(instruction: CircuitInstruction) -> bool:
-    return instruction.name in ("rz", "rzz")
-
-
 def resource_figures(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
     """Count the synthesized circuits' gates, as means."""
-    rows = [(c.depth(_is_rz), c.size(_is_rz), *two_qubit_figures(c)) for c in circuits]
+    rows = [list(resources_of(circuit).by_name().values()) for circuit in circuits]
     return _means(("rz_depth", "rz_count", "two_qubit", "two_qubit_depth"), rows)
 
 

@@ -36,11 +36,15 @@ from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.planning.families import method_named
 from qiskit_avgdrift.planning.fits import fitted_family
+from qiskit_avgdrift.planning.least_error import LeastErrorTuner
 from qiskit_avgdrift.planning.search import search, with_safe_shift
+from qiskit_avgdrift.planning.tuners import Choice
+from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.support.checks import Seed, UnsuitableMethod, generator
 from qiskit_avgdrift.support.former_names import former_member
 from qiskit_avgdrift.support.nested_gates import Selector
 from qiskit_avgdrift.synthesis.arguments import resolved_time
+from qiskit_avgdrift.synthesis.budgets import drawn_within
 from qiskit_avgdrift.synthesis.building import Time
 from qiskit_avgdrift.synthesis.coupling import (
     line,
@@ -51,20 +55,24 @@ from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.protection import DROPPED_BELOW
 from qiskit_avgdrift.synthesis.routing.in_place import joining
 
+_tuned: Cache[Choice] = Cache(16)
+
 
 class AvgDrift(EvolutionSynthesis):
     """Synthesizes a ``PauliEvolutionGate`` by sampling groups of commuting terms.
 
-    Give at most one of ``num_steps``, ``infidelity`` and ``signal_error``. With none, the target
-    is an infidelity of 0.01. A target holds for each gate, averaged over samples and, unless
-    ``state`` names the input, over Haar-random inputs. :meth:`Decomposition.predict` says whether
-    it is a proved bound, as it is by default. Under controls, an infidelity covers the phase that
-    they expose. Each option can be read and set as an attribute.
+    Give at most one of ``num_steps``, ``infidelity``, ``signal_error`` and ``budget``. With none,
+    the target is an infidelity of 0.01. A target holds for each gate, averaged over samples and,
+    unless ``state`` names the input, over Haar-random inputs. :meth:`Decomposition.predict` says
+    whether it is a proved bound, as it is by default. Under controls, an infidelity covers the phase
+    that they expose. Each option can be read and set as an attribute.
 
     Args:
         num_steps: The qDRIFT samples, or the repetitions where a product formula takes part.
         infidelity: The target for the state's infidelity.
         signal_error: The target for the error of the mean signal of a Hadamard test.
+        budget: The most that a gate's circuit may cost, as in :func:`plan`. It gets the most steps
+            that fit, unless ``num_steps`` is given too.
         grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort``,
             ``backend``, ``coupling_map``, ``layout``, ``routing``, ``shift``, ``orbitals``,
             ``factorization`` and ``fold``.
@@ -171,7 +179,8 @@ class AvgDrift(EvolutionSynthesis):
         Raises:
             TypeError: If ``evolution`` is no ``PauliEvolutionGate``.
             ValueError: If the operator is not Hermitian and finite, the time is a parameter while
-                steps must be found from a target, or the circuit would be over ``max_gates``.
+                steps must be found from a target, or the circuit would be over ``max_gates`` or
+                the budget.
         """
         system, caller = system_of(evolution), find_caller()
         options = suited(self.options, system, evolution.is_parameterized())
@@ -186,20 +195,28 @@ class AvgDrift(EvolutionSynthesis):
                 warn_of_repeats(caller.circuit, selector(not is_carried), caller.is_export)
             seed = streams.next(options.seed)
         protect = options.protect and not caller.adds_controls
-        if isinstance(method, Formula):
-            (circuit,) = Decomposition.of(method.fragments).circuits(
+        rng = generator(seed)
+
+        def draw() -> QuantumCircuit:
+            if not isinstance(method, Formula):
+                return method.circuit(float(time), num_steps, rng, system.controls)
+            return Decomposition.of(method.fragments).circuits(
                 time,
                 num_steps,
                 1,
-                seed,
+                rng,
                 sampling=method.sampling,
                 controls=system.controls,
                 max_gates=options.max_gates,
                 protect=protect,
                 request=problem,
-            )
+            )[0]
+
+        if options.budget is None:
+            circuit = draw()
         else:
-            circuit = method.circuit(float(time), num_steps, generator(seed), system.controls)
+            native = method.fragments.steps.native
+            circuit = drawn_within(draw, options.cost, options.budget, native, method.is_random)
         if problem is not None and options.protect and caller.adds_controls:
             _warn_of_tiny_rotations(circuit, problem.question)
         return system.on_gate(circuit)
@@ -246,7 +263,15 @@ def _with_steps(
     if given and is_as_planned:
         return chosen, given, problem
     # A plan's error came from a simulation, so its new steps do too.
-    return chosen, ErrorEstimator(problem, chosen).fewest_steps(FINE if planned else None), problem
+    estimator = ErrorEstimator(problem, chosen)
+    precision = FINE if planned else estimator.usual_precision
+    if problem.budget is None:
+        return chosen, estimator.fewest_steps(precision), problem
+    key = (chosen, time, problem.budget, options.cost, tuple(controls.items()), precision)
+    tuned = _tuned.get(
+        key, len(terms), lambda: LeastErrorTuner(problem, chosen, options.cost).choice(precision)
+    )
+    return chosen, tuned.num_steps, problem.reaching(tuned.estimate.total)
 
 
 def _warn_of_tiny_rotations(circuit: QuantumCircuit, question: Question) -> None:

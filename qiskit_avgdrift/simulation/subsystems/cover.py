@@ -24,6 +24,8 @@ _WHOLE_WORTH, _ONLY_WHOLE_WORTH, _WHOLE_QUBITS = 3.0, 30.0, 28
 # The most that one qubit may turn, where patches have more than so many amplitudes. A plan at the
 # limit takes minutes.
 _MAX_RADIANS, _FEW_AMPLITUDES = 5000, 256
+# An exact step needs no simulation for its error. Its values only help to estimate the noise.
+_EXACT_RADIANS = 50
 
 
 class Reach(NamedTuple):
@@ -100,6 +102,11 @@ class Cover:
         """About how the steps grow with the angle of the fastest qubit, and with the precision."""
         precision = max(1.0, 0.01 * self.quench.scale / self.quench.error)
         return max(1.0, self._radians) ** 1.5 * precision**0.2
+
+    @property
+    def is_too_long(self) -> bool:
+        """Whether all terms commute, and the time is past what is worth simulating for them."""
+        return self.is_exact and self._radians > _EXACT_RADIANS
 
     def require_short_enough(self) -> None:
         """Raise ``ValueError`` if the last time is too long to find any method's error."""

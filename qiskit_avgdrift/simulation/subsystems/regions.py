@@ -167,7 +167,7 @@ class Region:
         patches = {self.patch(size), self.patch(size, True)}
         return max(each.density(self._tiling.reference, self._tiling.times) for each in patches)
 
-    def _exact_values(self, patch: Patch) -> np.ndarray:
+    def exact_values(self, patch: Patch) -> np.ndarray:
         """Return a patch's exact values, with a row for each time of the tiling."""
         if patch not in self._exact:
             tiling = self._tiling
@@ -180,12 +180,12 @@ class Region:
 
     def gaps(self, patch: Patch, runs: list[Run], at: int) -> np.ndarray:
         """Return, for each run, how far a patch's values are from those of the time at a place."""
-        return np.array([patch.values(run) for run in runs]) - self._exact_values(patch)[at]
+        return np.array([patch.values(run) for run in runs]) - self.exact_values(patch)[at]
 
     def _effect(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the most that values have moved by each time: by the disturbance, and alone."""
         if size not in self._effects:
-            own, twin = (self._exact_values(self.patch(size, each)) for each in (False, True))
+            own, twin = (self.exact_values(self.patch(size, each)) for each in (False, True))
             changes = np.abs([own - twin, own - self.patch(size).start_values])
             zero = np.searchsorted(self._tiling.times, 0)
             for side in (changes[:, zero:], changes[:, :zero][:, ::-1]):

@@ -1,0 +1,1 @@
+"""Expectation values of transpiled circuits under a device's noise."""
