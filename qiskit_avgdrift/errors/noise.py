@@ -39,7 +39,7 @@ class Noise(NamedTuple):
     @classmethod
     def none(cls, values: np.ndarray) -> Noise:
         """Return that of a perfect device."""
-        return cls(values, *np.zeros((2, len(values))), np.ones(len(values)))
+        return cls(values, np.zeros(len(values)), np.zeros(len(values)), np.ones(len(values)))
 
     @classmethod
     def of(cls, shown: NoisyValues, values: np.ndarray) -> Noise:
@@ -51,7 +51,7 @@ class Noise(NamedTuple):
     def scaled(self, factor: float, values: np.ndarray, *, is_alike: bool) -> Noise:
         """Carry the noise over to a circuit with a multiple of the errors, and with other values.
 
-        Values decay. If the circuit is for the same evolution, it also keeps whatever else was seen.
+        Values decay. A circuit of the same evolution also keeps whatever else was seen.
         """
         decay, own = np.expm1(-factor * self.losses), np.expm1(-self.losses)
         shifts = values * decay
@@ -90,8 +90,8 @@ def error_parts(
     r"""Return the errors of one time, from the weight and the noise of each of its circuits.
 
     A value is off by :math:`\sum_r w_r c_r (v_r + s_r) - v`, for the circuits' values, shifts and
-    contrasts and the exact value v. The total is never less than the method's own error, since
-    noise cannot be relied on to cancel that. If v is not known, the two are added.
+    contrasts and the exact value v. Noise is not relied on to cancel more than half of the method's
+    own error. If v is not known, the two are added.
     """
     values, shifts, _, contrasts = np.array(noises).swapaxes(0, 1)
     from_gates, from_readout = weights @ shifts, weights @ ((values + shifts) * (contrasts - 1))
@@ -105,8 +105,9 @@ def error_parts(
         spreads = l2_norms * np.sqrt((1 - shares**2 * (exact is not None)) / shots)
         spreads *= math.fsum(map(abs, weights))
         total = _expected(quench, errors, spreads)
-    parts = map(quench.overall, (from_gates, from_readout, spreads))
-    return ErrorParts(method_error, *parts, max(total, method_error))
+    noise, readout, shot_noise = map(quench.overall, (from_gates, from_readout, spreads))
+    least = max(method_error - noise - readout, method_error / 2)
+    return ErrorParts(method_error, noise, readout, shot_noise, max(total, least))
 
 
 def _expected(quench: Quench, errors: np.ndarray, spreads: np.ndarray) -> float:

@@ -25,6 +25,8 @@ from qiskit_avgdrift.synthesis.program import Resources
 _MOST_COUNTED, _UNCOUNTED_MARGIN = 200_000, 1.02
 # The random circuits of which the median must fit a budget.
 _COUNTED_DRAWS = 7
+# A rough error, of a draft's order of blocks or from small patches, can be so many times too large.
+_ROUGH_DOUBT = 2.0
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,10 @@ class Question(ABC):
             circuit = method.guarded_circuit(problem.time, num_steps, rng, problem.controls)
             found.append(shortened(circuit, cost, problem.budget or 0.0, native)[1])
         return sorted(found, key=cost.of)[len(found) // 2]
+
+    def doubt(self, method: Method, time: float) -> float:
+        """Return the factor by which confirming a rough estimate may be hoped to lower it."""
+        return _ROUGH_DOUBT
 
     @property
     def revision(self) -> int:

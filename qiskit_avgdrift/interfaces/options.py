@@ -206,7 +206,7 @@ class Options:
 
     @property
     def strategy(self) -> Strategy:
-        """How to cut the Hamiltonian. Unless steps are given, terms that all commute make one step."""
+        """How to cut the Hamiltonian. Without given steps, terms that all commute make one."""
         own = {name: getattr(self, name) for name in _OF_STRATEGY}
         return Strategy(self.device, **own, joins_commuting=self.num_steps is None)
 

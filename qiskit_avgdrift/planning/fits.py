@@ -25,15 +25,19 @@ from qiskit_avgdrift.methods.fitting.fit import (
 from qiskit_avgdrift.methods.fitting.fitter import LARGE_PATCH, MOST_QUBITS, CannotFit
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.fragments import Fragments
+from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.planning.family import Family
+from qiskit_avgdrift.planning.least_error import LeastErrorTuner
 from qiskit_avgdrift.planning.tuners import Choice, Tuner
 from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.synthesis.budgets import most_within
 from qiskit_avgdrift.synthesis.control import BOTH_WAYS
 from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.steps import Miss
 
 # The first guess, as a share of the plain formula's passes, by whether it is for one state.
@@ -44,13 +48,19 @@ _SLACK = 0.02
 _BUDGET, _ONE_FIT = 3.75e10, 0.2
 # Overlaps are known to about 1e-15, which leaves too little of a smaller infidelity.
 _LEAST_INFIDELITY = 1e-12
+# Within a budget, a fit aims at this share of the plain formula's infidelity, and stops there.
+_AIM_WITHIN_BUDGET = 1e-4
 _recent: Cache[Fragments | str] = Cache(16)
 
 
 def fitted_family(strategy: Strategy) -> Family:
     """Return the family, which drops out unless a fit is shorter than the plain formula."""
     own = strategy.replace(routing=strategy.device.routing or "own")
-    return Family(FIT_NAMES[False], own, ("trotter2",), make=_plain_formula, tuner=FitTuner)
+    return Family(FIT_NAMES[False], own, ("trotter2",), make=_plain_formula, tuner=_tuner_of)
+
+
+def _tuner_of(problem: Problem, method: Formula, cost: Cost) -> Tuner:
+    return (FitTuner if problem.budget is None else FitWithinBudget)(problem, method, cost)
 
 
 def _plain_formula(problem: Problem, label: str, strategy: Strategy) -> Formula:
@@ -92,7 +102,7 @@ class FitTuner(Tuner):
 
     def try_out(self, best: float, precision: float) -> float:
         """Fit and confirm circuits of several lengths."""
-        self.expected = self.choice(precision).cost
+        self.expected = self.choice(precision).score
         return 0.0
 
     def choice(self, precision: float | None) -> Choice:
@@ -105,7 +115,9 @@ class FitTuner(Tuner):
                 effort=plain.strategy.effort,
                 fold=plain.strategy.fold is not False,
             )
-            found = _recent.get((key, own), len(problem.hamiltonian), self._shortest_or_reason)
+            found = _recent.get(
+                (key, own, problem.budget), len(problem.hamiltonian), self._found_or_reason
+            )
             if isinstance(found, str):
                 raise CannotFit(found)
             self._known = self._choice_of(
@@ -113,16 +125,16 @@ class FitTuner(Tuner):
             )
         return self._known
 
-    def _shortest_or_reason(self) -> Fragments | str:
+    def _found_or_reason(self) -> Fragments | str:
         budget = _BUDGET * self._method.strategy.effort
         budget *= max(1.0, self._problem.hamiltonian.num_qubits / LARGE_PATCH)
         try:
             with progress("Fitting the gates", budget) as advance:
-                return self._shortest(budget, advance)
+                return self._found(budget, advance)
         except UnsuitableMethod as error:
             return str(error)
 
-    def _shortest(self, budget: float, advance: Callable[[float], None]) -> Fragments:
+    def _found(self, budget: float, advance: Callable[[float], None]) -> Fragments:
         problem, met = self._problem, list[int]()
         ceiling = min(self._plain_passes(order, _aim(problem)) for order in (2, 4))
         guess = ceiling * _GUESS[self._has_state]
@@ -142,9 +154,13 @@ class FitTuner(Tuner):
                 fewest_nearly(ratio, first, power, _SLACK, limit)
         if not met:
             raise CannotFit("no fit that is shorter than a formula was found to meet the target")
-        found = distance_of_fit(fit, problem.time, min(met))
-        miss = Miss(problem.time, math.sqrt(found.squared), found.evidence.basis)
-        return as_one_block(fit, fit.runs(problem.time, min(met))[0], found.phase, miss)
+        return self._as_one_block(fit, min(met))
+
+    def _as_one_block(self, fit: Fit, passes: int) -> Fragments:
+        time = self._problem.time
+        found = distance_of_fit(fit, time, passes)
+        miss = Miss(time, math.sqrt(found.squared), found.evidence.basis)
+        return as_one_block(fit, fit.runs(time, passes)[0], found.phase, miss)
 
     def _fit(self, repeats: int, budget: float, advance: Callable[[float], None]) -> Fit:
         problem, plain = self._problem, self._method
@@ -175,6 +191,43 @@ class FitTuner(Tuner):
         formula = self._method.with_sampling(f"trotter{order}")
         problem = Problem(self._problem.system, self._problem.time, Infidelity(infidelity))
         return formula.split.passes * ErrorEstimator(problem, formula).fewest_steps(ROUGH)
+
+
+class FitWithinBudget(FitTuner):
+    """Fits the most passes that a budget buys."""
+
+    def __init__(self, problem: Problem, method: Formula, cost: Cost) -> None:
+        plain = LeastErrorTuner(problem, method, cost).choice(ROUGH)
+        aim = max(_AIM_WITHIN_BUDGET * min(plain.score, 1.0), _LEAST_INFIDELITY)
+        super().__init__(problem.reaching(aim), method, cost)
+        self._passes, self.expected = method.split.passes * plain.num_steps, aim
+
+    def _found(self, budget: float, advance: Callable[[float], None]) -> Fragments:
+        problem, plain, made = self._problem, self._method, dict[int, Fragments]()
+        fit = self._fit(math.ceil(self._passes / MOST_PASSES), _ONE_FIT * budget, advance)
+
+        def spent(passes: int) -> float:
+            if fit.work >= budget and made:
+                return math.inf
+            made[passes] = self._as_one_block(fit, passes)
+            return self._cost.of(self._counted(replace(plain, fragments=made[passes])))
+
+        assert problem.budget is not None
+        guess = max(1, self._passes // fit.repeats)
+        if not (passes := most_within(spent, problem.budget, guess, MOST_PASSES)):
+            raise CannotFit("no fit was found within the budget")
+        return made[passes]
+
+    def _counted(self, method: Method) -> Resources:
+        return self._problem.question.counted(self._problem, method, 1, self._cost)
+
+    def _choice_of(self, method: Method, num_steps: int, precision: float) -> Choice:
+        found = super()._choice_of(method, num_steps, precision)
+        if method.fragments is self._method.fragments:
+            return found
+        resources = self._counted(method)
+        cost, error = float(self._cost.of(resources)), found.estimate.total
+        return replace(found, resources=resources, cost=cost, judged=error)
 
 
 class _OutOfWork(Exception):

@@ -98,9 +98,8 @@ class LeastErrorHybridTuner(HybridTuner):
         for level in self._levels():
             if samples := self._samples_within(shape, level):
                 error = formula + per_error * self._model.samples_error(*shape[::2], samples)
-                if error * self._problem.question.value <= self._problem.question.useless_error:
-                    score = self._score(error, self._spent(shape, samples))
-                    found.append(Setting(score, shape, samples))
+                score = self._score(error, self._spent(shape, samples))
+                found.append(Setting(score, shape, samples))
         return min(found, default=None)
 
     def choice(self, precision: float | None) -> Choice:
@@ -129,7 +128,7 @@ class LeastErrorHybridTuner(HybridTuner):
         return LeastErrorTuner(self._problem, self._with(setting), self._cost, setting.shape.steps)
 
     def _fitted(self, setting: Setting) -> Setting:
-        """Return a setting with the most samples that fit; under noise, with no more than it has."""
+        """Return a setting with the most samples that fit; under noise, no more than it has."""
         if self._budget == math.inf:
             return setting
         problem, steps = self._problem, setting.shape.steps

@@ -122,7 +122,7 @@ class _Entry:
 
     @property
     def score(self) -> float:
-        """What its score is expected to be; infinite before it is built, and if it has dropped out."""
+        """Its expected score; infinite before it is built, and if it has dropped out."""
         if self.choice is not None:
             return self.choice.score
         return math.inf if self.tuner is None else self.tuner.expected
@@ -149,6 +149,8 @@ class _Entry:
         """Its place in the queue. Variations are slow to build, so they wait for the best score."""
         if not self.is_built:
             return 2 if self.if_built else 0, self.if_built
+        if self.tuner and self.tuner.is_confirming:
+            return 3, self.tuner.hope()
         return 1, self.tuner.hope() if self.tuner and self.spent else self.score
 
 

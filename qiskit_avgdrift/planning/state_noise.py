@@ -17,8 +17,8 @@ from qiskit_avgdrift.synthesis.routing.placement import along_a_path
 from qiskit_avgdrift.synthesis.routing.router import overheads
 from qiskit_avgdrift.synthesis.steps import Steps
 
-# What a gate takes from an entangled state's fidelity, over its own average infidelity: 1 + 1 / d.
-_ON_TWO_QUBITS, _ON_ONE_QUBIT = 1.25, 1.5
+#: What a gate takes from an entangled state's fidelity, over its own average infidelity: 1 + 1 / d.
+ON_TWO_QUBITS, _ON_ONE_QUBIT = 1.25, 1.5
 # The blocks that show which couplers are used.
 _SAMPLED_BLOCKS = 32
 #: The methods of a plan that are tried with fewer steps.
@@ -41,7 +41,7 @@ class Rival(NamedTuple):
 def advice_for(problem: Problem, device: Hardware, rivals: Sequence[Rival]) -> Advice:
     """Return the advice on a plan's methods, given cheapest first, on a device with error rates."""
     best, question = rivals[0], problem.question
-    rate = loss_a_gate(best.method.fragments.steps, device)
+    rate = _loss_a_gate(best.method.fragments.steps, device)
     # Losses are minus the logarithm of a fidelity, so that they add.
     noise = rate * best.two_qubit
     present, options = noise + best.error, [(noise + best.error, best.error)]
@@ -73,7 +73,7 @@ def _infidelity(loss: float) -> float:
     return float(-np.expm1(-loss))
 
 
-def loss_a_gate(steps: Steps, device: Hardware) -> float:
+def _loss_a_gate(steps: Steps, device: Hardware) -> float:
     """Return the mean loss for each two-qubit gate that the steps' resources count."""
     width, place, count = steps.blocks.terms.num_qubits, steps.placement, len(steps.blocks)
     groups = np.arange(min(count, _SAMPLED_BLOCKS))
@@ -94,5 +94,5 @@ def loss_a_gate(steps: Steps, device: Hardware) -> float:
                 [e for pair, e in known.items() if {*pair} <= sites and e < BROKEN] or errors
             )
             factor = overheads(sample, width, device)[0] if place is None else 1.0
-    on_two = -np.log1p(-np.minimum(_ON_TWO_QUBITS * errors, 15 / 16)).mean()
+    on_two = -np.log1p(-np.minimum(ON_TWO_QUBITS * errors, 15 / 16)).mean()
     return float(factor * (on_two + PULSES_A_GATE * _ON_ONE_QUBIT * np.median(pulses)))

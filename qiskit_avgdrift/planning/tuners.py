@@ -87,6 +87,11 @@ class Tuner(ABC):
     def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
         self._problem, self._method, self._cost = problem, method, cost
 
+    @property
+    def is_confirming(self) -> bool:
+        """Whether its next trial is a fine one, which had best wait for all rough trials."""
+        return False
+
     @abstractmethod
     def hope(self) -> float:
         """Return the least that another trial could bring the score to."""

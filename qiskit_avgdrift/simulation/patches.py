@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -113,7 +112,7 @@ class Patch:
         self._x, self._z = x[order, 0].astype(np.int64), z[order, 0].astype(np.int64)
         self._coeffs, self._owners = (terms.coeffs * 1j ** count_bits(x & z))[order], owners[order]
         self._evolutions: dict[Steps, _Evolution] = {}
-        self._values: dict[tuple[Steps, bytes], np.ndarray] = {}
+        self._values: dict[Hashable, np.ndarray] = {}
 
     @cached_property
     def start(self) -> SparseState:
@@ -139,8 +138,7 @@ class Patch:
     def values(self, run: Run) -> np.ndarray:
         """Return this patch's share of each observable after a run."""
         # Multi-product formulas share many of their runs.
-        key = (run.steps, hashlib.sha256(np.concatenate(run.schedule).tobytes()).digest())
-        if key not in self._values:
+        if (key := run.key) not in self._values:
             state, work = self.evolution(run.steps)(self.start, run.schedule)
             self._values[key], self.work = self._measured(state), self.work + work
         return self._values[key]

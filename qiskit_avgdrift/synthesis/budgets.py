@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
@@ -98,7 +99,7 @@ def most_within(spent: Callable[[int], float], budget: float, guess: int, limit:
         found, tries = spent(count), tries + 1
         fits, fails = (count, fails) if found <= budget else (fits, count)
         slope, last = (found - last[1]) / (count - last[0]), (count, found)
-        if slope > 0 and tries <= _SECANTS:
+        if 0 < slope < math.inf and tries <= _SECANTS:
             count = int(count + (budget - found) / slope)
         else:
             count = min(4 * fits, (fits + fails) // 2) if fits else fails // 2

@@ -31,7 +31,7 @@ def without_fractional_gates(backend: Any) -> Any:
             kept.add_instruction(operation, properties, name)
     if not any(name in kept for kind in ("cx", "iswap") for name in NATIVE_GATES[kind]):
         raise ValueError(
-            "the backend has no two-qubit gate but its fractional ones, so it cannot do without them"
+            "the backend has only fractional two-qubit gates, so it cannot do without them"
         )
     return kept
 

@@ -148,8 +148,8 @@ class _Writer:
 def _padded(stages: list[tuple[np.ndarray, ...]], count: int) -> list[tuple[np.ndarray, ...]]:
     """Return the one-qubit gates around so many CZ, given those before each of fewer.
 
-    Two CZ cancel, and one becomes two: up to a phase it is Sdg on both qubits and RZZ(pi / 2), which
-    is RX(pi / 2) on the second qubit between two CZ and two H.
+    Two CZ cancel, and one becomes two: up to a phase it is Sdg on both qubits and RZZ(pi / 2),
+    which is RX(pi / 2) on the second qubit between two CZ and two H.
     """
     nothing = (_ONE, _ONE)
     stages = stages + [nothing] * (2 * ((count - len(stages)) // 2))

@@ -6,6 +6,7 @@ Sampling, planning, the engines and storage see blocks only through :class:`Step
 from __future__ import annotations
 
 import copy
+import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
@@ -256,6 +257,11 @@ class Run(NamedTuple):
     steps: Steps
     schedule: Schedule
     weight: float
+
+    @property
+    def key(self) -> Hashable:
+        """What is equal for runs of the same gates, whatever their weights."""
+        return self.steps, hashlib.sha256(np.concatenate(self.schedule).tobytes()).digest()
 
     def fractions_of(self, time: float) -> Schedule:
         """Return the schedule with fractions of a time in place of its durations."""

@@ -67,7 +67,8 @@ def outlooks(
                 known = quench.norms[0] if values is None else values
                 if (key := (time, id(run))) in simulated:
                     work = _WORK * sizes[key] / all_sizes
-                    noises.append(noise_in(quench, simulated[key], values, calibration, work))
+                    about = (values, moment.basis == "simulated", calibration, work)
+                    noises.append(noise_in(quench, simulated[key], *about)[0])
                 elif noises:
                     noises.append(noises[0].scaled(1.0, known, is_alike=True))
                 else:
@@ -125,7 +126,7 @@ def advice_on(
         f"Expect {metric} error of {overall.total:.2g} {where}.",
         by_time=tuple(table),
         shots=sum(shots),
-        machine_time=None if None in seconds or not shots else float(np.dot(shots, seconds)),
+        machine_time=sum(n * (each or 0.0) for n, each in zip(shots, seconds, strict=True)) or None,
         remarks=remarks,
         **_loss_of_signal(by_time),
     )

@@ -304,9 +304,9 @@ class DynamicsExperiment(Experiment[DynamicsResult]):
         )
 
     def _report(self) -> Report:
-        parts = (self.method, self._table(), *map(str, self.dropped), self._layers_in_words())
+        notes = (*map(str, self.dropped), self._layers_in_words())
         is_news = self._target is not None or self._emitter.settings.shots
-        return reported(self.advice if is_news else None, *parts)
+        return reported(self.advice if is_news else None, self.method, self._table(), *notes)
 
     def __repr__(self) -> str:
         return str(self._report())

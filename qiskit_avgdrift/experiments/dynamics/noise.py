@@ -1,14 +1,14 @@
 """Observables on a noisy device as a question for the search, which minimizes their total error.
 
-Transpiling and simulating a circuit with noise is slow. So only a few circuits that could be chosen
-are examined, and their noise is scaled to the others by the gates or the depth.
+Transpiling and simulating a circuit with noise is slow. So only circuits that could be chosen are
+examined, until a limit on that work is reached. The noise of the others is scaled from theirs.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,16 +24,21 @@ from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.planning.advice import LOST_LOSS
 from qiskit_avgdrift.simulation.noisy.windows import FELT_WIRES, noisy_values
 from qiskit_avgdrift.synthesis.calibration import Calibration
-from qiskit_avgdrift.synthesis.cut_circuits import Cut, cuts_of
+from qiskit_avgdrift.synthesis.cut_circuits import Cut
 from qiskit_avgdrift.synthesis.program import Resources
-from qiskit_avgdrift.synthesis.steps import Steps
+from qiskit_avgdrift.synthesis.steps import Run, Steps
 
-# The nanoseconds that one circuit's simulation may take: at the last time, and at an earlier one.
-_WORK, _EARLIER_WORK = 8e8, 1e8
-# The circuits that are examined at the last time, and at all earlier ones together.
-_EXAMINED, _EXAMINED_EARLIER = 2, 2
-# Another circuit is worth examining if its depth, or its time, differs by more than these factors.
-_OTHER_DEPTH, _OTHER_TIME = 1.5, 1.9
+# The nanoseconds for confirming choices: at the last time, and at all earlier ones together.
+_WORK, _EARLIER_WORK = 1.5e9, 8e8
+# The most for simulating one run, at those times.
+_RUN_WORK, _EARLIER_RUN_WORK = 3e8, 1e8
+# What transpiling a circuit takes, and each of its gates.
+_CIRCUIT_WORK, _GATE_WORK = 5e7, 6e4
+# Each circuit has a layout of its own, so its total error may be this many times less than scaling
+# suggests. Yet one that was examined is preferred by the second factor, since it is surer.
+_SCALING_DOUBT, _SCALING_PENALTY = 1.6, 1.1
+# The doubt is larger for blocks of which no circuit was examined, so that each kind gets its turn.
+_UNSEEN_DOUBT = 3.0
 # Before any value is known, each is taken to be this share of its observable's norm.
 _USUAL_VALUE = 0.3
 # Even a value of zero is taken to be moved by this share of its norm, for each error near it.
@@ -44,26 +49,59 @@ def noise_in(
     quench: Quench,
     circuits: Sequence[tuple[Cut, Emitted]],
     values: np.ndarray | None,
+    are_exact: bool,
     calibration: Calibration,
     work: float,
-) -> Noise:
-    """Return the noise of one run, given the circuit of each of its cuts and its values.
+) -> tuple[Noise, float]:
+    """Return the noise of one run, and the work that it took.
 
-    Values that no simulation has shown are taken to be as large as they can be.
+    Args:
+        quench: The quench.
+        circuits: The circuit of each of the run's cuts.
+        values: The run's values without noise. If unknown, they count as large as they can be.
+        are_exact: Whether they come from a simulation of the whole system.
+        calibration: The device's figures.
+        work: About the most nanoseconds to spend.
     """
     values = quench.norms[0] if values is None else values
-    found = np.array(Noise.none(values))
+    found, spent = np.array(Noise.none(values)), 0.0
     for cut, (circuit, observables) in circuits:
-        shown = noisy_values(circuit, observables, calibration, work / len(circuits))
-        found[:, cut.observables] = Noise.of(shown, values[cut.observables])
-    return Noise(*found)
+        own, share = values[cut.observables], work / len(circuits)
+        shown = noisy_values(circuit, observables, calibration, share, own if are_exact else None)
+        found[:, cut.observables], spent = Noise.of(shown, own), spent + shown.work
+    return Noise(*found), spent
 
 
 class _Examined(NamedTuple):
+    """The longest run of a choice that was examined."""
+
     time: float
     steps: Steps | None
     resources: Resources
     noise: Noise
+
+
+@dataclass
+class _Findings:
+    """What is known so far, which questions that differ only in their value share.
+
+    Attributes:
+        values: Those of each method, time and steps that were simulated.
+        exact: The exact values of each time.
+        by_run: The noise of each run that was examined.
+        noises: The same for the runs of each method, time and steps.
+        examined: The longest run of each of those.
+        spent: The work at the last time, under True, and at earlier ones.
+        predicted: The noise that ``with_noise`` has worked out.
+    """
+
+    values: dict[tuple, Values | None] = field(default_factory=dict)
+    exact: dict[float, np.ndarray] = field(default_factory=dict)
+    by_run: dict[Hashable, Noise] = field(default_factory=dict)
+    noises: dict[tuple, list[Noise]] = field(default_factory=dict)
+    examined: list[_Examined] = field(default_factory=list)
+    spent: dict[bool, float] = field(default_factory=lambda: {False: 0.0, True: 0.0})
+    predicted: dict[tuple, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,121 +112,145 @@ class TotalError(Observables):
     """
 
     calibration: Calibration
-    _examined: list[_Examined] = field(default_factory=list, compare=False)
-    _exact: dict[float, np.ndarray] = field(default_factory=dict, compare=False)
-    _values: dict[tuple, Values | None] = field(default_factory=dict, compare=False)
+    _known: _Findings = field(default_factory=_Findings, compare=False)
 
     is_noisy = True
 
     @property
     def revision(self) -> int:
-        """Grows with each circuit that is examined, and each time whose values become known."""
-        return len(self._examined) + len(self._exact)
+        """Grows as each time's values become known, and as each kind of block is examined."""
+        return len(self._known.exact) + len({(e.time, e.steps) for e in self._known.examined})
+
+    def _has_work(self, time: float) -> bool:
+        is_last = time == self.errors.quench.last_time
+        return self._known.spent[is_last] < (_WORK if is_last else _EARLIER_WORK)
+
+    def doubt(self, method: Method, time: float) -> float:
+        """Return the doubt of scaling, for as long as there is work left to remove it."""
+        is_seen = self._nearest(time, method.fragments.steps).steps is method.fragments.steps
+        return (_SCALING_DOUBT if is_seen else _UNSEEN_DOUBT) ** 2 if self._has_work(time) else 1.0
 
     def simulated(
         self, method: Method, time: float, num_steps: int, precision: float
     ) -> Estimate | None:
         """Return the method's error, and keep the values of its circuits."""
-        found = super().simulated(method, time, num_steps, precision)
+        found, known = super().simulated(method, time, num_steps, precision), self._known
+        if found is not None and precision < ROUGH:
+            known.spent[time == self.errors.quench.last_time] += found.work
         if found is not None and found.evidence is not Evidence.ANALYTIC:
-            values = self._values[method, time, num_steps] = self.values(
-                method, time, num_steps, precision
-            )
-            if values is not None and (precision < ROUGH or time not in self._exact):
-                self._exact[time] = values.exact
+            self._keep_values(method, time, num_steps, precision)
         return found
 
-    def _nearest(self, time: float, steps: Steps | None, depth: float | None) -> _Examined:
-        """Return the examined circuit that is most like one, or else a guess from the median error."""
-        if not self._examined:
+    def _keep_values(self, method: Method, time: float, num_steps: int, precision: float) -> None:
+        values = self.values(method, time, num_steps, precision)
+        self._known.values[method, time, num_steps] = values
+        if values is not None:
+            self._known.exact.setdefault(time, values.exact)
+
+    def _nearest(self, time: float, steps: Steps | None = None) -> _Examined:
+        """Return the examined run that is most like one, or a guess from the median error."""
+        if not self._known.examined:
             count, width = len(self.errors.quench.observables), self.errors.quench.num_qubits
             loss = self.calibration.usual_error * min(1.0, FELT_WIRES / width)
             guess = Noise.none(np.zeros(count))._replace(losses=np.full(count, loss))
             return _Examined(math.inf, None, Resources(0, 0, 1), guess)
+        return min(
+            self._known.examined,
+            key=lambda each: (abs(math.log(abs(each.time / time))), each.steps is not steps),
+        )
 
-        def distance(each: _Examined) -> tuple[float, bool, float]:
-            ratio = (depth or 1) / (each.resources.two_qubit_depth or 1) if depth else 1
-            return (
-                abs(math.log(abs(each.time / time))),
-                each.steps is not steps,
-                abs(math.log(ratio)),
-            )
-
-        return min(reversed(self._examined), key=distance)
-
-    def _total(
+    def _scaled(
         self,
-        error: float,
         near: _Examined,
         factor: float,
         time: float,
         weights: Mapping[int, float],
         values: Values | None,
-    ) -> float:
-        """Return the total of circuits whose longest has a multiple of an examined one's errors."""
-        quench, longest = self.errors.quench, max(weights)
-        own = values.runs if values else [quench.norms[0]] * len(weights)
-        is_alike = values is not None and near.time == time
-        noises = [
+    ) -> list[Noise]:
+        """Return the noise of runs whose longest has a multiple of an examined one's errors."""
+        own = values.runs if values else [self.errors.quench.norms[0]] * len(weights)
+        is_alike, longest = values is not None and near.time == time, max(weights)
+        return [
             near.noise.scaled(factor * steps / longest, each, is_alike=is_alike)
             for steps, each in zip(weights, own, strict=True)
         ]
-        exact, shots = values and values.exact, self._shots
-        total = error_parts(quench, error**0.5, exact, list(weights.values()), noises, shots).total
-        # Once the signal is lost, further gates add no error, and must not seem free.
-        excess = max(0.0, float(noises[0].losses.mean()) - LOST_LOSS)
-        return (total * (1 + excess) + _LEAST_NOISE * quench.scale * noises[0].losses.max()) ** 2
 
-    @property
-    def _shots(self) -> int | None:
-        assert self.emitter is not None
-        return self.emitter.settings.shots
+    def _total(
+        self, error: float, weights: Mapping[int, float], noises: list[Noise], values: Values | None
+    ) -> float:
+        quench, exact, losses = self.errors.quench, values and values.exact, noises[0].losses
+        about = (list(weights.values()), noises, self.emitter.settings.shots)
+        # A choice that counted on noise to cancel the method's error would fail as the device drifts.
+        total = max(error_parts(quench, error**0.5, exact, *about).total, error**0.5)
+        # Once the signal is lost, further gates add no error, and must not seem free.
+        excess = max(0.0, float(losses.mean()) - LOST_LOSS)
+        return (total * (1 + excess) + _LEAST_NOISE * quench.scale * losses.max()) ** 2
 
     def with_noise(
         self, error: float, gates: float, time: float, weights: Mapping[int, float] | None = None
     ) -> float:
         """Add the squares of the method's error and of the noise on the exact values."""
-        near, weights = self._nearest(time, None, None), weights or {1: 1.0}
-        exact, values = self._exact.get(time), None
-        if exact is None and not self.errors.cover.is_blind:
-            exact = _USUAL_VALUE * self.errors.quench.norms[0]
-        if exact is not None:
-            values = Values(np.tile(exact, (len(weights), 1)), exact)
-        factor = gates / (near.resources.two_qubit or 1)
-        return error + self._total(0.0, near, factor, time, weights, values)
+        weights, known = weights or {1: 1.0}, self._known
+        if (key := (self.revision, time, f"{gates:.2g}", *weights.values())) not in known.predicted:
+            exact, near, values = known.exact.get(time), self._nearest(time), None
+            if exact is None and not self.errors.cover.is_blind:
+                exact = _USUAL_VALUE * self.errors.quench.norms[0]
+            if exact is not None:
+                values = Values(np.tile(exact, (len(weights), 1)), exact)
+            factor = gates / (near.resources.two_qubit or 1)
+            noises = self._scaled(near, factor, time, weights, values)
+            known.predicted[key] = self._total(0.0, weights, noises, values) * _SCALING_PENALTY**2
+        return error + known.predicted[key]
+
+    def _runs(self, method: Method, time: float, num_steps: int) -> list[Run]:
+        """Random circuits are alike, so one stands for all."""
+        if method.is_random:
+            return replace(method, circuits=1).runs(time, num_steps)
+        return method.runs(time, num_steps)
 
     def judged(
         self, method: Method, time: float, num_steps: int, resources: Resources, found: Estimate
     ) -> float:
         """Add the method's error and the noise with their signs, where those are known."""
-        steps, values = method.fragments.steps, self._values.get((method, time, num_steps))
-        near = self._nearest(time, steps, resources.two_qubit_depth)
-        # A light cone's gates grow faster than its depth, and those near an observable do not.
-        figure = "two_qubit_depth" if near.steps is steps else "two_qubit"
-        factor = getattr(resources, figure) / (getattr(near.resources, figure) or 1)
+        known, steps = self._known, method.fragments.steps
+        if found.evidence is Evidence.PROVED and (method, time, num_steps) not in known.values:
+            self._keep_values(method, time, num_steps, FINE)
+        values = known.values.get((method, time, num_steps))
         weights = method.weights(num_steps) if isinstance(method, Formula) else {num_steps: 1.0}
-        if values is None and found.evidence is Evidence.PROVED:
-            values = self.values(method, time, num_steps, FINE)
         if values is not None and method.is_random:
             values = values._replace(runs=values.runs.mean(axis=0, keepdims=True))
-        return self._total(found.total, near, factor, time, weights, values)
+        if (own := known.noises.get((method, time, num_steps))) is not None:
+            if values is not None and method.is_random:
+                own = [own[0].scaled(1.0, values.runs[0], is_alike=True)]
+            return self._total(found.total, weights, own, values)
+        # A light cone's gates grow faster than its depth, and those near an observable do not.
+        near = self._nearest(time, steps)
+        figure = "two_qubit_depth" if near.steps is steps else "two_qubit"
+        factor = getattr(resources, figure) / (getattr(near.resources, figure) or 1)
+        noises = self._scaled(near, factor, time, weights, values)
+        return self._total(found.total, weights, noises, values) * _SCALING_PENALTY**2
 
     def examine(self, method: Method, time: float, num_steps: int, resources: Resources) -> None:
-        """Simulate the longest circuit with noise, unless one like it was, or enough others."""
-        quench, steps, depth = self.errors.quench, method.fragments.steps, resources.two_qubit_depth
-        near, is_last = self._nearest(time, steps, depth), time == quench.last_time
-        if is_last:
-            ratio = depth / (near.resources.two_qubit_depth or 1)
-            is_new = near.steps is not steps or not 1 / _OTHER_DEPTH <= ratio <= _OTHER_DEPTH
-        else:
-            is_new = abs(near.time / time) >= _OTHER_TIME
-        known = sum((each.time == quench.last_time) == is_last for each in self._examined)
-        if not (is_new and depth) or known >= (_EXAMINED if is_last else _EXAMINED_EARLIER):
+        """Simulate a choice's circuits with noise, if it is the first or there is work left."""
+        known, quench = self._known, self.errors.quench
+        if known.examined and not self._has_work(time):
             return
-        assert self.emitter is not None
-        run, values = method.runs(time, num_steps)[0], self._values.get((method, time, num_steps))
-        cuts = cuts_of(quench, run, self.cost)
-        circuits = list(zip(cuts, self.emitter.circuits([(run, cut) for cut in cuts]), strict=True))
-        work = _WORK if is_last else _EARLIER_WORK
-        noise = noise_in(quench, circuits, values and values.runs[0], self.calibration, work)
-        self._examined.append(_Examined(time, steps, resources, noise))
+        runs, values = (
+            self._runs(method, time, num_steps),
+            known.values.get((method, time, num_steps)),
+        )
+        is_last = time == quench.last_time
+        work, is_whole = _RUN_WORK if is_last else _EARLIER_RUN_WORK, self.errors.cover.is_whole
+        for place, run in enumerate(runs):
+            if run.key in known.by_run:
+                continue
+            parts = self.emitter.parts(run)
+            made = self.emitter.circuits(parts)
+            circuits = [(cut, each) for (_, cut), each in zip(parts, made, strict=True)]
+            own = (values and values.runs[place], values is not None and is_whole)
+            known.by_run[run.key], spent = noise_in(quench, circuits, *own, self.calibration, work)
+            known.spent[is_last] += spent
+            known.spent[is_last] += sum(_CIRCUIT_WORK + _GATE_WORK * len(c) for c, _ in made)
+        noises = known.noises[method, time, num_steps] = [known.by_run[run.key] for run in runs]
+        if resources.two_qubit:
+            known.examined.append(_Examined(time, method.fragments.steps, resources, noises[0]))

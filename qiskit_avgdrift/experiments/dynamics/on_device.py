@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
 from qiskit_avgdrift.hamiltonians.quench import Quench
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.coupling import pairs_of
-from qiskit_avgdrift.synthesis.cut_circuits import Cut, built, qubits_of
+from qiskit_avgdrift.synthesis.cut_circuits import Cut, built, cuts_of, qubits_of
+from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
 from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.routing.placement import embedded, warn_of_dead
@@ -26,6 +27,7 @@ from qiskit_avgdrift.synthesis.steps import Run
 
 # Qiskit's second level of optimization may drop angles of 1e-4, which a smaller error would feel.
 _LEAST_ERROR_AT_LEVEL_2 = 1e-3
+_KEPT_RUNS = 64
 
 
 class RunSettings(NamedTuple):
@@ -71,7 +73,21 @@ class Emitter:
     def __init__(self, quench: Quench, target: Any, settings: RunSettings) -> None:
         self.quench, self.target, self.settings = quench, target, settings
         self._level = 2 if quench.error >= _LEAST_ERROR_AT_LEVEL_2 * quench.scale else 1
-        self._made: dict[Hashable, Emitted] = {}
+        self._made, self._cuts = dict[Hashable, Emitted](), dict[Hashable, list[Cut]]()
+
+    def __reduce__(self) -> tuple:
+        return Emitter, (self.quench, self.target, self.settings)
+
+    @cached_property
+    def _transpiler(self) -> DeviceTranspiler:
+        return transpiler_for(self.target, self.settings.seed, self._level)
+
+    def parts(self, run: Run) -> list[Part]:
+        """Return a run with each of its cuts. Methods share many runs, so the latest are kept."""
+        if run.key not in self._cuts:
+            self._cuts = dict(list(self._cuts.items())[1 - _KEPT_RUNS :])
+            self._cuts[run.key] = cuts_of(self.quench, run, self.settings.cost)
+        return [(run, cut) for cut in self._cuts[run.key]]
 
     def circuits(
         self, parts: Sequence[Part], advance: Callable[[float], None] = lambda _: None
@@ -87,14 +103,12 @@ class Emitter:
 
     def alone(self, run: Run, cut: Cut) -> Emitted:
         """Return a cut's circuit in the layout and the layers that suit it best."""
-        schedule = hashlib.sha256(np.concatenate(run.schedule).tobytes()).digest()
-        if (key := (run.steps, schedule, *cut.observables)) not in self._made:
+        if (key := (run.key, *cut.observables)) not in self._made:
             circuit, observables, qubits = built(self.quench, cut, run.steps.native)
             if self.target is not None:
-                transpiler = transpiler_for(self.target, self.settings.seed, self._level)
                 acted_on = [(each.paulis.x | each.paulis.z).any(axis=0) for each in observables]
                 measured = np.flatnonzero(np.any(acted_on, axis=0)).tolist()
-                circuit = transpiler.placed(circuit, _sites(run, qubits), measured)
+                circuit = self._transpiler.placed(circuit, _sites(run, qubits), measured)
                 observables = [each.apply_layout(circuit.layout) for each in observables]
             self._made[key] = Emitted(circuit, observables)
         return self._made[key]

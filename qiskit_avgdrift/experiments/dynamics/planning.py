@@ -13,7 +13,7 @@ from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.experiments.dynamics.families import Scope, families_for
 from qiskit_avgdrift.experiments.dynamics.moments import Moment
 from qiskit_avgdrift.experiments.dynamics.noise import TotalError
-from qiskit_avgdrift.experiments.dynamics.on_device import Emitter
+from qiskit_avgdrift.experiments.dynamics.on_device import Emitter, RunSettings
 from qiskit_avgdrift.experiments.dynamics.question import Observables
 from qiskit_avgdrift.experiments.dynamics.times import moments_of
 from qiskit_avgdrift.hamiltonians.quench import Quench
@@ -24,7 +24,7 @@ from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.synthesis.budgets import OverBudget
 from qiskit_avgdrift.synthesis.calibration import Calibration
-from qiskit_avgdrift.synthesis.cut_circuits import cuts_of
+from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
 
@@ -63,9 +63,10 @@ def planned_moments(
             "with observables whose terms are on few qubits"
         )
     errors.cover.require_short_enough()
-    asked = (quench.error**2, errors, strategy.device.cost, emitter)
+    emitter = emitter or Emitter(quench, None, RunSettings(strategy.device.cost, MAX_GATES, None))
+    asked = (quench.error**2, errors, emitter)
     question = Observables(*asked)
-    if emitter is not None and emitter.settings.is_auto:
+    if emitter.settings.is_auto:
         question = TotalError(*asked, calibration=Calibration(emitter.target))
     problem = Problem(system, last, question, budget=budget)
     families = families_for(problem, errors, with_safe_shift(problem, strategy), scope)
@@ -110,7 +111,7 @@ def planned_for(
 
 
 def _longest_cost(emitter: Emitter, planned: Planned) -> float:
-    quench, cost = emitter.quench, emitter.settings.cost
+    cost = emitter.settings.cost
     runs = [run for _, moment in sorted(planned.moments.items()) for run in moment.runs]
-    parts = [(run, cut) for run in runs for cut in cuts_of(quench, run, cost)]
+    parts = [part for run in runs for part in emitter.parts(run)]
     return max(map(cost.of, emitter.counted(parts)), default=0.0)

@@ -19,7 +19,7 @@ from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.multi_product import MultiProduct
 from qiskit_avgdrift.sampling import Evolution, Hybrid
 from qiskit_avgdrift.synthesis.costs import Cost
-from qiskit_avgdrift.synthesis.cut_circuits import Cut, cuts_of
+from qiskit_avgdrift.synthesis.cut_circuits import Cut
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.routing.router import overheads
 from qiskit_avgdrift.synthesis.shared_layers import SharedLayers
@@ -36,16 +36,19 @@ class Observables(Question):
 
     Attributes:
         errors: What simulates the errors.
-        cost: What the longest circuit is told by.
-        emitter: What makes the circuits, where a budget, noise or shared layers call for that.
+        emitter: What makes the circuits.
     """
 
     errors: ObservableErrors
-    cost: Cost
-    emitter: Emitter | None = None
+    emitter: Emitter
     _overheads: dict[tuple, tuple[float, float]] = field(default_factory=dict, compare=False)
 
     name = "squared error"
+
+    @property
+    def cost(self) -> Cost:
+        """What the longest circuit is told by."""
+        return self.emitter.settings.cost
 
     @property
     def _worst_case(self) -> float:
@@ -138,8 +141,7 @@ class Observables(Question):
 
     def resources(self, method: Method, time: float, num_steps: int) -> Resources:
         """Return the resources of the longest circuit."""
-        most = self.emitter and self.emitter.settings.max_layers
-        if not most:
+        if (most := self.emitter.settings.max_layers) is None:
             return self._unshared(method, time, num_steps)
         # A long circuit is filled up by the same factors as its first steps.
         shown = min(num_steps, max(2, _CONE_PASSES // max(1, method.split.passes)))
@@ -153,7 +155,7 @@ class Observables(Question):
         )
 
     def _longest_cut(self, method: Method, time: float, num_steps: int) -> Cut:
-        cuts = cuts_of(self.errors.quench, method.runs(time, num_steps)[0], self.cost)
+        cuts = (cut for _, cut in self.emitter.parts(method.runs(time, num_steps)[0]))
         return max(cuts, key=lambda each: self.cost.of(each.resources))
 
     def _unshared(self, method: Method, time: float, num_steps: int) -> Resources:
@@ -185,9 +187,8 @@ class Observables(Question):
 
     def counted(self, problem: Problem, method: Method, num_steps: int, cost: Cost) -> Resources:
         """Return the resources of the longest of the very circuits that would be run."""
-        assert self.emitter is not None
-        quench, runs = self.errors.quench, method.runs(problem.time, num_steps)
-        parts = [(run, cut) for run in runs for cut in cuts_of(quench, run, cost)]
+        runs = method.runs(problem.time, num_steps)
+        parts = [part for run in runs for part in self.emitter.parts(run)]
         if not self.emitter.settings.max_layers:
             parts = sorted(parts, key=lambda part: cost.of(part[1].resources))[-_TRANSPILED:]
         return max(self.emitter.counted(parts), key=cost.of)

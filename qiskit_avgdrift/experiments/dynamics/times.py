@@ -125,7 +125,7 @@ def _of_least_total(problem: Problem, ranking: Ranking, times: list[float]) -> _
     )
     methods = [*list(alike)[:_RIVALS], _plainer_forms(best.method)(1)[0][0]]
     families = [
-        Family(each.label, each.strategy, ("trotter2",), make=lambda *_, own=each: own)  # type: ignore[misc]
+        Family(each.label, each.strategy, ("trotter2",), make=lambda *_, own=each: own)
         for each in methods
     ]
     for time in times:

@@ -11,6 +11,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.transpiler import Target
 
+from qiskit_avgdrift.experiments.energies.advice import advice_on
 from qiskit_avgdrift.experiments.energies.fixed_tests import FixedPhase, FixedSpectrum
 from qiskit_avgdrift.experiments.energies.ground import (
     DEFAULT_ROUNDS,
@@ -35,8 +36,10 @@ from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
 from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
 from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.experiments.signals.ancilla import mean_outcomes, pubs_of_tests
+from qiskit_avgdrift.planning.advice import Advice, reported
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
-from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.support.tables import Report, Table
+from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.rotations.gradient import Gradient
 
@@ -196,6 +199,11 @@ class EnergyExperiment(Experiment[GroundEnergy]):
         about = {"protocol": target.protocol, "precision": target.precision, "state": fixed.state}
         return about | {"circuits": fixed.num_circuits, **fixed.summary()}
 
+    @cached_property
+    def advice(self) -> Advice:
+        """What the device's noise leaves of the signal of :meth:`pubs`, and what they take."""
+        return advice_on(self._fixed.load(), Calibration(self._backend))
+
     def _saved_fields(self) -> dict[str, Any]:
         own = {"target": self._target, "seed": self._seed, "backend": self._backend}
         return {"task": self._task.arguments, "fixed": self._fixed, **own}
@@ -211,11 +219,14 @@ class EnergyExperiment(Experiment[GroundEnergy]):
         figures |= {name: round(count) for name, count in figures.pop("resources").items()}
         return Table(("", ""), [(name.replace("_", " "), each) for name, each in figures.items()])
 
+    def _report(self) -> Report:
+        return reported(self.advice if self._backend is not None else None, self._table())
+
     def __repr__(self) -> str:
-        return str(self._table())
+        return str(self._report())
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self._report().html()
 
 
 def check_running(sampler: Any, pass_manager: Any, max_rounds: int, max_gates: int) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_avgdrift.experiments.energies.advice import Load
 from qiskit_avgdrift.experiments.energies.ground import GroundEnergy, phase_result, round_result
 from qiskit_avgdrift.experiments.energies.outcomes import require_scans_fit
 from qiskit_avgdrift.experiments.energies.phase import fixed_shots, read_phase, with_mean
@@ -52,6 +53,15 @@ class FixedSpectrum(NamedTuple):
         parts = np.split(means, [self.scans[0].num_circuits])
         arranged = [scan.arranged(each) for scan, each in zip(self.scans, parts, strict=True)]
         return round_result(self.design, self.scans, arranged)
+
+    def load(self) -> Load:
+        """Return what the tests of each time and step length take."""
+        rows = [
+            (time, scan.circuits_per_time * scan.shots, own.two_qubit, own.two_qubit_depth)
+            for scan in self.scans
+            for time, own in zip(scan.times, map(scan.resources, scan.multiples), strict=True)
+        ]
+        return Load(*np.transpose(rows))
 
     def summary(self) -> dict[str, Any]:
         """Return the figures by name."""
@@ -114,6 +124,13 @@ class FixedPhase(NamedTuple):
             raise ValueError("the results have several shots of a PUB that takes one")
         reading = read_phase(self.design.rounds, self.moments, self.multiples, self.angles, means)
         return phase_result(self.design, self.moments[0], reading)
+
+    def load(self) -> Load:
+        """Return what the tests of each time take, with gates in proportion to it."""
+        design, (multiples, shots) = self.design, np.unique(self.multiples, return_counts=True)
+        longest, shares = design.resources(), multiples * design.repeats / design.num_steps
+        gates, depths = shares * longest.two_qubit, shares * longest.two_qubit_depth
+        return Load(multiples * design.interval, shots, gates, depths)
 
     def summary(self) -> dict[str, Any]:
         """Return the figures by name."""

@@ -11,6 +11,7 @@ from qiskit_avgdrift.errors.estimates import Prediction
 from qiskit_avgdrift.interfaces.cli.flags import Job
 from qiskit_avgdrift.interfaces.cli.plan import make_plan
 from qiskit_avgdrift.interfaces.options import DEFAULT_INFIDELITY
+from qiskit_avgdrift.interfaces.plans import Candidate
 from qiskit_avgdrift.interfaces.transpiler.clifford_t import sampling_budget, steps_within
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
@@ -29,6 +30,7 @@ class Method(NamedTuple):
 
     Attributes:
         for_rotations: The infidelity that is left for Clifford+T gates; zero without them.
+        within_budget: The plan's choice, if there is a budget that its circuits keep to.
     """
 
     name: str
@@ -37,9 +39,12 @@ class Method(NamedTuple):
     sampling: SamplingLike
     prediction: Prediction
     for_rotations: float = 0.0
+    within_budget: Candidate | None = None
 
     def draw(self, job: Job, rng: np.random.Generator) -> QuantumCircuit:
         """Draw one circuit."""
+        if self.within_budget is not None:
+            return self.within_budget.circuits(1, rng)[0]
         return self.decomposition.circuit(
             job.time,
             self.num_steps,
@@ -93,11 +98,16 @@ def _planned(job: Job) -> Method:
         job = copy.copy(job)
         job.length = {"infidelity": sampling_budget(_infidelity(job))}
         job.settings = job.settings.replace(**job.length)
-    plan = make_plan(job)
+    plan = make_plan(job, max_gates=job.settings.max_gates)
     best, sampling = plan.best, plan.best.synthesis.sampling
     prediction = best.decomposition.predict(job.time, best.num_steps, sampling)
     prediction = prediction._replace(**{plan.target.name: best.error})  # type: ignore[arg-type]
-    return Method(best.name, best.decomposition, best.num_steps, sampling, prediction)
+    method = Method(best.name, best.decomposition, best.num_steps, sampling, prediction)
+    if plan.budget is None:
+        return method
+    return method._replace(
+        prediction=prediction._replace(is_bound=best.is_bound), within_budget=best
+    )
 
 
 def _advice(job: Job, method: Method) -> str:

@@ -3,12 +3,14 @@
 from typing import Any
 
 import click
+from qiskit import QuantumCircuit
 
 from qiskit_avgdrift.interfaces.cli import comparison, devices, flags
 from qiskit_avgdrift.interfaces.cli.chosen_method import checked_method
 from qiskit_avgdrift.interfaces.cli.output import report
 from qiskit_avgdrift.interfaces.transpiler.streams import Streams
 from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.synthesis.budgets import resources_of
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.export import output_paths, write_circuits
 from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
@@ -20,6 +22,7 @@ _PLANNED_FLAGS = ("steps", "grouping", "weights", "sampling")
 @click.command("compile")
 @flags.hamiltonian
 @flags.method
+@flags.budget
 @click.option("--plan", "use_plan", is_flag=True, help="Let the planner choose the method.")
 @flags.fit
 @click.option("-o", "--output", type=click.Path(), help="A .qasm (OpenQASM 3) or .qpy file.")
@@ -28,6 +31,7 @@ _PLANNED_FLAGS = ("steps", "grouping", "weights", "sampling")
 )
 @flags.seed
 @flags.device
+@flags.fractional_gates
 @click.option("--optimization-level", type=click.IntRange(0, 3), default=2, help="For a device.")
 @click.option("--clifford-t", is_flag=True, help="Give Clifford+T gates, within the infidelity.")
 @click.option(
@@ -36,7 +40,7 @@ _PLANNED_FLAGS = ("steps", "grouping", "weights", "sampling")
 @click.option("--max-gates", type=flags.COUNT, default=MAX_GATES, help="For all circuits together.")
 def compile_command(output: str | None, **given: Any) -> None:
     """Draw circuits (for infidelity 0.01), and compare them with term-by-term qDRIFT."""
-    given["use_plan"] |= given["fit"]
+    given["use_plan"] |= given["fit"] or given["budget"] is not None
     _check_flags(given)
     count, seed, limit = given["circuits"], given["seed"], given["max_gates"]
     paths = [] if output is None else output_paths(output, count)
@@ -67,6 +71,7 @@ def compile_command(output: str | None, **given: Any) -> None:
     layouts = {}
     if transpiler is not None:
         circuits = transpiler.run(circuits)
+        _require_within_budget(circuits, job)
         ours |= comparison.device_figures(circuits)
         layouts = comparison.layout_figures(circuits)
 
@@ -89,11 +94,25 @@ def compile_command(output: str | None, **given: Any) -> None:
     report(given["as_json"], data, title, table, notes)
 
 
+def _require_within_budget(circuits: list[QuantumCircuit], job: flags.Job) -> None:
+    """A low level of optimization can miss the layout on which a circuit needs no swap."""
+    budget, cost = job.settings.budget, job.settings.cost
+    if budget is None or cost.rz_depth or cost.rz_count:
+        return
+    if (spent := max(cost.of(resources_of(each)) for each in circuits)) > budget:
+        raise ValueError(
+            f"after transpiling, a circuit costs {spent:,.10g}, over the budget of {budget:,.10g}: "
+            "use --optimization-level 2 or 3"
+        )
+
+
 def _check_flags(given: dict[str, Any]) -> None:
     if given["use_plan"] and (typed := flags.given(*_PLANNED_FLAGS)):
-        flag = "--fit" if given["fit"] else "--plan"
+        flag = "--fit" if given["fit"] else "--plan" if given["budget"] is None else "--budget"
         raise click.UsageError(f"{flag} chooses the method, so it cannot take {typed[0]}")
-    if given["clifford_t"] and (typed := flags.given("steps", "signal_error", *devices.FLAGS)):
+    if given["clifford_t"] and (
+        typed := flags.given("steps", "signal_error", "budget", *devices.FLAGS)
+    ):
         raise click.UsageError(f"--clifford-t cannot take {typed[0]}")
     if given["ancillas"] and not given["clifford_t"]:
         raise click.UsageError("--ancillas needs --clifford-t")

@@ -12,6 +12,8 @@ from qiskit.transpiler import CouplingMap, Target
 from qiskit_avgdrift.hamiltonians import grid
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.synthesis.coupling import pairs_of
+from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
+from qiskit_avgdrift.synthesis.hardware import NATIVE_GATES
 
 _DEFAULT_BASIS = "cx,rz,sx,x"
 FLAGS = ("backend", "basis_gates", "coupling_map")
@@ -24,10 +26,13 @@ def read_device(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         if basis or coupling:
             raise click.UsageError("give either --backend, or --basis-gates and --coupling-map")
         backend = read_backend(name)
-        return backend, {"target": backend.target}
+        target, is_whole = backend.target, flags.get("fractional_gates", True)
+        return backend, {"target": target if is_whole else without_fractional_gates(target)}
     if basis is None and coupling is None:
         return None, {}
     gates = (basis or _DEFAULT_BASIS).lower().replace(",", " ").split()
+    if not flags.get("fractional_gates", True):
+        gates = [name for name in gates if name not in NATIVE_GATES["rzz"]]
     return None, {"basis_gates": gates, "coupling_map": coupling and _coupling_map(coupling)}
 
 

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Pauli
 
 from qiskit_avgdrift.experiments.accuracy.records import csv_text
 from qiskit_avgdrift.hamiltonians.files.pauli_formula import is_formula, parse_formula
-from qiskit_avgdrift.hamiltonians.quench import MAX_TIMES
+from qiskit_avgdrift.hamiltonians.quench import MAX_TIMES, METRICS
 from qiskit_avgdrift.hamiltonians.sources import read_source
 from qiskit_avgdrift.interfaces.cli import flags
 from qiskit_avgdrift.interfaces.cli.devices import read_backend
@@ -44,6 +44,16 @@ def _read_times(_context: Any, _option: Any, text: str) -> np.ndarray:
     except ValueError:
         pass
     raise click.BadParameter("write a list as 0.5,1,2, or first:last:count as 0:2:21")
+
+
+def _read_error(_context: Any, _option: Any, text: str) -> float | str:
+    if text == "auto":
+        return text
+    try:
+        error = float(text)
+    except ValueError:
+        raise click.BadParameter(f"give a number or auto, not {text!r}") from None
+    return positive_number("--error", error)
 
 
 def _operator(text: str, width: int, spin_order: str) -> PauliSum:
@@ -93,9 +103,28 @@ def _sites(text: str, width: int) -> list[str]:
 @click.option(
     "--error",
     default=0.01,
-    callback=lambda _context, _option, value: positive_number("--error", value),
-    help="The most by which a value may be off, before shots and noise.",
+    type=str,
+    metavar="FLOAT|auto",
+    callback=_read_error,
+    help="The most by which a value may be off, before shots and noise. With auto, the total of "
+    "all three is made least on --backend.",
 )
+@flags.budget
+@click.option(
+    "--metric",
+    type=click.Choice(METRICS),
+    default="max",
+    help="Whether the error is the largest of any value, or the root mean square of all.",
+)
+@click.option(
+    "--shots", type=flags.COUNT, help="The shots of each value, for the plan and the run."
+)
+@click.option(
+    "--max-layers",
+    type=flags.COUNT,
+    help="The most distinct layers of two-qubit gates in all circuits, for noise learning.",
+)
+@flags.fractional_gates
 @click.option(
     "--drive",
     "drives",
@@ -126,7 +155,7 @@ def _sites(text: str, width: int) -> list[str]:
 @click.option("--plot", type=click.Path(path_type=Path), help="A .png, .pdf or .svg file.")
 @flags.seed
 def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given: Any) -> None:
-    """Find observables over time, each to within an error."""
+    """Find observables over time, each to within an error, or with the least error."""
     runs = given["backend"] is None if given["run"] is None else given["run"]
     if output is not None and check_writable(output).suffix.lower() not in (".csv", ".json"):
         raise click.UsageError(f"--output needs a .csv or .json file, not {output}")
@@ -135,6 +164,9 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
     check_picture(plot)
     state = given["state"]
     job = flags.Job(given | {"time": None, "state": "haar" if state in (None, "neel") else state})
+    aims = ["budget", "metric", "shots", "max_layers", "fractional_gates", "max_shot_factor", "fit"]
+    # With a budget, the usual error is no target.
+    aims += ["error"] * bool(flags.given("error"))
     width, device = job.terms.num_qubits, given["backend"] and read_backend(given["backend"])
     names = [name for text in given["observables"] for name in _sites(text, width)]
     order = job.settings.spin_order
@@ -148,10 +180,8 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
         times,
         observables,
         ("01" * width)[-width:] if state == "neel" else state,
-        given["error"],
-        device,
-        max_shot_factor=given["max_shot_factor"],
-        fit=given["fit"],
+        backend=device,
+        **{name: given[name] for name in aims},
         **{
             n: getattr(job.settings, n)
             for n in ("cost", "effort", "electrons", "spin_order", "seed")
@@ -161,6 +191,11 @@ def dynamics(times: np.ndarray, output: Path | None, plot: Path | None, **given:
     data = {"method": experiment.method, "error": experiment.error, "times": times.tolist()}
     data |= {"observables": list(experiment.names), "plan": rows}
     data["dropped"] = [each._asdict() for each in experiment.dropped]
+    data |= {"metric": experiment.metric, "num_layers": experiment.num_layers}
+    data |= {
+        "total_errors": experiment.total_errors.tolist(),
+        "advice": experiment.advice.summary(),
+    }
     found = None
     if runs:
         scale = max(each.l1_norm for each in observables.values())

@@ -115,6 +115,18 @@ target = _together(
         help="The target for the average signal error.",
     ),
 )
+budget = click.option(
+    "--budget",
+    type=float,
+    callback=_checked(positive_number),
+    help="In place of a target, the most that any circuit may cost after routing, in the units of "
+    "--cost. The error is then the least that fits.",
+)
+fractional_gates = click.option(
+    "--fractional-gates/--no-fractional-gates",
+    default=True,
+    help="Use a backend's RZZ gates, which error mitigation cannot treat.",
+)
 method = _together(
     click.option(
         "-n",
@@ -174,7 +186,7 @@ class Job:
     Attributes:
         options: The values of the command's flags.
         settings: The record of those that say how to compile.
-        length: The steps or the target, as a keyword of ``AvgDrift``; empty if neither was given.
+        length: The steps, target or budget, as a keyword of ``AvgDrift``; empty if none was given.
         backend: The one that ``--backend`` names, if any.
         device: The arguments of ``transpile`` that describe the device, if the flags name one.
         saved: The decomposition, where the source is a saved one.
@@ -186,6 +198,7 @@ class Job:
     def __init__(self, options: dict[str, Any]) -> None:
         self.options = options
         keys = {"steps": "num_steps", "infidelity": "infidelity", "signal_error": "signal_error"}
+        keys["budget"] = "budget"
         self.length = {key: options[name] for name, key in keys.items() if options.get(name)}
         if len(self.length) > 1:
             raise click.UsageError(f"give only one of {' and '.join(given(*keys))}")

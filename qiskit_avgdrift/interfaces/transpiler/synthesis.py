@@ -64,8 +64,8 @@ class AvgDrift(EvolutionSynthesis):
     Give at most one of ``num_steps``, ``infidelity``, ``signal_error`` and ``budget``. With none,
     the target is an infidelity of 0.01. A target holds for each gate, averaged over samples and,
     unless ``state`` names the input, over Haar-random inputs. :meth:`Decomposition.predict` says
-    whether it is a proved bound, as it is by default. Under controls, an infidelity covers the phase
-    that they expose. Each option can be read and set as an attribute.
+    whether it is a proved bound, as it is by default. Under controls, an infidelity covers the
+    phase that they expose. Each option can be read and set as an attribute.
 
     Args:
         num_steps: The qDRIFT samples, or the repetitions where a product formula takes part.

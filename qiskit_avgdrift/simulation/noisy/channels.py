@@ -123,7 +123,7 @@ def _without_swaps(
 
 
 class _GateNoise:
-    """Gives each gate relaxation for its duration, and depolarizing noise up to its stated error."""
+    """Gives each gate relaxation for its duration, and depolarizes it up to its stated error."""
 
     def __init__(self, calibration: Calibration) -> None:
         self._calibration = calibration

@@ -22,7 +22,7 @@ from qiskit_avgdrift.synthesis.calibration import Calibration
 # The wires that a window may have, and of how many in its middle the terms are read.
 _CORES = {10: 4, 8: 4, 6: 2, 4: 2}
 # Nanoseconds that one run of gates takes: for each entry of a density matrix, and besides.
-_ENTRY_WORK, _RUN_WORK = 3.0, 3e4
+_ENTRY_WORK, _RUN_WORK = 1.5, 3e4
 # After so many errors on each wire, nothing is left to simulate.
 _HOPELESS_LOSS = 3.0
 #: A value is taken to decay by the errors on so many wires around it. That is within 1.4 times of
@@ -42,6 +42,7 @@ class NoisyValues(NamedTuple):
             can carry a part of a value that the windows miss.
         contrasts: The share of a term's mean that readout leaves.
         is_whole: Whether one window held the whole circuit.
+        work: About the nanoseconds that the simulations took.
     """
 
     ideal: np.ndarray
@@ -50,6 +51,7 @@ class NoisyValues(NamedTuple):
     wider_losses: np.ndarray
     contrasts: np.ndarray
     is_whole: bool
+    work: float
 
 
 def noisy_values(
@@ -57,8 +59,12 @@ def noisy_values(
     observables: Sequence[SparsePauliOp],
     calibration: Calibration,
     work: float,
+    ideal: np.ndarray | None = None,
 ) -> NoisyValues:
-    """Simulate a transpiled circuit, in about so many nanoseconds at most."""
+    """Simulate a transpiled circuit, in about so many nanoseconds at most.
+
+    If its ``ideal`` values are known, a window that holds all of it takes half the time.
+    """
     channels = Channels.of(circuit, calibration)
     x, z = (np.vstack([getattr(each.paulis, bits) for each in observables]) for bits in "xz")
     coeffs = np.concatenate([each.coeffs.real for each in observables])
@@ -67,22 +73,24 @@ def noisy_values(
     contrasts = np.where(x | z, np.maximum(0, 1 - 2 * wrong), 1).prod(axis=1)
     letters = _LETTER_OF_BITS.astype(np.int8)[(2 * x.astype(np.int8) + z)]
     letters = letters[:, np.argsort(channels.ends)]
-    means, losses, is_whole = _Windows(channels).means(letters, np.abs(coeffs), work)
+    windows = _Windows(channels)
+    means, losses, is_whole = windows.means(letters, np.abs(coeffs), work, ideal is None)
     shares = np.abs(coeffs) / np.maximum(np.bincount(owners, np.abs(coeffs)), 1e-300)[owners]
     by_term = (*coeffs * means, *shares * losses, shares * contrasts)
-    noisy, ideal, near, wider, contrasts = (np.bincount(owners, each) for each in by_term)
-    return NoisyValues(ideal, noisy, near, wider, contrasts, is_whole)
+    noisy, shown, near, wider, contrasts = (np.bincount(owners, each) for each in by_term)
+    shown = ideal if is_whole and ideal is not None else shown
+    return NoisyValues(shown, noisy, near, wider, contrasts, is_whole, windows.work)
 
 
 class _Windows:
     def __init__(self, channels: Channels) -> None:
         self._channels, self._losses, width = channels, channels.losses, len(channels.ends)
         ties = csr_array((channels.strengths + 1e-9, tuple(channels.pairs.T)), (width, width))
-        self._couplings = ties + ties.T
+        self._couplings, self.work = ties + ties.T, 0.0
         self._wire_losses = np.bincount(channels.pairs.ravel(), self._losses.repeat(2) / 2, width)
 
     def means(
-        self, letters: np.ndarray, sizes: np.ndarray, work: float
+        self, letters: np.ndarray, sizes: np.ndarray, work: float, needs_ideal: bool
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """Return the noisy and ideal means of some strings, their two losses, and ``is_whole``."""
         support, pairs = letters > 0, self._channels.pairs
@@ -90,30 +98,32 @@ class _Windows:
         used = np.union1d(pairs, np.flatnonzero(support.any(axis=0)))
         runs_a_wire = len(pairs) / len(used)
 
-        def work_of(width: int) -> float:
-            return runs_a_wire * width * (_RUN_WORK + _ENTRY_WORK * 4**width)
+        def work_of(width: int, copies: int = 2) -> float:
+            return runs_a_wire * width * (_RUN_WORK + _ENTRY_WORK * copies * 4**width)
 
-        def simulate(wires: np.ndarray, rows: np.ndarray) -> bool:
+        def simulate(wires: np.ndarray, rows: np.ndarray, copies: int = 2) -> bool:
             if self._wire_losses[wires].mean() > _HOPELESS_LOSS:
                 return False
-            state, order = self._evolved(wires.tolist())
+            state, order = self._evolved(wires.tolist(), copies)
             digits = 4 ** np.arange(len(order))[::-1]
-            means[:, rows] = state[:, letters[np.ix_(rows, order)] @ digits]
+            means[:copies, rows] = state[:, letters[rows][:, order] @ digits]
+            self.work += work_of(len(wires), copies)
             return True
 
         # The narrowest windows are worth their time in any case, once for each wire that is read.
         read = int(support.any(axis=0).sum())
         work = max(work, read * work_of(min(_CORES)))
-        is_narrow = len(used) <= max(_CORES) and work_of(len(used)) <= work
-        is_whole = is_narrow and simulate(used, np.arange(len(letters)))
+        is_narrow = len(used) <= max(_CORES) and work_of(len(used), 1 + needs_ideal) <= work
+        is_whole = is_narrow and simulate(used, np.arange(len(letters)), 1 + needs_ideal)
         fitting = (
             each for each, core in _CORES.items() if -(-read // core) * work_of(each) <= work
         )
         width = max(fitting, default=min(_CORES))
         for rows, ranked, length in self._neighbourhoods(support, sizes, _CORES[width]):
             inside = FELT_WIRES
-            if not is_whole and length <= width and work > 0 and simulate(ranked[:width], rows):
-                work, inside = work - work_of(width), max(FELT_WIRES, width - 2)
+            is_wanted = not is_whole and length <= width and self.work < work
+            if is_wanted and simulate(ranked[:width], rows):
+                inside = max(FELT_WIRES, width - 2)
             near = (ranked[: max(length, count)] for count in (FELT_WIRES, inside))
             losses[:, rows] = [[self._wire_losses[wires].sum()] for wires in near]
         return means, losses, is_whole
@@ -151,14 +161,17 @@ class _Windows:
             means[[a, b], :, 0] = 1
         return found
 
-    def _evolved(self, wires: list[int]) -> tuple[np.ndarray, list[int]]:
-        """Return the means of all strings on some wires, and the wire of each digit."""
+    def _evolved(self, wires: list[int], copies: int) -> tuple[np.ndarray, list[int]]:
+        """Return the means of all strings on some wires, and the wire of each digit.
+
+        With one copy, there are only the noisy means.
+        """
         starts, pairs, matrices, _ = self._channels
         is_inside, order = np.isin(pairs, wires), sorted(wires)
         waiting, state = dict[int, np.ndarray](), np.ones((2, 1), np.float32)
         for wire in order:
             state = (state[:, :, None] * starts[wire][:, None].astype(np.float32)).reshape(2, -1)
-        unchanged = np.array([np.eye(4)] * 2)
+        state, unchanged = state[:copies], np.array([np.eye(4)] * 2)
         for at in np.flatnonzero(is_inside.any(axis=1)).tolist():
             (a, b), matrix = pairs[at].tolist(), matrices[at]
             if not is_inside[at].all():
@@ -172,8 +185,8 @@ class _Windows:
                 a, b, matrix = b, a, exchanged(matrix)
             first, second = order.index(a), order.index(b)
             if second > first + 1:
-                shape = (2 * 4**first, 4, 4 ** (second - first - 1), -1)
-                state = state.reshape(shape).swapaxes(1, 2).reshape(2, -1)
+                shape = (copies * 4**first, 4, 4 ** (second - first - 1), -1)
+                state = state.reshape(shape).swapaxes(1, 2).reshape(copies, -1)
                 order.insert(second - 1, order.pop(first))
             state = _applied(matrix, state, second - 1)
         for wire, matrix in waiting.items():
@@ -183,10 +196,11 @@ class _Windows:
 
 def _applied(matrix: np.ndarray, state: np.ndarray, digit: int) -> np.ndarray:
     """Apply a channel to the digits from one on. Single precision is ample, and twice as fast."""
-    matrix, state = matrix.astype(np.float32), state.reshape(2, 4**digit, matrix.shape[1], -1)
+    copies, size = len(state), matrix.shape[1]
+    matrix, state = matrix[:copies].astype(np.float32), state.reshape(copies, 4**digit, size, -1)
     if (rest := state.shape[3]) > 4:
-        return (matrix[:, None] @ state).reshape(2, -1)
+        return (matrix[:, None] @ state).reshape(copies, -1)
     # Many products with so few columns would be slow.
     widened = matrix[:, :, None, :, None] * np.eye(rest, dtype=np.float32)[:, None]
-    size = matrix.shape[1] * rest
-    return (state.reshape(2, -1, size) @ widened.reshape(2, size, size).mT).reshape(2, -1)
+    widened = widened.reshape(copies, size * rest, size * rest)
+    return (state.reshape(copies, -1, size * rest) @ widened.mT).reshape(copies, -1)
