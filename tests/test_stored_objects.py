@@ -55,6 +55,9 @@ def differences(then, now, place=""):
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         for at, pair in enumerate(zip(then, now, strict=True)):
             yield from differences(*pair, f"{place}/{at}")
+    elif place == "/repr" and then in now and "Distinct layers" in now:
+        # Observables print their layers and advice too.
+        return
     elif now != (pytest.approx(then, 1e-6, 1e-10, nan_ok=True) if type(then) is float else then):
         yield f"{place} was {then!r}, and is {now!r}"
 

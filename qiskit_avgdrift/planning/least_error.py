@@ -32,6 +32,11 @@ _UNTRIED_DOUBT = 1.15
 # Under noise, the numbers of steps that are compared lie at least this factor apart.
 _GRID = 1.1
 _FINE_TRIALS = 3
+# With so few steps, one fewer can have a far smaller error. It is tried if that takes little work.
+_ERRATIC_STEPS, _CHEAP = 6, 2e7
+# The method's error can cancel some noise. Steps are compared until their noise alone is this many
+# times the least total.
+_CANCELLED = 2.5
 # A light cone can cut all gates from fewer steps, which then say nothing of how the gates grow.
 _TELLING_STEPS = 3
 
@@ -127,7 +132,8 @@ class LeastErrorTuner(Tuner):
             count = 1 if self._question.is_noisy else self._most
             while True:
                 found[count] = found[count] if count in found else self._score(count)
-                if count >= self._most or self._with_noise(0.0, count) > min(found.values()):
+                noise = self._with_noise(0.0, count) / _CANCELLED
+                if count >= self._most or noise > min(found.values()):
                     break
                 count = min(max(count + 1, int(count * _GRID)), self._most)
             self._ranking = state, sorted((score, count) for count, score in found.items())
@@ -146,32 +152,51 @@ class LeastErrorTuner(Tuner):
         score, count = self._best(self._is_tried)
         return score if count else self._ranked()[0][0]
 
-    def _next_trial(self) -> tuple[float, int, bool]:
-        """Return the score to hope for, the steps to try, and whether the trial is a fine one."""
+    def _rough_trial(self) -> tuple[float, int]:
+        """Return the score that untried steps may be hoped to have, and those steps."""
         score, count = self._best(lambda each: not self._is_tried(each))
         if not self._rough and not self._fine:
             fewest = 1 if self._question.is_noisy else count
-            return self._with_noise(self._analytic(count) / _MODEL_DOUBT, fewest), count, False
-        if score / _UNTRIED_DOUBT < self.expected:
-            return score / _UNTRIED_DOUBT, count, False
-        score, count = self._best(lambda each: each not in self._fine)
-        hope = score / self._question.doubt(self._method, self._problem.time)
-        return max(hope, self._question.least_error), count, True
+            return self._with_noise(self._analytic(count) / _MODEL_DOUBT, fewest), count
+        trials = [(score / _UNTRIED_DOUBT, count)]
+        if len(self._rough) == 1 and self._question.is_noisy:
+            ((first, found),) = self._rough.items()
+            if (
+                1 < first <= _ERRATIC_STEPS
+                and found.work < _CHEAP
+                and not self._is_tried(first - 1)
+            ):
+                trials.append((self._with_noise(0.0, first - 1), first - 1))
+        return min(trials)
 
-    @property
-    def is_confirming(self) -> bool:
-        """Whether no untried steps promise to beat those that were tried."""
-        return self._next_trial()[2]
+    def _fine_trial(self) -> tuple[float, int]:
+        """Return the same for steps that have not been confirmed."""
+        question, limit = self._question, self._best(self._fine.__contains__)[0]
+        if not self._rough:
+            return math.inf, 0
+        # Under noise the doubt is of that, and the total is no less than the method's own error.
+        least = {n: self._error_at(n) * question.is_noisy for _, n in self._ranked()}
+        score, count = self._best(lambda each: each not in self._fine and least[each] < limit)
+        hope = score / question.doubt(self._method, self._problem.time)
+        return max(hope, least.get(count, 0.0), question.least_error), count
+
+    def promise(self, best: float) -> float | None:
+        """Return the score of the steps to confirm, with half the benefit of the doubt."""
+        if self._rough_trial()[0] < best:
+            return None
+        doubt = self._question.doubt(self._method, self._problem.time)
+        return self._best(self._fine_trial()[1].__eq__)[0] / math.sqrt(doubt)
 
     def hope(self) -> float:
         """Return the least that other steps, or a finer estimate, could give."""
-        return self._next_trial()[0]
+        return min(self._rough_trial()[0], self._fine_trial()[0])
 
     def try_out(self, best: float, precision: float) -> float:
         """Simulate the most hopeful steps roughly or, once there are no others, finely."""
-        _, count, is_fine = self._next_trial()
-        if is_fine:
-            return self._confirm(count, NO_SIMULATION if precision == NO_SIMULATION else FINE)
+        hope, count = self._rough_trial()
+        if hope >= best:
+            fine = NO_SIMULATION if precision == NO_SIMULATION else FINE
+            return self._confirm(self._fine_trial()[1], fine)
         if not self._rough:
             # The model may ask for far more steps than the noise allows.
             allowed = (n for _, n in self._ranked() if self._with_noise(0.0, n) < best)

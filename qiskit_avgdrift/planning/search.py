@@ -144,13 +144,12 @@ class _Entry:
         share, power = (parent.tuner.random_share, parent.tuner.power) if parent.tuner else (0, 1)
         return parent.score * ((1 - share) / varies.on_formula + share / varies.on_samples) ** power
 
-    @property
-    def turn(self) -> tuple[int, float]:
-        """Its place in the queue. Variations are slow to build, so they wait for the best score."""
+    def turn(self, leader: _Entry) -> tuple[int, float]:
+        """Return its place in the queue. Variations are slow to build, so they wait."""
         if not self.is_built:
             return 2 if self.if_built else 0, self.if_built
-        if self.tuner and self.tuner.is_confirming:
-            return 3, self.tuner.hope()
+        if self.tuner and (promise := self.tuner.promise(leader.score)) is not None:
+            return 3, promise
         return 1, self.tuner.hope() if self.tuner and self.spent else self.score
 
 
@@ -180,7 +179,7 @@ class _Search:
             hopeful = [each for each in entries if each.could_beat(leader)]
             if not hopeful and (leader.choice is not None or leader.tuner is None):
                 return self._ranked(leader)
-            entry = min(hopeful, key=lambda each: each.turn, default=leader)
+            entry = min(hopeful, key=lambda each: each.turn(leader), default=leader)
             with self._dropping(entry):
                 if entry.tuner is None:
                     advance(1 / len(entries))

@@ -87,10 +87,9 @@ class Tuner(ABC):
     def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
         self._problem, self._method, self._cost = problem, method, cost
 
-    @property
-    def is_confirming(self) -> bool:
-        """Whether its next trial is a fine one, which had best wait for all rough trials."""
-        return False
+    def promise(self, best: float) -> float | None:
+        """If the next trial is a fine one, which waits for all rough ones, rank it among those."""
+        return None
 
     @abstractmethod
     def hope(self) -> float:

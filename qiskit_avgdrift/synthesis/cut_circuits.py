@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import operator
 from collections.abc import Sequence
@@ -51,6 +52,12 @@ class Cut(NamedTuple):
     start: Start | None
     program: Program
     resources: Resources
+
+    def fingerprint(self) -> bytes:
+        """Return what is equal for cuts of one quench that have the same circuit."""
+        factors, pairs = self.start or ((), {})
+        arrays = (self.observables, *self.program[:2], factors, list(pairs), *pairs.values())
+        return hashlib.sha256(b"|".join(np.round(each, 12).tobytes() for each in arrays)).digest()
 
 
 def cuts_of(quench: Quench, run: Run, cost: Cost) -> list[Cut]:

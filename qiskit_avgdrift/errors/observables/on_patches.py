@@ -52,6 +52,9 @@ _PROBES, _PROBE_SPREAD, _PROBE_WEIGHT = (0.92, 0.84), 0.04, 0.5
 _EARLIER = (0.35, 0.55, 0.75)
 # An error of so many times the target needs no second opinion.
 _CLEAR_MISS = 1.5
+# A root mean square over so many extrapolated values averages their luck out. Patches and times are
+# then pooled in one, with this margin, and the worst of them is not taken.
+_MANY_VALUES, _POOLED_MARGIN = 8, 1.0
 
 
 class Values(NamedTuple):
@@ -235,10 +238,13 @@ class ObservableErrors:
         if is_quiet.any():
             before = [each for each in self._spread.tolist() if 0.2 < each / time < _PROBES[-1]]
             others += [(each, math.ceil(count * each / time), is_quiet) for each in before]
+        is_pooled, pool = self._is_pooled(is_open, is_quiet), [errors]
         for other, own, weight in others:
             if overall(errors) <= clear:
                 earlier = self._errors_of(method, other, own, reach)
                 errors, work = np.maximum(errors, weight * earlier.errors), work + earlier.work
+                pool += [weight * earlier.errors] * (other in self._probes[time])
+                errors = np.where(is_pooled, _root_mean_square(pool), errors)
         has_outside = (ranks > 0) & self._has_outside
         # Where the whole system will have the last word, patches only rank the methods.
         only_ranks = is_rough and self.cover.is_whole
@@ -250,6 +256,14 @@ class ObservableErrors:
             )
             errors, work = np.maximum(errors, far * has_outside), work + cone.work
         return Finding(overall(errors) / (1 - EXACT_SHARE), _EVIDENCE[ranks.max()], work)
+
+    def _is_pooled(self, is_open: np.ndarray, is_quiet: np.ndarray) -> np.ndarray:
+        """Say for which observables the patches and times are samples of a root mean square.
+
+        The worst of them is wanted where one value alone can decide the error.
+        """
+        is_averaged = self.quench.metric == "rms" and np.count_nonzero(is_open) >= _MANY_VALUES
+        return is_open & ~is_quiet & is_averaged
 
     def _simulated(self, method: Method, time: float, steps: int, reach: Reach) -> _Errors:
         runs, (regions, largest) = method.runs(time, steps), reach
@@ -285,11 +299,17 @@ class ObservableErrors:
             np.maximum(np.abs(own) + np.abs(own - smaller), np.abs(disturbed) * _WAVE**is_quiet),
             np.abs(own) + np.abs(own - disturbed),
         )
+        pooled = _POOLED_MARGIN * _root_mean_square([own, disturbed, smaller])
+        errors = np.where(self._is_pooled(is_open, is_quiet), pooled, errors)
         if method.is_random:
             # These are the very circuits, but one standard error keeps luck from choosing them.
             errors += gaps[0].std(axis=0) / math.sqrt(len(runs))
         values = Values(exact + gaps[0], exact)
         return _Errors(errors, is_cut.astype(int) + is_open, is_quiet, influences, values, work)
+
+
+def _root_mean_square(rows: list[np.ndarray]) -> np.ndarray:
+    return np.sqrt(np.mean(np.square(rows), axis=0))
 
 
 def _probes_of(asked: np.ndarray) -> dict[float, list[float]]:

@@ -37,6 +37,8 @@ from qiskit_avgdrift.synthesis.shared_layers import distinct_layers
 # A PUB's observables share one unit, and so one standard error. One that is more than so many times
 # smaller than the largest gets its own, since an estimator may drop small terms.
 _WIDEST_RATIO = 100.0
+# Earlier releases pickled it under this name.
+_Entry = Entry
 
 
 class DynamicsExperiment(Experiment[DynamicsResult]):

@@ -29,14 +29,14 @@ from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.steps import Run, Steps
 
 # The nanoseconds for confirming choices: at the last time, and at all earlier ones together.
-_WORK, _EARLIER_WORK = 1.5e9, 8e8
+_WORK, _EARLIER_WORK = 1.4e9, 3e8
 # The most for simulating one run, at those times.
-_RUN_WORK, _EARLIER_RUN_WORK = 3e8, 1e8
+_RUN_WORK, _EARLIER_RUN_WORK = 4e8, 1e8
 # What transpiling a circuit takes, and each of its gates.
-_CIRCUIT_WORK, _GATE_WORK = 5e7, 6e4
+_CIRCUIT_WORK, _GATE_WORK = 6e7, 6e4
 # Each circuit has a layout of its own, so its total error may be this many times less than scaling
 # suggests. Yet one that was examined is preferred by the second factor, since it is surer.
-_SCALING_DOUBT, _SCALING_PENALTY = 1.6, 1.1
+_SCALING_DOUBT, _SCALING_PENALTY = 2.0, 1.1
 # The doubt is larger for blocks of which no circuit was examined, so that each kind gets its turn.
 _UNSEEN_DOUBT = 3.0
 # Before any value is known, each is taken to be this share of its observable's norm.
@@ -93,6 +93,7 @@ class _Findings:
         examined: The longest run of each of those.
         spent: The work at the last time, under True, and at earlier ones.
         predicted: The noise that ``with_noise`` has worked out.
+        resources: Those of each method and steps.
     """
 
     values: dict[tuple, Values | None] = field(default_factory=dict)
@@ -102,6 +103,7 @@ class _Findings:
     examined: list[_Examined] = field(default_factory=list)
     spent: dict[bool, float] = field(default_factory=lambda: {False: 0.0, True: 0.0})
     predicted: dict[tuple, float] = field(default_factory=dict)
+    resources: dict[tuple, Resources] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +122,14 @@ class TotalError(Observables):
     def revision(self) -> int:
         """Grows as each time's values become known, and as each kind of block is examined."""
         return len(self._known.exact) + len({(e.time, e.steps) for e in self._known.examined})
+
+    def resources(self, method: Method, time: float, num_steps: int) -> Resources:
+        """Return those at the last time, since a formula's steps cost about the same at any."""
+        if not isinstance(method, Formula) or method.driven is not None:
+            return super().resources(method, time, num_steps)
+        if (key := (method, num_steps)) not in (known := self._known.resources):
+            known[key] = super().resources(method, self.errors.quench.last_time, num_steps)
+        return known[key]
 
     def _has_work(self, time: float) -> bool:
         is_last = time == self.errors.quench.last_time
@@ -241,16 +251,19 @@ class TotalError(Observables):
         )
         is_last = time == quench.last_time
         work, is_whole = _RUN_WORK if is_last else _EARLIER_RUN_WORK, self.errors.cover.is_whole
+        keys = []
         for place, run in enumerate(runs):
-            if run.key in known.by_run:
-                continue
+            # Different methods and blocks often come to the same gates.
             parts = self.emitter.parts(run)
+            keys.append((time, *(cut.fingerprint() for _, cut in parts)))
+            if keys[-1] in known.by_run:
+                continue
             made = self.emitter.circuits(parts)
             circuits = [(cut, each) for (_, cut), each in zip(parts, made, strict=True)]
             own = (values and values.runs[place], values is not None and is_whole)
-            known.by_run[run.key], spent = noise_in(quench, circuits, *own, self.calibration, work)
+            known.by_run[keys[-1]], spent = noise_in(quench, circuits, *own, self.calibration, work)
             known.spent[is_last] += spent
             known.spent[is_last] += sum(_CIRCUIT_WORK + _GATE_WORK * len(c) for c, _ in made)
-        noises = known.noises[method, time, num_steps] = [known.by_run[run.key] for run in runs]
+        noises = known.noises[method, time, num_steps] = [known.by_run[key] for key in keys]
         if resources.two_qubit:
             known.examined.append(_Examined(time, method.fragments.steps, resources, noises[0]))

@@ -28,6 +28,8 @@ from qiskit_avgdrift.synthesis.shared_layers import SharedLayers
 _CONE_PASSES = 60
 # Of one time's circuits, so many of the longest are transpiled to see if they fit a budget.
 _TRANSPILED = 2
+# The squared error of the smallest patches can then be so many times that of the largest.
+_OUTRUN_DOUBT = 10.0
 
 
 @dataclass(frozen=True)
@@ -184,6 +186,10 @@ class Observables(Question):
     def useless_error(self) -> float:
         """That of half an observable's norm."""
         return self._worst_case / 16
+
+    def doubt(self, method: Method, time: float) -> float:
+        """Return a far larger doubt where small patches show only how large errors typically are."""
+        return _OUTRUN_DOUBT if self.errors.is_outrun else super().doubt(method, time)
 
     def counted(self, problem: Problem, method: Method, num_steps: int, cost: Cost) -> Resources:
         """Return the resources of the longest of the very circuits that would be run."""

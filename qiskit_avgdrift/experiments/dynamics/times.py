@@ -17,6 +17,7 @@ from qiskit_avgdrift.experiments.dynamics.question import Observables
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.multi_product import MultiProduct
+from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.planning.family import Family
 from qiskit_avgdrift.planning.search import Ranking, search
 from qiskit_avgdrift.sampling import Hybrid
@@ -33,6 +34,9 @@ _SECOND_IN_A_FOURTH = 6
 _SHORTER = 2
 # Under noise, so many of the last time's best methods are compared again at each earlier time.
 _RIVALS = 2
+# Of more times than these, one is searched only once it is down to this share of the last that was.
+# Those in between keep its method, and its steps or fewer.
+_FEW_TIMES, _SEARCHED_SHARE = 5, 0.6
 
 _Steps = Iterator[tuple[float, Method, int, Estimate]]
 
@@ -118,20 +122,35 @@ def _in_proportion(problem: Problem, method: Method, num_steps: int, times: list
 
 
 def _of_least_total(problem: Problem, ranking: Ranking, times: list[float]) -> _Steps:
-    """Search again at each time, among the best methods on the best one's blocks."""
+    """Search again at earlier times, among the best methods on the best one's blocks."""
     best = ranking.best
     alike = (
         c.held for c in ranking.choices if c.held and c.held.fragments is best.method.fragments
     )
     methods = [*list(alike)[:_RIVALS], _plainer_forms(best.method)(1)[0][0]]
-    families = [
-        Family(each.label, each.strategy, ("trotter2",), make=lambda *_, own=each: own)
-        for each in methods
-    ]
-    for time in times:
-        if time != problem.time:
+    # These are made already, so there is no other way to route them.
+    made = Strategy().replace(routing="own")
+    families = [Family(m.label, made, ("trotter2",), make=lambda *_, own=m: own) for m in methods]
+    searched, count = problem.time, best.num_steps
+    yield searched, best.method, count, best.estimate
+    for time in times[1:]:
+        if len(times) <= _FEW_TIMES or abs(time) <= _SEARCHED_SHARE * abs(searched):
             best = search(replace(problem, time=time), best.strategy.device, families).best
-        yield time, best.method, best.num_steps, best.estimate
+            searched, count = time, best.num_steps
+            yield time, best.method, count, best.estimate
+            continue
+        method = best.method
+        fewer = max(1, min(count - 1, _scaled(best.num_steps, time / searched)))
+        _, count, found = min(_with_total(problem, time, method, n) for n in {count, fewer})
+        yield time, method, count, found
+
+
+def _with_total(
+    problem: Problem, time: float, method: Method, num_steps: int
+) -> tuple[float, int, Estimate]:
+    found, question = _in_full(problem, time, method, num_steps), problem.question
+    resources = question.resources(method, time, num_steps)
+    return question.judged(method, time, num_steps, resources, found), num_steps, found
 
 
 def _plainer_forms(method: Method) -> Callable[[int], list[tuple[Method, int]]]:

@@ -22,7 +22,7 @@ from qiskit_avgdrift.synthesis.calibration import Calibration
 # The wires that a window may have, and of how many in its middle the terms are read.
 _CORES = {10: 4, 8: 4, 6: 2, 4: 2}
 # Nanoseconds that one run of gates takes: for each entry of a density matrix, and besides.
-_ENTRY_WORK, _RUN_WORK = 1.5, 3e4
+_ENTRY_WORK, _RUN_WORK = 2.2, 3e4
 # After so many errors on each wire, nothing is left to simulate.
 _HOPELESS_LOSS = 3.0
 #: A value is taken to decay by the errors on so many wires around it. That is within 1.4 times of
