@@ -108,7 +108,7 @@ class LeastErrorTuner(Tuner):
 
     def _with_noise(self, error: float, num_steps: int) -> float:
         if not self._question.is_noisy:
-            return max(error, self._question.least_error)
+            return self._floored(error, num_steps)
         telling = min(_TELLING_STEPS, self._most)
         counted = [each for each in self._counts if each >= telling] or [max(telling, self._guess)]
         near = min(counted, key=lambda each: abs(math.log(each / num_steps)))
@@ -122,7 +122,13 @@ class LeastErrorTuner(Tuner):
             return self._with_noise(self._error_at(num_steps), num_steps)
         method = self._method if num_steps in self._fine else self._draft
         arguments = (method, self._problem.time, num_steps, self._resources(num_steps), found)
-        return max(self._question.judged(*arguments), self._question.least_error)
+        return self._floored(self._question.judged(*arguments), num_steps)
+
+    def _floored(self, score: float, num_steps: int) -> float:
+        """Of methods whose errors are lost in rounding, the cheaper is a little better."""
+        if score >= (least := self._question.least_error) or self._question.is_noisy:
+            return score
+        return least * (1 - 0.01 / (1 + math.log1p(self._expected_cost(num_steps))))
 
     def _ranked(self) -> list[tuple[float, int]]:
         """Return the steps that could be the best, each after its score, best first."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -66,7 +67,8 @@ def advice_for(problem: Problem, device: Hardware, rivals: Sequence[Rival]) -> A
         f"are too many, and the state is lost in noise from about t = {lost_from:.2g}."
     )
     remark = "A local observable suffers less than the state: try plan_dynamics with error='auto'."
-    return advice.completed(lost_from=lost_from, warning=warning, remarks=(remark,))
+    outlook = f"Expect noise to leave {math.exp(-noise):.1%} of the state's fidelity."
+    return advice.completed(outlook, lost_from=lost_from, warning=warning, remarks=(remark,))
 
 
 def _infidelity(loss: float) -> float:

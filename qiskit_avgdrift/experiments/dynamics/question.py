@@ -18,6 +18,7 @@ from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.multi_product import MultiProduct
 from qiskit_avgdrift.sampling import Evolution, Hybrid
+from qiskit_avgdrift.simulation.patches import EXACT_SHARE
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.cut_circuits import Cut
 from qiskit_avgdrift.synthesis.program import Resources
@@ -179,8 +180,9 @@ class Observables(Question):
 
     @property
     def least_error(self) -> float:
-        """That which simulations can still check."""
-        return self.errors.quench.least_error**2
+        """That by which the exact values may be off, as precise as they are made for the quench."""
+        quench = self.errors.quench
+        return max(quench.least_error, EXACT_SHARE * quench.error / 10) ** 2
 
     @property
     def useless_error(self) -> float:
