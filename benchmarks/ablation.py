@@ -33,7 +33,7 @@ MECHANISMS = {
     "optimism of samples": ({f"{HYBRIDS}._MOST_SAMPLES_OPTIMISM": 1.0}, "syk6-depth"),
     # The cost falls without it, because random circuits then win. The search counts those 2.5
     # times for their shots, and by that measure it rises by a fifth.
-    "gain from arranging gates": ({"planning.tuners._ARRANGED_SHARE": 1.0}, "h4-spectrum"),
+    "gain from arranging gates": ({"planning.tuners.ARRANGED_SHARE": 1.0}, "h4-spectrum"),
     "unbuilt variations": ({f"{SEARCH}._WORTH_BUILDING": 1e30}, "h4-sector"),
     "least promise": (
         {f"{SEARCH}._WORTH_A_TRIAL": 1.0, f"{SEARCH}._WORTH_BUILDING": 1.0},

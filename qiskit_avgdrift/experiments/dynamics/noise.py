@@ -190,7 +190,7 @@ class TotalError(Observables):
     ) -> float:
         quench, exact, losses = self.errors.quench, values and values.exact, noises[0].losses
         about = (list(weights.values()), noises, self.emitter.settings.shots)
-        # A choice that counted on noise to cancel the method's error would fail as the device drifts.
+        # A choice that counted on noise to cancel its own error would fail as the device drifts.
         total = max(error_parts(quench, error**0.5, exact, *about).total, error**0.5)
         # Once the signal is lost, further gates add no error, and must not seem free.
         excess = max(0.0, float(losses.mean()) - LOST_LOSS)

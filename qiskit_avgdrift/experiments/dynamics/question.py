@@ -190,7 +190,7 @@ class Observables(Question):
         return self._worst_case / 16
 
     def doubt(self, method: Method, time: float) -> float:
-        """Return a far larger doubt where small patches show only how large errors typically are."""
+        """Return a far larger doubt where small patches show only the typical size of errors."""
         return _OUTRUN_DOUBT if self.errors.is_outrun else super().doubt(method, time)
 
     def counted(self, problem: Problem, method: Method, num_steps: int, cost: Cost) -> Resources:

@@ -1,7 +1,12 @@
 """Exact values that share no code with the package."""
 
 import numpy as np
+from qiskit.primitives import DataBin, PubResult
 from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
 from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply
 
@@ -46,3 +51,28 @@ def free_fermion_z(couplings, times, bits, fields=0):
     energies, modes = np.linalg.eigh(2 * (hops - fields * np.eye(len(bits))))
     moved = (modes * np.exp(-1j * time * energies) @ modes.T for time in times)
     return np.array([1 - 2 * np.abs(each) ** 2 @ bits for each in moved])
+
+
+def noisy_means(circuit, observables, backend, *, only_gates=False):
+    """By Aer's density matrix. Waiting is made of delays, and readout shrinks each term."""
+    target, qubits = backend.target, range(circuit.num_qubits)
+    padding = PassManager([ALAPScheduleAnalysis(target=target), PadDelay(target=target)])
+    circuit = circuit.copy() if only_gates else padding.run(circuit)
+    contrasts = [1 - 2 * (target["measure"][k,].error or 0) * (not only_gates) for k in qubits]
+    for number, each in enumerate(observables):
+        terms = [(s, q, c * np.prod(np.take(contrasts, q))) for s, q, c in each.to_sparse_list()]
+        read = SparsePauliOp.from_sparse_list(terms, len(qubits))
+        circuit.save_expectation_value(read, qubits, label=str(number))
+    simulator = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(backend))
+    found = simulator.run(circuit).result().data()
+    return np.array([found[str(number)] for number in range(len(observables))])
+
+
+def noisy_values(experiment, backend, means=noisy_means, **options):
+    """An experiment's values on a noisy device, without shots."""
+    results = []
+    for pub in experiment.pubs():
+        observables = [SparsePauliOp.from_list(each.items()) for each in pub.observables.tolist()]
+        evs = means(pub.circuit, observables, backend, **options)
+        results.append(PubResult(DataBin(evs=evs, stds=0 * evs, shape=evs.shape)))
+    return experiment.read(results).values

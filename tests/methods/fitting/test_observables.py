@@ -9,6 +9,7 @@ from qiskit_avgdrift.errors.estimator import ErrorEstimator
 from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.experiments.dynamics.families import Scope, families_for
+from qiskit_avgdrift.experiments.dynamics.on_device import Emitter, RunSettings
 from qiskit_avgdrift.experiments.dynamics.question import Observables
 from qiskit_avgdrift.hamiltonians import heisenberg, ising
 from qiskit_avgdrift.hamiltonians.drives import Driven
@@ -48,7 +49,8 @@ def test_a_fit_for_observables_is_judged_by_its_emitted_gates(widest, monkeypatc
 
     def error():
         errors = ObservableErrors(quench)
-        problem = Problem(options.system(terms), 1.0, Observables(1e-4, errors, options.cost))
+        emitter = Emitter(quench, None, RunSettings(options.cost, options.max_gates, None))
+        problem = Problem(options.system(terms), 1.0, Observables(1e-4, errors, emitter))
         *_, family = families_for(problem, errors, options.strategy, Scope(fit=True))
         method = family.make(problem, family.label, family.strategy.replace(sampling="trotter1"))
         assert method.name == "fitted, right for this state only"

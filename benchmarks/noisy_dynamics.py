@@ -1,0 +1,137 @@
+"""`error="auto"` beside settings found by hand and Qiskit's formula, on Aer's noise models.
+
+Give `reference`, `held_out` or `time`. Settings by hand are screened with the package's own density
+matrices, which are quicker. Every error that is printed was then measured with Aer.
+"""
+
+import sys
+import time
+
+import numpy as np
+from common import ROOT, show
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.synthesis import SuzukiTrotter
+from qiskit_ibm_runtime import fake_provider
+
+from qiskit_avgdrift import clear_cache, plan_dynamics
+from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
+from qiskit_avgdrift.interfaces.cli.fake_estimator import _Part
+from qiskit_avgdrift.simulation.noisy import windows
+from qiskit_avgdrift.synthesis.calibration import Calibration
+
+sys.path.append(str(ROOT))
+from tests.experiments.dynamics.references import (
+    exact_values,
+    noisy_means,
+    noisy_values,
+    on_each,
+    pauli,
+)
+
+# Name, device, Hamiltonian, state, time, and the observables if they are not all Z.
+CASES = {
+    "reference": [
+        ("ising:10", "Fez", ising(10), "0" * 10, 2.0, None),
+        ("heisenberg:10", "Fez", heisenberg(10), "01" * 5, 1.0, None),
+        ("heisenberg:10", "Fez", heisenberg(10), "01" * 5, 2.0, None),
+    ],
+    "held_out": [
+        ("XY chain of 7", "Marrakesh", heisenberg(7, (1, 1, 0)), "0001111", 1.5, None),
+        ("Ising ring of 6", "Kyiv", ising(grid(6, periodic=True), field=0.8), "0" * 6, 1.5, None),
+        ("heisenberg:2x3", "Marrakesh", heisenberg(grid(2, 3)), "010101", 0.6, None),
+        ("hubbard:3, U = 2", "Torino", hubbard(3, interaction=2), "001111", 1.5, None),
+        ("ising:8, all XX", "Osaka", ising(8, field=2), "+" * 8, 1.0, on_each(8, "XX")),
+        (
+            "XXZ 8, one ZZ",
+            "Algiers",
+            heisenberg(8, (1, 1, 2)),
+            "01" * 4,
+            0.7,
+            [pauli(8, "ZZ", 3, 4)],
+        ),
+        ("ising:7, energy", "Nairobi", ising(7, field=0.5), "0" * 7, 2.0, [ising(7, field=0) / 6]),
+    ],
+}
+TARGETS, STEPS = (0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.2), (1, 2, 3, 4, 5, 6, 7, 8, 10, 12)
+
+
+def by_aer(circuit, observables, backend, **options):
+    """On the qubits that are used, since the noise model of a whole device is slow to make."""
+    gates = [(g.operation, [circuit.find_bit(q).index for q in g.qubits]) for g in circuit.data]
+    terms = [each.to_sparse_list() for each in observables]
+    used = {k for gate, own in gates for k in own if gate.name != "barrier"}
+    used = sorted(used.union(*(own for each in terms for _, own, _ in each)))
+    narrow = QuantumCircuit(len(used))
+    for gate, own in gates:
+        if set(own) <= set(used):
+            narrow.append(gate, [used.index(k) for k in own])
+    moved = [[(s, [used.index(k) for k in own], c) for s, own, c in each] for each in terms]
+    moved = [SparsePauliOp.from_sparse_list(each, len(used)) for each in moved]
+    return noisy_means(narrow, moved, _Part(backend.target, used), **options)
+
+
+def screened(circuit, observables, backend):
+    found = windows.noisy_values(circuit, observables, Calibration(backend.target), 1e13)
+    return found.noisy * found.contrasts
+
+
+def qiskit_circuits(operator, state, duration, observables, backend):
+    for steps in STEPS:
+        circuit, formula = QuantumCircuit(len(state)), SuzukiTrotter(2, steps, preserve_order=False)
+        circuit.prepare_state(state)
+        circuit.append(PauliEvolutionGate(operator, duration, synthesis=formula), circuit.qubits)
+        circuit = transpile(circuit, backend, optimization_level=3, seed_transpiler=1)
+        yield circuit, [each.apply_layout(circuit.layout) for each in observables], backend
+
+
+def row(name, device, operator, state, duration, observables):
+    backend, observables = getattr(fake_provider, f"Fake{device}", None), observables
+    backend = (backend or getattr(fake_provider, f"Fake{device}V2"))()
+    observables = observables or on_each(len(state), "Z")
+    (exact,) = exact_values(operator, [duration], observables, state)
+
+    def planned(error, **options):
+        return plan_dynamics(operator, duration, observables, state, error, backend, **options)
+
+    def off(values):
+        return float(np.abs(values - exact).max())
+
+    tried = (planned(error, max_shot_factor=most) for error in TARGETS for most in (1, 10))
+    by_hand = min(tried, key=lambda each: off(noisy_values(each, backend, screened)))
+    circuits = qiskit_circuits(operator, state, duration, observables, backend)
+    qiskit, auto = min(circuits, key=lambda each: off(screened(*each))), planned("auto")
+    errors = [off(noisy_values(each, backend, by_aer)) for each in (auto, by_hand, planned(0.01))]
+    of_gates = off(noisy_values(auto, backend, by_aer, only_gates=True))
+    cells = [name, device, duration, auto.total_errors[0], *errors, off(by_aer(*qiskit)), of_gates]
+    print(cells, file=sys.stderr, flush=True)
+    return cells
+
+
+def timings():
+    fez, many = fake_provider.FakeFez(), np.linspace(0, 2, 21)
+    plan_dynamics(heisenberg(4), 1.0, on_each(4, "Z"), "0101", "auto", fez)
+    for name, operator, state, times, observables in [
+        ("heisenberg:10", heisenberg(10), "01" * 5, [2.0], on_each(10, "Z")),
+        ("heisenberg:10", heisenberg(10), "01" * 5, many, on_each(10, "Z")),
+        ("hubbard:20", hubbard(20), "1001" * 10, [1.0, 2.0], on_each(40, "Z")),
+        ("ising:100, one Z", ising(100), "0" * 100, many, [pauli(100, "Z", 50)]),
+        ("heisenberg:100", heisenberg(100), "01" * 50, [0.5, 1.0, 2.0], on_each(100, "Z")),
+        ("Ising on all of Fez", ising(fez.coupling_map), "0" * 156, [1.0], on_each(156, "Z")),
+    ]:
+        seconds = []
+        for error in (0.01, "auto"):
+            clear_cache()
+            start = time.process_time()
+            plan_dynamics(operator, times, observables, state, error, fez)
+            seconds.append(time.process_time() - start)
+        yield name, len(times), *seconds, seconds[1] / seconds[0]
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "time":
+        show(["job", "times", "plain", "auto", "ratio"], timings())
+    else:
+        header = ["model", "device", "t", "stated", "auto", "by hand", "default", "Qiskit"]
+        show([*header, "auto, gates alone"], (row(*each) for each in CASES[sys.argv[1]]))
