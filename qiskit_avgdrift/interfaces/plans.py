@@ -243,8 +243,12 @@ class Plan(Experiment[Average]):
         advice = advice_for(problem, device, [each._as_rival() for each in rivals])
         shots = DEFAULT_SHOTS * (DEFAULT_CIRCUITS if self.best._is_random else 1)
         each = Calibration(self.backend).estimated_shot_time(self.best.resources.two_qubit_depth)
-        remarks = (FRACTIONAL_GATES,) * (self.best.decomposition.steps.native == "rzz")
-        return advice.completed(shots=shots, machine_time=each and shots * each, remarks=remarks)
+        time = each and shots * each
+        return advice.completed(shots=shots, machine_time=time, remarks=self._remarks)
+
+    @property
+    def _remarks(self) -> tuple[str, ...]:
+        return (FRACTIONAL_GATES,) * (self.best.decomposition.steps.native == "rzz")
 
     def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
         """Return circuits of the best method; see :meth:`Candidate.circuits`."""
@@ -377,7 +381,9 @@ class Plan(Experiment[Average]):
         return Table(header, rows)
 
     def _report(self) -> Report:
-        return reported(self.advice, self._table(), *map(str, self.dropped))
+        # Advice has the remarks, but a backend without error rates gives none.
+        remarks = () if self.advice or self.backend is None else self._remarks
+        return reported(self.advice, self._table(), *map(str, self.dropped), *remarks)
 
     def __repr__(self) -> str:
         return str(self._report())

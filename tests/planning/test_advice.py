@@ -60,7 +60,7 @@ def test_a_plan_that_cannot_run_says_so_first():
 @pytest.mark.parametrize("protocol", ["spectrum", "phase"])
 def test_the_advice_on_an_energy(protocol):
     experiment = plan_energy(
-        ising(3), 0.05, "000", backend=FakeManilaV2(), protocol=protocol, seed=1
+        ising(3), 0.01, "000", backend=FakeManilaV2(), protocol=protocol, seed=1
     )
     advice, summary = experiment.advice, experiment.summary()
     assert advice.shots == summary["shots"] and advice.machine_time > 250e-6 * advice.shots

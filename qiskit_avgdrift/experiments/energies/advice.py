@@ -31,6 +31,8 @@ def advice_on(load: Load, calibration: Calibration) -> Advice:
     times, places = np.unique(load.times, return_inverse=True)
     gates = np.zeros(len(times))
     np.maximum.at(gates, places, load.two_qubit)
+    # The times of two step lengths interleave, and the answer needs the tests of both.
+    gates = np.maximum.accumulate(gates)
     losses, shots = ON_TWO_QUBITS * calibration.usual_error * gates, int(load.shots.sum())
     left = np.exp(-losses)
     each = calibration.estimated_shot_time(load.two_qubit_depth @ load.shots / shots)
