@@ -53,8 +53,8 @@ _EARLIER = (0.35, 0.55, 0.75)
 # An error of so many times the target needs no second opinion.
 _CLEAR_MISS = 1.5
 # A root mean square over so many extrapolated values averages their luck out. Patches and times are
-# then pooled in one, with this margin, and the worst of them is not taken.
-_MANY_VALUES, _POOLED_MARGIN = 8, 1.0
+# then pooled in one, and the worst of them is not taken.
+_MANY_VALUES = 8
 
 
 class Values(NamedTuple):
@@ -299,7 +299,7 @@ class ObservableErrors:
             np.maximum(np.abs(own) + np.abs(own - smaller), np.abs(disturbed) * _WAVE**is_quiet),
             np.abs(own) + np.abs(own - disturbed),
         )
-        pooled = _POOLED_MARGIN * _root_mean_square([own, disturbed, smaller])
+        pooled = _root_mean_square([own, disturbed, smaller])
         errors = np.where(self._is_pooled(is_open, is_quiet), pooled, errors)
         if method.is_random:
             # These are the very circuits, but one standard error keeps luck from choosing them.
