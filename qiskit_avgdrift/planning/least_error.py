@@ -57,6 +57,10 @@ class LeastErrorTuner(Tuner):
         self._ranking: tuple[tuple, list[tuple[float, int]]] = (), []
         self._guess, self._limit = guess, MOST_STEPS
         self._most = self._affordable()
+        self._most_hoped = self._most
+        if cost.counts_two_qubit_gates and self._budget < math.inf:
+            loose = MOST_SAVING * self._budget
+            self._most_hoped = most_within(self._expected_cost, loose, self._most, self._limit)
 
     def _modelled_error(self, num_steps: int) -> float:
         if not self._is_modelled:
@@ -186,6 +190,10 @@ class LeastErrorTuner(Tuner):
         hope = score / question.doubt(self._method, self._problem.time)
         return max(hope, least.get(count, 0.0), question.least_error), count
 
+    def _hope_from_counting(self) -> float:
+        """Return the score of the steps that may be seen to fit, once their gates are optimized."""
+        return self._score(self._most_hoped) if self._most_hoped > self._most else math.inf
+
     def promise(self, best: float) -> float | None:
         """Return the score of the steps to confirm, with half the benefit of the doubt."""
         if self._rough_trial()[0] < best:
@@ -195,11 +203,14 @@ class LeastErrorTuner(Tuner):
 
     def hope(self) -> float:
         """Return the least that other steps, or a finer estimate, could give."""
-        return min(self._rough_trial()[0], self._fine_trial()[0])
+        return min(self._rough_trial()[0], self._fine_trial()[0], self._hope_from_counting())
 
     def try_out(self, best: float, precision: float) -> float:
         """Simulate the most hopeful steps roughly or, once there are no others, finely."""
         hope, count = self._rough_trial()
+        if hope >= best > self._hope_from_counting():
+            self._settle_most()
+            return 0.0
         if hope >= best:
             fine = NO_SIMULATION if precision == NO_SIMULATION else FINE
             return self._confirm(self._fine_trial()[1], fine)
@@ -250,6 +261,7 @@ class LeastErrorTuner(Tuner):
             return expected if expected > MOST_SAVING * self._budget else self._counted(count)
 
         self._most = most_within(spent, self._budget, self._most, self._limit)
+        self._most_hoped = self._most
         if not self._most:
             raise self._refusal()
         return self._most
