@@ -102,6 +102,7 @@ def plan_dynamics(
         >>> experiment.run(StatevectorEstimator()).values.round(2).tolist()
         [[-1.0], [0.03]]
     """
+    error = _USUAL_ERROR if error is None and budget is not None else error
     times, is_auto = as_times(times), isinstance(error, str)
     if is_auto:
         if error != "auto":

@@ -145,6 +145,7 @@ class Options:
     layout: str | None = _option(None, _among(LAYOUTS), "shapes")
     routing: str | None = _option(None, _among(ROUTINGS), "shapes")
     fit: bool = _option(False, _read_by(bool))
+    budget_cost: Cost | None = _option(None, _read_by(as_cost), "chosen")
     planned_for: PlannedFor | None = _option(None, _read_by(PlannedFor.read), "chosen")
 
     def __post_init__(self) -> None:
@@ -197,6 +198,11 @@ class Options:
         return as_target(self.infidelity if is_given else DEFAULT_INFIDELITY, self.signal_error)
 
     @property
+    def unit(self) -> Cost:
+        """What the budget counts. A plan may have shaped the groups for another cost."""
+        return self.budget_cost or self.cost
+
+    @property
     def device(self) -> Device:
         """What circuits are built for, and what they cost there."""
         device = Device(self.cost, self.backend, self.coupling_map, self.layout, self.routing)
@@ -213,7 +219,10 @@ class Options:
     def following(self, strategy: Strategy) -> Options:
         """Return the options whose :attr:`strategy` is another."""
         own = {name: getattr(strategy, name) for name in _OF_STRATEGY}
-        return self.replace(**own, **vars(strategy.device))
+        is_other = self.budget is not None and self.unit != strategy.device.cost
+        return self.replace(
+            **own, **vars(strategy.device), budget_cost=self.unit if is_other else None
+        )
 
     def inputs(self, num_qubits: int) -> Inputs:
         """Return the inputs on which the target must hold."""

@@ -97,6 +97,8 @@ def plan(
         ('sorted, trotter4', True, 'simulated estimate')
     """
     aim = {"infidelity": infidelity, "signal_error": signal_error, "budget": budget}
+    if all(each is None for each in aim.values()):
+        raise ValueError("give one error target, infidelity or signal_error, or else a budget")
     if budget is None:
         as_target(infidelity, signal_error)
     elif bounds_only:

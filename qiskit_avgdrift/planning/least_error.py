@@ -39,6 +39,8 @@ _ERRATIC_STEPS, _CHEAP = 6, 2e7
 _CANCELLED = 2.5
 # A light cone can cut all gates from fewer steps, which then say nothing of how the gates grow.
 _TELLING_STEPS = 3
+# Of exact methods that cost the same, as where no gate has a cost, the shorter is a little better.
+_TIE_BREAK = 1e-3
 
 
 class LeastErrorTuner(Tuner):
@@ -67,11 +69,11 @@ class LeastErrorTuner(Tuner):
             return self._question.useless_error / num_steps**self.power
         return ErrorEstimator(self._problem, self._draft).estimate(num_steps, NO_SIMULATION).total
 
-    def _refusal(self) -> OverBudget:
+    def _refusal(self, count: int = 1) -> OverBudget:
         """Say what the shortest circuit of any use costs. A few qDRIFT samples are of none."""
-        count, useless = 1, self._question.useless_error
         if self._draft.is_random:
-            count = fewest_exactly(lambda each: self._analytic(each) / useless)
+            useless = self._question.useless_error
+            count = max(count, fewest_exactly(lambda each: self._analytic(each) / useless))
         return OverBudget(self._budget, self._expected_cost(count), lambda: self._counted(count))
 
     def _expected_cost(self, num_steps: int) -> float:
@@ -132,7 +134,8 @@ class LeastErrorTuner(Tuner):
         """Of methods whose errors are lost in rounding, the cheaper is a little better."""
         if score >= (least := self._question.least_error) or self._question.is_noisy:
             return score
-        return least * (1 - 0.01 / (1 + math.log1p(self._expected_cost(num_steps))))
+        size = self._expected_cost(num_steps) + _TIE_BREAK * sum(self._resources(num_steps))
+        return least * (1 - 0.01 / (1 + math.log1p(size)))
 
     def _ranked(self) -> list[tuple[float, int]]:
         """Return the steps that could be the best, each after its score, best first."""
@@ -288,8 +291,8 @@ class LeastErrorTuner(Tuner):
         self, method: Method, num_steps: int, resources: Resources, found: Estimate, score: float
     ) -> Choice:
         if method.is_random and self._budget < math.inf:
-            if found.total > self._question.useless_error:
-                raise self._refusal()
+            if (excess := found.total / self._question.useless_error) > 1:
+                raise self._refusal(math.ceil(num_steps * excess ** (1 / self.power)))
             # Circuits that are over the budget are drawn again, which no proof allows for.
             is_proved = found.evidence is Evidence.PROVED
             found = found._replace(evidence=Evidence.ANALYTIC) if is_proved else found

@@ -24,7 +24,7 @@ from qiskit_avgdrift.planning.family import Family, for_each_routing
 from qiskit_avgdrift.planning.tuners import Choice, Tuner
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.progress import progress
-from qiskit_avgdrift.synthesis.budgets import OverBudget
+from qiskit_avgdrift.synthesis.budgets import MOST_SAVING, OverBudget
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.device import Device
 
@@ -35,8 +35,6 @@ _BUDGET, _TRIAL_WORK = 1e9, 6e7
 _WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
 # A question may leave this share of its target to what leaks from a sector under a symmetry shift.
 _LEAKED_SHARE = 0.1
-# Where nothing fits a budget, the circuits of so many methods are counted to say what would.
-_COUNTED_REFUSALS = 4
 _log = logging.getLogger("qiskit_avgdrift.planning")
 
 
@@ -140,6 +138,8 @@ class _Entry:
         """The least score that it is expected to have, from the entry that it varies."""
         parent, varies = self._parent, self.family.varies
         if parent is None or varies is None or (parent.is_built and parent.tuner is None):
+            return 0.0
+        if parent.tuner and parent.tuner.is_cramped and varies.on_formula > 1:
             return 0.0
         share, power = (parent.tuner.random_share, parent.tuner.power) if parent.tuner else (0, 1)
         return parent.score * ((1 - share) / varies.on_formula + share / varies.on_samples) ** power
@@ -250,9 +250,12 @@ class _Search:
 
     def _refusal(self) -> Exception:
         """Return the error for a problem that no method serves."""
-        nearest = sorted(self._over_budget, key=lambda each: each.least)[:_COUNTED_REFUSALS]
-        if nearest and nearest[0].least < math.inf:
-            return OverBudget(nearest[0].budget, min(each.counted() for each in nearest))
+        least = math.inf
+        for each in sorted(self._over_budget, key=lambda each: each.least):
+            if each.least < MOST_SAVING * least:
+                least = min(least, each.counted())
+        if least < math.inf:
+            return OverBudget(self._over_budget[0].budget, least)
         return next(iter(self._dropped.values()), UnsuitableMethod("no method suits the problem"))
 
     def _ranked(self, leader: _Entry) -> Ranking:

@@ -29,7 +29,7 @@ def numeric_time(time: Time) -> float:
     time = resolved_time(time)
     if isinstance(time, ParameterExpression):
         raise ValueError(
-            "an error target needs a numeric time, since the number of steps grows with it: "
+            "an error target or a budget needs a numeric time, since the steps are found from it: "
             f"bind {time} first, or give num_steps"
         )
     return time

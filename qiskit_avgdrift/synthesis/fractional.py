@@ -9,6 +9,11 @@ from qiskit.transpiler import Target
 
 from qiskit_avgdrift.synthesis.hardware import NATIVE_GATES, Hardware
 
+ONLY_FRACTIONAL = (
+    "the device has only fractional two-qubit gates, which fractional_gates=False and max_layers "
+    "both rule out"
+)
+
 
 def without_fractional_gates(backend: Any) -> Any:
     """Return a backend's target without its two-qubit rotations of any angle, if it has such.
@@ -30,9 +35,7 @@ def without_fractional_gates(backend: Any) -> Any:
             properties = None if isinstance(operation, type) else dict(target[name])
             kept.add_instruction(operation, properties, name)
     if not any(name in kept for kind in ("cx", "iswap") for name in NATIVE_GATES[kind]):
-        raise ValueError(
-            "the backend has only fractional two-qubit gates, so it cannot do without them"
-        )
+        raise ValueError(ONLY_FRACTIONAL)
     return kept
 
 

@@ -99,14 +99,24 @@ class SharedLayers:
     def applied_to(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a circuit in these layers, with barriers between. Both have CZ as their one gate.
 
-        It equals the given one up to a phase. A reset is dropped, since it can only stand first.
+        From all zeros, it gives the same state up to a phase.
+
+        Raises:
+            ValueError: If a qubit is reset after a two-qubit gate.
         """
         numbers = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-        last, before = defaultdict[int, np.ndarray](lambda: _ONE), []
+        last, before, coupled = defaultdict[int, np.ndarray](lambda: _ONE), [], set[int]()
         for gate in circuit.data:
             qubits = sorted(map(numbers.__getitem__, gate.qubits))
             if gate.name == "cz":
                 before.append(tuple(last.pop(qubit, _ONE) for qubit in qubits))
+                coupled.update(qubits)
+            elif gate.name == "reset":
+                if qubits[0] in coupled:
+                    raise ValueError(
+                        "max_layers takes no state that resets a qubit after a two-qubit gate"
+                    )
+                last[qubits[0]] = _ONE
             elif gate.is_standard_gate() and len(qubits) == 1:
                 last[qubits[0]] = gate.matrix @ last[qubits[0]]
         writer = _Writer(circuit.num_qubits, {q for layer in self.layers for p in layer for q in p})

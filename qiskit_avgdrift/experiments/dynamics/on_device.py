@@ -106,9 +106,8 @@ class Emitter:
         if (key := (run.key, *cut.observables)) not in self._made:
             circuit, observables, qubits = built(self.quench, cut, run.steps.native)
             if self.target is not None:
-                acted_on = [(each.paulis.x | each.paulis.z).any(axis=0) for each in observables]
-                measured = np.flatnonzero(np.any(acted_on, axis=0)).tolist()
-                circuit = self._transpiler.placed(circuit, _sites(run, qubits), measured)
+                sites, measured = _sites(run, qubits), _measured(observables)
+                circuit = self._transpiler.placed(circuit, sites, measured)
                 observables = [each.apply_layout(circuit.layout) for each in observables]
             self._made[key] = Emitted(circuit, observables)
         return self._made[key]
@@ -140,9 +139,8 @@ class Emitter:
         circuits = [circuit for circuit, _, _ in made]
         hardware, options = self.target and Hardware.of(self.target), dict[str, Any]()
         if hardware:
-            pairs = pairs_of([pair for each in circuits for pair in pairs_in(each)])
-            place = embedded(hardware, pairs, len(qubits))
-            sites = list(place.sites) if place and place.sites else _sites(parts[-1][0], qubits)
+            measured = _measured([each for _, observables, _ in made for each in observables])
+            sites = self._common_layout(circuits, measured) or _sites(parts[-1][0], qubits)
             coupling = CouplingMap(np.vstack([hardware.edges, hardware.edges[:, ::-1]]).tolist())
             options = {"initial_layout": sites, "coupling_map": coupling}
         else:
@@ -167,12 +165,33 @@ class Emitter:
             )
         return found
 
+    def _common_layout(
+        self, circuits: list[QuantumCircuit], measured: list[int]
+    ) -> list[int] | None:
+        """Return qubits on which no circuit needs a swap, as the longest would choose them."""
+        pairs = pairs_of([pair for each in circuits for pair in pairs_in(each)])
+        proxy = max(circuits, key=QuantumCircuit.num_nonlocal_gates).copy()
+        place = embedded(Hardware.of(self.target), pairs, proxy.num_qubits)
+        if place is None or place.sites is None:
+            return None
+        proxy.barrier()
+        for pair in pairs.tolist():
+            proxy.cx(*pair)
+        layout = self._transpiler.placed(proxy, list(place.sites), measured).layout
+        starts = layout and layout.initial_index_layout(filter_ancillas=True)
+        return starts if layout and starts == layout.final_index_layout() else list(place.sites)
+
     def _native(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Translate a circuit that is on the device's qubits already."""
         if not isinstance(self.target, Target):
             return circuit
         in_place = {"initial_layout": list(range(circuit.num_qubits)), "routing_method": "none"}
         return transpile(circuit, target=self.target, optimization_level=1, **in_place)
+
+
+def _measured(observables: Sequence[SparsePauliOp]) -> list[int]:
+    acted_on = [(each.paulis.x | each.paulis.z).any(axis=0) for each in observables]
+    return np.flatnonzero(np.any(acted_on, axis=0)).tolist()
 
 
 def _sites(run: Run, qubits: np.ndarray) -> list[int] | None:

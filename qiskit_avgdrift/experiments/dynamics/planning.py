@@ -29,7 +29,8 @@ from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
 
 # Simulations are sized for an error. One that a budget takes this far below is planned again.
-_FAR_SMALLER = 0.2
+# If the new plan is worse, the first stands, whose error is trusted down to the second share.
+_FAR_SMALLER, _STILL_TRUSTED = 0.2, 0.1
 # How often a plan within a budget may be made again, for a smaller error or with less to spend.
 _MOST_PLANS = 8
 
@@ -89,17 +90,25 @@ def planned_for(
         endless = math.inf if settings.is_auto else None
         return emitter, planned_moments(quench, system, strategy, scope, emitter, endless)
     allowed, spent = settings.budget, math.inf
+    # A smaller error takes a gentler optimizer, with which the same steps may no longer fit.
+    coarser, its_error = None, math.inf
     for _ in range(_MOST_PLANS):
         try:
             planned = planned_moments(quench, system, strategy, scope, emitter, allowed)
         except OverBudget as refusal:
+            if coarser is not None:
+                return coarser
             least = refusal.least if spent == math.inf else spent
             raise OverBudget(settings.budget, least) from None
         reached = quench.overall(
             np.array([planned.moments[t].error for t in quench.times.tolist()])
         )
         finer = max(reached, quench.least_error)
+        if coarser is not None and reached > its_error:
+            return coarser
         if reached and finer < _FAR_SMALLER * quench.error and not settings.is_auto:
+            if _longest_cost(emitter, planned) <= settings.budget:
+                coarser, its_error = (emitter, planned), max(finer, _STILL_TRUSTED * quench.error)
             quench = replace(quench, error=finer)
             emitter = Emitter(quench, emitter.target, settings)
             continue

@@ -12,7 +12,7 @@ from qiskit.transpiler import CouplingMap, Target
 from qiskit_avgdrift.hamiltonians import grid
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.synthesis.coupling import pairs_of
-from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
+from qiskit_avgdrift.synthesis.fractional import ONLY_FRACTIONAL, without_fractional_gates
 from qiskit_avgdrift.synthesis.hardware import NATIVE_GATES
 
 _DEFAULT_BASIS = "cx,rz,sx,x"
@@ -31,8 +31,10 @@ def read_device(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     if basis is None and coupling is None:
         return None, {}
     gates = (basis or _DEFAULT_BASIS).lower().replace(",", " ").split()
-    if not flags.get("fractional_gates", True):
+    if not flags.get("fractional_gates", True) and {*gates} & {*NATIVE_GATES["rzz"]}:
         gates = [name for name in gates if name not in NATIVE_GATES["rzz"]]
+        if not {*gates} & {*NATIVE_GATES["cx"], *NATIVE_GATES["iswap"]}:
+            raise ValueError(ONLY_FRACTIONAL)
     return None, {"basis_gates": gates, "coupling_map": coupling and _coupling_map(coupling)}
 
 

@@ -84,6 +84,8 @@ class AvgDrift(EvolutionSynthesis):
             where no fit wins. **With** ``state``, **the circuit is right for that state only.**
         planned_for: Set by :func:`plan`, whose steps are found again for another gate. Setting
             the steps or a target clears it.
+        budget_cost: What the budget counts, if that is not ``cost``. Set by :func:`plan`, where
+            groups that are shaped for another cost do best.
         seed: Fixes the output of each ``transpile`` call, within which every gate and every
             circuit gets its own samples. Repeated calls of :meth:`synthesize` also draw anew.
 
@@ -216,7 +218,7 @@ class AvgDrift(EvolutionSynthesis):
             circuit = draw()
         else:
             native = method.fragments.steps.native
-            circuit = drawn_within(draw, options.cost, options.budget, native, method.is_random)
+            circuit = drawn_within(draw, options.unit, options.budget, native, method.is_random)
         if problem is not None and options.protect and caller.adds_controls:
             _warn_of_tiny_rotations(circuit, problem.question)
         return system.on_gate(circuit)
@@ -267,9 +269,9 @@ def _with_steps(
     precision = FINE if planned else estimator.usual_precision
     if problem.budget is None:
         return chosen, estimator.fewest_steps(precision), problem
-    key = (chosen, time, problem.budget, options.cost, tuple(controls.items()), precision)
+    key = (chosen, time, problem.budget, options.unit, tuple(controls.items()), precision)
     tuned = _tuned.get(
-        key, len(terms), lambda: LeastErrorTuner(problem, chosen, options.cost).choice(precision)
+        key, len(terms), lambda: LeastErrorTuner(problem, chosen, options.unit).choice(precision)
     )
     return chosen, tuned.num_steps, problem.reaching(tuned.estimate.total)
 
