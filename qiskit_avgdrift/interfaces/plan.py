@@ -32,7 +32,7 @@ from qiskit_avgdrift.operators.pauli import OperatorLike
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.planning.families import families
 from qiskit_avgdrift.planning.fits import fitted_family
-from qiskit_avgdrift.planning.search import Ranking, search, with_safe_shift
+from qiskit_avgdrift.planning.search import Ranking, checked_by_targets, search, with_safe_shift
 from qiskit_avgdrift.planning.tuners import Choice
 from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.synthesis.arguments import numeric_time
@@ -137,9 +137,11 @@ def _ranking(
     """Search the usual families and, with the option ``fit``, that of fitted gates."""
 
     def among(strategy: Strategy) -> Ranking:
-        chosen = [*families(problem, strategy, fixed), *[fitted_family(strategy)] * options.fit]
+        usual = list(families(problem, strategy, fixed))
+        chosen = [*usual, *[fitted_family(strategy)] * options.fit]
         chosen = [each.only(["iid"]) for each in chosen] if bounds_only else chosen
-        return search(problem, options.device, chosen, simulate=simulate)
+        found = search(problem, options.device, chosen, simulate=simulate)
+        return checked_by_targets(found, problem, options.device, usual, simulate=simulate)
 
     found = among(strategy := with_safe_shift(problem, options.strategy))
     # Only now is it known how small the error of a budget is, beside what may leak.

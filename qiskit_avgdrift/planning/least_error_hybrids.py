@@ -27,8 +27,6 @@ _SPENDING = (0.5, 0.7, 1.0, 1.4, 2.0)
 _FIRST_NOISE = 0.01
 # Counts of gates scatter, and so the best few settings are fitted to a budget and compared.
 _FINALISTS = 3
-# With so few steps, an error changes by leaps as the budget grows.
-_FEW_STEPS = 2
 
 
 class LeastErrorHybridTuner(HybridTuner):
@@ -52,8 +50,6 @@ class LeastErrorHybridTuner(HybridTuner):
 
     def _lead(self, setting: Setting) -> None:
         super()._lead(setting)
-        is_short = setting.cost == math.inf or setting.shape.steps <= _FEW_STEPS
-        self.is_cramped = is_short and not self._problem.question.is_noisy
         if self._problem.question.is_noisy and setting.cost < math.inf:
             self._spending = self._spent(setting.shape, setting.samples)
 

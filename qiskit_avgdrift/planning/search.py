@@ -9,7 +9,7 @@ from __future__ import annotations
 import gc
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.planning.families import HUGE_TERMS
 from qiskit_avgdrift.planning.family import Family, for_each_routing
+from qiskit_avgdrift.planning.least_error import LeastErrorTuner
 from qiskit_avgdrift.planning.tuners import Choice, Tuner
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.progress import progress
@@ -35,6 +36,9 @@ _BUDGET, _TRIAL_WORK = 1e9, 6e7
 _WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
 # A question may leave this share of its target to what leaks from a sector under a symmetry shift.
 _LEAKED_SHARE = 0.1
+# A budget's error is checked by planning for this share of it. Under the second figure, steps are
+# so many that errors fall smoothly.
+_LOWER_TARGET, _LEAPS_END = 0.9, 1e-6
 _log = logging.getLogger("qiskit_avgdrift.planning")
 
 
@@ -89,6 +93,32 @@ def search(
         return _Search(problem, device.cost, entries, simulate).run(advance)
 
 
+def checked_by_targets(
+    found: Ranking, problem: Problem, device: Device, families: Sequence[Family], *, simulate: bool
+) -> Ranking:
+    """Improve a budget's ranking, until the plan for a slightly lower target no longer fits.
+
+    With few steps, errors fall by leaps that the search within a budget does not foresee. This is
+    what lets the cost of any target's plan reach that target.
+    """
+    while problem.budget is not None and found.best.score > _LEAPS_END:
+        lower = replace(problem.reaching(_LOWER_TARGET * found.best.score), budget=None)
+        try:
+            rival = search(lower, device, families, simulate=simulate).best
+            if rival.cost > MOST_SAVING * problem.budget:
+                break
+            tuner = LeastErrorTuner(problem, rival.method, device.cost, rival.num_steps)
+            choice = replace(tuner.choice(FINE if simulate else NO_SIMULATION), family=rival.family)
+        except UnsuitableMethod:
+            break
+        if choice.score >= _WORTH_A_TRIAL * found.best.score:
+            break
+        _log.info("the plan for a lower target fits the budget: %s", _described(choice))
+        others = (each for each in found.choices if each.name != choice.name)
+        found = found._replace(choices=(choice, *others))
+    return found
+
+
 def with_safe_shift(problem: Problem, strategy: Strategy) -> Strategy:
     """Turn the symmetry shift off, if what leaks from the sector could take much of the target."""
     if not strategy.shift or problem.inputs.sector is None:
@@ -138,8 +168,6 @@ class _Entry:
         """The least score that it is expected to have, from the entry that it varies."""
         parent, varies = self._parent, self.family.varies
         if parent is None or varies is None or (parent.is_built and parent.tuner is None):
-            return 0.0
-        if parent.tuner and parent.tuner.is_cramped and varies.on_formula > 1:
             return 0.0
         share, power = (parent.tuner.random_share, parent.tuner.power) if parent.tuner else (0, 1)
         return parent.score * ((1 - share) / varies.on_formula + share / varies.on_samples) ** power

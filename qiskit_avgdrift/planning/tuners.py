@@ -79,11 +79,10 @@ class Tuner(ABC):
         expected: The score that the best form so far is expected to have.
         random_share: How much of its cost goes to qDRIFT samples.
         power: The power by which the score would fall, if the gates were cheaper by some factor.
-        is_cramped: Whether a budget leaves so few steps that cheaper blocks could gain far more.
     """
 
     expected: float
-    random_share, power, is_cramped = 0.0, 1.0, False
+    random_share, power = 0.0, 1.0
 
     def __init__(self, problem: Problem, method: Method, cost: Cost) -> None:
         self._problem, self._method, self._cost = problem, method, cost
