@@ -280,7 +280,7 @@ def test_a_cut_or_flipped_file_is_never_misread(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('{"version": 1', '{"version": 2', "format version 2.*upgrade"),
+        ('{"version": 1', '{"version": 3', "format version 3.*upgrade"),
         ('"time": 0.7', '"time": 0.8', "changed after it was saved"),
         ('"kind": "plan"', '"kind": "energy"', "changed after it was saved"),
         ("{", "", "header cannot be read"),
@@ -318,6 +318,19 @@ def test_the_files_of_format_1_open():
     assert dynamics.run(IDEAL).values[0, 0] == pytest.approx(value, abs=0.02)
     for each in (spectrum, phase):
         assert each.run().energy == pytest.approx(-1, abs=each.summary()["precision"])
+
+
+def test_the_files_of_format_2_open():
+    exact = evolved(heisenberg(2), Statevector.from_label("01"))
+    value = exact.expectation_value(SparsePauliOp("IZ")).real
+    choice, dynamics = (
+        load_experiment(DATA / f"experiment2_{name}.npz") for name in ("plan", "dynamics")
+    )
+    assert choice.budget == 3 >= choice.circuits(1)[0].num_nonlocal_gates()
+    assert choice.run(IDEAL, observables="IZ").mean == pytest.approx(value, abs=0.02)
+    assert dynamics.run(IDEAL, precision=1e-4).values[0, 0] == pytest.approx(value, abs=0.02)
+    assert dynamics.advice.shots == 1000 and dynamics.num_layers == 1
+    assert 0.01 < dynamics.total_errors[0] < 0.1
 
 
 def test_the_number_of_circuits_keeps_its_former_names():

@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import transpile
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -77,6 +79,25 @@ def test_the_budget_holds_after_routing_whatever_the_seed():
 def test_a_plan_keeps_its_budget_on_another_gate():
     synthesis = plan(CHAIN, 1.0, cost="two_qubit", budget=60).synthesis
     assert 30 < gates(evolution_circuit(heisenberg(6), 1.0, synthesis).decompose()) <= 60
+
+
+def test_a_budget_keeps_its_unit_in_groups_that_are_shaped_for_depth():
+    choice = plan(CHAIN, 1.0, cost="rz_count", budget=90)
+    (other,) = (c for c in choice.candidates if c.name == "depth-one sorted, trotter2")
+    synthesis = AvgDrift(**other.synthesis.settings)
+    assert 60 < synthesis.synthesize(PauliEvolutionGate(CHAIN, 2.0)).count_ops()["rz"] <= 90
+
+
+def test_steps_that_fit_only_once_optimized_are_found():
+    ring, options = ising(grid(8, periodic=True)), {"backend": CouplingMap.from_line(8)}
+    best = plan(ring, 1.0, 1e-3, "two_qubit", **options).best
+    budget = gates(transpile(best.circuits(1)[0], basis_gates=["cx", "u"], seed_transpiler=1))
+    assert budget < 0.9 * best.cost
+    assert plan(ring, 1.0, cost="two_qubit", budget=budget, **options).best.error <= 1e-3
+
+
+def test_where_no_gate_costs_anything_the_shortest_exact_method_wins():
+    assert plan(SparsePauliOp(["X", "Z"]), 1.0, cost="two_qubit", budget=10).best.num_steps == 1
 
 
 def test_a_fit_gets_more_from_a_budget():

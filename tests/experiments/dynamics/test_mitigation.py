@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import StatevectorEstimator
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler import CouplingMap, Target
 from qiskit_ibm_runtime import EstimatorV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeNairobiV2
@@ -68,6 +68,27 @@ def test_the_layers_are_those_that_ibm_would_learn(max_layers):
             if g.name == "cx"
         }
         assert pairs <= set(backend.target["cx"])
+
+
+def test_shared_layers_keep_a_reset_of_the_state():
+    state = QuantumCircuit(3)
+    state.x(0)
+    state.reset(0)
+    state.h(1)
+    state.cx(1, 2)
+    layers = SharedLayers([[(1, 2)]], 1)
+    with_cz = transpile(state, basis_gates=["cz", "u"], optimization_level=0)
+    assert Statevector(layers.applied_to(with_cz)).equiv(Statevector(state))
+    with_cz.reset(1)
+    with pytest.raises(ValueError, match="resets a qubit after"):
+        layers.applied_to(with_cz)
+
+
+def test_shared_layers_keep_measured_qubits_off_a_bad_readout():
+    arguments = (heisenberg(4), [0.1, 1.0], ["IIIZ", "IIZI"], "0101", 0.1, FakeManilaV2())
+    alone, shared = (plan_dynamics(*arguments, max_layers=most) for most in (None, 2))
+    assert alone.num_layers > shared.num_layers
+    assert shared.total_errors[0] < 1.5 * alone.total_errors[0]
 
 
 def test_fractional_gates_are_named_and_can_be_turned_off():
