@@ -18,25 +18,30 @@ from tests.experiments.dynamics.references import exact_values, on_each, pauli
 
 
 def reach():
-    """Plan for a target, and then for what its longest circuit of eight costs."""
-    h4 = molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3")
+    """Plan for six targets, and then for what the longest of eight circuits of each costs."""
+    h4, fez = molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3"), {"backend": FakeFez()}
     hartree_fock = {"state": "hartree_fock", "electrons": (2, 2)}
-    for name, operator, time, target, options in [
-        ("heisenberg:8", heisenberg(8), 1, 1e-3, {}),
-        ("hubbard:4", hubbard(4), 1, 1e-3, {}),
-        ("syk:6", syk(6, seed=1), 1, 1e-2, {}),
-        ("H4", h4, 2, 1e-3, hartree_fock),
-        ("LiH", molecule("LiH"), 2, 1e-3, hartree_fock),
-        ("heisenberg:3x3, Fez", heisenberg(grid(3, 3)), 0.5, 1e-2, {"backend": FakeFez()}),
-        ("H4, Fez", h4, 1, 1e-2, {"backend": FakeFez(), **hartree_fock}),
+    for name, operator, options in [
+        ("ising:9", ising(9, field=0.7), {}),
+        ("hubbard:2x2", hubbard(grid(2, 2)), {"state": "01100110"}),
+        ("syk:5", syk(5, seed=2), {}),
+        ("H4", h4, hartree_fock),
+        ("LiH", molecule("LiH"), hartree_fock),
+        ("heisenberg:2x4, Fez", heisenberg(grid(2, 4)), fez),
+        ("H4, Fez, own routing", h4, hartree_fock | fez | {"routing": "own"}),
+        ("H4, Fez", h4, hartree_fock | fez),
     ]:
 
         def longest(choice):
             return max(pub.circuit.num_nonlocal_gates() for pub in choice.pubs(circuits=8, seed=1))
 
-        budget = longest(plan(operator, time, target, "two_qubit", **options))
-        choice = plan(operator, time, cost="two_qubit", budget=budget, **options)
-        yield name, target, budget, longest(choice), choice.best.error
+        errors, gates = [], []
+        for time, target in [(0.5, 1e-3), (1, 1e-2), (1, 1e-4), (2, 3e-2), (2, 1e-3), (4, 1e-2)]:
+            budget = longest(plan(operator, time, target, "two_qubit", **options))
+            choice = plan(operator, time, cost="two_qubit", budget=budget, **options)
+            errors.append(choice.best.error / target)
+            gates.append(longest(choice) / budget)
+        yield name, sum(each <= 1 for each in errors), max(errors), max(gates)
 
 
 def chains():
@@ -94,7 +99,7 @@ def layers():
 
 
 TABLES = {
-    "reach": (["model", "target", "its gates", "gates in that budget", "error"], reach),
+    "reach": (["model", "reached, of 6", "most error / target", "most gates / budget"], reach),
     "hubbard": (["sites", "budget", "gates", "depth", "stated", "measured"], chains),
     "rms": (["chain", "sites", "t", "stated", "measured"], rms),
     "layers": (["job", *["layers", "gates", "total error"] * 2], layers),

@@ -19,6 +19,8 @@ from qiskit_avgdrift.support.caches import memoized
 
 # The sets of normal numbers over which the largest error of several values is averaged.
 _NORMAL_DRAWS = 64
+# The share by which noise is taken to differ from what a device's last calibration says.
+_DRIFT = 0.25
 
 
 class Noise(NamedTuple):
@@ -86,12 +88,14 @@ def error_parts(
     weights: Sequence[float],
     noises: Sequence[Noise],
     shots: int | None,
+    is_whole: bool = False,
 ) -> ErrorParts:
     r"""Return the errors of one time, from the weight and the noise of each of its circuits.
 
     A value is off by :math:`\sum_r w_r c_r (v_r + s_r) - v`, for the circuits' values, shifts and
-    contrasts and the exact value v. Noise is not relied on to cancel more than half of the method's
-    own error. If v is not known, the two are added.
+    contrasts and the exact value v. So noise and the method's own error can cancel, though not to
+    less than the noise may drift by. If v is not known, the two are added. Unless the values are of
+    the whole system, the margin in the method's error counts too.
     """
     values, shifts, _, contrasts = np.array(noises).swapaxes(0, 1)
     from_gates, from_readout = weights @ shifts, weights @ ((values + shifts) * (contrasts - 1))
@@ -106,7 +110,7 @@ def error_parts(
         spreads *= math.fsum(map(abs, weights))
         total = _expected(quench, errors, spreads)
     noise, readout, shot_noise = map(quench.overall, (from_gates, from_readout, spreads))
-    least = max(method_error - noise - readout, method_error / 2)
+    least = max(0.0 if is_whole else method_error - noise - readout, _DRIFT * noise)
     return ErrorParts(method_error, noise, readout, shot_noise, max(total, least))
 
 

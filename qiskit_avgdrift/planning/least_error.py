@@ -28,15 +28,12 @@ MOST_STEPS = 2**50
 # The analytic model can overstate an error by this factor, so only a larger one spares a trial.
 _MODEL_DOUBT = 1e6
 # Steps that were never tried can beat their prediction by this factor, as where errors cancel.
-_UNTRIED_DOUBT = 1.15
+_UNTRIED_DOUBT = 2.0
 # Under noise, the numbers of steps that are compared lie at least this factor apart.
 _GRID = 1.1
 _FINE_TRIALS = 3
 # With so few steps, one fewer can have a far smaller error. It is tried if that takes little work.
 _ERRATIC_STEPS, _CHEAP = 6, 2e7
-# The method's error can cancel some noise. Steps are compared until their noise alone is this many
-# times the least total.
-_CANCELLED = 2.5
 # A light cone can cut all gates from fewer steps, which then say nothing of how the gates grow.
 _TELLING_STEPS = 3
 # Of exact methods that cost the same, as where no gate has a cost, the shorter is a little better.
@@ -145,8 +142,7 @@ class LeastErrorTuner(Tuner):
             count = 1 if self._question.is_noisy else self._most
             while True:
                 found[count] = found[count] if count in found else self._score(count)
-                noise = self._with_noise(0.0, count) / _CANCELLED
-                if count >= self._most or noise > min(found.values()):
+                if count >= self._most or self._with_noise(0.0, count) > min(found.values()):
                     break
                 count = min(max(count + 1, int(count * _GRID)), self._most)
             self._ranking = state, sorted((score, count) for count, score in found.items())
@@ -184,14 +180,11 @@ class LeastErrorTuner(Tuner):
 
     def _fine_trial(self) -> tuple[float, int]:
         """Return the same for steps that have not been confirmed."""
-        question, limit = self._question, self._best(self._fine.__contains__)[0]
         if not self._rough:
             return math.inf, 0
-        # Under noise the doubt is of that, and the total is no less than the method's own error.
-        least = {n: self._error_at(n) * question.is_noisy for _, n in self._ranked()}
-        score, count = self._best(lambda each: each not in self._fine and least[each] < limit)
-        hope = score / question.doubt(self._method, self._problem.time)
-        return max(hope, least.get(count, 0.0), question.least_error), count
+        score, count = self._best(lambda each: each not in self._fine)
+        hope = score / self._question.doubt(self._method, self._problem.time)
+        return max(hope, self._question.least_error), count
 
     def _hope_from_counting(self) -> float:
         """Return the score of the steps that may be seen to fit, once their gates are optimized."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from qiskit_avgdrift.errors.estimates import NO_SIMULATION
 from qiskit_avgdrift.errors.estimator import ErrorEstimator
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.methods.formula import Formula
@@ -25,8 +24,6 @@ _FORMULA_SHARES = (0.12, 0.3, 0.5, 0.7, 0.9)
 _SPENDING = (0.5, 0.7, 1.0, 1.4, 2.0)
 # The first guess under noise is the cost at which that is about this share of a useless error.
 _FIRST_NOISE = 0.01
-# Counts of gates scatter, and so the best few settings are fitted to a budget and compared.
-_FINALISTS = 3
 
 
 class LeastErrorHybridTuner(HybridTuner):
@@ -107,21 +104,10 @@ class LeastErrorHybridTuner(HybridTuner):
         if self._choice is not None:
             return self._choice
         completed = filter(None, (self._completed(each.setting.shape) for each in self._trials))
-        settings = sorted(set(completed))[:_FINALISTS] or [self._first]
+        setting = min(completed, default=self._first)
         if precision is None:
-            return self._tuner(settings[0]).choice(None)
-        found, refusal = list[Choice](), OverBudget(self._budget, math.inf)
-        for setting in settings:
-            if found and (precision == NO_SIMULATION or setting.cost > found[0].score):
-                break
-            try:
-                found.append(self._tuner(self._fitted(setting)).choice(precision))
-            except OverBudget as error:
-                refusal = error
-            found.sort(key=lambda each: each.score)
-        if not found:
-            raise refusal
-        self._choice = found[0]
+            return self._tuner(setting).choice(None)
+        self._choice = self._tuner(self._fitted(setting)).choice(precision)
         return self._choice
 
     def _tuner(self, setting: Setting) -> LeastErrorTuner:

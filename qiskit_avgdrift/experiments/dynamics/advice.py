@@ -67,7 +67,7 @@ def outlooks(
                 known = quench.norms[0] if values is None else values
                 if (key := (time, id(run))) in simulated:
                     work = _WORK * sizes[key] / all_sizes
-                    about = (values, moment.basis == "simulated", calibration, work)
+                    about = (values, moment.is_whole, calibration, work)
                     noises.append(noise_in(quench, simulated[key], *about)[0])
                 elif noises:
                     noises.append(noises[0].scaled(1.0, known, is_alike=True))
@@ -84,7 +84,7 @@ def _outlook(
     exact, weights = moment.values and moment.values.exact, [run.weight for run in moment.runs]
     if moment.values is None and moment.basis == "exact":
         exact = noises[0].values
-    errors = error_parts(quench, moment.error, exact, weights, noises, shots)
+    errors = error_parts(quench, moment.error, exact, weights, noises, shots, moment.is_whole)
     loss = float(np.median(noises[0].losses))
     signal = quench.scale if exact is None else quench.overall(exact)
     is_large = loss >= _SOME_LOSS or errors.total >= _LARGE_ERROR * quench.scale

@@ -30,6 +30,11 @@ class Moment(NamedTuple):
     values: Values | None = None
 
     @property
+    def is_whole(self) -> bool:
+        """Whether its values come from a simulation of the whole system."""
+        return self.basis == BASES[Evidence.SIMULATED_WHOLE]
+
+    @property
     def norm(self) -> float:
         """The l1 norm of the weights."""
         return math.fsum(abs(run.weight) for run in self.runs)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_avgdrift.errors.estimates import FINE, ROUGH, Estimate, Evidence
+from qiskit_avgdrift.errors.estimates import FINE, ROUGH, Estimate, Evidence, Parts
 from qiskit_avgdrift.errors.noise import Noise, error_parts
 from qiskit_avgdrift.errors.observables.on_patches import Values
 from qiskit_avgdrift.experiments.dynamics.on_device import Emitted
@@ -35,10 +35,8 @@ _RUN_WORK, _EARLIER_RUN_WORK = 4e8, 1e8
 # What transpiling a circuit takes, and each of its gates.
 _CIRCUIT_WORK, _GATE_WORK = 6e7, 6e4
 # Each circuit has a layout of its own, so its total error may be this many times less than scaling
-# suggests. Yet one that was examined is preferred by the second factor, since it is surer.
-_SCALING_DOUBT, _SCALING_PENALTY = 2.0, 1.1
-# The doubt is larger for blocks of which no circuit was examined, so that each kind gets its turn.
-_UNSEEN_DOUBT = 3.0
+# suggests.
+_SCALING_DOUBT = 2.0
 # Before any value is known, each is taken to be this share of its observable's norm.
 _USUAL_VALUE = 0.3
 # Even a value of zero is taken to be moved by this share of its norm, for each error near it.
@@ -137,8 +135,7 @@ class TotalError(Observables):
 
     def doubt(self, method: Method, time: float) -> float:
         """Return the doubt of scaling, for as long as there is work left to remove it."""
-        is_seen = self._nearest(time, method.fragments.steps).steps is method.fragments.steps
-        return (_SCALING_DOUBT if is_seen else _UNSEEN_DOUBT) ** 2 if self._has_work(time) else 1.0
+        return _SCALING_DOUBT**2 if self._has_work(time) else 1.0
 
     def simulated(
         self, method: Method, time: float, num_steps: int, precision: float
@@ -186,12 +183,16 @@ class TotalError(Observables):
         ]
 
     def _total(
-        self, error: float, weights: Mapping[int, float], noises: list[Noise], values: Values | None
+        self,
+        found: Estimate,
+        weights: Mapping[int, float],
+        noises: list[Noise],
+        values: Values | None,
     ) -> float:
         quench, exact, losses = self.errors.quench, values and values.exact, noises[0].losses
         about = (list(weights.values()), noises, self.emitter.settings.shots)
-        # A choice that counted on noise to cancel its own error would fail as the device drifts.
-        total = max(error_parts(quench, error**0.5, exact, *about).total, error**0.5)
+        is_whole = found.evidence is Evidence.SIMULATED_WHOLE
+        total = error_parts(quench, found.total**0.5, exact, *about, is_whole).total
         # Once the signal is lost, further gates add no error, and must not seem free.
         excess = max(0.0, float(losses.mean()) - LOST_LOSS)
         return (total * (1 + excess) + _LEAST_NOISE * quench.scale * losses.max()) ** 2
@@ -209,7 +210,7 @@ class TotalError(Observables):
                 values = Values(np.tile(exact, (len(weights), 1)), exact)
             factor = gates / (near.resources.two_qubit or 1)
             noises = self._scaled(near, factor, time, weights, values)
-            known.predicted[key] = self._total(0.0, weights, noises, values) * _SCALING_PENALTY**2
+            known.predicted[key] = self._total(Estimate(Parts(0.0, 0.0)), weights, noises, values)
         return error + known.predicted[key]
 
     def _runs(self, method: Method, time: float, num_steps: int) -> list[Run]:
@@ -232,13 +233,13 @@ class TotalError(Observables):
         if (own := known.noises.get((method, time, num_steps))) is not None:
             if values is not None and method.is_random:
                 own = [own[0].scaled(1.0, values.runs[0], is_alike=True)]
-            return self._total(found.total, weights, own, values)
+            return self._total(found, weights, own, values)
         # A light cone's gates grow faster than its depth, and those near an observable do not.
         near = self._nearest(time, steps)
         figure = "two_qubit_depth" if near.steps is steps else "two_qubit"
         factor = getattr(resources, figure) / (getattr(near.resources, figure) or 1)
         noises = self._scaled(near, factor, time, weights, values)
-        return self._total(found.total, weights, noises, values) * _SCALING_PENALTY**2
+        return self._total(found, weights, noises, values)
 
     def examine(self, method: Method, time: float, num_steps: int, resources: Resources) -> None:
         """Simulate a choice's circuits with noise, if it is the first or there is work left."""
