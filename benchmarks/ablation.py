@@ -3,8 +3,9 @@
     python benchmarks/ablation.py [MECHANISM ...]
 
 Each is switched off alone, on a job that shows its worth. One that saves neither 5% of some job's
-cost nor 5% of the time to plan does not belong in the source. Margins on errors are not here:
-without them a plan is cheaper, and the benchmarks of accuracy get worse.
+cost nor 5% of the time to plan does not belong in the source. Within a budget or under noise, the
+error takes the place of the cost. Margins on errors are not here: without them a plan is cheaper,
+and the benchmarks of accuracy get worse.
 """
 
 import math
@@ -15,12 +16,48 @@ from unittest.mock import patch
 
 from common import show
 from frozen_jobs import JOBS as FROZEN
-from frozen_jobs import observables
+from frozen_jobs import Job, observables
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_ibm_runtime.fake_provider import FakeFez, FakeGuadalupeV2
 
-from qiskit_avgdrift import clear_cache
-from qiskit_avgdrift.hamiltonians import ising
+from qiskit_avgdrift import clear_cache, plan, plan_dynamics
+from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, molecule
 
-JOBS = FROZEN | {"ising19-values": observables(lambda: ising(19), [("Z", [9])], [3], "0" * 19)}
+
+class WithinBudget(Job):
+    def run(self, hamiltonian):
+        found = plan(hamiltonian, cost="two_qubit", **self.keywords)
+        return found, found.best.error
+
+
+class EveryZ(Job):
+    def run(self, hamiltonian):
+        width = hamiltonian.num_qubits
+        every = [SparsePauliOp.from_sparse_list([("Z", [k], 1)], width) for k in range(width)]
+        found = plan_dynamics(hamiltonian, observables=every, **self.keywords)
+        return found, found.total_errors.max()
+
+
+def on_noisy(backend, system, time, state):
+    return EveryZ(
+        "noise", system, {"times": time, "state": state, "error": "auto", "backend": backend}
+    )
+
+
+H4, RMS = "H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", {"metric": "rms", "max_shot_factor": 1}
+JOBS = FROZEN | {
+    "ising19-values": observables(lambda: ising(19), [("Z", [9])], [3], "0" * 19),
+    "h4-budget": WithinBudget("budget", lambda: molecule(H4), {"time": 2, "budget": 167}),
+    "hubbard14-budget": EveryZ(
+        "budget",
+        lambda: hubbard(14, interaction=-2),
+        {"times": 6, "state": "1001" * 7, "budget": 1995, **RMS},
+    ),
+    "heisenberg10-noise": on_noisy(FakeFez(), lambda: heisenberg(10), 1, "01" * 5),
+    "heisenberg30-noise": on_noisy(FakeFez(), lambda: heisenberg(30), 1, "01" * 15),
+    "heisenberg6-noise": on_noisy(FakeGuadalupeV2(), lambda: heisenberg(6), 1, "01" * 3),
+}
+LEAST, DYNAMICS = "planning.least_error", "experiments.dynamics"
 HYBRIDS, SEARCH = "planning.hybrids", "planning.search"
 PHASE, PATCHES = "experiments.energies.phase", "errors.observables"
 # The values that switch each off, and the job.
@@ -46,6 +83,11 @@ MECHANISMS = {
     "clear misses": ({f"{PATCHES}.on_patches._CLEAR_MISS": math.inf}, "square-values"),
     "regions that are alike": ({f"{PATCHES}.causal_cone._ALIKE": 0.0}, "square-values"),
     "worth of the whole": ({"simulation.subsystems.cover._WHOLE_WORTH": 1.0}, "ising19-values"),
+    "checking a budget by targets": ({f"{SEARCH}._LEAPS_END": math.inf}, "h4-budget"),
+    "doubt of small patches": ({f"{DYNAMICS}.question._OUTRUN_DOUBT": 2.0}, "hubbard14-budget"),
+    "doubt of untried steps": ({f"{LEAST}._UNTRIED_DOUBT": 1.0}, "heisenberg10-noise"),
+    "one step fewer": ({f"{LEAST}._ERRATIC_STEPS": 0}, "heisenberg30-noise"),
+    "doubt of scaled noise": ({f"{DYNAMICS}.noise._SCALING_DOUBT": 1.0}, "heisenberg6-noise"),
 }
 
 

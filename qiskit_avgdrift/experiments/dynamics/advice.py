@@ -84,7 +84,8 @@ def _outlook(
     exact, weights = moment.values and moment.values.exact, [run.weight for run in moment.runs]
     if moment.values is None and moment.basis == "exact":
         exact = noises[0].values
-    errors = error_parts(quench, moment.error, exact, weights, noises, shots, moment.is_whole)
+    may_cancel = is_noisy and moment.is_whole
+    errors = error_parts(quench, moment.error, exact, weights, noises, shots, may_cancel)
     loss = float(np.median(noises[0].losses))
     signal = quench.scale if exact is None else quench.overall(exact)
     is_large = loss >= _SOME_LOSS or errors.total >= _LARGE_ERROR * quench.scale
