@@ -18,7 +18,7 @@ from common import show
 from frozen_jobs import JOBS as FROZEN
 from frozen_jobs import Job, observables
 from qiskit.quantum_info import SparsePauliOp
-from qiskit_ibm_runtime.fake_provider import FakeFez, FakeGuadalupeV2
+from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from qiskit_avgdrift import clear_cache, plan, plan_dynamics
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, molecule
@@ -55,7 +55,6 @@ JOBS = FROZEN | {
     ),
     "heisenberg10-noise": on_noisy(FakeFez(), lambda: heisenberg(10), 1, "01" * 5),
     "heisenberg30-noise": on_noisy(FakeFez(), lambda: heisenberg(30), 1, "01" * 15),
-    "heisenberg6-noise": on_noisy(FakeGuadalupeV2(), lambda: heisenberg(6), 1, "01" * 3),
 }
 LEAST, DYNAMICS = "planning.least_error", "experiments.dynamics"
 HYBRIDS, SEARCH = "planning.hybrids", "planning.search"
@@ -87,7 +86,7 @@ MECHANISMS = {
     "doubt of small patches": ({f"{DYNAMICS}.question._OUTRUN_DOUBT": 2.0}, "hubbard14-budget"),
     "doubt of untried steps": ({f"{LEAST}._UNTRIED_DOUBT": 1.0}, "heisenberg10-noise"),
     "one step fewer": ({f"{LEAST}._ERRATIC_STEPS": 0}, "heisenberg30-noise"),
-    "doubt of scaled noise": ({f"{DYNAMICS}.noise._SCALING_DOUBT": 1.0}, "heisenberg6-noise"),
+    "doubt of scaled noise": ({f"{DYNAMICS}.noise._SCALING_DOUBT": 1.0}, "heisenberg10-noise"),
 }
 
 

@@ -22,7 +22,8 @@ from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.program import Resources
 
 # A circuit of more gates is not built to be counted. Its estimate, from a sample, gets a margin.
-_MOST_COUNTED, _UNCOUNTED_MARGIN = 200_000, 1.02
+# Qiskit's router is slower, and scatters more.
+_UNCOUNTED, _UNROUTED = (200_000, 1.02), (10_000, 1.15)
 # The random circuits of which the median must fit a budget.
 _COUNTED_DRAWS = 7
 # A rough error, of a draft's order of blocks or from small patches, can be so many times too large.
@@ -106,12 +107,13 @@ class Question(ABC):
     def counted(self, problem: Problem, method: Method, num_steps: int, cost: Cost) -> Resources:
         """Return the resources of the emitted circuit; of the median one, if they are random."""
         expected = self.resources(method, problem.time, num_steps)
-        if expected.two_qubit + expected.rz_count > _MOST_COUNTED:
-            return Resources(*(_UNCOUNTED_MARGIN * each for each in expected.by_name().values()))
-        rng, native, found = np.random.default_rng(0), method.fragments.steps.native, []
+        rng, place, found = np.random.default_rng(0), method.fragments.steps.placement, []
+        most, margin = _UNROUTED if place and place.needs_router else _UNCOUNTED
+        if expected.two_qubit + expected.rz_count > most:
+            return Resources(*(margin * each for each in expected.by_name().values()))
         for _ in range(_COUNTED_DRAWS if method.is_random else 1):
             circuit = method.guarded_circuit(problem.time, num_steps, rng, problem.controls)
-            found.append(shortened(circuit, cost, problem.budget or 0.0, native)[1])
+            found.append(shortened(circuit, cost, problem.budget or 0.0, place)[1])
         return sorted(found, key=cost.of)[len(found) // 2]
 
     def doubt(self, method: Method, time: float) -> float:

@@ -160,10 +160,10 @@ class Options:
             raise ValueError("give only one of num_steps, infidelity and signal_error")
         if self.budget is not None and (self.infidelity or self.signal_error):
             raise ValueError(BUDGET_AND_TARGET)
-        if self.budget is not None and self.routing == "qiskit":
+        if self.budget is not None and self.routing == "qiskit" and not self.can_pin_swaps:
             raise ValueError(
-                "a budget cannot be kept with routing='qiskit', whose swaps depend on the seed of "
-                "your transpiler: leave routing out"
+                "a budget takes routing='qiskit' only with a free layout, on a backend of CX, CZ "
+                "or ECR gates: leave routing out"
             )
         if self.fit and self.num_steps is not None:
             raise ValueError("fit=True finds the length for a target, so it takes no num_steps")
@@ -203,10 +203,16 @@ class Options:
         return self.budget_cost or self.cost
 
     @property
+    def can_pin_swaps(self) -> bool:
+        """Whether the swaps of Qiskit's router can be written into a circuit, and counted."""
+        is_free = self.coupling_map is None and self.layout != "given"
+        return is_free and (self.backend is None or self.backend.native == "cx")
+
+    @property
     def device(self) -> Device:
         """What circuits are built for, and what they cost there."""
         device = Device(self.cost, self.backend, self.coupling_map, self.layout, self.routing)
-        # Only our own swaps are the same whoever transpiles.
+        # Our own swaps bring every qubit home, so the gates around an evolution need no more.
         needs_own = self.budget is not None and device.is_routed and self.routing is None
         return dataclasses.replace(device, routing="own") if needs_own else device
 

@@ -137,10 +137,12 @@ def _ranking(
     """Search the usual families and, with the option ``fit``, that of fitted gates."""
 
     def among(strategy: Strategy) -> Ranking:
-        usual = list(families(problem, strategy, fixed))
-        chosen = [*usual, *[fitted_family(strategy)] * options.fit]
+        chosen = [*families(problem, strategy, fixed), *[fitted_family(strategy)] * options.fit]
         chosen = [each.only(["iid"]) for each in chosen] if bounds_only else chosen
         found = search(problem, options.device, chosen, simulate=simulate)
+        # Qiskit's router serves a budget only where a target's plan shows it to do better.
+        strategy = strategy.replace(routing=options.routing) if options.can_pin_swaps else strategy
+        usual = families(problem, strategy, fixed)
         return checked_by_targets(found, problem, options.device, usual, simulate=simulate)
 
     found = among(strategy := with_safe_shift(problem, options.strategy))

@@ -50,6 +50,10 @@ from qiskit_avgdrift.synthesis.program import Resources
 DEFAULT_CIRCUITS = 32
 # Keys of a circuit's metadata: a hash of the observables, and the circuits that were made with it.
 _OBSERVABLES, _CIRCUITS = "avgdrift_observables", "avgdrift_circuits"
+_PERMUTED = (
+    "The circuits end with a permutation, which is free only at optimization levels 2 and 3, and "
+    "where no two-qubit gate follows: otherwise give routing='own'."
+)
 _FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidence", "is_random")
 
 
@@ -248,7 +252,9 @@ class Plan(Experiment[Average]):
 
     @property
     def _remarks(self) -> tuple[str, ...]:
-        return (FRACTIONAL_GATES,) * (self.best.decomposition.steps.native == "rzz")
+        steps = self.best.decomposition.steps
+        is_pinned = self.budget is not None and steps.placement and steps.placement.needs_router
+        return (FRACTIONAL_GATES,) * (steps.native == "rzz") + (_PERMUTED,) * bool(is_pinned)
 
     def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
         """Return circuits of the best method; see :meth:`Candidate.circuits`."""

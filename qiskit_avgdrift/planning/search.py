@@ -9,7 +9,7 @@ from __future__ import annotations
 import gc
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -94,14 +94,17 @@ def search(
 
 
 def checked_by_targets(
-    found: Ranking, problem: Problem, device: Device, families: Sequence[Family], *, simulate: bool
+    found: Ranking, problem: Problem, device: Device, families: Iterable[Family], *, simulate: bool
 ) -> Ranking:
     """Improve a budget's ranking, until the plan for a slightly lower target no longer fits.
 
     With few steps, errors fall by leaps that the search within a budget does not foresee. This is
     what lets the cost of any target's plan reach that target.
     """
-    while problem.budget is not None and found.best.score > _LEAPS_END:
+    if problem.budget is None:
+        return found
+    families = list(families)
+    while found.best.score > _LEAPS_END:
         lower = replace(problem.reaching(_LOWER_TARGET * found.best.score), budget=None)
         try:
             rival = search(lower, device, families, simulate=simulate).best

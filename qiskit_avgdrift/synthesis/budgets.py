@@ -11,7 +11,10 @@ from qiskit.transpiler import StagedPassManager, generate_preset_pass_manager
 from qiskit_avgdrift.support.caches import memoized
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.program import Resources
+from qiskit_avgdrift.synthesis.routing.pinned import routings_of
+from qiskit_avgdrift.synthesis.routing.placement import Placement
 from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
 
 #: Qiskit's optimizer, or a light cone, seldom takes a cost down by more than this factor.
@@ -54,12 +57,15 @@ def _is_rz(instruction: CircuitInstruction) -> bool:
 
 
 def shortened(
-    circuit: QuantumCircuit, cost: Cost, budget: float, native: str
+    circuit: QuantumCircuit, cost: Cost, budget: float, place: Placement | None
 ) -> tuple[QuantumCircuit, Resources]:
-    """Return a circuit and its resources, after Qiskit's optimizer if it needs that to fit.
+    """Return a circuit and its resources, after Qiskit's router or optimizer if it needs them.
 
     The optimizer keeps to the same pairs of qubits, so the circuit still follows its device.
     """
+    if place is not None and place.needs_router:
+        return _routed(circuit, cost, budget, place.hardware)
+    native = "cx" if place is None else place.hardware.native
     if native == "iswap":
         circuit = _optimizer("iswap").run(circuit)
     found = resources_of(circuit)
@@ -71,6 +77,20 @@ def shortened(
     return circuit, found
 
 
+def _routed(
+    circuit: QuantumCircuit, cost: Cost, budget: float, hardware: Hardware
+) -> tuple[QuantumCircuit, Resources]:
+    """Return the first routing that fits, or else the cheapest that was worth trying."""
+    tried = []
+    for gates, permutation in routings_of(circuit, hardware):
+        tried.append((resources_of(gates), gates, permutation))
+        if not budget < cost.of(tried[-1][0]) <= MOST_SAVING * budget:
+            break
+    found, gates, permutation = min(tried, key=lambda each: cost.of(each[0]))
+    gates.append(permutation, gates.qubits)
+    return gates, found
+
+
 @memoized(2)
 def _optimizer(gate: str) -> StagedPassManager:
     # Without routing, no swap is turned into a relabelling of the qubits.
@@ -79,12 +99,16 @@ def _optimizer(gate: str) -> StagedPassManager:
 
 
 def drawn_within(
-    draw: Callable[[], QuantumCircuit], cost: Cost, budget: float, native: str, is_random: bool
+    draw: Callable[[], QuantumCircuit],
+    cost: Cost,
+    budget: float,
+    place: Placement | None,
+    is_random: bool,
 ) -> QuantumCircuit:
     """Return the first circuit that fits a budget, or raise ``OverBudget``."""
     costs = []
     for _ in range(_DRAWS if is_random else 1):
-        circuit, resources = shortened(draw(), cost, budget, native)
+        circuit, resources = shortened(draw(), cost, budget, place)
         costs.append(cost.of(resources))
         if costs[-1] <= budget:
             return circuit

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import transpile
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -76,6 +76,20 @@ def test_the_budget_holds_after_routing_whatever_the_seed():
     assert 35 <= min(counts) <= max(counts) <= 50
 
 
+@pytest.mark.parametrize("protect", [True, False])
+def test_the_routers_swaps_are_pinned_within_a_budget(protect):
+    operator = heisenberg([(a, b) for a in range(4) for b in range(a)]) + ising(4)
+    options = {"cost": "two_qubit", "backend": DEVICE, "routing": "qiskit", "sampling": "trotter2"}
+    synthesis = AvgDrift(budget=120, protect=protect, **options)
+    circuit = synthesis.synthesize(PauliEvolutionGate(operator, 0.3))
+    assert np.abs(Operator(circuit).data - exact(operator, 0.3)).max() < 0.1
+    if protect:
+        counts = {gates(transpile(circuit, DEVICE, seed_transpiler=seed)) for seed in range(3)}
+        assert len(counts) == 1 and 70 < counts.pop() <= 120
+    else:
+        assert "barrier" not in circuit.count_ops()
+
+
 def test_a_plan_keeps_its_budget_on_another_gate():
     synthesis = plan(CHAIN, 1.0, cost="two_qubit", budget=60).synthesis
     assert 30 < gates(evolution_circuit(heisenberg(6), 1.0, synthesis).decompose()) <= 60
@@ -125,7 +139,7 @@ def test_where_nothing_fits_the_least_is_named():
         ({"infidelity": 0.01}, "not both"),
         ({"signal_error": 0.01}, "not both"),
         ({"bounds_only": True}, "bounds_only"),
-        ({"routing": "qiskit"}, "routing='qiskit'"),
+        ({"routing": "qiskit", "layout": "given"}, "routing='qiskit'"),
         ({"budget": 0}, "above zero"),
         ({"budget": float("inf")}, "finite"),
     ],

@@ -13,6 +13,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import EvolutionSynthesis
+from qiskit.transpiler.passes import RemoveBarriers
 
 from qiskit_avgdrift.errors.estimates import FINE
 from qiskit_avgdrift.errors.estimator import ErrorEstimator
@@ -217,8 +218,9 @@ class AvgDrift(EvolutionSynthesis):
         if options.budget is None:
             circuit = draw()
         else:
-            native = method.fragments.steps.native
-            circuit = drawn_within(draw, options.unit, options.budget, native, method.is_random)
+            place = method.fragments.steps.placement
+            circuit = drawn_within(draw, options.unit, options.budget, place, method.is_random)
+            circuit = circuit if protect else RemoveBarriers()(circuit)
         if problem is not None and options.protect and caller.adds_controls:
             _warn_of_tiny_rotations(circuit, problem.question)
         return system.on_gate(circuit)

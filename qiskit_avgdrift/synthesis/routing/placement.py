@@ -216,15 +216,21 @@ def along_a_path(hardware: Hardware, num_qubits: int) -> Placement:
         UnsuitableMethod: If no connected part of the device is that large.
     """
     found = embedded(hardware, line(num_qubits), num_qubits)
-    if hardware.has_dead_parts and not (found and found.avoids_dead):
-        found = _on_working_parts(hardware, _clustered(hardware.working[0], num_qubits)) or found
-    if (found := found or _clustered(hardware, num_qubits)) is None:
+    if found is None or found.may_meet_dead:
+        near = close_together(hardware, num_qubits)
+        found = near if near and near.avoids_dead else found or near
+    if found is None:
         raise UnsuitableMethod(f"the device's coupling map does not connect {num_qubits} qubits")
     return found
 
 
+def close_together(hardware: Hardware, num_qubits: int) -> Placement | None:
+    """Return connected qubits that lie close together, without dead parts if they can be."""
+    working = _clustered(hardware.working[0], num_qubits) if hardware.has_dead_parts else None
+    return _on_working_parts(hardware, working) or _clustered(hardware, num_qubits)
+
+
 def _clustered(hardware: Hardware, num_qubits: int) -> Placement | None:
-    """Return connected qubits that lie close together, if there are so many."""
     if num_qubits > hardware.num_qubits:
         return None
     distances = distances_in(hardware.edges, hardware.num_qubits)

@@ -15,6 +15,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_avgdrift import load_experiment, plan_dynamics
+from qiskit_avgdrift.errors.noise import Noise, error_parts
 from qiskit_avgdrift.hamiltonians import heisenberg, ising, syk
 from qiskit_avgdrift.interfaces.cli import main
 from tests.experiments.dynamics.references import (
@@ -174,3 +175,10 @@ def test_the_command(capsys):
     assert found["metric"] == "rms" and found["total_errors"] == [found["advice"]["total"]]
     assert main(["dynamics", "ising:3", "-t", "1", "--budget", "8", "--error", "0.01"]) == 2
     assert "not both" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("shift", "total"), [(-0.04, 0.06), (-0.1, 0.025), (0.1, 0.2)])
+def test_noise_cancels_the_methods_error_no_further_than_it_may_drift(shift, total):
+    noise = Noise.none(np.full(4, 0.6))._replace(shifts=np.full(4, shift))
+    parts = error_parts(planned()._emitter.quench, 0.1, np.full(4, 0.5), [1.0], [noise], None, True)
+    assert parts.total == pytest.approx(total)
