@@ -118,18 +118,26 @@ def timings():
     for name, operator, state, times, observables in [
         ("heisenberg:10", heisenberg(10), "01" * 5, [2.0], on_each(10, "Z")),
         ("heisenberg:10", heisenberg(10), "01" * 5, many, on_each(10, "Z")),
+        (
+            "heisenberg:50, one ZZ",
+            heisenberg(50),
+            "01" * 25,
+            [0.2, 0.4, 0.6],
+            [pauli(50, "ZZ", 24, 25)],
+        ),
         ("hubbard:20", hubbard(20), "1001" * 10, [1.0, 2.0], on_each(40, "Z")),
         ("ising:100, one Z", ising(100), "0" * 100, many, [pauli(100, "Z", 50)]),
         ("heisenberg:100", heisenberg(100), "01" * 50, [0.5, 1.0, 2.0], on_each(100, "Z")),
         ("Ising on all of Fez", ising(fez.coupling_map), "0" * 156, [1.0], on_each(156, "Z")),
     ]:
         seconds = []
-        for error in (0.01, "auto"):
+        for error in (0.01, "auto") * 2:
             clear_cache()
             start = time.process_time()
             plan_dynamics(operator, times, observables, state, error, fez)
             seconds.append(time.process_time() - start)
-        yield name, len(times), *seconds, seconds[1] / seconds[0]
+        plain, auto = min(seconds[::2]), min(seconds[1::2])
+        yield name, len(times), plain, auto, auto / plain
 
 
 if __name__ == "__main__":

@@ -109,14 +109,18 @@ class LeastErrorTuner(Tuner):
         near = min(trials, key=lambda each: abs(math.log(each / num_steps)))
         return trials[near].total * (near / num_steps) ** self.power
 
-    def _with_noise(self, error: float, num_steps: int) -> float:
-        if not self._question.is_noisy:
-            return self._floored(error, num_steps)
+    def _scaled_resources(self, num_steps: int) -> Resources:
+        """Return those of the nearest steps that were counted, in proportion. Counting is slow."""
         telling = min(_TELLING_STEPS, self._most)
         counted = [each for each in self._counts if each >= telling] or [max(telling, self._guess)]
         near = min(counted, key=lambda each: abs(math.log(each / num_steps)))
+        return Resources(*(each * num_steps / near for each in _values(self._resources(near))))
+
+    def _with_noise(self, error: float, num_steps: int) -> float:
+        if not self._question.is_noisy:
+            return self._floored(error, num_steps)
         # Even steps without two-qubit gates are not free.
-        gates = max(self._resources(near).two_qubit / near, 0.5) * num_steps
+        gates = max(self._scaled_resources(num_steps).two_qubit, 0.5 * num_steps)
         weights = self._method.weights(num_steps) if isinstance(self._method, Formula) else None
         return self._question.with_noise(error, gates, self._problem.time, weights)
 
@@ -124,7 +128,8 @@ class LeastErrorTuner(Tuner):
         if (found := self._fine.get(num_steps) or self._rough.get(num_steps)) is None:
             return self._with_noise(self._error_at(num_steps), num_steps)
         method = self._method if num_steps in self._fine else self._draft
-        arguments = (method, self._problem.time, num_steps, self._resources(num_steps), found)
+        resources = self._counts.get(num_steps) or self._scaled_resources(num_steps)
+        arguments = (method, self._problem.time, num_steps, resources, found)
         return self._floored(self._question.judged(*arguments), num_steps)
 
     def _floored(self, score: float, num_steps: int) -> float:

@@ -29,7 +29,7 @@ from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.steps import Run, Steps
 
 # The nanoseconds for confirming choices: at the last time, and at all earlier ones together.
-_WORK, _EARLIER_WORK = 1.4e9, 3e8
+_WORK, _EARLIER_WORK = 1.2e9, 3e8
 # The most for simulating one run, at those times.
 _RUN_WORK, _EARLIER_RUN_WORK = 4e8, 1e8
 # What transpiling a circuit takes, and each of its gates.
