@@ -17,6 +17,10 @@ _HOMES = {
     "experiments.correlators.experiment": ("CorrelatorExperiment",),
     "experiments.correlators.result": ("CorrelatorResult",),
     "experiments.correlators.spectrum": ("Spectrum",),
+    "interfaces.samples": ("plan_samples",),
+    "experiments.samples.experiment": ("SampleExperiment",),
+    "experiments.samples.result": ("SampleResult",),
+    "experiments.samples.subspace": ("SubspaceEnergy",),
     "experiments.dynamics.result": ("DynamicsResult",),
     "experiments.energies.budget": ("EnergyCost", "MethodCost"),
     "experiments.energies.ground": ("GroundEnergy",),
@@ -69,6 +73,9 @@ if TYPE_CHECKING:
         estimate_energy,
     )
     from qiskit_avgdrift.experiments.experiment import Experiment
+    from qiskit_avgdrift.experiments.samples.experiment import SampleExperiment
+    from qiskit_avgdrift.experiments.samples.result import SampleResult
+    from qiskit_avgdrift.experiments.samples.subspace import SubspaceEnergy
     from qiskit_avgdrift.experiments.signals.hadamard import Signal, estimate_signal, hadamard_test
     from qiskit_avgdrift.interfaces.correlators import plan_correlator
     from qiskit_avgdrift.interfaces.dynamics import plan_dynamics
@@ -77,6 +84,7 @@ if TYPE_CHECKING:
     from qiskit_avgdrift.interfaces.grouping import group_hamiltonian
     from qiskit_avgdrift.interfaces.plan import plan
     from qiskit_avgdrift.interfaces.plans import Candidate, Plan
+    from qiskit_avgdrift.interfaces.samples import plan_samples
     from qiskit_avgdrift.interfaces.saved import load_experiment
     from qiskit_avgdrift.interfaces.transpiler.clifford_t import CliffordT, clifford_t
     from qiskit_avgdrift.interfaces.transpiler.ensembles import Average, Ensemble, average, ensemble
@@ -120,8 +128,11 @@ __all__ = [
     "Plan",
     "Prediction",
     "Resources",
+    "SampleExperiment",
+    "SampleResult",
     "Signal",
     "Spectrum",
+    "SubspaceEnergy",
     "SynthesizeEvolutions",
     "as_pauli_sum",
     "average",
@@ -142,6 +153,7 @@ __all__ = [
     "plan_correlator",
     "plan_dynamics",
     "plan_energy",
+    "plan_samples",
     "sweep",
 ]
 

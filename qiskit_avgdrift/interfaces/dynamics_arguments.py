@@ -7,6 +7,7 @@ import numpy as np
 
 from qiskit_avgdrift.hamiltonians.drives import Driven
 from qiskit_avgdrift.hamiltonians.objects import object_integrals
+from qiskit_avgdrift.interfaces.ci_states import may_be_ci_state, read_ci_state
 from qiskit_avgdrift.interfaces.grouping import read_arguments
 from qiskit_avgdrift.interfaces.operator_arguments import as_driven, has_drives, parts_with_drives
 from qiskit_avgdrift.interfaces.options import Options
@@ -46,14 +47,19 @@ def read_system(
     The ``observables`` are those that ``read_observables`` has recognized.
     """
     order, given = spin_order_in(given), dict(given)
-    start = None if state is None else as_start(state)
+    start = None if state is None or may_be_ci_state(state) else as_start(state)
+    electrons = given.get("electrons")
     is_driven, pairs = has_drives(hamiltonian), []
     for part, drive in parts_with_drives(hamiltonian) if is_driven else [(hamiltonian, 1.0)]:
         if integrals := object_integrals(part):
             part = jordan_wigner(integrals, order)
-            if start == "hartree_fock" and given.get("electrons") is None:
-                given["electrons"] = integrals.electrons
+            electrons = integrals.electrons if electrons is None else electrons
         pairs.append((summands_of(part, order), drive))
+    if start == "hartree_fock":
+        given["electrons"] = electrons
+    elif start is None and state is not None:
+        least = shared_register([summands for summands, _ in pairs], observables, None).width
+        start = as_start(read_ci_state(state, least, electrons, order))
     width = getattr(start, "num_qubits", None)
     register = shared_register([summands for summands, _ in pairs], observables, width)
     if is_driven:

@@ -6,10 +6,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from qiskit_avgdrift.hamiltonians.sources import as_source
+from qiskit_avgdrift.interfaces.ci_states import read_ci_state
 from qiskit_avgdrift.interfaces.options import Options, lists_options, option_names
 from qiskit_avgdrift.methods.decomposition.choice import decompose
 from qiskit_avgdrift.methods.probabilities import Weights
 from qiskit_avgdrift.operators.pauli import OperatorLike, PauliSum
+from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.planning.decomposition import Decomposition
 
 
@@ -85,12 +87,25 @@ def read_arguments(
     hamiltonian: Any, given: Mapping[str, Any], allowed: Collection[str]
 ) -> tuple[PauliSum, Options]:
     """Return the packed Hamiltonian and the record of options, from a user's arguments."""
-    order = Options(spin_order=given.get("spin_order", "interleaved")).spin_order
-    terms, electrons = as_source(hamiltonian, order)
-    state = given.get("state")
-    if isinstance(state, str) and state == "hartree_fock" and given.get("electrons") is None:
-        given = {**given, "electrons": electrons}
+    terms, given = read_with_state(hamiltonian, given)
+    if isinstance(state := given.get("state"), Determinants):
+        given["state"] = state.as_given()
     return terms, Options.of(given, allowed)
+
+
+def read_with_state(hamiltonian: Any, given: Mapping[str, Any]) -> tuple[PauliSum, dict[str, Any]]:
+    """Return the packed Hamiltonian, and the options with what it says of their state.
+
+    Hartree-Fock gets the source's electrons, and a chemist's state becomes ``Determinants``.
+    """
+    order, given = Options(spin_order=given.get("spin_order", "interleaved")).spin_order, {**given}
+    terms, electrons = as_source(hamiltonian, order)
+    electrons = electrons if given.get("electrons") is None else given["electrons"]
+    if isinstance(state := given.get("state"), str) and state == "hartree_fock":
+        given["electrons"] = electrons
+    elif state is not None:
+        given["state"] = read_ci_state(state, terms.num_qubits, electrons, order)
+    return terms, given
 
 
 def decomposition_of(terms: PauliSum, options: Options) -> Decomposition:

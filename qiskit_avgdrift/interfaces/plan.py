@@ -14,7 +14,7 @@ from qiskit_avgdrift.errors.estimates import as_target
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.errors.questions import Infidelity
 from qiskit_avgdrift.experiments.primitives.backends import target_of
-from qiskit_avgdrift.interfaces.grouping import decomposition_of, read_arguments
+from qiskit_avgdrift.interfaces.grouping import decomposition_of, read_arguments, read_with_state
 from qiskit_avgdrift.interfaces.options import (
     MAY_BE_FIXED,
     Options,
@@ -33,6 +33,8 @@ from qiskit_avgdrift.methods.fitting.fit import FIT_NAMES
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.pauli import OperatorLike
 from qiskit_avgdrift.operators.states.circuit_states import CircuitState
+from qiskit_avgdrift.operators.states.determinants import Determinants
+from qiskit_avgdrift.operators.states.preparation import sparse_preparation
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.planning.families import families
 from qiskit_avgdrift.planning.fits import fitted_family
@@ -110,10 +112,11 @@ def plan(
     if not fractional_gates:
         options["backend"] = without_fractional_gates(options.get("backend"))
     time = numeric_time(time)
-    given, prepared = {**aim, "cost": cost, **options}, _wide_state(options.get("state"))
-    if prepared is not None:
+    terms, given = read_with_state(hamiltonian, {**aim, "cost": cost, **options})
+    state = given.get("state")
+    if (prepared := _wide_state(state)) is not None:
         given |= {"state": "haar", "electrons": None}
-    terms, record = read_arguments(hamiltonian, given, _OPTIONS)
+    terms, record = read_arguments(terms, given, _OPTIONS)
     fixed = [name for name in MAY_BE_FIXED if name in options]
     problem = record.problem(terms, time)
     if prepared is not None:
@@ -135,15 +138,16 @@ def plan(
         )
     if record.backend is not None:
         kept[0].decomposition.steps.warn_of_dead_parts()
-    state = options.get("state")
     circuit = state.copy() if isinstance(state, QuantumCircuit) else None
+    if prepared is not None and isinstance(state, Determinants):
+        circuit = sparse_preparation(state.bits, state.amplitudes)
     problem, backend = kept[0].request or problem, target_of(options.get("backend"))
     return Plan(kept, problem.question.target, problem, found.dropped, backend, circuit)
 
 
 def _wide_state(state: Any) -> CircuitState | None:
-    """Return the state of a circuit, if it is entangled and too wide for a vector."""
-    if not isinstance(state, QuantumCircuit) or state.num_qubits <= VECTOR_QUBITS:
+    """Return the state of a circuit or a sum, if it is entangled and too wide for a vector."""
+    if not isinstance(state, QuantumCircuit | Determinants) or state.num_qubits <= VECTOR_QUBITS:
         return None
     return found if isinstance(found := as_start(state), CircuitState) else None
 

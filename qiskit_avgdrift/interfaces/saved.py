@@ -17,6 +17,7 @@ KINDS = {
     "dynamics": ("qiskit_avgdrift.experiments.dynamics.experiment", "DynamicsExperiment"),
     "energy": ("qiskit_avgdrift.experiments.energies.experiment", "EnergyExperiment"),
     "plan": ("qiskit_avgdrift.interfaces.plans", "Plan"),
+    "samples": ("qiskit_avgdrift.experiments.samples.experiment", "SampleExperiment"),
 }
 # What fields of the wrong form lead to, in a file whose digest was made to fit them.
 _MISFITS = (AttributeError, IndexError, KeyError, QiskitError, TypeError, ValueError)

@@ -13,6 +13,7 @@ from qiskit_avgdrift.operators.states.circuit_states import (
     NotGatesAlone,
     state_of_circuit,
 )
+from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.operators.states.given import (
     GivenState,
     StateLike,
@@ -20,7 +21,7 @@ from qiskit_avgdrift.operators.states.given import (
     holds_formula,
     smallest_form,
 )
-from qiskit_avgdrift.operators.states.preparation import is_sparse, preparation
+from qiskit_avgdrift.operators.states.preparation import is_sparse, preparation, sparse_preparation
 from qiskit_avgdrift.simulation.statevectors.pair_gates import vector_of
 
 #: Up to so many qubits an entangled state is also held as its vector, for the analytic model.
@@ -31,6 +32,8 @@ _VECTOR_SITES = 20
 _SHORT = 20_000
 # Preparing a vector takes about one two-qubit gate for each amplitude, and 2 ms to plan with it.
 _MOST_AMPLITUDES = 2**16
+# So many determinants take some 50,000 two-qubit gates.
+_MOST_DETERMINANTS = 2048
 
 
 def require_state_width(state: CircuitState, terms: PauliSum) -> None:
@@ -54,8 +57,10 @@ def modelled(state: CircuitState, terms: PauliSum) -> dict[str, Any]:
     return {"state": "haar", "electrons": None}
 
 
-def as_start(state: StateLike) -> str | GivenState | CircuitState:
+def as_start(state: StateLike | Determinants) -> str | GivenState | CircuitState:
     """Do what ``as_state`` does, but keep the gates of a circuit that entangles."""
+    if isinstance(state, Determinants):
+        return _start_of(state)
     if not isinstance(state, QuantumCircuit):
         return as_state(state)
     is_narrow, evolves = state.num_qubits <= VECTOR_QUBITS, holds_formula(state)
@@ -73,6 +78,17 @@ def as_start(state: StateLike) -> str | GivenState | CircuitState:
             "evolution. The state is that of the gate's own synthesis, by default one Trotter step"
         )
     return made if len(made.pairs) else GivenState(made.factors)
+
+
+def _start_of(state: Determinants) -> GivenState | CircuitState:
+    if len(state) == 1 or state.num_qubits <= _VECTOR_SITES:
+        return state.as_given()
+    if len(state) > _MOST_DETERMINANTS:
+        raise ValueError(
+            f"the state has {len(state):,} determinants, and at most {_MOST_DETERMINANTS:,} are "
+            f"prepared on over {_VECTOR_SITES} qubits: give the heaviest ones, as large_ci does"
+        )
+    return state_of_circuit(sparse_preparation(state.bits, state.amplitudes), MAX_STATE_GATES)
 
 
 def gates_of(state: Any) -> CircuitState:

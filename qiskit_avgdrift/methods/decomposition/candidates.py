@@ -82,7 +82,7 @@ class _Maker:
         place = self.bond_place
         return BondSteps(blocks, place.device(self.terms.num_qubits) if place else None).on(place)
 
-    def networks(self, *, folds: bool) -> Iterator[Steps]:
+    def networks(self, *, folds: bool, has_free_order: bool = False) -> Iterator[Steps]:
         """Yield bonds that swaps bring together, where they are not coupled as they are."""
         width, strategy = self.terms.num_qubits, self.strategy
         # All to all they must be asked for, since other blocks change the error of given steps.
@@ -98,9 +98,8 @@ class _Maker:
         if is_fixed and not kinds[0].are_fermionic and (local := without_strings(self.terms)):
             kinds += [Bonds(self.terms, local)] if local.x.any() else []
         for bonds in kinds:
-            found = network_steps(
-                bonds, hardware, is_fixed, strategy.device.cost, strategy.effort, folds=folds
-            )
+            about = (bonds, hardware, is_fixed, strategy.device.cost, strategy.effort)
+            found = network_steps(*about, folds=folds, has_free_order=has_free_order)
             yield from (steps if self.place else steps.on(None) for steps in found)
 
     def drawn(self) -> Iterator[Steps]:
@@ -229,6 +228,12 @@ def bond_steps(terms: PauliSum, strategy: Strategy) -> Steps | None:
         strategy = strategy.replace(cost=Cost(two_qubit=1.0), backend=None, coupling_map=None)
     found = list(_routed(terms, strategy.replace(sampling="trotter2"), _Maker.layered))
     return best_for_formula(found, cost, is_symmetric=True) if found else None
+
+
+def free_order_steps(terms: PauliSum, strategy: Strategy) -> Steps | None:
+    """Return the best network of swaps from a basis state to bitstrings; None if there is none."""
+    found = list(_Maker(terms, strategy).networks(folds=True, has_free_order=True))
+    return best_for_formula(found, strategy.device.cost, is_symmetric=True) if found else None
 
 
 def commuting_steps(terms: PauliSum, strategy: Strategy) -> Iterator[Steps]:

@@ -26,9 +26,14 @@ def preparation(state: GivenState) -> QuantumCircuit:
     if is_sparse(state):
         indices = np.flatnonzero(state.amplitudes)
         bits = indices[:, None] >> np.arange(state.num_qubits) & 1 == 1
-        return _in_plain_gates(_merging(bits, state.amplitudes[indices]).inverse())
+        return sparse_preparation(bits, state.amplitudes[indices])
     circuit.prepare_state(state.amplitudes)
     return _in_plain_gates(circuit)
+
+
+def sparse_preparation(bits: np.ndarray, amplitudes: np.ndarray) -> QuantumCircuit:
+    """Return a circuit for a sum of determinants, with a row of bits for each."""
+    return _in_plain_gates(_merging(bits.copy(), amplitudes.copy()).inverse())
 
 
 def is_sparse(state: GivenState) -> bool:

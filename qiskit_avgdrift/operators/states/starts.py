@@ -93,11 +93,7 @@ class SectorSearch:
     def starts(self) -> list[Start]:
         """The starts worth trying, the best first."""
         if not self._levels:
-            # Exchange alone favours open shells, so Hartree-Fock leads unless it lies far above.
-            near = self._ranking.energy(self._minima[0]) + self._ranking.interaction
-            order = [*self._first_filled, self._minima[0]]
-            order.sort(key=lambda bits: self._ranking.energy(bits) > near)
-            return [self._determinant(bits) for bits in {label_of(b): b for b in order}.values()]
+            return self.plain_starts
         starts = [self._simplest(level) for level in self._levels]
         if self._width <= MAX_ENTANGLED_QUBITS:
             # These are reached only by a result that lies above a state already known.
@@ -106,6 +102,15 @@ class SectorSearch:
             spares += [] if self._is_exact else map(self._slater, self._lowest_fields)
             starts += [each for each in spares if each.name not in {s.name for s in starts}]
         return starts
+
+    @cached_property
+    def plain_starts(self) -> list[Start]:
+        """The determinants worth trying, the best first. Nothing is diagonalized for them."""
+        # Exchange alone favours open shells, so Hartree-Fock leads unless it lies far above.
+        near = self._ranking.energy(self._minima[0]) + self._ranking.interaction
+        order = [*self._first_filled, self._minima[0]]
+        order.sort(key=lambda bits: self._ranking.energy(bits) > near)
+        return [self._determinant(bits) for bits in {label_of(b): b for b in order}.values()]
 
     @property
     def determinant(self) -> np.ndarray:

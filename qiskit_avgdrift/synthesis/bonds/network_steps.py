@@ -202,7 +202,14 @@ def _jordan_wigner_ranks(opening: Program, width: int) -> np.ndarray:
 
 
 def network_steps(
-    bonds: Bonds, hardware: Hardware, is_fixed: bool, cost: Cost, effort: float, *, folds: bool
+    bonds: Bonds,
+    hardware: Hardware,
+    is_fixed: bool,
+    cost: Cost,
+    effort: float,
+    *,
+    folds: bool,
+    has_free_order: bool = False,
 ) -> Iterator[Steps]:
     """Yield the bonds along each of some networks, the likeliest first.
 
@@ -213,6 +220,7 @@ def network_steps(
         cost: What to spend least of.
         effort: Scales the search.
         folds: Whether bonds may take in one-qubit terms.
+        has_free_order: Whether the gates need be right only up to the signs of basis states.
     """
     width = bonds.local.num_qubits
     tables = {bond.qubits: bond.coeffs for own in cut(bonds.couplings()) for bond in own}
@@ -225,7 +233,7 @@ def network_steps(
     swap = FERMIONIC if bonds.are_fermionic else PLAIN
     counts = tuple((gates(tables[pair], 0), gates(tables[pair], swap)) for pair in pairs)
     hops = tuple(bonds.are_fermionic and bool(tables[pair][5]) for pair in pairs)
-    wanted = Wanted(width, pairs, counts, hops, not bonds.couplings_commute)
+    wanted = Wanted(width, pairs, counts, hops, not bonds.couplings_commute, has_free_order)
     folds &= wanted.shares_ends and not bonds.are_fermionic
     for route, layers, placement in networks_for(wanted, hardware, is_fixed, cost, effort):
         for blocks in bonds.in_sequence(layers).layerings(folds=folds):

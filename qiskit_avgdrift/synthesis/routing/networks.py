@@ -51,6 +51,8 @@ class Wanted(NamedTuple):
         hops: For each, whether its modes must be neighbours in the Jordan-Wigner order. If any
             must, swaps are fermionic.
         shares_ends: Whether the bonds at the ends of a pass merge with those of the next.
+        has_free_order: Whether the input is a basis state and only bitstrings are read. The modes
+            may then start in any order, and a route has no opening, whose signs nothing would see.
     """
 
     num_qubits: int
@@ -58,6 +60,7 @@ class Wanted(NamedTuple):
     gates: tuple[tuple[int, int], ...]
     hops: tuple[bool, ...]
     shares_ends: bool
+    has_free_order: bool = False
 
 
 class _Ground(NamedTuple):
@@ -160,7 +163,7 @@ def _puzzle(wanted: Wanted, ground: _Ground, is_fixed: bool) -> Puzzle:
     tolls = np.zeros((size, count))
     if is_fixed:
         tolls += _TOLL * swap * distances[0, np.argsort(ground.sites)]
-    elif ground.start is not None:
+    elif ground.start is not None and not wanted.has_free_order:
         # Modes owe gates for leaving their order: the user's on a line, and its own in a row.
         is_line = ground.links is not None and len(ground.swapping) == size - 1
         homes = np.arange(size) if is_line else ground.start
@@ -210,6 +213,8 @@ def _searched(
         regular = path[_odd_even(pairs, order)]
         pruned = cooled(regular, _COLD, 0)
         best += [(puzzle.price(t), t) for t in (regular, pruned) if not puzzle.gaps(t).any()][-1:]
+    if wanted.has_free_order and path is not None and (walk := _hub_walk(wanted)) is not None:
+        best.append((puzzle.price(path[walk]), path[walk]))
     return best
 
 
@@ -244,6 +249,31 @@ def _odd_even(pairs: np.ndarray, order: np.ndarray) -> np.ndarray:
     return np.column_stack([*places, places[-1]])
 
 
+def _hub_walk(wanted: Wanted) -> np.ndarray | None:
+    """Return tracks on a line for an impurity, which walks through its bath; None for other bonds.
+
+    The impurity's two spins start side by side in the middle. Annealing seldom finds so deep a
+    network, in which every swap merges into a hop.
+    """
+    size, pairs, species = wanted.num_qubits, np.array(wanted.pairs), _species(wanted)
+    degrees = np.bincount(pairs.ravel(), minlength=size)
+    hubs = np.flatnonzero(degrees > 1)
+    if not 0 < len(hubs) == len(set(species[hubs])) <= 2:
+        return None
+    sides = [np.setdiff1d(np.flatnonzero(species == species[hub]), hub) for hub in hubs]
+    order = np.concatenate([sides[0], hubs, *sides[1:]])
+    order = np.append(order, np.setdiff1d(range(size), order))
+    places = [np.argsort(order)] * 2
+    for step in range(max(map(len, sides)) - 1):
+        for hub, side, way in zip(hubs, sides, (-1, 1), strict=False):
+            if step < len(side) - 1:
+                at = places[-1][hub]
+                order[at], order[at + way] = order[at + way], order[at]
+        places.append(np.argsort(order))
+    tracks = np.column_stack([*places, places[-1]])
+    return tracks if (np.abs(np.diff(tracks[pairs], axis=1)) == 1).any(axis=(1, 2)).all() else None
+
+
 def _opened(
     wanted: Wanted,
     ground: _Ground,
@@ -255,6 +285,8 @@ def _opened(
     """Return the route with its cheapest opening, and the device's qubit of each of its wires."""
     size, is_fermionic = wanted.num_qubits, any(wanted.hops)
     links, order, ways = ground.links, np.argsort(start), list[tuple[np.ndarray, Program]]()
+    if wanted.has_free_order and not is_fixed:
+        return Route(concatenate([]), np.arange(size), moves, is_fermionic), ground.sites[start]
     if not is_fermionic:
         homes = np.argsort(ground.sites) if is_fixed else start
         ways.append((homes, openings.moved(homes, order, links) if is_fixed else concatenate([])))

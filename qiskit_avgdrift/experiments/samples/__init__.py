@@ -1,0 +1,1 @@
+"""Bitstrings of an evolving state: for sample-based diagonalization, and counting statistics."""

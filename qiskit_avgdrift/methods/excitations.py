@@ -1,0 +1,221 @@
+r"""qDRIFT over the excitations of a determinant, for circuits of which only bitstrings are read.
+
+The modes' energies cost no gates, so they act exactly, and only the rest of H is sampled. The time
+is cut into windows. Over one of length :math:`\tau`, an excitation that changes those energies by
+:math:`\Delta_j` has the mean amplitude :math:`h_j \operatorname{sinc}(\Delta_j \tau / 2)`, which is
+the first term of the Magnus series in the interaction picture. With :math:`N` samples, each drawn
+with probability :math:`p_j`, one acts for :math:`t \operatorname{sinc}(\Delta_j \tau / 2) / N p_j`.
+``docs/theory/samples.md`` says more.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_avgdrift.methods.method import Method
+from qiskit_avgdrift.operators.fermions.excitations import NormalForm, TwoBodyTerms
+from qiskit_avgdrift.operators.states.determinants import Determinants
+from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.synthesis.excitations.steps import ExcitationSteps
+from qiskit_avgdrift.synthesis.steps import Run
+
+#: A sample turns by no more, where it splits a determinant evenly. More would swing back.
+MOST_ANGLE = math.pi / 4
+#: The longest window, times the typical gap. Its mean then resolves that gap.
+WINDOW = 5.0
+#: A shot of a series holds this many excitations, times the root of those of the exact evolution.
+#: With fewer, most shots show the start; with more, products of excitations crowd out single ones.
+EXCITATIONS_A_SHOT = 1.7
+#: The weights are those of a state that holds so many excitations. With none, no sample would move
+#: an electron on from where another has put it.
+ASSUMED_EXCITATIONS = 0.5
+#: A series has times from this share of the longest on, so that no zero of the sinc lasts.
+EARLIEST = 0.5
+# Every mode is reached in the end, so each counts as flipped by this share of the mean.
+_LEAST_FLIPPED = 0.1
+# The times of a series that its probabilities are averaged over.
+_AVERAGED_TIMES = 6
+# The search for a series' time starts from this sum of angles, and grows by at least this factor.
+_FIRST_ANGLE, _LEAST_GROWTH = 0.01, 1.03
+# At `MOST_ANGLE`, each sample would excite half of the shots. No more than this is asked for.
+_MOST_HELD = 0.3
+
+
+class Weights:
+    """How the excitations of one determinant are weighed.
+
+    A *direct* excitation acts on the determinant itself. The others act only after one of those.
+    """
+
+    def __init__(self, form: NormalForm) -> None:
+        self.form, own = form, form.excitations
+        self.sizes, self.gaps = np.abs(own.amplitudes), own.gaps(form.energies)
+        self._direct = np.flatnonzero(own.chances(form.bits.astype(float)))
+        self._total = float(self.sizes[self._direct].sum())
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the determinant is an eigenstate."""
+        return not self._total
+
+    @property
+    def variance(self) -> float:
+        """That of the energy in the determinant, if no two excitations lead to the same one."""
+        return float(np.sum(self.sizes[self._direct] ** 2))
+
+    def windows(self, time: float, num_samples: int) -> int:
+        """Return enough windows to keep each short, and to hold the commonest sample once."""
+        sizes = self.sizes[self._direct] / self._total
+        typical_gap = sizes @ np.abs(self.gaps[self._direct])
+        return max(1, math.ceil(abs(time) * typical_gap / WINDOW), int(num_samples * sizes.max()))
+
+    def durations(self, time: float, windows: int, rows: np.ndarray | slice) -> np.ndarray:
+        """Return for how long some excitations act in all, once averaged over each window."""
+        return time * np.sinc(self.gaps[rows] * time / windows / (2 * math.pi))
+
+    def probabilities(self, times: np.ndarray, windows: int) -> np.ndarray:
+        """Return the size of each mean amplitude times its chance to act, normalized.
+
+        The chance is that in a state whose modes the direct excitations flip independently.
+        """
+        bits, _, own = self.form
+        chosen = np.unique(np.linspace(times.min(), times.max(), _AVERAGED_TIMES))
+        means = np.mean([np.abs(self.durations(t, windows, slice(None))) for t in chosen], axis=0)
+        sizes, direct = self.sizes * means, own.take(self._direct)
+        shares = np.broadcast_to(sizes[self._direct, None], direct.modes.shape)[direct.flips]
+        shares = np.bincount(direct.modes[direct.flips], shares, len(bits))
+        shares /= sizes[self._direct].sum()
+        flipped = ASSUMED_EXCITATIONS * (shares + _LEAST_FLIPPED * shares.mean())
+        # Two flips undo each other, so the chance of an odd number stays under a half.
+        sizes *= own.chances(np.abs(bits + np.expm1(-2 * flipped) / 2))
+        return sizes / sizes.sum()
+
+    def free_time(self, num_samples: int) -> float:
+        """Return the end of a series whose shots hold enough excitations to tell them apart."""
+        direct = self._direct
+        sizes, time = self.sizes[direct], _FIRST_ANGLE / self._total
+        # Each alone would swing between two levels, and be found excited so often on average.
+        natural = np.sum(0.5 * (sizes / np.hypot(sizes, self.gaps[direct] / 2)) ** 2)
+        wanted = EXCITATIONS_A_SHOT * math.sqrt(natural)
+        while True:
+            windows = self.windows(time, num_samples)
+            times = time * np.linspace(EARLIEST, 1, _AVERAGED_TIMES)
+            counts = np.maximum(num_samples * self.probabilities(times, windows)[direct], 1e-300)
+            angles = np.abs([sizes * self.durations(t, windows, direct) for t in times]) / counts
+            held = np.mean(np.sin(np.minimum(angles, MOST_ANGLE)) ** 2 @ counts)
+            # A few samples cannot hold many excitations, however long the time.
+            if (short := min(wanted, _MOST_HELD * counts.sum()) / held) <= 1:
+                return time
+            time *= max(_LEAST_GROWTH, short**0.4)
+
+    def effective_steps(self, time: float, num_samples: int) -> float:
+        """Return the Trotter steps whose direct excitations have the same sum of squared angles."""
+        chances = self.probabilities(np.array([time]), self.windows(time, num_samples))
+        squares, chances = (self.sizes[self._direct] / self._total) ** 2, chances[self._direct]
+        return num_samples * squares.sum() / np.sum(squares / chances, where=chances > 0)
+
+
+class Draw(NamedTuple):
+    """The qDRIFT samples of one circuit, of which any first few make an evolution.
+
+    Attributes:
+        form: The Hamiltonian about the circuit's determinant, with the drawn excitations in order.
+        time: The time.
+        windows: How many windows it is cut into.
+        durations: For how long each would act, if it were the only sample.
+    """
+
+    form: NormalForm
+    time: float
+    windows: int
+    durations: np.ndarray
+
+    def run(self, num_samples: int, weight: float = 1.0) -> Run:
+        """Return the evolution by the first samples, each in the middle of its window."""
+        own = self.form.excitations.take(np.arange(min(num_samples, len(self.durations))))
+        count, most = len(own.modes), MOST_ANGLE / np.abs(own.amplitudes)
+        middles = (np.arange(count) * self.windows // max(1, count) + 0.5) / self.windows
+        groups, durations = np.full(2 * count + 1, count), np.empty(2 * count + 1)
+        groups[1::2] = range(count)
+        durations[::2] = self.time * np.diff([0, *middles, 1])
+        durations[1::2] = np.clip(self.durations[:count] / count, -most, most)
+        steps = ExcitationSteps(self.form._replace(excitations=own))
+        return Run(steps, Schedule(groups, durations), weight)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampledExcitations(Method):
+    """Random circuits of excitations. Its steps are qDRIFT samples, of which many act on nothing.
+
+    Attributes:
+        terms: The Hamiltonian.
+        start: The state. Each circuit starts from one of its determinants, drawn by their weights.
+    """
+
+    terms: TwoBodyTerms
+    start: Determinants
+
+    @cached_property
+    def weights(self) -> Weights:
+        """Those of the heaviest determinant."""
+        return Weights(self.terms.about(self.start.bits[0]))
+
+    @property
+    def is_random(self) -> bool:  # type: ignore[override]
+        """It always is."""
+        return True
+
+    def runs(self, time: float, num_steps: int) -> list[Run]:
+        """Return the random circuits of one time."""
+        draws = self.draws(
+            np.full(self.circuits, time), num_steps, np.random.default_rng(self.seed)
+        )
+        return [each.run(num_steps, 1 / self.circuits) for each in draws]
+
+    def draws(self, times: np.ndarray, num_samples: int, rng: np.random.Generator) -> list[Draw]:
+        """Return a circuit's samples for each time: so many, and as many again as spares."""
+        points = (rng.permutation(len(times)) + rng.random()) / len(times)
+        owners = _picked(np.abs(self.start.amplitudes) ** 2, points)
+        found: dict[int, Draw] = {}
+        for owner in np.unique(owners).tolist():
+            weights = Weights(self.terms.about(self.start.bits[owner])) if owner else self.weights
+            places = np.flatnonzero(owners == owner)
+            found |= zip(
+                places.tolist(), _drawn(weights, times[places], num_samples, rng), strict=True
+            )
+        return [found[place] for place in range(len(times))]
+
+
+def _drawn(
+    weights: Weights, times: np.ndarray, num_samples: int, rng: np.random.Generator
+) -> Iterator[Draw]:
+    """Yield draws that form a Latin hypercube: even within each circuit, and over all of them."""
+    form = weights.form
+    if weights.is_at_rest or not times.any():
+        nothing = form._replace(excitations=form.excitations.take(np.empty(0, int)))
+        yield from (Draw(nothing, time, 1, np.empty(0)) for time in times.tolist())
+        return
+    windows = weights.windows(np.abs(times).max(), num_samples)
+    probabilities = weights.probabilities(times, windows)
+    order, shape = np.argsort(-probabilities, kind="stable"), (len(times), num_samples)
+
+    def hypercube() -> np.ndarray:
+        within = rng.permuted(np.indices(shape)[0], axis=0) + rng.random()
+        points = (np.arange(num_samples) + within / len(times)) / num_samples
+        return order[_picked(probabilities[order], rng.permuted(points, axis=1))]
+
+    for time, rows in zip(times.tolist(), np.hstack([hypercube(), hypercube()]), strict=True):
+        durations = weights.durations(time, windows, rows) / probabilities[rows]
+        yield Draw(form._replace(excitations=form.excitations.take(rows)), time, windows, durations)
+
+
+def _picked(weights: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return the weight under each point of the unit interval, if they lie side by side on it."""
+    ends = np.cumsum(weights)
+    return np.searchsorted(ends, points * ends[-1])

@@ -1,0 +1,1 @@
+"""Circuits of sampled excitations, which are right where only bitstrings are read."""
