@@ -49,7 +49,7 @@ def read_ci_state(state: Any, num_qubits: int, electrons: Any, spin_order: str) 
         strings = (
             np.array([reader.string(s) for s in e]) for e in (state.ci_strs_a, state.ci_strs_b)
         )
-        return reader.product(*strings, np.asarray(state.amplitudes))
+        return reader.product(next(strings), next(strings), np.asarray(state.amplitudes))
     if not isinstance(state, np.ndarray) and all(map(_is_entry, state)):
         return reader.listed([(e[0], e[1]) if len(e) == 2 else (e[1:], e[0]) for e in state])
     return reader.vector(state)
@@ -71,8 +71,9 @@ def _is_entry(entry: Any) -> bool:
 class _Reader:
     def __init__(self, num_qubits: int, electrons: Electrons | None, spin_order: str) -> None:
         self._width, self._spin_order = num_qubits, spin_order
-        is_total = isinstance(electrons, int)
-        self._electrons: Any = ((electrons + 1) // 2, electrons // 2) if is_total else electrons  # type: ignore[operator]
+        if isinstance(electrons, int):
+            electrons = (electrons + 1) // 2, electrons // 2
+        self._electrons = electrons
 
     @property
     def _size(self) -> int:
@@ -106,7 +107,7 @@ class _Reader:
 
     def string(self, given: Any) -> np.ndarray:
         """Read one spin's occupations: bits as an integer or as text, or ascending orbitals."""
-        own = int(given, 2) if isinstance(given, str) and _BITS.fullmatch(given) else given
+        own: Any = int(given, 2) if isinstance(given, str) and _BITS.fullmatch(given) else given
         if isinstance(own, numbers.Integral) and (number := int(own)) >= 0:
             own = [k for k in range(number.bit_length()) if number >> k & 1]
         is_list = isinstance(own, list | tuple | range | np.ndarray)
@@ -129,9 +130,9 @@ class _Reader:
         shape = tuple(math.comb(self._size, count) for count in self._electrons)
         if array.shape not in (shape, (math.prod(shape),)):
             raise ValueError(
-                f"the state has shape {array.shape}, and needs {2**self._width:.12g} amplitudes or, "
-                f"as a CI vector of {self._electrons} electrons in {self._size} orbitals, shape "
-                f"{shape}. For a smaller active space give the CASCI object, and for selected CI "
+                f"the state has shape {array.shape}. It needs {2**self._width:.12g} amplitudes, "
+                f"or shape {shape} as a CI vector of {self._electrons} electrons in {self._size} "
+                "orbitals. For a smaller active space give the CASCI object, and for selected CI "
                 "its large_ci"
             )
         return self._in_space(array.reshape(shape), self._size, self._electrons, 0)
@@ -147,8 +148,8 @@ class _Reader:
             raise ValueError("the active space is smaller than the Hamiltonian: give electrons")
         if len(cores) > 1 or not 0 <= min(cores) <= self._size - size:
             raise ValueError(
-                f"an active space of {tuple(map(int, electrons))} electrons in {size} orbitals does "
-                f"not fit {self._electrons} electrons in {self._size}"
+                f"an active space of {tuple(map(int, electrons))} electrons in {size} orbitals "
+                f"does not fit {self._electrons} electrons in {self._size}"
             )
         return self._in_space(np.asarray(ci), size, electrons, min(cores))
 
@@ -164,7 +165,7 @@ class _Reader:
 
     def product(self, alpha: np.ndarray, beta: np.ndarray, matrix: np.ndarray) -> Determinants:
         """Read a row of coefficients for each alpha string, with a column for each beta one."""
-        require_memory(np.count_nonzero(matrix) * (3 * self._width + 80), "this CI vector")
+        require_memory(int(np.count_nonzero(matrix)) * (3 * self._width + 80), "this CI vector")
         rows, columns = np.nonzero(matrix)
         values = matrix[rows, columns]
         return Determinants.of_spins(alpha[rows], beta[columns], values, self._spin_order)

@@ -15,13 +15,14 @@ from qiskit_avgdrift.experiments.energies.ground import (
     DEFAULT_ROUNDS,
     GroundEnergy,
 )
-from qiskit_avgdrift.experiments.energies.target import EnergyTarget
+from qiskit_avgdrift.experiments.energies.target import PROTOCOLS, SQD, EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
 from qiskit_avgdrift.experiments.primitives.backends import target_of
-from qiskit_avgdrift.interfaces.grouping import read_arguments
-from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, NoElectrons, Options, lists_options
+from qiskit_avgdrift.interfaces.grouping import read_arguments, read_with_spin
+from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, Options, lists_options
+from qiskit_avgdrift.interfaces.sampled_energy import energy_by_samples
 from qiskit_avgdrift.operators.states.given import StateLike
-from qiskit_avgdrift.support.checks import Seed, generator
+from qiskit_avgdrift.support.checks import Seed, generator, one_of
 from qiskit_avgdrift.synthesis.costs import Cost, as_cost
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 
@@ -51,6 +52,7 @@ def plan_energy(
     overlap: float | None = None,
     ancillas: int | None = None,
     shots: int | None = None,
+    total_spin: float | None = None,
     seed: Seed = None,
     **options: Any,
 ) -> EnergyExperiment:
@@ -74,7 +76,9 @@ def plan_energy(
         (2, -1.0)
     """
     aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
-    experiment = _unplanned(hamiltonian, aim, {"state": state, **options}, seed)
+    experiment = _unplanned(
+        hamiltonian, aim, {"state": state, "total_spin": total_spin, **options}, seed
+    )
     # The search runs now, so that what it refuses is refused here.
     experiment.summary()
     return experiment
@@ -96,6 +100,10 @@ def ground_energy(
     max_rounds: int = DEFAULT_ROUNDS,
     seed: Seed = None,
     max_gates: int = MAX_GATES,
+    total_spin: float | None = None,
+    budget: float | None = None,
+    circuits: int | None = None,
+    subspace_size: int | None = None,
     **options: Any,
 ) -> GroundEnergy:
     r"""Find the ground energy, by Hadamard tests on the circuits that the planner picks.
@@ -109,6 +117,10 @@ def ground_energy(
     The ``"phase"`` protocol takes single shots at times that double, for far fewer gates in all. It
     relies on the ``overlap``, and warns where the shots contradict it.
 
+    The ``"sqd"`` protocol is sample-based diagonalization, whose circuits fit today's devices. It
+    runs :func:`plan_samples`, and returns a :class:`SubspaceEnergy`: an upper bound, without an
+    error bar. It takes a ``budget`` in place of a precision, and needs the extra ``sqd``.
+
     Args:
         hamiltonian: As in :func:`group_hamiltonian`, like ``electrons``, ``spin_order``, ``cost``
             and ``effort``.
@@ -116,8 +128,9 @@ def ground_energy(
             Without it or ``stderr``, 1.6e-3.
         state: The state to start from, as in :func:`group_hamiltonian`. Without one, the sector
             of ``electrons`` is searched for a determinant, a mean field or a short sum of
-            determinants that is close to the ground state.
-        protocol: ``"spectrum"`` or ``"phase"``.
+            determinants that is close to the ground state. A CI vector, or determinants with their
+            coefficients, will do too.
+        protocol: ``"spectrum"``, ``"phase"`` or ``"sqd"``.
         stderr: The root mean square error aimed at, in place of ``precision``.
         overlap: The least weight of the ground state in the state. The phase protocol needs a half,
             and without one takes 90% of what the search estimates, or else a half. For the
@@ -131,10 +144,15 @@ def ground_energy(
             sampler gets circuits that are transpiled for it.
         pass_manager: Turns the circuits into a backend's, in place of that transpilation.
         shots: About the shots of a spectrum's first round. Four times as many see a peak half as
-            strong. By default 20,000, or ``5000 / overlap**2`` if that is more.
+            strong. By default 20,000, or ``5000 / overlap**2`` if that is more. For ``"sqd"``, the
+            shots of each circuit.
         max_rounds: The most times that a spectrum is measured from one state.
         seed: Fixes the times, the random circuits and the native engine's shots.
         max_gates: With a sampler, the limit on the gates of all circuits together.
+        total_spin: The spin S whose lowest energy is wanted, such as 0 for a singlet and 1 for a
+            triplet. With no state or Hartree-Fock, only the total of ``electrons`` then counts.
+        budget: For ``"sqd"``, as in :func:`plan_samples`, like ``circuits``.
+        subspace_size: For ``"sqd"``, the most determinants to diagonalize among; 40,000 by default.
         shift: As in :func:`plan`, like ``orbitals``.
 
     Raises:
@@ -150,10 +168,26 @@ def ground_energy(
         (-1.0, 0.2)
     """
     check_running(sampler, pass_manager, max_rounds, max_gates)
+    sampling = {"budget": budget, "circuits": circuits, "subspace_size": subspace_size}
+    if one_of("protocol", protocol, (*PROTOCOLS, SQD)) == SQD:
+        unused = {"precision": precision, "stderr": stderr, "overlap": overlap}
+        unused |= {"ancillas": ancillas, "pass_manager": pass_manager}
+        unused["max_rounds"] = None if max_rounds == DEFAULT_ROUNDS else max_rounds
+        _refuse(unused, "does not apply to protocol='sqd', which takes a budget and a backend")
+        given = {"state": state, "total_spin": total_spin, "seed": seed, **sampling, **options}
+        return energy_by_samples(
+            hamiltonian, sampler, {"shots": shots, "max_gates": max_gates, **given}
+        )
+    _refuse(sampling, "needs protocol='sqd'")
     aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
     # A generator is left to the run, which draws from it directly.
     is_shared = isinstance(seed, np.random.Generator)
-    experiment = _unplanned(hamiltonian, aim, {"state": state, **options}, 0 if is_shared else seed)
+    experiment = _unplanned(
+        hamiltonian,
+        aim,
+        {"state": state, "total_spin": total_spin, **options},
+        0 if is_shared else seed,
+    )
     limits = {"max_rounds": max_rounds, "max_gates": max_gates}
     return experiment.run(sampler, pass_manager=pass_manager, seed=seed, **limits)
 
@@ -169,6 +203,7 @@ def energy_cost(
     overlap: float | None = None,
     ancillas: int | None = None,
     shots: int | None = None,
+    total_spin: float | None = None,
     **options: Any,
 ) -> EnergyCost:
     """Estimate what :func:`ground_energy` costs, with the paper's method and with the best one.
@@ -194,10 +229,17 @@ def energy_cost(
         True
     """
     aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
-    task, target = _task_and_target(hamiltonian, aim, {"state": state, **options})
+    task, target = _task_and_target(
+        hamiltonian, aim, {"state": state, "total_spin": total_spin, **options}
+    )
     found = cost_of(task, target)
     task.require_room(found.logical_qubits - found.num_qubits)
     return found
+
+
+def _refuse(arguments: Mapping[str, Any], reason: str) -> None:
+    if given := [name for name, value in arguments.items() if value is not None]:
+        raise ValueError(f"{given[0]} {reason}")
 
 
 def _task_and_target(
@@ -228,20 +270,16 @@ def task_of(hamiltonian: Any, given: Mapping[str, Any]) -> Task:
         ValueError: If they name neither a state nor electrons, or the two do not fit.
     """
     named = given.get("state")
-    # Hartree-Fock stands in for no state, since it too takes the electrons from the source.
-    stand_in = {"state": "hartree_fock"} if named is None else {}
-    try:
-        terms, record = read_arguments(hamiltonian, {**given, **stand_in}, PLANNER_OPTIONS)
-    except NoElectrons:
-        if stand_in:
-            raise ValueError("give electrons, to search that sector, or a state") from None
-        raise
-    state, circuit = (
-        None if stand_in else record.state,
-        named if isinstance(named, QuantumCircuit) else None,
-    )
+    terms, own, spin = read_with_spin(hamiltonian, given)
+    terms, record = read_arguments(terms, own, PLANNER_OPTIONS)
+    state = None if named is None else record.state
+    circuit = named if isinstance(named, QuantumCircuit) else None
     fixed = tuple(name for name in MAY_BE_FIXED if name in given)
-    planning = {"strategy": record.replace(num_steps=1).strategy, "fixed": fixed}
+    planning = {
+        "strategy": record.replace(num_steps=1).strategy,
+        "fixed": fixed,
+        "total_spin": spin,
+    }
     task = Task.of(terms, state, record.electrons, record.spin_order, circuit, **planning)
     task.require_room()
     return task

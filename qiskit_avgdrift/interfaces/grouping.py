@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from qiskit_avgdrift.hamiltonians.sources import as_source
 from qiskit_avgdrift.interfaces.ci_states import read_ci_state
 from qiskit_avgdrift.interfaces.options import Options, lists_options, option_names
 from qiskit_avgdrift.methods.decomposition.choice import decompose
 from qiskit_avgdrift.methods.probabilities import Weights
+from qiskit_avgdrift.operators.fermions.sectors import as_electrons
+from qiskit_avgdrift.operators.fermions.total_spin import as_total_spin, highest_weight
 from qiskit_avgdrift.operators.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.planning.decomposition import Decomposition
@@ -106,6 +110,30 @@ def read_with_state(hamiltonian: Any, given: Mapping[str, Any]) -> tuple[PauliSu
     elif state is not None:
         given["state"] = read_ci_state(state, terms.num_qubits, electrons, order)
     return terms, given
+
+
+def read_with_spin(
+    hamiltonian: Any, given: Mapping[str, Any]
+) -> tuple[PauliSum, dict[str, Any], float | None]:
+    """Return the Hamiltonian, the options with Hartree-Fock for no state, and the total spin.
+
+    Raises:
+        ValueError: If they name neither a state nor electrons.
+    """
+    given, named = dict(given), given.get("state")
+    spin = given.pop("total_spin", None)
+    # Hartree-Fock stands in for no state, since it too takes the electrons from the source.
+    given["state"] = "hartree_fock" if named is None else named
+    terms, given = read_with_state(hamiltonian, given)
+    if given.get("electrons") is None:
+        if named is None:
+            raise ValueError("give electrons, to search that sector, or a state")
+    elif spin is not None and isinstance(given["state"], str) and given["state"] == "hartree_fock":
+        total = int(np.sum(as_electrons(given["electrons"])))
+        given["electrons"] = highest_weight(
+            total, as_total_spin(spin, terms.num_qubits // 2, total)
+        )
+    return terms, given, spin
 
 
 def decomposition_of(terms: PauliSum, options: Options) -> Decomposition:

@@ -99,38 +99,60 @@ def plan_samples(
         >>> sorted(result.samples.get_counts())
         ['0011', '0110', '1001', '1100']
     """
-    if has_drives(hamiltonian):
-        raise TypeError("plan_samples takes no drives: plan_dynamics reads projectors under them")
-    aim = _Aim.of(times, error, budget, circuits)
-    shots = None if shots is None else positive_integer("shots", shots)
+    aim = {"times": times, "error": error, "budget": budget, "circuits": circuits, "shots": shots}
     backend = backend if fractional_gates else without_fractional_gates(backend)
-    Options.of({name: None for name in options if name not in OPTIONS}, OPTIONS)
-    given = {"state": state, "cost": cost, "backend": backend, "budget": aim.budget, **options}
-    given["seed"] = generator(None) if given.get("seed") is None else given["seed"]
-    terms, given = read_with_state(hamiltonian, given)
-    start, determinants, record, system = _read_state(terms, given, is_free=aim.times is None)
-    record.device.require_room(terms.num_qubits)
-    sector, electrons = _conserved(system, determinants)
-    if sector is None and aim.times is None:
-        raise ValueError(
-            "the Hamiltonian does not conserve the number of electrons, or of ones, so it has no "
-            "sector to sample for diagonalization. For the bitstrings of a quench, give times"
-        )
-    settings = RunSettings(record.cost, record.max_gates, record.seed, aim.budget)
-    planning = (aim.times, aim.error, aim.circuits, record.strategy, target_of(backend), settings)
-    planned = SampleTask(system, start, determinants, sector, *planning).planned()
+    about = {"state": state, "backend": backend, "cost": cost}
+    return SampleRequest.of(hamiltonian, **aim, **about, **options).planned()
 
-    own = np.array([e.time for e in planned.circuits]) if aim.times is None else aim.times
-    errors = evidence = None
-    if planned.estimates and aim.times is not None:
-        estimates = [planned.estimates[time] for time in own.tolist()]
-        errors = np.array([min(1.0, math.sqrt(each.total)) for each in estimates])
-        evidence = tuple(each.evidence for each in estimates)
-    leaders = np.empty((0, terms.num_qubits), bool) if determinants is None else determinants.bits
-    words, order = _in_words(given["state"], determinants), (sector or record).spin_order
-    origin = Origin(terms, electrons, order, words, leaders[:_LEADERS], record.seed or 0)
-    found = (planned.method, own, errors, evidence, planned.dropped, planned.circuits)
-    return SampleExperiment(*found, origin, aim.times is None, shots, target_of(backend))
+
+class SampleRequest(NamedTuple):
+    """The arguments of :func:`plan_samples`, read and checked."""
+
+    task: SampleTask
+    origin: Origin
+    shots: int | None
+
+    @classmethod
+    def of(cls, hamiltonian: Any, **given: Any) -> SampleRequest:
+        """Read them by name, or raise what :func:`plan_samples` lists."""
+        if has_drives(hamiltonian):
+            raise TypeError(
+                "plan_samples takes no drives: plan_dynamics reads projectors under them"
+            )
+        aim = _Aim.of(*(given.pop(name, None) for name in _Aim._fields))
+        Options.of(dict.fromkeys(set(given) - {*OPTIONS, "state", "backend", "cost"}), OPTIONS)
+        given = {"cost": "two_qubit", **given, "budget": aim.budget}
+        given["seed"] = generator(None) if given.get("seed") is None else given["seed"]
+        terms, given = read_with_state(hamiltonian, given)
+        start, determinants, record, system = _read_state(terms, given, is_free=aim.times is None)
+        record.device.require_room(terms.num_qubits)
+        sector, electrons = _conserved(system, determinants)
+        if sector is None and aim.times is None:
+            raise ValueError(
+                "the Hamiltonian does not conserve the number of electrons, or of ones, so it has "
+                "no sector to sample for diagonalization. For a quench, give times"
+            )
+        settings = RunSettings(record.cost, record.max_gates, record.seed, aim.budget)
+        planning = (aim.times, aim.error, aim.circuits, record.strategy)
+        target = target_of(given.get("backend"))
+        task = SampleTask(system, start, determinants, sector, *planning, target, settings)
+        leaders = (
+            np.empty((0, terms.num_qubits), bool) if determinants is None else determinants.bits
+        )
+        words, order = _in_words(given["state"], determinants), (sector or record).spin_order
+        origin = Origin(terms, electrons, order, words, leaders[:_LEADERS].copy(), record.seed or 0)
+        return cls(task, origin, aim.shots)
+
+    def planned(self) -> SampleExperiment:
+        """Return the experiment."""
+        (method, circuits, estimates, dropped), given = self.task.planned(), self.task.times
+        times = np.array([each.time for each in circuits]) if given is None else given
+        errors = evidence = None
+        if estimates and given is not None:
+            errors = np.array([min(1.0, math.sqrt(estimates[t].total)) for t in times.tolist()])
+            evidence = tuple(estimates[time].evidence for time in times.tolist())
+        own = (circuits, self.origin, given is None, self.shots, self.task.target)
+        return SampleExperiment(method, times, errors, evidence, dropped, *own)
 
 
 class _Aim(NamedTuple):
@@ -140,9 +162,10 @@ class _Aim(NamedTuple):
     error: float
     budget: float | None
     circuits: int | None
+    shots: int | None
 
     @classmethod
-    def of(cls, times: Any, error: Any, budget: Any, circuits: Any) -> _Aim:
+    def of(cls, times: Any, error: Any, budget: Any, circuits: Any, shots: Any) -> _Aim:
         if error is not None and budget is not None:
             raise ValueError(BUDGET_AND_TARGET)
         if error is not None and times is None:
@@ -153,7 +176,8 @@ class _Aim(NamedTuple):
             raise ValueError(f"{circuits:,} circuits are over the limit of {MAX_CIRCUITS:,}")
         budget = DEFAULT_BUDGET if budget is None and times is None else budget
         budget = None if budget is None else positive_number("budget", budget)
-        return cls(None if times is None else as_times(times), error, budget, circuits)
+        shots = None if shots is None else positive_integer("shots", shots)
+        return cls(None if times is None else as_times(times), error, budget, circuits, shots)
 
 
 def _read_state(

@@ -11,6 +11,7 @@ with probability :math:`p_j`, one acts for :math:`t \operatorname{sinc}(\Delta_j
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +23,7 @@ from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.operators.fermions.excitations import NormalForm, TwoBodyTerms
 from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.sampling import Schedule
-from qiskit_avgdrift.synthesis.excitations.steps import ExcitationSteps
+from qiskit_avgdrift.synthesis.excitations.steps import ExcitationSteps, Rotation
 from qiskit_avgdrift.synthesis.steps import Run
 
 #: A sample turns by no more, where it splits a determinant evenly. More would swing back.
@@ -45,6 +46,8 @@ _AVERAGED_TIMES = 6
 _FIRST_ANGLE, _LEAST_GROWTH = 0.01, 1.03
 # At `MOST_ANGLE`, each sample would excite half of the shots. No more than this is asked for.
 _MOST_HELD = 0.3
+# The most samples of a series for each excitation. More would only add noise to a small system.
+_MOST_REPEATS = 4
 
 
 class Weights:
@@ -63,11 +66,6 @@ class Weights:
     def is_at_rest(self) -> bool:
         """Whether the determinant is an eigenstate."""
         return not self._total
-
-    @property
-    def variance(self) -> float:
-        """That of the energy in the determinant, if no two excitations lead to the same one."""
-        return float(np.sum(self.sizes[self._direct] ** 2))
 
     def windows(self, time: float, num_samples: int) -> int:
         """Return enough windows to keep each short, and to hold the commonest sample once."""
@@ -90,7 +88,7 @@ class Weights:
         sizes, direct = self.sizes * means, own.take(self._direct)
         shares = np.broadcast_to(sizes[self._direct, None], direct.modes.shape)[direct.flips]
         shares = np.bincount(direct.modes[direct.flips], shares, len(bits))
-        shares /= sizes[self._direct].sum()
+        shares = shares / sizes[self._direct].sum()
         flipped = ASSUMED_EXCITATIONS * (shares + _LEAST_FLIPPED * shares.mean())
         # Two flips undo each other, so the chance of an odd number stays under a half.
         sizes *= own.chances(np.abs(bits + np.expm1(-2 * flipped) / 2))
@@ -114,11 +112,12 @@ class Weights:
                 return time
             time *= max(_LEAST_GROWTH, short**0.4)
 
-    def effective_steps(self, time: float, num_samples: int) -> float:
-        """Return the Trotter steps whose direct excitations have the same sum of squared angles."""
-        chances = self.probabilities(np.array([time]), self.windows(time, num_samples))
-        squares, chances = (self.sizes[self._direct] / self._total) ** 2, chances[self._direct]
-        return num_samples * squares.sum() / np.sum(squares / chances, where=chances > 0)
+    def squared_angles(self, time: float, num_samples: int) -> float:
+        """Return their mean sum over a circuit's direct samples, which is like its infidelity."""
+        windows, direct = self.windows(time, num_samples), self._direct
+        counts = num_samples * self.probabilities(np.array([time]), windows)[direct]
+        angles = self.sizes[direct] * self.durations(time, windows, direct)
+        return float(angles[counts > 0] ** 2 @ (1 / counts[counts > 0]))
 
 
 class Draw(NamedTuple):
@@ -135,6 +134,12 @@ class Draw(NamedTuple):
     time: float
     windows: int
     durations: np.ndarray
+
+    def rotations(self, num_samples: int) -> list[Rotation]:
+        """Return those of the first samples that can act on the determinant."""
+        steps, schedule, _ = self.run(num_samples)
+        assert isinstance(steps, ExcitationSteps)
+        return steps.rotations(schedule)
 
     def run(self, num_samples: int, weight: float = 1.0) -> Run:
         """Return the evolution by the first samples, each in the middle of its window."""
@@ -156,10 +161,12 @@ class SampledExcitations(Method):
     Attributes:
         terms: The Hamiltonian.
         start: The state. Each circuit starts from one of its determinants, drawn by their weights.
+        is_series: Whether its times are free, so that it gains nothing from being accurate.
     """
 
     terms: TwoBodyTerms
     start: Determinants
+    is_series: bool = False
 
     @cached_property
     def weights(self) -> Weights:
@@ -167,9 +174,15 @@ class SampledExcitations(Method):
         return Weights(self.terms.about(self.start.bits[0]))
 
     @property
-    def is_random(self) -> bool:  # type: ignore[override]
+    def is_random(self) -> bool:
         """It always is."""
         return True
+
+    @property
+    def most_samples(self) -> int:
+        """The most that a circuit takes, whatever the budget."""
+        moving = int(self.weights.form.excitations.flips[:, 0].sum())
+        return _MOST_REPEATS * moving if self.is_series else sys.maxsize
 
     def runs(self, time: float, num_steps: int) -> list[Run]:
         """Return the random circuits of one time."""
@@ -179,21 +192,20 @@ class SampledExcitations(Method):
         return [each.run(num_steps, 1 / self.circuits) for each in draws]
 
     def draws(self, times: np.ndarray, num_samples: int, rng: np.random.Generator) -> list[Draw]:
-        """Return a circuit's samples for each time: so many, and as many again as spares."""
+        """Return a circuit's samples for each time: so many, and up to as many as spares."""
         points = (rng.permutation(len(times)) + rng.random()) / len(times)
         owners = _picked(np.abs(self.start.amplitudes) ** 2, points)
         found: dict[int, Draw] = {}
         for owner in np.unique(owners).tolist():
             weights = Weights(self.terms.about(self.start.bits[owner])) if owner else self.weights
             places = np.flatnonzero(owners == owner)
-            found |= zip(
-                places.tolist(), _drawn(weights, times[places], num_samples, rng), strict=True
-            )
+            drawn = _drawn(weights, times[places], num_samples, self.most_samples, rng)
+            found |= zip(places.tolist(), drawn, strict=True)
         return [found[place] for place in range(len(times))]
 
 
 def _drawn(
-    weights: Weights, times: np.ndarray, num_samples: int, rng: np.random.Generator
+    weights: Weights, times: np.ndarray, num_samples: int, most: int, rng: np.random.Generator
 ) -> Iterator[Draw]:
     """Yield draws that form a Latin hypercube: even within each circuit, and over all of them."""
     form = weights.form
@@ -210,7 +222,8 @@ def _drawn(
         points = (np.arange(num_samples) + within / len(times)) / num_samples
         return order[_picked(probabilities[order], rng.permuted(points, axis=1))]
 
-    for time, rows in zip(times.tolist(), np.hstack([hypercube(), hypercube()]), strict=True):
+    drawn = np.hstack([hypercube(), hypercube()])[:, : max(most, num_samples)]
+    for time, rows in zip(times.tolist(), drawn, strict=True):
         durations = weights.durations(time, windows, rows) / probabilities[rows]
         yield Draw(form._replace(excitations=form.excitations.take(rows)), time, windows, durations)
 

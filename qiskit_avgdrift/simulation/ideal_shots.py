@@ -1,44 +1,52 @@
-"""Shots of a measured circuit without noise, from Aer, however wide the device that it is for."""
+"""Shots of measured circuits without noise, from Aer, however wide the device that they are for."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BitArray
+from qiskit.quantum_info import Operator
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.synthesis.coupling import graph_of, pairs_of
 
-# A statevector of more qubits takes seconds for each circuit.
-_STATEVECTOR_QUBITS = 16
-# Aer's own gates. Any other on two qubits is given by its matrix.
-_KNOWN = {"cx", "cz", "ecr", "rzz", "measure", "rz", "sx", "x", "u", "h"}
+# Statevectors of so many amplitudes in all take some ten seconds. Past that, matrix product states
+# are quicker for the short circuits that a budget allows.
+_AMPLITUDES = 2**25
+# Aer's own gates. Any other is given by its matrix.
+_KNOWN = {"cx", "cz", "ecr", "rzz", "measure", "reset", "rz", "sx", "x", "u", "h", "s", "sdg"}
 
 
-def ideal_shots(circuit: QuantumCircuit, shots: int, rng: np.random.Generator) -> BitArray:
-    """Return a circuit's bits. Its qubits in use are lined up so that gates join near ones."""
+def ideal_shots(
+    circuits: Sequence[QuantumCircuit], shots: Sequence[int], rng: np.random.Generator
+) -> Iterator[BitArray]:
+    """Yield the bits of each circuit, which measures last."""
+    aer = require("qiskit_aer", "sim")
+    for circuit, count in zip(map(_lined_up, circuits), shots, strict=True):
+        options: dict[str, Any] = {"method": "statevector"}
+        if len(circuits) << circuit.num_qubits > _AMPLITUDES:
+            # Aer would refuse wide circuits by a loose estimate of their memory.
+            options = {"method": "matrix_product_state", "max_memory_mb": -1}
+        simulator = aer.AerSimulator(seed_simulator=int(rng.integers(2**31)), **options)
+        memory = simulator.run(circuit, shots=count, memory=True).result().data()["memory"]
+        yield BitArray.from_samples(memory, circuit.num_clbits)
+
+
+def _lined_up(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a circuit on the qubits that it uses, in an order in which gates join near ones."""
     numbers = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-    steps = [
-        (each, [numbers[q] for q in each.qubits])
-        for each in circuit.data
-        if not each.is_directive()
-    ]
+    steps = [(e, [numbers[q] for q in e.qubits]) for e in circuit.data if not e.is_directive()]
     graph = graph_of(pairs_of([on for _, on in steps if len(on) == 2]), len(numbers))
     order = reverse_cuthill_mckee((graph + graph.T).tocsr(), True)
     order = order[np.isin(order, [qubit for _, on in steps for qubit in on])]
-    places, compact = {q: k for k, q in enumerate(order.tolist())}, QuantumCircuit(len(order))
+    compact = QuantumCircuit(len(order))
     compact.add_register(*circuit.cregs)
+    places = dict(zip(order.tolist(), compact.qubits, strict=True))
     for each, on in steps:
-        qubits = [compact.qubits[places[qubit]] for qubit in on]
         if each.name in _KNOWN:
-            compact._append(each.replace(qubits=qubits))
+            compact._append(each.replace(qubits=[places[qubit] for qubit in on]))
         else:
-            compact.unitary(each.operation.to_matrix(), qubits)
-    options = {"method": "statevector"}
-    if len(order) > _STATEVECTOR_QUBITS:
-        # Aer would refuse wide circuits by a loose estimate of their memory.
-        options = {"method": "matrix_product_state", "max_memory_mb": -1}  # type: ignore[dict-item]
-    simulator = require("qiskit_aer", "sim").AerSimulator(**options)
-    result = simulator.run(
-        compact, shots=shots, memory=True, seed_simulator=int(rng.integers(2**31))
-    )
-    return BitArray.from_samples(result.result().data()["memory"], circuit.num_clbits)
+            compact.unitary(Operator(each.operation), [places[qubit] for qubit in on])
+    return compact

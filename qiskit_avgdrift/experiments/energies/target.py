@@ -12,7 +12,8 @@ from qiskit_avgdrift.operators.states.starts import Start
 from qiskit_avgdrift.support.checks import one_of, positive_integer, positive_number
 from qiskit_avgdrift.synthesis.costs import Cost
 
-PROTOCOLS = ("spectrum", "phase")
+#: Those of Hadamard tests, and the one of samples.
+PROTOCOLS, SQD = ("spectrum", "phase"), "sqd"
 DEFAULT_PRECISION = 1.6e-3
 #: The shots of a spectrum's first round, which find a peak that holds 7% of the state.
 DEFAULT_SHOTS = 20_000
@@ -43,6 +44,11 @@ class EnergyTarget(NamedTuple):
         cost: Cost,
     ) -> EnergyTarget:
         """Check a user's arguments; raise ``ValueError`` if one is invalid or two conflict."""
+        if isinstance(protocol, str) and protocol == SQD:
+            raise ValueError(
+                "the protocol 'sqd' has no Hadamard tests: plan_samples plans and counts its "
+                "circuits, and their result has ground_energy()"
+            )
         is_phase = one_of("protocol", protocol, PROTOCOLS) == "phase"
         if stderr is None:
             precision = DEFAULT_PRECISION if precision is None else precision

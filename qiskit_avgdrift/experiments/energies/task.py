@@ -13,9 +13,17 @@ from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.blocks import Blocks
 from qiskit_avgdrift.operators.fermions.conservation import conserves
 from qiskit_avgdrift.operators.fermions.sectors import Electrons, Sector
+from qiskit_avgdrift.operators.fermions.total_spin import (
+    as_total_spin,
+    highest_weight,
+    spin_excess,
+    spin_free_integrals,
+    with_spin_penalty,
+)
 from qiskit_avgdrift.operators.flips import by_flip
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.determinant_search import Diagonal, label_of
+from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.operators.states.starts import SectorSearch, Start
@@ -24,6 +32,8 @@ from qiskit_avgdrift.simulation.system import System
 
 #: The standard errors that must fit within the precision.
 MARGIN = 4
+# The mean square by which S^2 may be off in a start. Other spins then hold under 1% of it.
+_SPIN_SCATTER = 0.04
 
 
 def slack(stderr: float, precision: float) -> float:
@@ -42,6 +52,7 @@ class Task:
         named: What the user named: ``"hartree_fock"``, a state, or None to have one found.
         strategy: What the user has asked of the method.
         fixed: The fields of that strategy that a plan may not change.
+        total_spin: The spin S whose lowest energy is wanted; None for the lowest of any.
     """
 
     system: System
@@ -50,6 +61,7 @@ class Task:
     named: str | GivenState | None
     strategy: Strategy = field(default_factory=Strategy)
     fixed: tuple[str, ...] = ()
+    total_spin: float | None = None
 
     @classmethod
     def of(
@@ -63,15 +75,15 @@ class Task:
     ) -> Task:
         """Return the task for a state, which a ``circuit`` may prepare; for None, the best found.
 
-        The further keywords are ``strategy`` and ``fixed``.
+        The further keywords are ``strategy``, ``fixed`` and ``total_spin``.
 
         Raises:
-            ValueError: If the state is random, or it and the electrons do not fit.
+            ValueError: If the state is random, or it does not fit the electrons or the spin.
         """
         system = System.of(terms, named or "haar", electrons, spin_order)
-        inputs = system.inputs
+        inputs, spin = system.inputs, planning.get("total_spin")
         if named is None:
-            survey = SectorSearch(terms, inputs.sector)
+            survey = _survey(terms, inputs.sector, spin)
             return cls(system, survey.starts[0], survey, None, **planning)._from(survey.starts[0])
         if inputs.state is None:
             raise ValueError("an energy needs a state to start from, and 'haar' is none")
@@ -81,7 +93,9 @@ class Task:
         if circuit is not None:
             start = replace(start, prepare=circuit.copy().copy)
         sector = inputs.sector or _sector_of(terms, inputs.state, spin_order)
-        return cls(system, start, SectorSearch(terms, sector), named, **planning)
+        if spin is not None:
+            _require_spin(terms, inputs.state, spin, spin_order)
+        return cls(system, start, _survey(terms, sector, spin), named, **planning)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -95,7 +109,7 @@ class Task:
             "circuit": self.start.circuit() if has_circuit else None,
             "strategy": self.strategy,
             "fixed": self.fixed,
-        }
+        } | ({} if self.total_spin is None else {"total_spin": self.total_spin})
 
     def require_room(self, ancillas: int = 0) -> None:
         """Raise ``ValueError`` unless the device holds the control too, and any ancillas."""
@@ -153,8 +167,9 @@ class Task:
         if energy - self.survey.ceiling <= slack(stderr, precision):
             return ()
         advice = ", which leaving out the state lets a search look for" if self.is_named else ""
+        kind = "state" if self.total_spin is None else f"state of spin {self.total_spin:g} and"
         return (
-            f"it is not the lowest: a state of energy {self.survey.ceiling:.8g} exists{advice}",
+            f"it is not the lowest: a {kind} of energy {self.survey.ceiling:.8g} exists{advice}",
         )
 
     def energy_moments(self) -> tuple[float, float]:
@@ -165,6 +180,32 @@ class Task:
         blocks = Blocks.of_all(self.terms) if self.state.bits is None else by_flip(self.terms)
         means, variances = moments_in(blocks, self.inputs)
         return self.terms.constant + float(means.sum()), math.sqrt(max(0.0, variances.sum()))
+
+
+def _survey(terms: PauliSum, sector: Sector | None, spin: float | None) -> SectorSearch:
+    """Return the search of a sector; with a total spin, of the states that have it."""
+    if spin is None or sector is None:
+        return SectorSearch(terms, sector)
+    own = replace(sector, electrons=highest_weight(sector.electrons, spin))
+    return SectorSearch(with_spin_penalty(terms, own.spin_order), own, keeps_spin=True)
+
+
+def _require_spin(terms: PauliSum, state: GivenState, spin: float, spin_order: str) -> None:
+    """Raise ``ValueError`` unless a state has a total spin, as nearly as a cut CI vector does."""
+    size = spin_free_integrals(terms, spin_order, "total_spin")[0].num_orbitals
+    listed = Determinants.of_state(state)
+    electrons: Any = listed and listed.electrons_in(Sector(2 * size, (0, 0), spin_order))
+    if electrons is None:
+        raise ValueError("total_spin needs a state with fixed electrons of each spin")
+    spin, along_z = as_total_spin(spin, size, electrons), (electrons[0] - electrons[1]) / 2
+    excess = spin_excess(size, spin_order)
+    means, variances = moments_in(Blocks.of_all(excess), Inputs(2 * size, state))
+    square = excess.constant + float(means.sum()) + along_z * (along_z + 1)
+    if (square - spin * (spin + 1)) ** 2 + variances.sum() > _SPIN_SCATTER:
+        raise ValueError(
+            f"the state is not of total_spin {spin:g} alone: its mean of S^2 is {square:.3g}. "
+            "Leave the state out, and one of that spin is searched for"
+        )
 
 
 def _sector_of(terms: PauliSum, state: GivenState, spin_order: str) -> Sector | None:

@@ -16,8 +16,6 @@ from qiskit_avgdrift.synthesis.coupling import line
 from qiskit_avgdrift.synthesis.device import Device
 from qiskit_avgdrift.synthesis.excitations.gates import REGISTER, circuit_on_a_line
 from qiskit_avgdrift.synthesis.excitations.steps import (
-    ExcitationSteps,
-    Rotation,
     without_last_phases,
 )
 from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
@@ -72,7 +70,7 @@ class LineEmitter:
 
     def emitted(self, draw: Draw, num_samples: int) -> Measured:
         """Return the circuit of a draw's first samples."""
-        rotations = without_last_phases(_rotations(draw, num_samples))
+        rotations = without_last_phases(draw.rotations(num_samples))
         circuit = circuit_on_a_line(draw.form.bits, rotations, is_line=self._is_line)
         (circuit,) = self._transpiler.run([circuit])
         return Measured(circuit, draw.time, len(rotations), resources_of(circuit))
@@ -84,7 +82,7 @@ class LineEmitter:
     def filled(self, draw: Draw, guess: int) -> tuple[Measured, int]:
         """Return the circuit of about the most samples that fit the budget, and how many."""
         # A schedule has the energies before each sample.
-        starts = [e.place // 2 for e in _rotations(draw, len(draw.durations)) if e.num_flips]
+        starts = [e.place // 2 for e in draw.rotations(len(draw.durations)) if e.num_flips]
         ends, made = [*starts, len(draw.durations)], dict[int, Measured]()
 
         def spent(count: int) -> float:
@@ -97,10 +95,5 @@ class LineEmitter:
 
     def least_cost(self, draw: Draw) -> float:
         """Return the cost of a draw's first excitation that acts; infinite if none does."""
-        found = _rotations(draw, len(draw.durations))
+        found = draw.rotations(len(draw.durations))
         return self.cost(self.emitted(draw, found[0].place // 2 + 1)) if found else math.inf
-
-
-def _rotations(draw: Draw, num_samples: int) -> list[Rotation]:
-    steps, schedule, _ = draw.run(num_samples)
-    return steps.rotations(schedule)

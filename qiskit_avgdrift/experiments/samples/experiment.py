@@ -21,7 +21,7 @@ from qiskit_avgdrift.experiments.samples.result import Origin, SampleResult
 from qiskit_avgdrift.planning.advice import LOST_LOSS, Advice, reported
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.simulation.ideal_shots import ideal_shots
-from qiskit_avgdrift.support.checks import positive_integer
+from qiskit_avgdrift.support.checks import generator, positive_integer
 from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.excitations.gates import REGISTER
@@ -62,13 +62,17 @@ class SampleExperiment(Experiment[SampleResult]):
     kind = "samples"
     _records = (Measured, Origin)
 
+    def _saved_fields(self) -> dict[str, Any]:
+        return {name.lstrip("_"): each for name, each in super()._saved_fields().items()}
+
     @classmethod
-    def _restored(cls, _measured: list[Measured], **fields: Any) -> SampleExperiment:
+    def _restored(cls, measured: list[Measured], **fields: Any) -> SampleExperiment:
         def named(bare: QuantumCircuit) -> QuantumCircuit:
             circuit = QuantumCircuit(*bare.qregs, ClassicalRegister(bare.num_clbits, REGISTER))
             return circuit.compose(bare)
 
-        return cls(_measured=[e._replace(circuit=named(e.circuit)) for e in _measured], **fields)
+        fields["measured"] = [each._replace(circuit=named(each.circuit)) for each in measured]
+        return cls(*(fields[name.lstrip("_")] for name in cls.__match_args__))
 
     @property
     def circuits(self) -> list[QuantumCircuit]:
@@ -111,11 +115,8 @@ class SampleExperiment(Experiment[SampleResult]):
         """
         if sampler is not None:
             return super().run(sampler, shots=shots)
-        rng, pairs = (
-            np.random.default_rng(self._origin.seed),
-            zip(self._measured, self._shots_of(shots), strict=True),
-        )
-        return self._result([ideal_shots(each.circuit, own, rng) for each, own in pairs])
+        circuits, rng = [e.circuit for e in self._measured], generator(self._origin.seed)
+        return self._result(list(ideal_shots(circuits, self._shots_of(shots), rng)))
 
     def _answer(self, outcomes: Sequence[Outcome]) -> SampleResult:
         width = self._origin.hamiltonian.num_qubits
@@ -154,7 +155,10 @@ class SampleExperiment(Experiment[SampleResult]):
         calibration, shots = Calibration(self._target), np.array(self._shots_of(None))
         advice, circuits = Advice(0.0, 0.0), [each.circuit for each in self._measured]
         seconds = [calibration.shot_time(each) or 0.0 for each in circuits] @ shots
-        figures = {"shots": int(shots.sum()), "machine_time": float(seconds) or None}
+        figures: dict[str, Any] = {
+            "shots": int(shots.sum()),
+            "machine_time": float(seconds) or None,
+        }
         if not calibration.usual_error:
             return advice.completed(
                 "No error rates are known, so the noise is not estimated.", **figures

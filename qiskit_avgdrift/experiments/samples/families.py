@@ -14,7 +14,6 @@ from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.fragments import Fragments
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
-from qiskit_avgdrift.operators.bonds import Bonds
 from qiskit_avgdrift.operators.fermions.conservation import conserves
 from qiskit_avgdrift.operators.fermions.sectors import Sector
 from qiskit_avgdrift.planning.families import families
@@ -33,8 +32,10 @@ def formula_families(
     # Only blocks that are shaped for two-qubit gates keep an excitation's strings together.
     base = strategy if strategy.device.saves_gates else strategy.replace(cost=Cost(two_qubit=1.0))
     found = [f for f in families(problem, base) if f.strategy.grouping in ("sorted", "factorized")]
-    if state is not None and state.bits is not None and Bonds.of(problem.hamiltonian):
-        found.insert(0, Family("free order", base.replace(routing="own"), _FORMULAS, make=_free))
+    is_basis, own = state is not None and state.bits is not None, base.replace(routing="own")
+    if is_basis and (steps := free_order_steps(problem.hamiltonian, own)) is not None:
+        blocks = Fragments.of(steps, "layers", problem.system)
+        found.insert(0, Family("free order", own, _FORMULAS, make=partial(_formula_of, blocks)))
     for family in found:
         if family.strategy.device.saves_gates and (family := family.only(samplings)).samplings:
             family = family._replace(make=partial(_conserving, family.make, sector))
@@ -47,10 +48,8 @@ def sampled_family(method: SampledExcitations, emitter: LineEmitter) -> Family:
     return Family(method.label, own, ("systematic",), make=lambda *_: method, tuner=tuner)
 
 
-def _free(problem: Problem, label: str, strategy: Strategy) -> Formula:
-    if (steps := free_order_steps(problem.hamiltonian, strategy)) is None:
-        raise UnsuitableMethod("no network of swaps was found for its bonds")
-    return Formula(label, Fragments.of(steps, "layers", problem.system), strategy)
+def _formula_of(blocks: Fragments, _: Problem, label: str, strategy: Strategy) -> Formula:
+    return Formula(label, blocks, strategy)
 
 
 def _conserving(make: Callable[..., Method], sector: Sector | None, *arguments: object) -> Method:

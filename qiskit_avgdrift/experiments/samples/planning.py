@@ -45,7 +45,7 @@ from qiskit_avgdrift.synthesis.steps import Run
 #: partially randomized formula at each time.
 SAMPLED_CIRCUITS, SERIES_CIRCUITS, CIRCUITS_A_TIME = 120, 8, 32
 #: A series takes Trotter steps in which the fastest qubit turns by this angle.
-STEP_ANGLE = 0.6
+STEP_ANGLE = 1.0
 # A formula takes a gate for every few terms, so with more terms for each gate none is built.
 _TERMS_A_GATE = 2
 _EXACT = Estimate(Parts(0.0, 0.0), Evidence.PROVED)
@@ -98,8 +98,8 @@ class SampleTask:
         is_free = times is None
         if self._is_at_rest or not (is_free or self._quench.last_time):
             own = np.zeros(1) if times is None else np.unique(times)
-            found = [self._unevolved(time) for time in own.tolist()]
-            return Planned("no evolution", found, dict.fromkeys(own.tolist(), _EXACT))
+            starts = [self._unevolved(time) for time in own.tolist()]
+            return Planned("no evolution", starts, dict.fromkeys(own.tolist(), _EXACT))
         time = STEP_ANGLE / self._quench.rates.max() if is_free else self._quench.last_time
         is_blind = isinstance(self.start, CircuitState) and self.system.inputs.state is None
         prepared: Any = self.start if is_blind else None
@@ -161,7 +161,12 @@ class SampleTask:
             return None
         whole = Fragments.of(self._nothing, "excitations")
         return SampledExcitations(
-            "sampled excitations", whole, self.strategy, terms=own, start=start
+            "sampled excitations",
+            whole,
+            self.strategy,
+            terms=own,
+            start=start,
+            is_series=self.times is None,
         )
 
     @property

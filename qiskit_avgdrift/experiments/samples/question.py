@@ -36,7 +36,7 @@ class Bitstrings(Infidelity):
     Attributes:
         emitter: What makes the circuits of a product formula, with the state prepared.
         has_free_times: Whether the times are the plan's to choose. The problem's time is then that
-            of one Trotter step, and a method's score is one over the steps that the budget buys.
+            of one Trotter step, and a method's score is one over the time that the budget reaches.
     """
 
     emitter: Emitter = field(kw_only=True, repr=False)
@@ -86,10 +86,11 @@ class SeriesTuner(_FillsBudget):
 
         if not (steps := most_within(spent, budget, 1, MOST_SERIES_STEPS)):
             raise OverBudget(budget, float(cost.of(counts[1])))
-        # Of two formulas with as many steps, the cheaper is the better.
-        self._settle(
-            steps, counts[steps], 1 / (steps + 1e-3 * (1 - cost.of(counts[steps]) / budget))
-        )
+        # A series that stops short of the budget counts for all that it could have reached.
+        most = steps if steps < MOST_SERIES_STEPS else steps * budget / (spent(steps) or 1e-9)
+        # Of two formulas with as many steps, the cheaper is a little better.
+        most += 1e-3 * (1 - cost.of(counts[steps]) / budget)
+        self._settle(steps, counts[steps], 1 / (most * problem.time))
 
 
 class SamplesTuner(_FillsBudget):
@@ -103,15 +104,17 @@ class SamplesTuner(_FillsBudget):
         is_free, weights = problem.question.has_free_times, method.weights
         count, rng = math.ceil(emitter.budget / _GATES_A_SAMPLE), np.random.default_rng(0)
         for _ in range(_MOST_ROUNDS):
+            count = min(count, method.most_samples)
             time = weights.free_time(count) if is_free else problem.time
             draws = method.draws(np.full(_TRIAL_CIRCUITS, time), count, rng)
             circuits, fitted = zip(*(emitter.filled(each, count) for each in draws), strict=True)
-            drawn, count = 2 * count, max(1, round(_EVEN_SHARE * np.mean(fitted)))
+            tried, count = count, max(1, round(_EVEN_SHARE * np.mean(fitted)))
+            if min(fitted) == method.most_samples:
+                count = method.most_samples
             # A circuit that took all its samples says only that more would fit.
-            if np.median(fitted) < drawn:
+            if np.median(fitted) < 2 * tried:
                 break
         if not any(each.steps for each in circuits):
             raise OverBudget(emitter.budget, min(map(emitter.least_cost, draws)))
-        steps = weights.effective_steps(time, count)
-        score = 1 / steps if is_free else weights.variance * time**2 / steps
+        score = 1 / weights.free_time(count) if is_free else weights.squared_angles(time, count)
         self._settle(count, max((each.resources for each in circuits), key=cost.of), score)

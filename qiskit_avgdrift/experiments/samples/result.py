@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,13 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.primitives import BitArray
 
-from qiskit_avgdrift.experiments.samples.subspace import (
-    DEFAULT_SUBSPACE,
-    Diagonalizer,
-    SubspaceEnergy,
-)
+from qiskit_avgdrift.experiments.samples.diagonalizer import DEFAULT_SUBSPACE, Diagonalizer
+from qiskit_avgdrift.experiments.samples.subspace import SubspaceEnergy
 from qiskit_avgdrift.operators.fermions.sectors import Electrons, Sector
 from qiskit_avgdrift.operators.pauli import PauliSum
+from qiskit_avgdrift.operators.states.determinant_search import Diagonal
 from qiskit_avgdrift.support.checks import Seed, generator
 from qiskit_avgdrift.synthesis.program import Resources
 
@@ -41,6 +40,10 @@ class Origin(NamedTuple):
     state: str
     leaders: np.ndarray
     seed: int
+
+    def diagonalizer(self, subspace_size: int, total_spin: float | None) -> Diagonalizer:
+        """Return the addon for these samples, or raise the reason why it cannot serve."""
+        return Diagonalizer(*self[:3], subspace_size, total_spin)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,13 +101,14 @@ class SampleResult:
             ValueError: If the Hamiltonian has no real integrals that both spins share, or the
                 state has no fixed electrons of each spin.
         """
-        terms, electrons, spin_order, state, leaders, own_seed = self._origin
-        solver = Diagonalizer(terms, electrons, spin_order, subspace_size, total_spin)
+        terms, *_, state, leaders, own_seed = self._origin
+        solver = self._origin.diagonalizer(subspace_size, total_spin)
         assert self.in_sector is not None
-        return solver.solved(
-            self._bits,
-            leaders,
-            generator(own_seed if seed is None else seed),
+        return SubspaceEnergy.of(
+            solver.solved(self._bits, leaders, generator(own_seed if seed is None else seed)),
+            solver.spin_square,
+            mean=Diagonal(terms).energy(leaders[0]) if len(leaders) else math.nan,
+            shots=self.samples.num_shots,
             method=self._method,
             max_time=float(np.abs(self.times).max()),
             num_steps=self._steps,

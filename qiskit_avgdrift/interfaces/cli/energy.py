@@ -8,7 +8,13 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.experiments.energies.ground import DEFAULT_ROUNDS
-from qiskit_avgdrift.experiments.energies.target import DEFAULT_PRECISION, DEFAULT_SHOTS, PROTOCOLS
+from qiskit_avgdrift.experiments.energies.target import (
+    DEFAULT_PRECISION,
+    DEFAULT_SHOTS,
+    PROTOCOLS,
+    SQD,
+)
+from qiskit_avgdrift.experiments.samples.diagonalizer import DEFAULT_SUBSPACE
 from qiskit_avgdrift.interfaces.cli import devices, flags
 from qiskit_avgdrift.interfaces.cli.output import check_picture, report, save_picture
 from qiskit_avgdrift.interfaces.cli.primitives import sampler_for
@@ -20,6 +26,16 @@ from qiskit_avgdrift.visualization import plot_spectrum
 
 # Its file of integrals does not say.
 _FEMOCO_ELECTRONS = 54
+_OF_HADAMARD_TESTS = (
+    "precision",
+    "stderr",
+    "overlap",
+    "ancillas",
+    "max_rounds",
+    "plot",
+    "shift",
+    "orbitals",
+)
 
 
 def _positive(_context: Any, option: Any, value: float | None) -> float | None:
@@ -29,9 +45,10 @@ def _positive(_context: Any, option: Any, value: float | None) -> float | None:
 _AIM = (
     click.option(
         "--protocol",
-        type=click.Choice(PROTOCOLS),
+        type=click.Choice([*PROTOCOLS, SQD]),
         default="spectrum",
-        help="Fit all peaks from many shots, or follow one phase with few.",
+        help="Fit all peaks from many shots, follow one phase with few, or (energy only) "
+        "diagonalize among the bitstrings of short circuits.",
     ),
     click.option(
         "--precision",
@@ -60,8 +77,13 @@ _AIM = (
     click.option(
         "--shots",
         type=flags.COUNT,
-        help="The shots of a spectrum's first round.  "
+        help="The shots of a spectrum's first round; for sqd, of each circuit.  "
         f"[default: {DEFAULT_SHOTS}, or more for an overlap under a half]",
+    ),
+    click.option(
+        "--total-spin",
+        type=float,
+        help="The spin S of the state: 0 for a singlet, 1 for a triplet.",
     ),
 )
 
@@ -86,6 +108,11 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
         raise click.UsageError(f"give only one of {' and '.join(both)}")
     if given["protocol"] == "phase" and (unused := flags.given("shots", "max_rounds", "plot")):
         raise click.UsageError(f"{unused[0]} needs --protocol spectrum")
+    is_sampled = given["protocol"] == SQD
+    if not is_sampled and (unused := flags.given("budget", "circuits", "subspace_size")):
+        raise click.UsageError(f"{unused[0]} needs --protocol sqd")
+    if is_sampled and (unused := flags.given(*_OF_HADAMARD_TESTS)):
+        raise click.UsageError(f"{unused[0]} does not apply to --protocol sqd")
     if given["hamiltonian"].lower() == "femoco" and given["electrons"] is None:
         given = given | {"electrons": _FEMOCO_ELECTRONS}
     # Hartree-Fock stands in for no state, since it too takes the electrons from the source.
@@ -102,13 +129,13 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     settings = {name: getattr(job.settings, name) for name in PLANNER_OPTIONS if name not in free}
     if job.device:
         # How many ancillas there are is only known from the design.
-        width = None if given["cost"].is_toffoli else job.terms.num_qubits + 1
+        width = None if given["cost"].is_toffoli else job.terms.num_qubits + (not is_sampled)
         settings["backend"] = job.backend or devices.as_backend(job.device, width)
-        if not flags.given("cost"):
-            del settings["cost"]
+    if (job.device or is_sampled) and not flags.given("cost"):
+        del settings["cost"]
     if given["state"] is None and isinstance(settings["state"], str):
         settings["state"] = None
-    aim = ("protocol", "precision", "stderr", "overlap", "ancillas", "shots")
+    aim = ("protocol", "precision", "stderr", "overlap", "ancillas", "shots", "total_spin")
     return {"hamiltonian": job.terms, **{name: given[name] for name in aim}, **settings}
 
 
@@ -131,19 +158,31 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     type=click.Path(path_type=Path),
     help="Plot the signal and its spectrum to a .png, .pdf or .svg file.",
 )
+@flags.sampling
+@click.option(
+    "--subspace-size",
+    type=flags.COUNT,
+    help=f"For sqd, the most determinants to diagonalize among.  [default: {DEFAULT_SUBSPACE}]",
+)
 @flags.seed
 def energy(engine: str, plot: Path | None, **given: Any) -> None:
-    """Find the ground energy, by Hadamard tests on planned circuits.
+    """Find the ground energy, by Hadamard tests or by sample-based diagonalization.
 
     With --backend they run on that device. The other device flags only shape them.
     """
     check_picture(plot)
     running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}
+    running |= {name: given[name] for name in ("budget", "circuits", "subspace_size")}
     if given["backend"] is not None and flags.given("engine"):
         raise click.UsageError("give either --engine or --backend")
     arguments = experiment_arguments(given)
+    # Without a sampler, sqd runs on Aer already.
+    engine = "native" if given["protocol"] == SQD else engine
     sampler = sampler_for(engine, given["backend"] and arguments["backend"], given["seed"])
     found = ground_energy(**arguments, sampler=sampler, **running)
+    if found.protocol == SQD:
+        report(given["as_json"], found.summary(), found)
+        return
     # In any unit, the digits reach past the error.
     decimals = max(6, 1 - math.floor(math.log10(found.stderr or 1.0)))
     rows = [

@@ -32,6 +32,7 @@ with _collecting_rarely():
     from qiskit_avgdrift.interfaces.cli.estimate import estimate
     from qiskit_avgdrift.interfaces.cli.plan import plan_command
     from qiskit_avgdrift.interfaces.cli.reproduce import reproduce
+    from qiskit_avgdrift.interfaces.cli.samples import samples
     from qiskit_avgdrift.interfaces.cli.simulate import simulate
     from qiskit_avgdrift.support.first_use import announce_compilation
 
@@ -44,6 +45,7 @@ with _collecting_rarely():
         simulate,
         dynamics,
         correlator,
+        samples,
         energy,
         estimate,
         reproduce,

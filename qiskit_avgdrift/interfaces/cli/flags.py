@@ -166,7 +166,33 @@ fit = click.option(
 seed = click.option(
     "--seed", type=click.IntRange(min=0), help="Fixes the random circuits, and any simulated shots."
 )
+run = click.option(
+    "--run/--no-run",
+    default=None,
+    help="Run the circuits, or only show the plan. Without --backend they run on an ideal "
+    "simulator; with it, only if this is given.",
+)
+sampling = _together(
+    click.option(
+        "--budget",
+        type=float,
+        callback=_checked(positive_number),
+        help="The most that a sampled circuit may cost after routing, in the units of --cost; 300 "
+        "unless times are given.",
+    ),
+    click.option(
+        "--circuits", type=COUNT, help="How many of those; 120 random ones, or 8 of a lattice."
+    ),
+)
 scheduler = click.option("--scheduler", help="The address of a Dask scheduler to run on.")
+
+
+def for_a_state(command: click.Command, state: click.Option) -> click.Command:
+    """Give a command with the ``hamiltonian`` flags its own ``--state``, and the cost two_qubit."""
+    kept = (each for each in command.params if each.name not in ("time", "shift", "orbitals"))
+    command.params = [state if each.name == "state" else each for each in kept]
+    next(each for each in command.params if each.name == "cost").default = "two_qubit"
+    return command
 
 
 def given(*names: str) -> list[str]:

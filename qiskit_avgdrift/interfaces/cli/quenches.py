@@ -151,12 +151,7 @@ _OPTIONS = (
     ),
     flags.fit,
     click.option("--backend", help="Build for fake_torino and the like, or for ibm_NAME."),
-    click.option(
-        "--run/--no-run",
-        default=None,
-        help="Run the circuits, or only show the plan. Without --backend they run on an ideal "
-        "simulator; with it, only if this is given.",
-    ),
+    flags.run,
     click.option(
         "--precision",
         type=float,
@@ -178,11 +173,7 @@ def quench_command(function: Callable[..., None]) -> click.Command:
     """Make a command of a function, with the shared flags before its own."""
     for option in reversed(_OPTIONS):
         function = option(function)
-    command = click.command()(function)
-    kept = (each for each in command.params if each.name not in ("time", "shift", "orbitals"))
-    command.params = [_STATE if each.name == "state" else each for each in kept]
-    next(each for each in command.params if each.name == "cost").default = "two_qubit"
-    return command
+    return flags.for_a_state(click.command()(function), _STATE)
 
 
 def _read_circuit(path: str) -> QuantumCircuit:
@@ -198,6 +189,17 @@ def _read_circuit(path: str) -> QuantumCircuit:
     return circuits[0]
 
 
+def job_with_state(given: dict[str, Any]) -> tuple[flags.Job, Any]:
+    """Return the job and the state, where ``--state`` may also be ``neel`` or a circuit's file."""
+    state = given["state"]
+    is_file = state is not None and state.lower().endswith((".qasm", ".qpy"))
+    named = "haar" if is_file or state in (None, "neel") else state
+    job = flags.Job(given | {"time": None, "state": named})
+    if state == "neel":
+        return job, ("01" * job.terms.num_qubits)[-job.terms.num_qubits :]
+    return job, _read_circuit(state) if is_file else state
+
+
 class QuenchJob:
     """What the shared flags ask for.
 
@@ -208,16 +210,14 @@ class QuenchJob:
     """
 
     def __init__(self, given: dict[str, Any]) -> None:
-        self._given, output, state = given, given["output"], given["state"]
+        self._given, output = given, given["output"]
         self.runs = given["backend"] is None if given["run"] is None else given["run"]
         if output is not None and check_writable(output).suffix.lower() not in (".csv", ".json"):
             raise click.UsageError(f"--output needs a .csv or .json file, not {output}")
         if given["plot"] is not None and not self.runs:
             raise click.UsageError("--plot needs --run")
         check_picture(given["plot"])
-        is_file = state is not None and state.lower().endswith((".qasm", ".qpy"))
-        named = "haar" if is_file or state in (None, "neel") else state
-        job = flags.Job(given | {"time": None, "state": named})
+        job, state = job_with_state(given)
         self.width, self.spin_order = job.terms.num_qubits, job.settings.spin_order
         drives = [
             (read_operator(part, self.width, self.spin_order), read_drive(points, given["times"]))
@@ -227,10 +227,9 @@ class QuenchJob:
         # With a budget, the usual error is no target.
         aims += ["max_shot_factor", "fit", "check"] + ["error"] * bool(flags.given("error"))
         settings = ("cost", "effort", "electrons", "spin_order", "seed")
-        state = ("01" * self.width)[-self.width :] if state == "neel" else state
         self.arguments = {
             "hamiltonian": [job.terms, *drives] if drives else job.terms,
-            "state": _read_circuit(state) if is_file else state,
+            "state": state,
             "backend": given["backend"] and read_backend(given["backend"]),
             **{name: given[name] for name in aims},
             **{name: getattr(job.settings, name) for name in settings},

@@ -24,8 +24,8 @@ def as_total_spin(value: float, num_orbitals: int, electrons: Electrons) -> floa
     if spin not in allowed:
         listed = ", ".join(f"{each:g}" for each in allowed[:4]) + ", ..." * (len(allowed) > 4)
         raise ValueError(
-            f"total_spin is S, which for {electrons} electrons in {num_orbitals} orbitals is one of "
-            f"{listed}, and not {value!r}"
+            f"total_spin is S, which for {electrons} electrons in {num_orbitals} orbitals is one "
+            f"of {listed}, and not {value!r}"
         )
     return spin
 
@@ -60,3 +60,20 @@ def spin_excess(num_orbitals: int, spin_order: str) -> PauliSum:
     exchange = -np.einsum("ps,qr->pqrs", one, one)
     tensors = (np.zeros_like(exchange), exchange, np.zeros_like(exchange))
     return jordan_wigner(GeneralIntegrals((0 * one, one), tensors), spin_order)
+
+
+def with_spin_penalty(terms: PauliSum, spin_order: str) -> PauliSum:
+    """Add a multiple of :func:`spin_excess`, so that the lowest states have S = S_z.
+
+    No exchange integral is larger than the multiple, and exchange is what favours a high spin.
+    """
+    integrals = spin_free_integrals(terms, spin_order, "total_spin")[0]
+    excess, size = spin_excess(integrals.num_orbitals, spin_order), energy_unit(integrals)
+    x, z = np.vstack([terms.x, excess.x]), np.vstack([terms.z, excess.z])
+    coeffs, constant = np.append(terms.coeffs, size * excess.coeffs), size * excess.constant
+    return PauliSum.from_terms(terms.num_qubits, x, z, coeffs, terms.constant + constant)
+
+
+def energy_unit(integrals: Integrals) -> float:
+    """Return the largest two-body integral; without any, the largest of one body."""
+    return float(np.abs(integrals.two_body[1]).max() or np.abs(integrals.one_body).max() or 1.0)

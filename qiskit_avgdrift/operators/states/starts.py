@@ -69,10 +69,12 @@ class Start:
 class SectorSearch:
     """What a classical search of bounded size finds in a sector; with None, among all states.
 
-    Each part is worked out when it is first needed. The sum must conserve the sector.
+    Each part is worked out when it is first needed. The sum must conserve the sector. With
+    ``keeps_spin``, its lowest states have the sector's S_z as their total spin, and so has a start.
     """
 
-    def __init__(self, terms: PauliSum, sector: Sector | None) -> None:
+    def __init__(self, terms: PauliSum, sector: Sector | None, keeps_spin: bool = False) -> None:
+        self._keeps_spin = keeps_spin
         self._terms, self._sector, self._width = terms, sector, terms.num_qubits
         self._spin_order = sector.spin_order if sector else "interleaved"
         has_orbitals = sector is not None and self._width % 2 == 0
@@ -92,10 +94,11 @@ class SectorSearch:
     @cached_property
     def starts(self) -> list[Start]:
         """The starts worth trying, the best first."""
-        if not self._levels:
-            return self.plain_starts
-        starts = [self._simplest(level) for level in self._levels]
-        if self._width <= MAX_ENTANGLED_QUBITS:
+        starts = [self._simplest(level) for level in self._levels] or self._plain_starts()
+        if self._keeps_spin:
+            pure = [each for each in starts if self._has_the_spin(each.state.bits)]
+            starts = pure or [self._determinant(self._first_filled[0])]
+        if self._levels and self._width <= MAX_ENTANGLED_QUBITS:
             # These are reached only by a result that lies above a state already known.
             closest = self._sum(self._levels[0], _LAST_WEIGHT)
             spares = [replace(closest, floor=self._levels[0].energy)]
@@ -103,9 +106,11 @@ class SectorSearch:
             starts += [each for each in spares if each.name not in {s.name for s in starts}]
         return starts
 
-    @cached_property
-    def plain_starts(self) -> list[Start]:
-        """The determinants worth trying, the best first. Nothing is diagonalized for them."""
+    def _has_the_spin(self, bits: np.ndarray | None) -> bool:
+        """Say whether a start is a sum, or a determinant whose beta electrons are all paired."""
+        return bits is None or not (bits[self._qubits[1]] & ~bits[self._qubits[0]]).any()
+
+    def _plain_starts(self) -> list[Start]:
         # Exchange alone favours open shells, so Hartree-Fock leads unless it lies far above.
         near = self._ranking.energy(self._minima[0]) + self._ranking.interaction
         order = [*self._first_filled, self._minima[0]]
@@ -184,14 +189,20 @@ class SectorSearch:
         sizes, leader = np.abs(level.amplitudes[:_MOST_DETERMINANTS]), self._bits(level.states[0])
         held = np.cumsum(sizes**2)
         count = min(len(sizes), 1 + int(np.searchsorted(held, weight)))
-        if count == 1:
+        is_wide = self._width > MAX_ENTANGLED_QUBITS
+        if count == 1 and (not self._keeps_spin or is_wide or self._has_the_spin(leader)):
             return replace(self._determinant(leader), weight=float(held[0]))
         # Determinants that a symmetry relates go in together, so that the sum keeps it.
-        count = int(np.sum(sizes >= sizes[count - 1] * (1 - 1e-4)))
-        vector = np.zeros(2**self._width, complex)
-        vector[level.states[:count]] = level.amplitudes[:count] / math.sqrt(held[count - 1])
-        name = f"a sum of {count} determinants, led by {label_of(leader)}"
-        return Start(name, smallest_form(vector), float(held[count - 1]))
+        kept = np.flatnonzero(sizes >= sizes[count - 1] * (1 - 1e-4))
+        if self._keeps_spin:
+            # So do those of one configuration of orbitals, which is all that S^2 joins.
+            occupied = (level.states[:, None, None] >> self._qubits & 1).sum(axis=1)
+            configurations = occupied @ 3 ** np.arange(occupied.shape[1])
+            kept = np.flatnonzero(np.isin(configurations, configurations[kept]))
+        vector, weight = np.zeros(2**self._width, complex), np.sum(abs(level.amplitudes[kept]) ** 2)
+        vector[level.states[kept]] = level.amplitudes[kept] / math.sqrt(weight)
+        name = f"a sum of {len(kept)} determinants, led by {label_of(leader)}"
+        return Start(name, smallest_form(vector), float(weight))
 
     @cached_property
     def _integrals(self) -> tuple[Integrals, float] | None:

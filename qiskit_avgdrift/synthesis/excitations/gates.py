@@ -96,12 +96,12 @@ class _Line:
         )
         if not count:
             # Up to phases on its two modes, a coupling is a rotation about ZZ.
-            signs, angle = [1 - 2 * bit for bit in before], rotation.angle.real / 2
+            signs, half = [1 - 2 * bit for bit in before], rotation.angle.real / 2
             circuit.cx(*wires)
-            circuit.rz(signs[0] * signs[1] * angle, wires[1])
+            circuit.rz(signs[0] * signs[1] * half, wires[1])
             circuit.cx(*wires)
             for wire, sign in zip(wires, signs, strict=True):
-                circuit.rz(sign * angle, wire)
+                circuit.rz(sign * half, wire)
             return
         angle = rotation.angle * ladder_sign([site - start for site in sites[:count]], before)
         target, gates = _gates_for(before, after, frozenset(inputs), self._is_line)

@@ -1,4 +1,4 @@
-"""Excitations of a determinant as blocks, and those of a schedule that can change its bitstrings."""
+"""Excitations of a determinant as blocks, and which of them can change its bitstrings."""
 
 from __future__ import annotations
 
