@@ -68,32 +68,40 @@ class LineEmitter:
                 del options["routing_method"]
         self._transpiler = DeviceTranspiler(2, seed_transpiler=0, **options)
 
-    def emitted(self, draw: Draw, num_samples: int) -> Measured:
-        """Return the circuit of a draw's first samples."""
-        rotations = without_last_phases(draw.rotations(num_samples))
-        circuit = circuit_on_a_line(draw.form.bits, rotations, is_line=self._is_line)
-        (circuit,) = self._transpiler.run([circuit])
-        return Measured(circuit, draw.time, len(rotations), resources_of(circuit))
-
-    def cost(self, measured: Measured) -> float:
-        """Return what a circuit costs."""
-        return float(self._cost.of(measured.resources))
-
     def filled(self, draw: Draw, guess: int) -> tuple[Measured, int]:
         """Return the circuit of about the most samples that fit the budget, and how many."""
-        # A schedule has the energies before each sample.
-        starts = [e.place // 2 for e in draw.rotations(len(draw.durations)) if e.num_flips]
-        ends, made = [*starts, len(draw.durations)], dict[int, Measured]()
+        ends, made = _ends(draw), dict[int, tuple[QuantumCircuit, int]]()
 
         def spent(count: int) -> float:
-            made[count] = self.emitted(draw, ends[count])
-            return self.cost(made[count])
+            made[count] = self._emitted(draw, ends[count])
+            return self._cost_of(made[count][0])
 
-        first = max(1, int(np.searchsorted(starts, guess)))
-        count = most_within(spent, self.budget, first, min(len(starts), math.ceil(self.budget)))
-        return made[count] if count else self.emitted(draw, 0), ends[count]
+        # On two or three qubits the optimizer merges any number of excitations.
+        limit = min(len(ends) - 1, math.ceil(self.budget))
+        count = most_within(spent, self.budget, int(np.searchsorted(ends, guess)), limit)
+        circuit, steps = made[count] if count else self._emitted(draw, 0)
+        return Measured(circuit, draw.time, steps, resources_of(circuit)), ends[count]
 
     def least_cost(self, draw: Draw) -> float:
         """Return the cost of a draw's first excitation that acts; infinite if none does."""
-        found = draw.rotations(len(draw.durations))
-        return self.cost(self.emitted(draw, found[0].place // 2 + 1)) if found else math.inf
+        ends = _ends(draw)
+        return self._cost_of(self._emitted(draw, ends[1])[0]) if len(ends) > 1 else math.inf
+
+    def _emitted(self, draw: Draw, num_samples: int) -> tuple[QuantumCircuit, int]:
+        """Return the circuit of a draw's first samples, and how many of them act."""
+        rotations = without_last_phases(draw.rotations(num_samples))
+        circuit = circuit_on_a_line(draw.form.bits, rotations, is_line=self._is_line)
+        return self._transpiler.run([circuit])[0], len(rotations)
+
+    def _cost_of(self, circuit: QuantumCircuit) -> float:
+        # Depths take longer to find than the circuit does to make.
+        if not any(self._cost._replace(two_qubit=0.0)):
+            return self._cost.two_qubit * circuit.num_nonlocal_gates()
+        return float(self._cost.of(resources_of(circuit)))
+
+
+def _ends(draw: Draw) -> list[int]:
+    """Return the most samples among which no excitation acts, then one, two and so on."""
+    # A schedule has the energies before each sample.
+    starts = [each.place // 2 for each in draw.rotations(len(draw.durations)) if each.num_flips]
+    return [*starts, len(draw.durations)]
