@@ -4,12 +4,13 @@ Relabelling the modes of SqDRIFT needs `pip install pyomo highspy`.
 """
 
 import itertools
+import logging
 import warnings
 from functools import cache
 
 import ffsim
 import numpy as np
-from pyomo.opt import SolverFactory
+from pyomo.environ import SolverFactory
 from pyscf import ao2mo, fci
 from pyscf.fci import selected_ci
 from qiskit import QuantumCircuit, transpile
@@ -29,8 +30,9 @@ from sample_cases import bits_of, molecule
 from scipy.linalg import expm
 
 FEZ = FakeFez()
-# The seconds for which the order of one circuit's modes is optimized.
-SOLVER_SECONDS = 0.5
+# The seconds for which the order of one circuit's modes is optimized. With 0.5, gates more than double.
+SOLVER_SECONDS = 4
+logging.getLogger("pyomo").setLevel(logging.ERROR)
 
 
 def gates(circuits):
@@ -76,7 +78,7 @@ def best_sqdrift(name, budget):
     for skips_trivial in (False, True):
         samples = budget // 25
         for _ in range(2):
-            found = gates(sqdrift(case, samples, [1.0], skips_trivial, 0, 16, routed=True))
+            found = gates(sqdrift(case, samples, [1.0], skips_trivial, 0, 12, routed=True))
             samples = max(1, round(samples * (budget / found.mean()) ** 0.75))
         for scale in (0.125, 0.25, 0.5, 1.0):
             settings = samples, tuple(scale * k for k in (1, 2, 3)), skips_trivial

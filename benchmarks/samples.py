@@ -59,8 +59,19 @@ def molecules(name):
 
     scores = mean_scores(case, sampled, 8 if name in ("N2:1.1", "N2:2.0") else 4)
     yield name, "ours", in_words(made), *scores
+    yield (
+        name,
+        "random",
+        None,
+        *mean_scores(case, lambda _, r: peers.random_bits(case, SHOTS, r), 4),
+    )
+    yield name, "selected CI", None, *peers.selected_scores(case)
+
+
+def rivals(name):
+    case = molecule(name)
     settings = peers.best_sqdrift(name, BUDGET)
-    routed = peers.sqdrift(case, *settings, 0, 30, routed=True)
+    routed = peers.sqdrift(case, *settings, 1, 20, routed=True)
     scores = mean_scores(
         case, lambda s, rng: bits_of(peers.sqdrift(case, *settings, s), 100, rng), 4
     )
@@ -71,13 +82,6 @@ def molecules(name):
             case, lambda _, rng, v=vector: peers.vector_bits(case, v, SHOTS, rng), 4
         )
         yield name, f"LUCJ of {layers}", in_words([circuit]), *scores
-    yield (
-        name,
-        "random",
-        None,
-        *mean_scores(case, lambda _, r: peers.random_bits(case, SHOTS, r), 4),
-    )
-    yield name, "selected CI", None, *peers.selected_scores(case)
 
 
 def recovered(case, bits, sizes, state=None):
@@ -95,12 +99,12 @@ def recovered(case, bits, sizes, state=None):
 def noise(name):
     case, rng = molecule(name), np.random.default_rng(0)
     settings = peers.best_sqdrift(name, BUDGET)
-    rivals = {
+    sources = {
         "ours": ours(case, 0).circuits,
         "SqDRIFT": peers.sqdrift(case, *settings, 0, routed=True),
         "LUCJ of 1": [peers.lucj(case, 1)[1]],
     }
-    for label, circuits in rivals.items():
+    for label, circuits in sources.items():
         shots = SHOTS // len(circuits)
         bits = bits_of(circuits, shots, rng, NOISE, max(3, 60 // len(circuits)))
         inside = (bits.reshape(len(bits), 2, -1).sum(axis=2) == case.electrons).all(axis=1).mean()
