@@ -30,7 +30,7 @@ from sample_cases import bits_of, molecule
 from scipy.linalg import expm
 
 FEZ = FakeFez()
-# The seconds for which the order of one circuit's modes is optimized. With 0.5, gates more than double.
+# The seconds spent on the order of one circuit's modes. With 0.5, gates more than double.
 SOLVER_SECONDS = 4
 logging.getLogger("pyomo").setLevel(logging.ERROR)
 

@@ -1,6 +1,7 @@
 """Sample-based diagonalization beside its peers, within 300 two-qubit gates on Fez.
 
 python benchmarks/samples.py molecules N2:1.1 N2:2.0    # Errors among the commonest strings
+python benchmarks/samples.py rivals N2:1.1 N2:2.0       # The same for SqDRIFT and LUCJ
 python benchmarks/samples.py noise N2:1.1               # With faults and their recovery
 python benchmarks/samples.py impurity
 python benchmarks/samples.py planning

@@ -167,7 +167,7 @@ class Task:
         if energy - self.survey.ceiling <= slack(stderr, precision):
             return ()
         advice = ", which leaving out the state lets a search look for" if self.is_named else ""
-        kind = "state" if self.total_spin is None else f"state of spin {self.total_spin:g} and"
+        kind = "state" if self.total_spin is None else f"spin-{self.total_spin:g} state"
         return (
             f"it is not the lowest: a {kind} of energy {self.survey.ceiling:.8g} exists{advice}",
         )
