@@ -9,6 +9,7 @@ from pyscf.fci import selected_ci
 from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import IGate, XGate, YGate, ZGate
 
+from qiskit_avgdrift.experiments.samples.diagonalizer import first_guess
 from qiskit_avgdrift.hamiltonians import from_integrals
 from qiskit_avgdrift.simulation.ideal_shots import ideal_shots
 
@@ -48,8 +49,7 @@ class Case(NamedTuple):
     def error(self, strings):
         """In mHa, among the products of some strings of one spin."""
         own, solver = np.sort(np.array(strings, np.int64)), selected_ci.SCI()
-        guess = np.random.default_rng(0).normal(size=(len(own),) * 2) * 0.1 / len(own)
-        guess[0, 0] = 1
+        guess = first_guess(own, own, own[None, [0, 0]], np.random.default_rng(0))
         problem = (self.one_body, self.two_body, self.size, self.electrons, (own, own))
         found = selected_ci.kernel_fixed_space(solver, *problem, ci0=guess, tol=1e-7, verbose=0)
         return 1e3 * (found[0] - self.exact)

@@ -88,21 +88,26 @@ def best_sqdrift(name, budget):
 
 
 def lucj(case, layers):
-    """The operator from compressed CCSD amplitudes, and its circuit on Fez."""
+    """The state from CCSD amplitudes, compressed in the way of least error, and its circuit."""
     pairs = [(k, k + 1) for k in range(case.size - 1)]
     manager, across = ffsim.qiskit.generate_lucj_pass_manager(
         FEZ, case.size, "heavy-hex", (pairs, None), optimization_level=3, seed_transpiler=0
     )
     singles, doubles = case.amplitudes
-    operator = ffsim.UCJOpSpinBalanced.from_t_amplitudes(
-        doubles, t1=singles, n_reps=layers, interaction_pairs=(pairs, across), optimize=True
-    )
+    start, tried = ffsim.hartree_fock_state(case.size, case.electrons), []
+    for how in [{}, *({"optimize": True, "regularization": each} for each in (0, 1e-3, 1e-2))]:
+        operator = ffsim.UCJOpSpinBalanced.from_t_amplitudes(
+            doubles, t1=singles, n_reps=layers, interaction_pairs=(pairs, across), **how
+        )
+        vector = ffsim.apply_unitary(start, operator, case.size, case.electrons)
+        bits = vector_bits(case, vector, 12_000, np.random.default_rng(100))
+        tried.append((np.prod(case.scores(bits)), vector, operator))
+    _, vector, operator = min(tried, key=lambda each: each[0])
     circuit = QuantumCircuit(2 * case.size)
     circuit.append(ffsim.qiskit.PrepareHartreeFockJW(case.size, case.electrons), circuit.qubits)
     circuit.append(ffsim.qiskit.UCJOpSpinBalancedJW(operator), circuit.qubits)
     circuit.measure_all()
-    start = ffsim.hartree_fock_state(case.size, case.electrons)
-    return ffsim.apply_unitary(start, operator, case.size, case.electrons), manager.run(circuit)
+    return vector, manager.run(circuit)
 
 
 def vector_bits(case, vector, shots, rng):
@@ -137,8 +142,12 @@ def random_bits(case, shots, rng):
 
 
 def selected_scores(case, sizes=(30, 60)):
-    """The errors among the heaviest strings of PySCF's selected CI."""
-    solver = selected_ci.SCI().set(select_cutoff=2e-3, ci_coeff_cutoff=2e-3, verbose=0)
+    """The errors among the heaviest strings of selected CI, at the better of two cutoffs."""
+    return np.min([_selected(case, sizes, cutoff) for cutoff in (2e-3, 2e-4)], axis=0).tolist()
+
+
+def _selected(case, sizes, cutoff):
+    solver = selected_ci.SCI().set(select_cutoff=cutoff, ci_coeff_cutoff=cutoff, verbose=0)
     vector = solver.kernel(case.one_body, case.two_body, case.size, case.electrons)[1]
     whole = selected_ci.to_fci(vector, case.size, case.electrons)
     strings = fci.cistring.make_strings(range(case.size), case.electrons[0])

@@ -1,7 +1,7 @@
 """Sample-based diagonalization beside its peers, within 300 two-qubit gates on Fez.
 
 python benchmarks/samples.py molecules N2:1.1 N2:2.0    # Errors among the commonest strings
-python benchmarks/samples.py rivals N2:1.1 N2:2.0       # The same for SqDRIFT and LUCJ
+python benchmarks/samples.py sqdrift N2:1.1 N2:2.0      # The same for a peer, as is lucj
 python benchmarks/samples.py noise N2:1.1               # With faults and their recovery
 python benchmarks/samples.py impurity
 python benchmarks/samples.py planning
@@ -39,7 +39,7 @@ def ours(case, seed, budget=BUDGET, state="hartree_fock"):
 
 def mean_scores(case, make_bits, seeds):
     found = [case.scores(make_bits(seed, np.random.default_rng(seed))) for seed in range(seeds)]
-    return [f"{m:.3g} +- {s:.1g}" for m, s in zip(np.mean(found, 0), sem(found), strict=True)]
+    return [f"{m:.3g} +- {s:.2g}" for m, s in zip(np.mean(found, 0), sem(found), strict=True)]
 
 
 def sem(values):
@@ -69,7 +69,7 @@ def molecules(name):
     yield name, "selected CI", None, *peers.selected_scores(case)
 
 
-def rivals(name):
+def sqdrift(name):
     case = molecule(name)
     settings = peers.best_sqdrift(name, BUDGET)
     routed = peers.sqdrift(case, *settings, 1, 20, routed=True)
@@ -77,6 +77,10 @@ def rivals(name):
         case, lambda s, rng: bits_of(peers.sqdrift(case, *settings, s), 100, rng), 4
     )
     yield name, f"SqDRIFT {settings}", in_words(routed), *scores
+
+
+def lucj(name):
+    case = molecule(name)
     for layers in (1, 4):
         vector, circuit = peers.lucj(case, layers)
         scores = mean_scores(
@@ -107,7 +111,9 @@ def noise(name):
     }
     for label, circuits in sources.items():
         shots = SHOTS // len(circuits)
-        bits = bits_of(circuits, shots, rng, NOISE, max(3, 60 // len(circuits)))
+        # LUCJ entangles too much for a matrix product state.
+        with patch("qiskit_avgdrift.simulation.ideal_shots._AMPLITUDES", 2**30 * (shots == SHOTS)):
+            bits = bits_of(circuits, shots, rng, NOISE, max(3, 30 // len(circuits)))
         inside = (bits.reshape(len(bits), 2, -1).sum(axis=2) == case.electrons).all(axis=1).mean()
         yield name, label, f"{inside:.0%} in the sector", *recovered(case, bits, (900, 3600))
     bits = rng.random((SHOTS, 2 * case.size)) < 0.5

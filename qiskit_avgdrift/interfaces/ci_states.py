@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_avgdrift.operators.fermions.conservation import require_spin_order
 from qiskit_avgdrift.operators.fermions.sectors import Electrons, as_electrons
+from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.support.checks import require_memory
 
@@ -24,11 +26,7 @@ def may_be_ci_state(state: Any) -> bool:
     if isinstance(state, Mapping):
         return set(state) != {"real", "imag"}
     if isinstance(state, np.ndarray | list | tuple):
-        is_row = (
-            state.ndim < 2 if isinstance(state, np.ndarray) else all(map(np.isscalar, state[:1]))
-        )
-        # A row of 2^n numbers is a statevector, whose width may settle that of the operators.
-        return not is_row or np.size(state).bit_count() != 1
+        return True
     return hasattr(state, "nelecas") or hasattr(state, "ci_strs_a")
 
 
@@ -38,7 +36,7 @@ def read_ci_state(state: Any, num_qubits: int, electrons: Any, spin_order: str) 
     Raises:
         ValueError: If it does not fit the qubits or the electrons.
     """
-    if not may_be_ci_state(state) and not isinstance(state, np.ndarray):
+    if not may_be_ci_state(state):
         return state
     reader = _Reader(num_qubits, None if electrons is None else as_electrons(electrons), spin_order)
     if isinstance(state, Mapping):
@@ -50,9 +48,15 @@ def read_ci_state(state: Any, num_qubits: int, electrons: Any, spin_order: str) 
             np.array([reader.string(s) for s in e]) for e in (state.ci_strs_a, state.ci_strs_b)
         )
         return reader.product(next(strings), next(strings), np.asarray(state.amplitudes))
-    if not isinstance(state, np.ndarray) and all(map(_is_entry, state)):
+    if not isinstance(state, np.ndarray) and state and all(map(_is_entry, state)):
         return reader.listed([(e[0], e[1]) if len(e) == 2 else (e[1:], e[0]) for e in state])
     return reader.vector(state)
+
+
+def require_order_of(state: Any, terms: PauliSum, spin_order: str) -> None:
+    """Raise ``ValueError`` if a state that was read names spins, and in the wrong order."""
+    if isinstance(state, Determinants) and state.is_by_spin:
+        require_spin_order(terms, spin_order, "a state of alpha and beta strings")
 
 
 def _is_entry(entry: Any) -> bool:
@@ -123,7 +127,7 @@ class _Reader:
             array = np.asarray(state, complex)
         except (TypeError, ValueError):
             return state
-        if array.ndim == 1 and (len(array) == 2**self._width or self._electrons is None):
+        if array.ndim == 0 or (array.ndim == 1 and not self._is_flat(len(array))):
             return state
         if self._electrons is None:
             raise ValueError("a CI vector needs its numbers of electrons: give electrons")
@@ -136,6 +140,13 @@ class _Reader:
                 "its large_ci"
             )
         return self._in_space(array.reshape(shape), self._size, self._electrons, 0)
+
+    def _is_flat(self, size: int) -> bool:
+        """Say whether a row is meant as a CI vector. Else it is read as a statevector."""
+        if self._electrons is None or self._width % 2:
+            return False
+        fits = size == math.prod(math.comb(self._size, count) for count in self._electrons)
+        return fits or size.bit_count() != 1
 
     def active_space(self, ci: Any, size: int, electrons: tuple[int, int]) -> Determinants:
         """Read a CASCI's vector. Any further electrons fill the orbitals below its own."""

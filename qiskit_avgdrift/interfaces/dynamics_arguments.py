@@ -7,7 +7,7 @@ import numpy as np
 
 from qiskit_avgdrift.hamiltonians.drives import Driven
 from qiskit_avgdrift.hamiltonians.objects import object_integrals
-from qiskit_avgdrift.interfaces.ci_states import may_be_ci_state, read_ci_state
+from qiskit_avgdrift.interfaces.ci_states import may_be_ci_state, read_ci_state, require_order_of
 from qiskit_avgdrift.interfaces.grouping import read_arguments
 from qiskit_avgdrift.interfaces.operator_arguments import as_driven, has_drives, parts_with_drives
 from qiskit_avgdrift.interfaces.options import Options
@@ -59,13 +59,14 @@ def read_system(
         given["electrons"] = electrons
     elif start is None and state is not None:
         least = shared_register([summands for summands, _ in pairs], observables, None).width
-        start = as_start(read_ci_state(state, least, electrons, order))
+        start = as_start(state := read_ci_state(state, least, electrons, order))
     width = getattr(start, "num_qubits", None)
     register = shared_register([summands for summands, _ in pairs], observables, width)
     if is_driven:
         driven = as_driven(pairs, times, order, register, args)
     else:
         driven = Driven([hermitian_sum(pairs[0][0], register)])
+    require_order_of(state, driven.terms, order)
     if isinstance(start, CircuitState):
         given |= modelled(start, driven.terms)
     else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_avgdrift.hamiltonians.sources import as_source
-from qiskit_avgdrift.interfaces.ci_states import read_ci_state
+from qiskit_avgdrift.interfaces.ci_states import read_ci_state, require_order_of
 from qiskit_avgdrift.interfaces.options import Options, lists_options, option_names
 from qiskit_avgdrift.methods.decomposition.choice import decompose
 from qiskit_avgdrift.methods.probabilities import Weights
@@ -109,6 +109,7 @@ def read_with_state(hamiltonian: Any, given: Mapping[str, Any]) -> tuple[PauliSu
         given["electrons"] = electrons
     elif state is not None:
         given["state"] = read_ci_state(state, terms.num_qubits, electrons, order)
+        require_order_of(given["state"], terms, order)
     return terms, given
 
 

@@ -15,6 +15,8 @@ from qiskit_avgdrift.operators.states.starts import SectorSearch
 
 def energy_by_samples(hamiltonian: Any, sampler: Any, given: dict[str, Any]) -> SubspaceEnergy:
     """Plan, run and diagonalize. All that the diagonalization refuses is refused before the run."""
+    if unknown := sorted({"times", "error"}.intersection(given)):
+        raise TypeError(f"unknown option {unknown[0]!r}: plan_samples takes it")
     size, is_named = given.pop("subspace_size"), given["state"] is not None
     terms, given, spin = read_with_spin(hamiltonian, given)
     if not is_named and Bonds.of(terms):

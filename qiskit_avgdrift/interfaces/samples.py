@@ -18,7 +18,11 @@ from qiskit_avgdrift.interfaces.operator_arguments import as_times, has_drives
 from qiskit_avgdrift.interfaces.options import BUDGET_AND_TARGET, Options, lists_options
 from qiskit_avgdrift.interfaces.state_arguments import as_start, modelled
 from qiskit_avgdrift.operators.bonds import Bonds
-from qiskit_avgdrift.operators.fermions.conservation import conserves, other_spin_order
+from qiskit_avgdrift.operators.fermions.conservation import (
+    conserves,
+    other_spin_order,
+    require_conserved,
+)
 from qiskit_avgdrift.operators.fermions.sectors import Electrons, Sector
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.circuit_states import CircuitState
@@ -77,7 +81,7 @@ def plan_samples(
         backend: A ``BackendV2`` or ``Target`` to build, count and transpile the circuits for.
         circuits: How many in all. If not given, 120 of sampled excitations, 8 in a Trotter series,
             or 32 of a partially randomized formula at each time. A product formula takes one
-            circuit for each given time.
+            circuit for each given time, and no method takes fewer.
         shots: The shots of each circuit, unless a run asks for others. If not given, 12,000 are
             shared by all circuits, or by those of each given time.
         cost: What the budget counts, or the longest circuit should have least of.
@@ -100,9 +104,8 @@ def plan_samples(
         ['0011', '0110', '1001', '1100']
     """
     aim = {"times": times, "error": error, "budget": budget, "circuits": circuits, "shots": shots}
-    backend = backend if fractional_gates else without_fractional_gates(backend)
-    about = {"state": state, "backend": backend, "cost": cost}
-    return SampleRequest.of(hamiltonian, **aim, **about, **options).planned()
+    device = {"backend": backend, "cost": cost, "fractional_gates": fractional_gates}
+    return SampleRequest.of(hamiltonian, state=state, **aim, **device, **options).planned()
 
 
 class SampleRequest(NamedTuple):
@@ -120,27 +123,42 @@ class SampleRequest(NamedTuple):
                 "plan_samples takes no drives: plan_dynamics reads projectors under them"
             )
         aim = _Aim.of(*(given.pop(name, None) for name in _Aim._fields))
-        Options.of(dict.fromkeys(set(given) - {*OPTIONS, "state", "backend", "cost"}), OPTIONS)
+        if not given.pop("fractional_gates", True):
+            given["backend"] = without_fractional_gates(given.get("backend"))
+        known = (*OPTIONS, "state", "backend", "cost")
+        Options.of(dict.fromkeys(set(given).difference(known)), known)
         given = {"cost": "two_qubit", **given, "budget": aim.budget}
         given["seed"] = generator(None) if given.get("seed") is None else given["seed"]
         terms, given = read_with_state(hamiltonian, given)
         start, determinants, record, system = _read_state(terms, given, is_free=aim.times is None)
         record.device.require_room(terms.num_qubits)
-        sector, electrons = _conserved(system, determinants)
+        sector, electrons = _conserved(system, determinants, given.get("electrons"))
         if sector is None and aim.times is None:
             raise ValueError(
                 "the Hamiltonian does not conserve the number of electrons, or of ones, so it has "
                 "no sector to sample for diagonalization. For a quench, give times"
             )
-        settings = RunSettings(record.cost, record.max_gates, record.seed, aim.budget)
-        planning = (aim.times, aim.error, aim.circuits, record.strategy)
-        target = target_of(given.get("backend"))
-        task = SampleTask(system, start, determinants, sector, *planning, target, settings)
-        leaders = (
-            np.empty((0, terms.num_qubits), bool) if determinants is None else determinants.bits
+        task = SampleTask(
+            system=system,
+            start=start,
+            determinants=determinants,
+            sector=sector,
+            times=aim.times,
+            error=aim.error,
+            circuits=aim.circuits,
+            strategy=record.strategy,
+            target=target_of(given.get("backend")),
+            settings=RunSettings(record.cost, record.max_gates, record.seed, aim.budget),
         )
-        words, order = _in_words(given["state"], determinants), (sector or record).spin_order
-        origin = Origin(terms, electrons, order, words, leaders[:_LEADERS].copy(), record.seed or 0)
+        nothing = np.empty((0, terms.num_qubits), bool)
+        origin = Origin(
+            hamiltonian=terms,
+            electrons=electrons,
+            spin_order=(sector or record).spin_order,
+            state=_in_words(given["state"], determinants),
+            leaders=nothing if determinants is None else determinants.bits[:_LEADERS].copy(),
+            seed=record.seed or 0,
+        )
         return cls(task, origin, aim.shots)
 
     def planned(self) -> SampleExperiment:
@@ -151,8 +169,18 @@ class SampleRequest(NamedTuple):
         if estimates and given is not None:
             errors = np.array([min(1.0, math.sqrt(estimates[t].total)) for t in times.tolist()])
             evidence = tuple(estimates[time].evidence for time in times.tolist())
-        own = (circuits, self.origin, given is None, self.shots, self.task.target)
-        return SampleExperiment(method, times, errors, evidence, dropped, *own)
+        return SampleExperiment(
+            method=method,
+            times=times,
+            errors=errors,
+            evidence=evidence,
+            dropped=dropped,
+            _measured=circuits,
+            _origin=self.origin,
+            _has_free_times=given is None,
+            _shots=self.shots,
+            _target=self.task.target,
+        )
 
 
 class _Aim(NamedTuple):
@@ -209,7 +237,7 @@ def _read_state(
 
 
 def _conserved(
-    system: System, determinants: Determinants | None
+    system: System, determinants: Determinants | None, promised: Any
 ) -> tuple[Sector | None, Electrons | None]:
     """Return the finest kind of sector that is conserved, and the state's electrons in it."""
     terms, order = system.hamiltonian, system.spin_order
@@ -217,7 +245,11 @@ def _conserved(
     kinds = [Sector(width, (0, 0), e) for e in (order, other_spin_order(order)) if width % 2 == 0]
     sector = next((e for e in (*kinds, Sector(width, 0, order)) if conserves(terms, e)), None)
     if sector is None or determinants is None:
-        return sector, system.electrons
+        # Too wide for a vector, a circuit's state is taken at its user's word.
+        if promised is not None:
+            require_conserved(terms, own := Sector(width, promised, order))
+            return sector, own.electrons
+        return sector, None
     total = determinants.electrons_in(Sector(width, 0))
     return sector, determinants.electrons_in(sector) or total
 

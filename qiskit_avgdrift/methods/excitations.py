@@ -48,6 +48,8 @@ _FIRST_ANGLE, _LEAST_GROWTH = 0.01, 1.03
 _MOST_HELD = 0.3
 # The most samples of a series for each excitation. More would only add noise to a small system.
 _MOST_REPEATS = 4
+# So many of a start's determinants are looked through for one that is no eigenstate.
+_MOST_EXAMINED = 100
 
 
 class Weights:
@@ -66,6 +68,12 @@ class Weights:
     def is_at_rest(self) -> bool:
         """Whether the determinant is an eigenstate."""
         return not self._total
+
+    @property
+    def natural_excitations(self) -> float:
+        """How many direct ones a shot would hold over a long time, if each acted alone."""
+        sizes, gaps = self.sizes[self._direct], self.gaps[self._direct]
+        return float(np.sum(0.5 * (sizes / np.hypot(sizes, gaps / 2)) ** 2))
 
     def windows(self, time: float, num_samples: int) -> int:
         """Return enough windows to keep each short, and to hold the commonest sample once."""
@@ -98,9 +106,7 @@ class Weights:
         """Return the end of a series whose shots hold enough excitations to tell them apart."""
         direct = self._direct
         sizes, time = self.sizes[direct], _FIRST_ANGLE / self._total
-        # Each alone would swing between two levels, and be found excited so often on average.
-        natural = np.sum(0.5 * (sizes / np.hypot(sizes, self.gaps[direct] / 2)) ** 2)
-        wanted = EXCITATIONS_A_SHOT * math.sqrt(natural)
+        wanted = EXCITATIONS_A_SHOT * math.sqrt(self.natural_excitations)
         while True:
             windows = self.windows(time, num_samples)
             times = time * np.linspace(EARLIEST, 1, _AVERAGED_TIMES)
@@ -170,8 +176,11 @@ class SampledExcitations(Method):
 
     @cached_property
     def weights(self) -> Weights:
-        """Those of the heaviest determinant."""
-        return Weights(self.terms.about(self.start.bits[0]))
+        """Those of the heaviest determinant that moves, if one does."""
+        for bits in self.start.bits[:_MOST_EXAMINED]:
+            if not (found := Weights(self.terms.about(bits))).is_at_rest:
+                break
+        return found
 
     @property
     def is_random(self) -> bool:
@@ -197,7 +206,8 @@ class SampledExcitations(Method):
         owners = _picked(np.abs(self.start.amplitudes) ** 2, points)
         found: dict[int, Draw] = {}
         for owner in np.unique(owners).tolist():
-            weights = Weights(self.terms.about(self.start.bits[owner])) if owner else self.weights
+            is_known = np.array_equal(bits := self.start.bits[owner], self.weights.form.bits)
+            weights = self.weights if is_known else Weights(self.terms.about(bits))
             places = np.flatnonzero(owners == owner)
             drawn = _drawn(weights, times[places], num_samples, self.most_samples, rng)
             found |= zip(places.tolist(), drawn, strict=True)

@@ -15,6 +15,8 @@ from qiskit_avgdrift.synthesis.coupling import graph_of, pairs_of
 # Statevectors of so many amplitudes in all take some ten seconds. Past that, matrix product states
 # are quicker for the short circuits that a budget allows.
 _AMPLITUDES = 2**25
+# The weight that a matrix product state may drop at each gate, which no shots would show.
+_DROPPED = 1e-10
 # Aer's own gates. Any other is given by its matrix.
 _KNOWN = {"cx", "cz", "ecr", "rzz", "measure", "reset", "rz", "sx", "x", "u", "h", "s", "sdg"}
 
@@ -29,6 +31,7 @@ def ideal_shots(
         if len(circuits) << circuit.num_qubits > _AMPLITUDES:
             # Aer would refuse wide circuits by a loose estimate of their memory.
             options = {"method": "matrix_product_state", "max_memory_mb": -1}
+            options["matrix_product_state_truncation_threshold"] = _DROPPED
         simulator = aer.AerSimulator(seed_simulator=int(rng.integers(2**31)), **options)
         memory = simulator.run(circuit, shots=count, memory=True).result().data()["memory"]
         yield BitArray.from_samples(memory, circuit.num_clbits)

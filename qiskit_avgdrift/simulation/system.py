@@ -8,12 +8,11 @@ from functools import cached_property
 from typing import Any
 
 from qiskit_avgdrift.operators.fermions.conservation import (
-    conserves,
     leak_rate,
-    other_spin_order,
     require_conserved,
+    require_spin_order,
 )
-from qiskit_avgdrift.operators.fermions.sectors import Electrons, Sector
+from qiskit_avgdrift.operators.fermions.sectors import Electrons
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.determinant_search import warn_of_lower_determinant
 from qiskit_avgdrift.operators.states.given import GivenState
@@ -65,7 +64,7 @@ class System(OwnsCache):
             if inputs.sector is not None:
                 require_conserved(system.hamiltonian, inputs.sector)
                 if is_hartree_fock:
-                    _check_spin_order(system.hamiltonian, spin_order)
+                    require_spin_order(system.hamiltonian, spin_order, "its Hartree-Fock state")
                     warn_of_lower_determinant(system.hamiltonian, inputs.sector)
             return system
 
@@ -132,17 +131,3 @@ class System(OwnsCache):
         """The model of the state's evolution."""
         assert self.inputs.state is not None
         return Relaxation(self.hamiltonian, self.inputs.state)
-
-
-def _check_spin_order(terms: PauliSum, order: str) -> None:
-    """Refuse an order under which the Hartree-Fock state would silently be another determinant."""
-    other = other_spin_order(order)
-
-    def fits(name: str) -> bool:
-        return conserves(terms, Sector(terms.num_qubits, (0, 0), name))
-
-    if not fits(order) and fits(other):
-        raise ValueError(
-            f"the Hamiltonian conserves spin only if its qubits are {other}, and not {order}: "
-            f"give spin_order={other!r} for its Hartree-Fock state"
-        )

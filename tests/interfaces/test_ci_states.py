@@ -68,6 +68,19 @@ def test_labels_are_amplitudes_of_the_qubits():
     assert variation(distribution(circuit), evolved(hubbard(2), vector, 0.7)) < 0.01
 
 
+def test_a_flat_vector_may_have_the_length_of_a_statevector():
+    experiment = plan_dynamics(hubbard(2), 0, "IIIZ", [0.6, 0, 0, 0.8], electrons=2)
+    assert experiment.run(StatevectorEstimator()).values[0, 0] == pytest.approx(0.64 - 0.36)
+
+
+def test_the_wrong_order_of_spins_is_refused():
+    operator = from_integrals(*INTEGRALS, spin_order="blocked")
+    with pytest.raises(ValueError, match="give spin_order='blocked'"):
+        plan_samples(operator, FORMS["texts"])
+    with pytest.raises(ValueError, match="give spin_order='blocked'"):
+        plan_dynamics(operator, 1, "I" * 7 + "Z", FORMS["texts"])
+
+
 def test_a_wide_sum_needs_no_vector():
     # The singlet of two orbitals: its sign shows in a product of X on its four modes.
     state = [(1, [0], [19]), (1, [19], [0])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -67,6 +68,12 @@ class LineEmitter:
             if not place.couples(line(num_qubits)):
                 del options["routing_method"]
         self._transpiler = DeviceTranspiler(2, seed_transpiler=0, **options)
+
+    def within(self, budget: float) -> LineEmitter:
+        """Return the emitter for another budget."""
+        other = copy.copy(self)
+        other.budget = budget
+        return other
 
     def filled(self, draw: Draw, guess: int) -> tuple[Measured, int]:
         """Return the circuit of about the most samples that fit the budget, and how many."""

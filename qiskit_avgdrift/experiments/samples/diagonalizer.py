@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from qiskit_avgdrift.operators.fermions.sectors import Electrons
 from qiskit_avgdrift.operators.fermions.total_spin import (
     as_total_spin,
     energy_unit,
+    highest_weight,
     spin_free_integrals,
 )
 from qiskit_avgdrift.operators.pauli import PauliSum
@@ -34,6 +36,8 @@ _ROUNDS, _BATCH = 5, 8
 _CARRIED = 0.15
 # The norm of the random part of a first guess.
 _OTHER_SYMMETRIES = 0.1
+# A state whose S^2 is off by this is of a higher spin, and is sought again at the next scale.
+_OTHER_SPIN, _PENALTY_SCALES = 0.5, (1.0, 0.1, 0.01)
 
 
 class Solution(NamedTuple):
@@ -75,6 +79,12 @@ class Diagonalizer:
             raise ValueError("diagonalizing needs a state with fixed electrons of each spin")
         self._electrons, self._qubits = electrons, spin_orbital_qubits(orbitals, spin_order)
         spin = None if total_spin is None else as_total_spin(total_spin, orbitals, electrons)
+        if spin is not None and 2 * spin != abs(electrons[0] - electrons[1]):
+            # Lower spins would need a penalty so large that the solver no longer converges.
+            raise ValueError(
+                f"diagonalizing for total_spin {spin:g} needs samples of "
+                f"{highest_weight(electrons, spin)} electrons, and not {electrons}: start from those"
+            )
         self.spin_square = None if spin is None else spin * (spin + 1)
         # A spin with few strings leaves more of the subspace to the other.
         totals = [math.comb(orbitals, count) for count in electrons]
@@ -114,19 +124,29 @@ class Diagonalizer:
         return Solution(float(energy), state, weight, len(rounds))
 
     def _solve_batch(
-        self, start: np.ndarray, rng: np.random.Generator, subspaces: list, *problem: Any
+        self,
+        start: np.ndarray,
+        rng: np.random.Generator,
+        subspaces: list,
+        one_body: np.ndarray,
+        two_body: np.ndarray,
+        *sector: Any,
     ) -> list:
-        """Solve each subspace from the start, with a little of every symmetry beside it.
-
-        PySCF would begin at the lowest determinant, and at a stretched bond stay in its symmetry.
-        """
+        """Return the addon's result for each pair of alpha and beta strings."""
         found = []
         for alpha, beta in subspaces:
-            guess = rng.normal(size=(len(alpha), len(beta)))
-            guess *= _OTHER_SYMMETRIES / np.linalg.norm(guess)
-            guess[np.ix_(np.isin(alpha, start[:, 0]), np.isin(beta, start[:, 1]))] = 1
-            options = {"spin_sq": self.spin_square, "ci0": guess / np.linalg.norm(guess)}
-            found.append(self._addon.solve_sci((alpha, beta), *problem, **options))
+            guess = first_guess(alpha, beta, start, rng)
+            # PySCF's penalty on other spins is fixed, so a smaller Hamiltonian feels it more.
+            for scale in _PENALTY_SCALES:
+                own = (scale * one_body, scale * two_body, *sector)
+                result = self._addon.solve_sci(
+                    (alpha, beta), *own, spin_sq=self.spin_square, ci0=guess.copy()
+                )
+                if self.spin_square is None:
+                    break
+                if abs(result.sci_state.spin_square() - self.spin_square) < _OTHER_SPIN:
+                    break
+            found.append(replace(result, energy=result.energy / scale))
         return found
 
     def _strings(self, bits: np.ndarray) -> np.ndarray:
@@ -143,3 +163,20 @@ class Diagonalizer:
             common = seen[np.argsort(-times, kind="stable")].tolist()
             kept.append(list(dict.fromkeys(first + common))[:count])
         return tuple(kept)
+
+
+def first_guess(
+    alpha: np.ndarray, beta: np.ndarray, start: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the determinants of some rows of two strings, with a little of every symmetry.
+
+    PySCF would begin at the lowest determinant, and stay in its symmetry.
+    """
+    # It ignores a guess that is not of its own class, so one of its own is overwritten.
+    solver, size = require("pyscf.fci.selected_ci", "sqd").SCI(), len(alpha) * len(beta)
+    (guess,) = solver.get_init_guess((alpha, beta), None, None, 1, np.zeros(size))
+    values = rng.normal(size=(len(alpha), len(beta)))
+    values *= _OTHER_SYMMETRIES / np.linalg.norm(values)
+    values[np.ix_(np.isin(alpha, start[:, 0]), np.isin(beta, start[:, 1]))] = 1
+    guess[:] = values.reshape(guess.shape) / np.linalg.norm(values)
+    return guess

@@ -22,6 +22,7 @@ from qiskit_avgdrift.planning.advice import LOST_LOSS, Advice, reported
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.simulation.ideal_shots import ideal_shots
 from qiskit_avgdrift.support.checks import generator, positive_integer
+from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.excitations.gates import REGISTER
@@ -116,7 +117,12 @@ class SampleExperiment(Experiment[SampleResult]):
         if sampler is not None:
             return super().run(sampler, shots=shots)
         circuits, rng = [e.circuit for e in self._measured], generator(self._origin.seed)
-        return self._result(list(ideal_shots(circuits, self._shots_of(shots), rng)))
+        found = []
+        with progress("Running the circuits", len(circuits)) as advance:
+            for bits in ideal_shots(circuits, self._shots_of(shots), rng):
+                found.append(bits)
+                advance(1)
+        return self._result(found)
 
     def _answer(self, outcomes: Sequence[Outcome]) -> SampleResult:
         width = self._origin.hamiltonian.num_qubits
@@ -175,7 +181,7 @@ class SampleExperiment(Experiment[SampleResult]):
 
     def _report(self) -> Report:
         rows, title = self.summary()["by_time"], f"{self.method}, from {self._origin.state}"
-        if self._has_free_times:
+        if self._has_free_times and len(self.times) > 1:
             rows[0]["time"] = f"{self.times[0]:.3g} to {self.times[-1]:.3g}"
         names = [name for name in rows[0] if "rz" not in name]
         header = [name.replace("two_", "two-").replace("_", " ") for name in names]

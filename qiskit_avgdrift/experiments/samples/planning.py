@@ -46,6 +46,9 @@ from qiskit_avgdrift.synthesis.steps import Run
 SAMPLED_CIRCUITS, SERIES_CIRCUITS, CIRCUITS_A_TIME = 120, 8, 32
 #: A series takes Trotter steps in which the fastest qubit turns by this angle.
 STEP_ANGLE = 1.0
+#: A series is tried only if the exact evolution leaves so many excitations in a shot. With fewer it
+#: shows too few determinants, where the long angles of sampled excitations show many.
+LIVELY = 0.25
 # A formula takes a gate for every few terms, so with more terms for each gate none is built.
 _TERMS_A_GATE = 2
 _EXACT = Estimate(Parts(0.0, 0.0), Evidence.PROVED)
@@ -60,7 +63,7 @@ class Planned(NamedTuple):
     dropped: tuple[Dropout, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SampleTask:
     """What bitstrings are wanted of, and on which device.
 
@@ -94,8 +97,11 @@ class SampleTask:
         Raises:
             OverBudget: If nothing fits the budget.
         """
-        terms, times, budget = self.system.hamiltonian, self.times, self.settings.budget
+        times, budget = self.times, self.settings.budget
         is_free = times is None
+        if self._is_at_rest and self._sampled is not None and len(self._sampled.start) > 1:
+            bare = self._sampled.draws(np.zeros(self.circuits or SAMPLED_CIRCUITS), 1, self._rng)
+            return Planned("no evolution", [self._line.filled(each, 1)[0] for each in bare], {})
         if self._is_at_rest or not (is_free or self._quench.last_time):
             own = np.zeros(1) if times is None else np.unique(times)
             starts = [self._unevolved(time) for time in own.tolist()]
@@ -107,8 +113,7 @@ class SampleTask:
         problem, offered = Problem(self.system, time, question, budget=budget), []
         if self._sampled is not None:
             offered.append(sampled_family(self._sampled, self._line))
-        may_fit = not is_free and len(terms) <= _TERMS_A_GATE * (budget or math.inf)
-        if self.start is not None and (not offered or may_fit or Bonds.of(terms)):
+        if self._tries_formulas:
             strategy = with_safe_shift(problem, self.strategy)
             offered += formula_families(problem, strategy, self.sector, is_series=is_free)
         found = search(problem, self.strategy.device, offered)
@@ -142,6 +147,10 @@ class SampleTask:
         return LineEmitter(width, self.strategy.device, self.target, budget)
 
     @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.settings.seed)
+
+    @cached_property
     def _nothing(self) -> PauliSteps:
         return PauliSteps(Blocks.of_all(self.system.hamiltonian))
 
@@ -155,9 +164,12 @@ class SampleTask:
             return None
         try:
             own = TwoBodyTerms(terms, self.sector)
-        except UnsuitableMethod:
+        except UnsuitableMethod as error:
             if self.start is None:
-                raise
+                raise ValueError(
+                    f"the state's {len(start):,} determinants are too many to prepare, and sampled "
+                    f"excitations do not suit the Hamiltonian, since {error}. Give fewer"
+                ) from None
             return None
         whole = Fragments.of(self._nothing, "excitations")
         return SampledExcitations(
@@ -170,11 +182,21 @@ class SampleTask:
         )
 
     @property
+    def _tries_formulas(self) -> bool:
+        """Whether product formulas are worth building beside any sampled excitations."""
+        terms, sampled = self.system.hamiltonian, self._sampled
+        if self.start is None or sampled is None:
+            return self.start is not None
+        if self.times is not None:
+            return bool(Bonds.of(terms)) or len(terms) <= _TERMS_A_GATE * self._line.budget
+        return bool(Bonds.of(terms)) and sampled.weights.natural_excitations >= LIVELY
+
+    @property
     def _is_at_rest(self) -> bool:
         """Whether the bitstrings are known not to change."""
-        if self._sampled is not None and len(self._sampled.start) == 1:
+        if self._sampled is not None:
             return self._sampled.weights.is_at_rest
-        return self.start is not None and not self.system.hamiltonian.x.any()
+        return not self.system.hamiltonian.x.any()
 
     def _within_limit(self, circuits: Iterator[Measured]) -> list[Measured]:
         found, gates, limit = [], 0, self.settings.max_gates
@@ -192,23 +214,23 @@ class SampleTask:
     def _of_excitations(self, num_samples: int) -> Iterator[Measured]:
         method, count = self._sampled, self.circuits or SAMPLED_CIRCUITS
         assert method is not None
-        rng = np.random.default_rng(self.settings.seed)
         if self.times is None:
             shares = np.linspace(1, EARLIEST, count)[::-1]
             groups = [method.weights.free_time(num_samples) * shares]
         else:
             groups = [np.full(size, time) for time, size in self._shared_out(count)]
         for times in groups:
-            draws = method.draws(times if times.any() else times[:1], num_samples, rng)
+            draws = method.draws(times if times.any() else times[:1], num_samples, self._rng)
             yield from (self._line.filled(each, num_samples)[0] for each in draws)
 
     def _shared_out(self, count: int) -> list[tuple[float, int]]:
         """Return each time with its share of the circuits. Time zero needs but one."""
-        times = np.unique(self._quench.times)
-        moving = np.cumsum(times[::-1] != 0)[::-1] - 1
-        left, number = count - np.sum(times == 0), np.count_nonzero(times)
-        sizes = np.maximum(1, (left // number + (moving < left % number)) * (times != 0))
-        return list(zip(times.tolist(), sizes.tolist(), strict=True))
+        times = np.unique(self._quench.times).tolist()
+        moving, sizes = [time for time in times if time], dict.fromkeys(times, 1)
+        each, extra = divmod(count - (0.0 in sizes), len(moving))
+        for rank, time in enumerate(reversed(moving)):
+            sizes[time] = max(1, each + (rank < extra))
+        return list(sizes.items())
 
     def _of_series(self, best: Choice, step_time: float) -> Iterator[Measured]:
         count = self.circuits or SERIES_CIRCUITS

@@ -27,6 +27,8 @@ _TRIAL_CIRCUITS, _MOST_ROUNDS = 6, 8
 _EVEN_SHARE = 0.9
 # About what an excitation costs, as a first guess.
 _GATES_A_SAMPLE = 12
+# No trial circuit costs more.
+_TRIAL_BUDGET = 600
 
 
 @dataclass(frozen=True)
@@ -102,19 +104,22 @@ class SamplesTuner(_FillsBudget):
         super().__init__(problem, method, cost)
         assert isinstance(problem.question, Bitstrings)
         is_free, weights = problem.question.has_free_times, method.weights
-        count, rng = math.ceil(emitter.budget / _GATES_A_SAMPLE), np.random.default_rng(0)
+        # Past some length, the gates grow in proportion to the samples.
+        rng, scale = np.random.default_rng(0), max(1.0, emitter.budget / _TRIAL_BUDGET)
+        trial, most = emitter.within(emitter.budget / scale), method.most_samples
+        count = math.ceil(trial.budget / _GATES_A_SAMPLE)
         for _ in range(_MOST_ROUNDS):
-            count = min(count, method.most_samples)
+            count = min(count, most)
             time = weights.free_time(count) if is_free else problem.time
             draws = method.draws(np.full(_TRIAL_CIRCUITS, time), count, rng)
-            circuits, fitted = zip(*(emitter.filled(each, count) for each in draws), strict=True)
+            circuits, fitted = zip(*(trial.filled(each, count) for each in draws), strict=True)
             tried, count = count, max(1, round(_EVEN_SHARE * np.mean(fitted)))
-            if min(fitted) == method.most_samples:
-                count = method.most_samples
+            count = most if min(fitted) == most else count
             # A circuit that took all its samples says only that more would fit.
             if np.median(fitted) < 2 * tried:
                 break
-        if not any(each.steps for each in circuits):
+        if not any(each.steps for each in circuits) and scale == 1:
             raise OverBudget(emitter.budget, min(map(emitter.least_cost, draws)))
+        count = min(most, round(count * scale))
         score = 1 / weights.free_time(count) if is_free else weights.squared_angles(time, count)
         self._settle(count, max((each.resources for each in circuits), key=cost.of), score)

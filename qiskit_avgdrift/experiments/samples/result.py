@@ -43,7 +43,9 @@ class Origin(NamedTuple):
 
     def diagonalizer(self, subspace_size: int, total_spin: float | None) -> Diagonalizer:
         """Return the addon for these samples, or raise the reason why it cannot serve."""
-        return Diagonalizer(*self[:3], subspace_size, total_spin)
+        return Diagonalizer(
+            self.hamiltonian, self.electrons, self.spin_order, subspace_size, total_spin
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,10 +77,10 @@ class SampleResult:
 
         The circuits conserve them, so any other shot shows an error of the device.
         """
-        terms, electrons, spin_order, *_ = self._origin
-        if electrons is None:
+        origin = self._origin
+        if origin.electrons is None:
             return None
-        species = Sector(terms.num_qubits, electrons, spin_order).species
+        species = Sector(self.samples.num_bits, origin.electrons, origin.spin_order).species
         return np.all([self._bits[:, own].sum(axis=1) == count for own, count in species], axis=0)
 
     def ground_energy(
@@ -94,27 +96,28 @@ class SampleResult:
 
         Args:
             subspace_size: The most determinants: alpha strings times beta strings.
-            total_spin: The spin S that the state must have, such as 0 for a singlet.
+            total_spin: The spin S that the state must have, such as 0 for a singlet. It must be
+                the S_z of the samples.
             seed: Fixes the addon's batches, in place of the experiment's seed.
 
         Raises:
             ValueError: If the Hamiltonian has no real integrals that both spins share, or the
                 state has no fixed electrons of each spin.
         """
-        terms, *_, state, leaders, own_seed = self._origin
-        solver = self._origin.diagonalizer(subspace_size, total_spin)
+        origin, leaders = self._origin, self._origin.leaders
+        solver = origin.diagonalizer(subspace_size, total_spin)
         assert self.in_sector is not None
         return SubspaceEnergy.of(
-            solver.solved(self._bits, leaders, generator(own_seed if seed is None else seed)),
+            solver.solved(self._bits, leaders, generator(origin.seed if seed is None else seed)),
             solver.spin_square,
-            mean=Diagonal(terms).energy(leaders[0]) if len(leaders) else math.nan,
+            mean=Diagonal(origin.hamiltonian).energy(leaders[0]) if len(leaders) else math.nan,
             shots=self.samples.num_shots,
             method=self._method,
             max_time=float(np.abs(self.times).max()),
             num_steps=self._steps,
             resources=self._resources,
             circuits=self._circuits,
-            state=state,
+            state=origin.state,
             in_sector=float(self.in_sector.mean()),
         )
 

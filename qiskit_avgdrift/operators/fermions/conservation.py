@@ -77,6 +77,20 @@ def require_conserved(terms: PauliSum, sector: Sector) -> None:
     )
 
 
+def require_spin_order(terms: PauliSum, order: str, state: str) -> None:
+    """Refuse an order under which a state that is given by spin would silently be another."""
+    other = other_spin_order(order)
+
+    def fits(name: str) -> bool:
+        return conserves(terms, Sector(terms.num_qubits, (0, 0), name))
+
+    if not fits(order) and fits(other):
+        raise ValueError(
+            f"the Hamiltonian conserves spin only if its qubits are {other}, and not {order}: "
+            f"give spin_order={other!r} for {state}"
+        )
+
+
 def other_spin_order(spin_order: str) -> str:
     """Return the spin order that is not the given one."""
     return "blocked" if spin_order == "interleaved" else "interleaved"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,10 +22,12 @@ class Determinants:
     Attributes:
         bits: The value of each qubit, in a row for each.
         amplitudes: Their amplitudes.
+        is_by_spin: Whether its qubits follow from an order of spins.
     """
 
     bits: np.ndarray
     amplitudes: np.ndarray
+    is_by_spin: bool = False
 
     @classmethod
     def of(cls, bits: np.ndarray, coefficients: np.ndarray) -> Determinants:
@@ -50,7 +52,7 @@ class Determinants:
         bits[:, on_alpha], bits[:, on_beta] = alpha, beta
         for qubit, is_filled in zip(on_alpha, alpha.T, strict=True):
             is_odd ^= is_filled & np.logical_xor.reduce(beta[:, on_beta < qubit], axis=1)
-        return cls.of(bits, np.where(is_odd, -coefficients, coefficients))
+        return replace(cls.of(bits, np.where(is_odd, -coefficients, coefficients)), is_by_spin=True)
 
     @classmethod
     def of_state(cls, state: GivenState) -> Determinants | None:

@@ -236,7 +236,8 @@ def _lowest_vector(matrix: scipy.sparse.csr_array, norm: float) -> np.ndarray:
     if size <= _DENSE_STATES:
         energies, vectors = np.linalg.eigh(matrix.toarray())
         lowest = vectors[:, energies <= energies[0] + 1e-10 * norm]
-        return lowest @ (lowest.conj().T @ start)
+        shares = lowest.conj().T @ start
+        return lowest @ (shares / np.linalg.norm(shares))
     # The tolerance is relative to the eigenvalue, which must therefore stay clear of zero.
     shifted = matrix / (norm or 1.0) - 2 * scipy.sparse.eye_array(size)
     solve = functools.partial(scipy.sparse.linalg.eigsh, shifted, 1, which="SA", v0=start)

@@ -9,10 +9,10 @@ from pyscf import fci
 from qiskit.primitives import BitArray, DataBin, SamplerPubResult, StatevectorSampler
 
 from qiskit_avgdrift import energy_cost, ground_energy, plan_energy, plan_samples
-from qiskit_avgdrift.hamiltonians import from_integrals, heisenberg, hubbard
+from qiskit_avgdrift.hamiltonians import from_integrals, heisenberg, hubbard, molecule
 from qiskit_avgdrift.interfaces.cli import main
 from tests.experiments.samples.references import spin_free_integrals
-from tests.helpers import random_integrals
+from tests.helpers import lowest_energy, random_integrals
 
 INTEGRALS = spin_free_integrals(4, 0)
 SQD = {"protocol": "sqd", "budget": 40, "circuits": 10, "seed": 1}
@@ -97,6 +97,21 @@ def test_a_triplet_above_a_singlet_is_found():
     assert ground_energy(hubbard(2), electrons=2, **SQD).energy == pytest.approx(2 - 8**0.5)
 
 
+def test_the_solver_leaves_the_symmetry_of_the_lowest_determinant():
+    operator = molecule("H 0 0 0; H 0 0 1.5; H 0 1.5 0; H 0 1.5 1.5")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = ground_energy(operator, electrons=(2, 2), **SQD)
+    assert found.subspace_size == 36
+    assert found.energy == pytest.approx(lowest_energy(operator, 4), abs=1e-6)
+
+
+def test_a_singlet_far_above_a_triplet_is_found():
+    integrals = np.zeros((2, 2)), biradical()[1]
+    found = ground_energy(from_integrals(*integrals), state="0011", total_spin=0, **SQD)
+    assert found.energy == pytest.approx(lowest(integrals, (1, 1), 0)) and not found.doubts
+
+
 class Unreachable:
     def run(self, *_, **__):
         raise AssertionError("a device was used before the error")
@@ -111,6 +126,7 @@ class Unreachable:
         (hubbard(2), {"electrons": 2, "total_spin": 0.5}, "is one of 0, 1, and not 0.5"),
         (hubbard(2), {"state": "1001", "total_spin": 0}, "not of total_spin 0 alone"),
         (hubbard(2), {"state": "0101", "total_spin": 0, **SQD}, "is one of 1, and not 0"),
+        (hubbard(2), {"state": "1001", "total_spin": 1, **SQD}, r"needs samples of \(2, 0\)"),
         (heisenberg(4), {"state": "0101", **SQD}, "needs real integrals"),
         (from_integrals(*random_integrals(2, 0)), {"state": "0011", **SQD}, "unrestricted"),
     ],

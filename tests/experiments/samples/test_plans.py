@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import XXPlusYYGate
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
@@ -174,6 +175,26 @@ def test_the_determinants_of_a_wide_state_are_shared_out_by_their_weights():
 def test_an_eigenstate_gets_one_circuit():
     experiment = plan_samples(hubbard(2), "0101")
     assert experiment.run(shots=3).samples.get_counts() == {"0101": 3}
+
+
+@pytest.mark.parametrize(("second", "seen"), [("1001", 5), ("1010", 2)])
+def test_a_sum_may_be_led_by_an_eigenstate(second, seen):
+    experiment = plan_samples(hubbard(2), {"0101": 0.8, second: 0.6}, budget=4, circuits=12, seed=1)
+    counts = experiment.run().samples.get_counts()
+    assert len(counts) == seen and counts["0101"] / 12_000 == pytest.approx(0.64, abs=0.09)
+
+
+def test_a_wide_circuit_keeps_its_promised_electrons():
+    start = QuantumCircuit(28)
+    start.x(range(1, 28, 2))
+    start.append(XXPlusYYGate(1.0), [0, 1])
+    experiment = plan_samples(heisenberg(28), start, times=0, electrons=14)
+    assert experiment.run(shots=4).in_sector.all()
+
+
+def test_a_stiff_impurity_gets_sampled_excitations_at_any_budget():
+    operator = from_integrals(*anderson(3, onsite=30))
+    assert plan_samples(operator, "001111", budget=1e5, circuits=1).method == "sampled excitations"
 
 
 def test_a_seed_fixes_the_circuits_in_any_unit():
