@@ -28,6 +28,7 @@ CONSTANTS = {
     "methods.excitations.EXCITATIONS_A_SHOT": [0.6, 5.0],
     "methods.excitations.ASSUMED_EXCITATIONS": [0.0, 5.0],
     "methods.excitations.WINDOW": [0.1],
+    "methods.excitations.EARLIEST": [1.0],
     "synthesis.excitations.ordering._MOVES": [0],
 }
 
@@ -142,7 +143,7 @@ def impurity(onsite):
 
 def constants(name):
     case = molecule(name)
-    for constant, values in [("methods.excitations.EARLIEST", [0.5]), *CONSTANTS.items()]:
+    for constant, values in CONSTANTS.items():
         for value in values:
             with patch(f"qiskit_avgdrift.{constant}", value):
                 made = [ours(case, seed).circuits for seed in range(3)]

@@ -193,6 +193,11 @@ class SampledExcitations(Method):
         moving = int(self.weights.form.excitations.flips[:, 0].sum())
         return _MOST_REPEATS * moving if self.is_series else sys.maxsize
 
+    @staticmethod
+    def shares_of_a_series(count: int) -> np.ndarray:
+        """Return the times of so many circuits, ascending, as shares of the longest."""
+        return np.linspace(1, EARLIEST, count)[::-1]
+
     def runs(self, time: float, num_steps: int) -> list[Run]:
         """Return the random circuits of one time."""
         draws = self.draws(

@@ -83,7 +83,7 @@ class Diagonalizer:
             # Lower spins would need a penalty so large that the solver no longer converges.
             raise ValueError(
                 f"diagonalizing for total_spin {spin:g} needs samples of "
-                f"{highest_weight(electrons, spin)} electrons, and not {electrons}: start from those"
+                f"{highest_weight(electrons, spin)} electrons, and not {electrons}"
             )
         self.spin_square = None if spin is None else spin * (spin + 1)
         # A spin with few strings leaves more of the subspace to the other.

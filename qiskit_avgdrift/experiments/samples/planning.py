@@ -19,7 +19,7 @@ from qiskit_avgdrift.experiments.samples.families import formula_families, sampl
 from qiskit_avgdrift.experiments.samples.question import Bitstrings
 from qiskit_avgdrift.hamiltonians.drives import Driven
 from qiskit_avgdrift.hamiltonians.quench import Quench
-from qiskit_avgdrift.methods.excitations import EARLIEST, SampledExcitations
+from qiskit_avgdrift.methods.excitations import SampledExcitations
 from qiskit_avgdrift.methods.fragments import Fragments
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
@@ -215,7 +215,7 @@ class SampleTask:
         method, count = self._sampled, self.circuits or SAMPLED_CIRCUITS
         assert method is not None
         if self.times is None:
-            shares = np.linspace(1, EARLIEST, count)[::-1]
+            shares = method.shares_of_a_series(count)
             groups = [method.weights.free_time(num_samples) * shares]
         else:
             groups = [np.full(size, time) for time, size in self._shared_out(count)]

@@ -39,8 +39,10 @@ class Rotation(NamedTuple):
 class ExcitationSteps(PauliSteps):
     """A block for each excitation of a normal form, and a last one for the modes' energies.
 
-    As Pauli steps, they have a plain circuit and a simulation for any input.
+    As Pauli steps, they have a plain circuit and a simulation for any input. They are never saved.
     """
+
+    kind = "excitations"
 
     def __init__(self, form: NormalForm) -> None:
         self.form, self.in_layers, self._commute, self._programs = form, False, True, {}
