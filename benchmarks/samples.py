@@ -6,6 +6,7 @@ python benchmarks/samples.py noise N2:1.1               # With faults and their 
 python benchmarks/samples.py impurity
 python benchmarks/samples.py planning
 python benchmarks/samples.py constants N2:1.1 N2:2.0    # What each tuned constant is worth
+python benchmarks/samples.py other_constants
 """
 
 import resource
@@ -18,7 +19,7 @@ import sample_peers as peers
 from common import show
 from sample_cases import anderson, bits_of, molecule
 
-from qiskit_avgdrift import plan_samples
+from qiskit_avgdrift import clear_cache, plan_samples
 from qiskit_avgdrift.experiments.samples.diagonalizer import Diagonalizer
 from qiskit_avgdrift.hamiltonians import molecule as from_geometry
 
@@ -151,6 +152,38 @@ def constants(name):
             yield name, f"{constant.rpartition('.')[2]} = {value}", in_words(made[0]), *scores
 
 
+def other_constants(_):
+    """Those of the series and of the diagonalization, each after the usual value."""
+    series, solver = "experiments.samples.planning", "experiments.samples.diagonalizer"
+    for name, case, budget, changes in [
+        ("U = 10", anderson(10, 10.0), 1000, [(f"{series}.LIVELY", 0.0)]),
+        (
+            "U = 3",
+            anderson(10, 3.0),
+            600,
+            [
+                (f"{series}.STEP_ANGLE", 0.2),
+                ("synthesis.routing.networks._hub_walk", lambda _: None),
+            ],
+        ),
+        (
+            "N2:2.0",
+            molecule("N2:2.0"),
+            300,
+            [(f"{solver}.KEPT_SHARE", 0.0), (f"{solver}._CARRIED", 0.005)],
+        ),
+    ]:
+        for constant, value in [(f"{solver}._ROUNDS", 5), *changes]:
+            clear_cache()
+            with patch(f"qiskit_avgdrift.{constant}", value):
+                experiment = ours(case, 0, budget)
+                errors = recovered(
+                    case, experiment.run().samples.to_bool_array("little"), (900, 3600)
+                )
+            label = f"{constant.rpartition('.')[2]}: {experiment.method} to t = {experiment.times[-1]:.2g}"
+            yield name, label, in_words(experiment.circuits), *errors
+
+
 def planning():
     hamiltonian = from_geometry("N 0 0 0; N 0 0 1.1", basis="cc-pvdz", frozen_core=True)
     start = time.perf_counter()
@@ -164,6 +197,6 @@ if __name__ == "__main__":
     KIND, *NAMES = sys.argv[1:]
     if KIND == "planning":
         planning()
-    for NAME in NAMES or (["10", "3"] if KIND == "impurity" else []):
+    for NAME in NAMES or {"impurity": ["10", "3"], "other_constants": [None]}.get(KIND, []):
         header = ("system", "method", "gates", "mHa at 900 determinants", "at 3,600")
         show(header, globals()[KIND](NAME))
