@@ -26,8 +26,8 @@ from qiskit_avgdrift.hamiltonians import molecule as from_geometry
 BUDGET, SHOTS, NOISE = 300, 12_000, 0.004
 CONSTANTS = {
     "methods.excitations.MOST_ANGLE": [np.inf],
-    "methods.excitations.EXCITATIONS_A_SHOT": [0.6, 5.0],
-    "methods.excitations.ASSUMED_EXCITATIONS": [0.0, 5.0],
+    "methods.excitations.EXCITATIONS_A_SHOT": [0.8, 7.0],
+    "methods.excitations.ASSUMED_EXCITATIONS": [0.0, 1.0],
     "methods.excitations.WINDOW": [0.1],
     "methods.excitations.EARLIEST": [1.0],
     "synthesis.excitations.ordering._MOVES": [0],
@@ -157,6 +157,7 @@ def other_constants(_):
     series, solver = "experiments.samples.planning", "experiments.samples.diagonalizer"
     for name, case, budget, changes in [
         ("U = 10", anderson(10, 10.0), 1000, [(f"{series}.LIVELY", 0.0)]),
+        ("U = 10", anderson(10, 10.0), 100, [("methods.excitations.ASSUMED_HOPS", 0.0)]),
         (
             "U = 3",
             anderson(10, 3.0),
@@ -180,7 +181,7 @@ def other_constants(_):
                 errors = recovered(
                     case, experiment.run().samples.to_bool_array("little"), (900, 3600)
                 )
-            label = f"{constant.rpartition('.')[2]}: {experiment.method} to t = {experiment.times[-1]:.2g}"
+            label = f"{constant.rpartition('.')[2]}: {experiment.method}"
             yield name, label, in_words(experiment.circuits), *errors
 
 

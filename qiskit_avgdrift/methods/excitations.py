@@ -32,10 +32,12 @@ MOST_ANGLE = math.pi / 4
 WINDOW = 5.0
 #: A shot of a series holds this many excitations, times the root of those of the exact evolution.
 #: With fewer, most shots show the start; with more, products of excitations crowd out single ones.
-EXCITATIONS_A_SHOT = 1.7
-#: The weights are those of a state that holds so many excitations. With none, no sample would move
-#: an electron on from where another has put it.
-ASSUMED_EXCITATIONS = 0.5
+EXCITATIONS_A_SHOT = 2.3
+#: The weights are those of a state that holds so many, times the same root. With none, no sample
+#: would move an electron on from where another has put it.
+ASSUMED_EXCITATIONS = 0.1
+#: And so many more where the direct ones are hops, which correlate electrons only in chains.
+ASSUMED_HOPS = 0.5
 #: A series has times from this share of the longest on, so that no zero of the sinc lasts.
 EARLIEST = 0.5
 # Every mode is reached in the end, so each counts as flipped by this share of the mean.
@@ -97,7 +99,9 @@ class Weights:
         shares = np.broadcast_to(sizes[self._direct, None], direct.modes.shape)[direct.flips]
         shares = np.bincount(direct.modes[direct.flips], shares, len(bits))
         shares = shares / sizes[self._direct].sum()
-        flipped = ASSUMED_EXCITATIONS * (shares + _LEAST_FLIPPED * shares.mean())
+        assumed = ASSUMED_EXCITATIONS * math.sqrt(self.natural_excitations)
+        assumed += ASSUMED_HOPS * np.average(~direct.flips[:, 2], weights=sizes[self._direct])
+        flipped = assumed * (shares + _LEAST_FLIPPED * shares.mean())
         # Two flips undo each other, so the chance of an odd number stays under a half.
         sizes *= own.chances(np.abs(bits + np.expm1(-2 * flipped) / 2))
         return sizes / sizes.sum()
