@@ -73,7 +73,7 @@ def sampled(bits, **fields):
 
 def test_sampled_excitations_tend_to_the_evolution():
     exact, errors = evolved(MOLECULE, "00001111", 1.5), []
-    for count in (10, 4000):
+    for count in (10, 20_000):
         ((steps, schedule, _),) = sampled([1] * 4 + [0] * 4).runs(1.5, count)
         state, indices = np.eye(256, dtype=complex)[15], np.arange(256)
         for modes, flips, before, angle, *_ in steps.rotations(schedule):
