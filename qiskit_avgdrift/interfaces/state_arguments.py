@@ -32,7 +32,7 @@ _VECTOR_SITES = 20
 _SHORT = 20_000
 # Preparing a vector takes about one two-qubit gate for each amplitude, and 2 ms to plan with it.
 _MOST_AMPLITUDES = 2**16
-# So many determinants take some 50,000 two-qubit gates.
+# So many determinants take some 150,000 two-qubit gates.
 _MOST_DETERMINANTS = 2048
 
 
