@@ -154,14 +154,15 @@ class Diagonalizer:
         strings = bits[:, self._qubits] @ (1 << np.arange(self._qubits.shape[1]))
         return strings[(np.bitwise_count(strings) == self._electrons).all(axis=1)]
 
-    def _kept(self, leaders: np.ndarray, shots: np.ndarray, is_symmetric: bool) -> tuple[list, ...]:
+    def _kept(self, leaders: np.ndarray, shots: np.ndarray, is_symmetric: bool) -> tuple:
         kept = []
         for spin, most in enumerate(self._most):
             columns, count = [0, 1] if is_symmetric else [spin], math.ceil(KEPT_SHARE * most)
             seen, times = np.unique(shots[:, columns], return_counts=True)
             first = list(dict.fromkeys(leaders[:, columns].ravel().tolist()))[: (count + 1) // 2]
             common = seen[np.argsort(-times, kind="stable")].tolist()
-            kept.append(list(dict.fromkeys(first + common))[:count])
+            # The addon would make floats of an empty list.
+            kept.append(np.array(list(dict.fromkeys(first + common))[:count], np.int64))
         return tuple(kept)
 
 

@@ -6,6 +6,8 @@ import warnings
 import numpy as np
 import pytest
 from pyscf import fci
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import XXPlusYYGate
 from qiskit.primitives import BitArray, DataBin, SamplerPubResult, StatevectorSampler
 
 from qiskit_avgdrift import energy_cost, ground_energy, plan_energy, plan_samples
@@ -67,6 +69,20 @@ def test_shots_that_are_all_outside_the_sector_are_recovered(experiment):
     found = result.ground_energy()
     assert not result.in_sector.any() and found.in_sector == 0
     assert found.energy == pytest.approx(lowest(INTEGRALS, (2, 2)), abs=1e-7)
+
+
+def test_recovery_needs_no_determinant_of_the_start():
+    """A wide circuit's state lists none."""
+    start = QuantumCircuit(28)
+    start.x([0, 1])
+    start.append(XXPlusYYGate(1.0), [0, 2])
+    hops = -np.eye(14, k=1) - np.eye(14, k=-1)
+    operator = from_integrals(hops, np.zeros((14,) * 4))
+    experiment = plan_samples(operator, start, times=0, electrons=(1, 1))
+    bits = np.random.default_rng(0).random((500, 28)) < 0.5
+    result = experiment.read([SamplerPubResult(DataBin(meas=BitArray.from_bool_array(bits)))])
+    assert not result.in_sector.any()
+    assert result.ground_energy().energy == pytest.approx(2 * np.linalg.eigvalsh(hops)[0])
 
 
 @pytest.mark.parametrize("protocol", ["sqd", "spectrum", "phase"])
