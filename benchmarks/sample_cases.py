@@ -87,6 +87,10 @@ def molecule(name):
 
 @cache
 def anderson(size, onsite):
+    return solved(*anderson_integrals(size, onsite), (size // 2,) * 2)
+
+
+def anderson_integrals(size, onsite):
     """An impurity at half filling, in the middle of the levels of a chain with hopping one."""
     chain = -np.eye(size - 1, k=1)
     levels, orbitals = np.linalg.eigh(chain + chain.T)
@@ -96,7 +100,7 @@ def anderson(size, onsite):
     one_body[impurity, bath] = one_body[bath, impurity] = -orbitals[0]
     two_body = np.zeros((size,) * 4)
     two_body[(impurity,) * 4] = onsite
-    return solved(one_body, two_body, (size // 2,) * 2)
+    return one_body, two_body
 
 
 def bits_of(circuits, shots, rng, noise=0.0, trajectories=4):

@@ -12,31 +12,36 @@ python benchmarks/samples.py other_constants
 import resource
 import sys
 import time
+from contextlib import contextmanager, nullcontext
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
 import sample_peers as peers
 from common import show
-from sample_cases import anderson, bits_of, molecule
+from sample_cases import Case, anderson, anderson_integrals, bits_of, molecule
 
 from qiskit_avgdrift import clear_cache, plan_samples
 from qiskit_avgdrift.experiments.samples.diagonalizer import Diagonalizer
 from qiskit_avgdrift.hamiltonians import molecule as from_geometry
 
 BUDGET, SHOTS, NOISE = 300, 12_000, 0.004
-CONSTANTS = {
-    "methods.excitations.MOST_ANGLE": [np.inf],
-    "methods.excitations.EXCITATIONS_A_SHOT": [0.8, 7.0],
-    "methods.excitations.ASSUMED_EXCITATIONS": [0.0, 1.0],
-    "methods.excitations.WINDOW": [0.1],
-    "methods.excitations.EARLIEST": [1.0],
-    "synthesis.excitations.ordering._MOVES": [0],
-}
+UNCHANGED = None, None
+CONSTANTS = [
+    ("methods.excitations.MOST_ANGLE", np.inf),
+    ("methods.excitations.EXCITATIONS_A_SHOT", 0.8),
+    ("methods.excitations.EXCITATIONS_A_SHOT", 7.0),
+    ("methods.excitations.ASSUMED_EXCITATIONS", 0.0),
+    ("methods.excitations.ASSUMED_EXCITATIONS", 1.0),
+    ("methods.excitations.WINDOW", 0.1),
+    ("methods.excitations.EARLIEST", 1.0),
+    ("synthesis.excitations.ordering._MOVES", 0),
+]
 
 
-def ours(case, seed, budget=BUDGET, state="hartree_fock"):
+def ours(case, seed, budget=BUDGET):
     about = {"budget": budget, "backend": peers.FEZ, "seed": seed, **case.keywords}
-    return plan_samples(case.hamiltonian, state, **about)
+    return plan_samples(case.hamiltonian, **about)
 
 
 def mean_scores(case, make_bits, seeds):
@@ -91,14 +96,11 @@ def lucj(name):
         yield name, f"LUCJ of {layers}", in_words([circuit]), *scores
 
 
-def recovered(case, bits, sizes, state=None):
+def recovered(case, bits, sizes):
     """The errors in mHa after configuration recovery, each the mean of three seeds."""
     start = np.concatenate([np.arange(case.size) < own for own in case.electrons])[None]
     solvers = (Diagonalizer(case.hamiltonian, case.electrons, "blocked", k, None) for k in sizes)
-    start, seeds = (
-        start if state is None else state[None],
-        list(map(np.random.default_rng, range(3))),
-    )
+    seeds = list(map(np.random.default_rng, range(3)))
     energies = [[solver.solved(bits, start, rng).energy for rng in seeds] for solver in solvers]
     return (1e3 * (np.mean(energies, axis=1) - case.exact)).tolist()
 
@@ -142,47 +144,46 @@ def impurity(onsite):
     yield f"U = {onsite}", "selected CI", None, *peers.selected_scores(case)
 
 
+@contextmanager
+def changed(constant, value):
+    """Yield the words for a change, while it holds. With no constant, nothing changes."""
+    clear_cache()
+    with patch(f"qiskit_avgdrift.{constant}", value) if constant else nullcontext():
+        yield f"{constant.rpartition('.')[2]} = {value}" if constant else "unchanged"
+
+
 def constants(name):
     case = molecule(name)
-    for constant, values in CONSTANTS.items():
-        for value in values:
-            with patch(f"qiskit_avgdrift.{constant}", value):
-                made = [ours(case, seed).circuits for seed in range(3)]
-            scores = mean_scores(case, lambda s, rng, made=made: bits_of(made[s], 100, rng), 3)
-            yield name, f"{constant.rpartition('.')[2]} = {value}", in_words(made[0]), *scores
+    for budget, change in product((100, BUDGET), [UNCHANGED, *CONSTANTS]):
+        with changed(*change) as label:
+            made = [ours(case, seed, budget).circuits for seed in range(3)]
+        scores = mean_scores(case, lambda s, rng, made=made: bits_of(made[s], 100, rng), 3)
+        yield name, label, in_words(made[0]), *scores
 
 
 def other_constants(_):
-    """Those of the series and of the diagonalization, each after the usual value."""
+    """Those of lattices and of the diagonalization."""
     series, solver = "experiments.samples.planning", "experiments.samples.diagonalizer"
+    of_solver = [(f"{solver}.KEPT_SHARE", 0.0), (f"{solver}._CARRIED", 0.005)]
     for name, case, budget, changes in [
         ("U = 10", anderson(10, 10.0), 1000, [(f"{series}.LIVELY", 0.0)]),
         ("U = 10", anderson(10, 10.0), 100, [("methods.excitations.ASSUMED_HOPS", 0.0)]),
-        (
-            "U = 3",
-            anderson(10, 3.0),
-            600,
-            [
-                (f"{series}.STEP_ANGLE", 0.2),
-                ("synthesis.routing.networks._hub_walk", lambda _: None),
-            ],
-        ),
-        (
-            "N2:2.0",
-            molecule("N2:2.0"),
-            300,
-            [(f"{solver}.KEPT_SHARE", 0.0), (f"{solver}._CARRIED", 0.005)],
-        ),
+        ("U = 3", anderson(10, 3.0), 600, [(f"{series}.STEP_ANGLE", 0.2)]),
+        ("N2:1.1", molecule("N2:1.1"), BUDGET, of_solver),
+        ("N2:2.0", molecule("N2:2.0"), BUDGET, of_solver),
     ]:
-        for constant, value in [(f"{solver}._ROUNDS", 5), *changes]:
-            clear_cache()
-            with patch(f"qiskit_avgdrift.{constant}", value):
+        for change in [UNCHANGED, *changes]:
+            with changed(*change) as label:
                 experiment = ours(case, 0, budget)
-                errors = recovered(
-                    case, experiment.run().samples.to_bool_array("little"), (900, 3600)
-                )
-            label = f"{constant.rpartition('.')[2]}: {experiment.method}"
-            yield name, label, in_words(experiment.circuits), *errors
+                bits = experiment.run().samples.to_bool_array("little")
+                errors = recovered(case, bits, (900, 3600))
+            yield name, f"{label}: {experiment.method}", in_words(experiment.circuits), *errors
+    wide = Case(*anderson_integrals(30, 3.0), (15, 15), np.nan)
+    for change in [UNCHANGED, ("synthesis.routing.networks._hub_walk", lambda _: None)]:
+        with changed(*change):
+            circuits = ours(wide, 0, 5000).circuits
+        label = "unchanged" if change is UNCHANGED else "no walk through the bath"
+        yield "30 orbitals", label, in_words(circuits), None, None
 
 
 def planning():
