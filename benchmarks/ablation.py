@@ -11,17 +11,15 @@ and the benchmarks of accuracy get worse.
 import math
 import sys
 import time
-from contextlib import ExitStack
-from unittest.mock import patch
 
-from common import LOW_ENERGY, show, singlets
+from common import LOW_ENERGY, changed, show, singlets
 from frozen_jobs import JOBS as FROZEN
 from frozen_jobs import Job, observables
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeFez
 from uneven_chains import case
 
-from qiskit_avgdrift import clear_cache, plan, plan_correlator, plan_dynamics
+from qiskit_avgdrift import plan, plan_correlator, plan_dynamics
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, molecule
 
 
@@ -113,10 +111,7 @@ MECHANISMS = {
 
 def planned(job, changes):
     system = job.system()
-    clear_cache()
-    with ExitStack() as stack:
-        for name, value in changes.items():
-            stack.enter_context(patch(f"qiskit_avgdrift.{name}", value))
+    with changed(changes):
         start = time.process_time()
         return job.run(system)[1], time.process_time() - start
 

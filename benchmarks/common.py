@@ -4,13 +4,15 @@ import gc
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
 from scipy.linalg import expm
 
-from qiskit_avgdrift import PauliSum
+from qiskit_avgdrift import PauliSum, clear_cache
 from qiskit_avgdrift.hamiltonians import heisenberg, load
 from qiskit_avgdrift.support.tables import Table
 
@@ -49,6 +51,16 @@ def seconds(function, repeats=3):
 
 def show(header, rows):
     print(Table(header, list(rows)), end="\n\n", flush=True)
+
+
+@contextmanager
+def changed(values):
+    """Give some names of the package other values, with nothing cached from before."""
+    clear_cache()
+    with ExitStack() as stack:
+        for name, value in values.items():
+            stack.enter_context(patch(f"qiskit_avgdrift.{name}", value))
+        yield
 
 
 def check_out(commit, folder):

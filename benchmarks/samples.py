@@ -12,30 +12,29 @@ python benchmarks/samples.py other_constants
 import resource
 import sys
 import time
-from contextlib import contextmanager, nullcontext
 from itertools import product
 from unittest.mock import patch
 
 import numpy as np
 import sample_peers as peers
-from common import show
+from common import changed, show
 from sample_cases import Case, anderson, anderson_integrals, bits_of, molecule
 
-from qiskit_avgdrift import clear_cache, plan_samples
+from qiskit_avgdrift import plan_samples
 from qiskit_avgdrift.experiments.samples.diagonalizer import Diagonalizer
 from qiskit_avgdrift.hamiltonians import molecule as from_geometry
 
 BUDGET, SHOTS, NOISE = 300, 12_000, 0.004
-UNCHANGED = None, None
+SUBSPACES = 900, 3600
 CONSTANTS = [
-    ("methods.excitations.MOST_ANGLE", np.inf),
-    ("methods.excitations.EXCITATIONS_A_SHOT", 0.8),
-    ("methods.excitations.EXCITATIONS_A_SHOT", 7.0),
-    ("methods.excitations.ASSUMED_EXCITATIONS", 0.0),
-    ("methods.excitations.ASSUMED_EXCITATIONS", 1.0),
-    ("methods.excitations.WINDOW", 0.1),
-    ("methods.excitations.EARLIEST", 1.0),
-    ("synthesis.excitations.ordering._MOVES", 0),
+    {"methods.excitations.MOST_ANGLE": np.inf},
+    {"methods.excitations.EXCITATIONS_A_SHOT": 0.8},
+    {"methods.excitations.EXCITATIONS_A_SHOT": 7.0},
+    {"methods.excitations.ASSUMED_EXCITATIONS": 0.0},
+    {"methods.excitations.ASSUMED_EXCITATIONS": 1.0},
+    {"methods.excitations.WINDOW": 0.1},
+    {"methods.excitations.EARLIEST": 1.0},
+    {"synthesis.excitations.ordering._MOVES": 0},
 ]
 
 
@@ -96,10 +95,12 @@ def lucj(name):
         yield name, f"LUCJ of {layers}", in_words([circuit]), *scores
 
 
-def recovered(case, bits, sizes):
+def recovered(case, bits):
     """The errors in mHa after configuration recovery, each the mean of three seeds."""
     start = np.concatenate([np.arange(case.size) < own for own in case.electrons])[None]
-    solvers = (Diagonalizer(case.hamiltonian, case.electrons, "blocked", k, None) for k in sizes)
+    solvers = (
+        Diagonalizer(case.hamiltonian, case.electrons, "blocked", k, None) for k in SUBSPACES
+    )
     seeds = list(map(np.random.default_rng, range(3)))
     energies = [[solver.solved(bits, start, rng).energy for rng in seeds] for solver in solvers]
     return (1e3 * (np.mean(energies, axis=1) - case.exact)).tolist()
@@ -119,70 +120,63 @@ def noise(name):
         with patch("qiskit_avgdrift.simulation.ideal_shots._AMPLITUDES", 2**30 * (shots == SHOTS)):
             bits = bits_of(circuits, shots, rng, NOISE, max(3, 30 // len(circuits)))
         inside = (bits.reshape(len(bits), 2, -1).sum(axis=2) == case.electrons).all(axis=1).mean()
-        yield name, label, f"{inside:.0%} in the sector", *recovered(case, bits, (900, 3600))
+        yield name, label, f"{inside:.0%} in the sector", *recovered(case, bits)
     bits = rng.random((SHOTS, 2 * case.size)) < 0.5
-    yield name, "random bits", None, *recovered(case, bits, (900, 3600))
+    yield name, "random bits", None, *recovered(case, bits)
     yield name, "selected CI", None, *peers.selected_scores(case)
 
 
 def impurity(onsite):
-    case, rng, sizes = anderson(10, float(onsite)), np.random.default_rng(0), (900, 3600)
+    case, rng = anderson(10, float(onsite)), np.random.default_rng(0)
     for budget in (100, 300, 1000):
         experiment = ours(case, 0, budget)
         bits = experiment.run().samples.to_bool_array(order="little")
         label = f"{experiment.method}, {len(experiment.circuits)} circuits"
-        yield f"U = {onsite}", label, in_words(experiment.circuits), *recovered(case, bits, sizes)
+        yield f"U = {onsite}", label, in_words(experiment.circuits), *recovered(case, bits)
     circuits = peers.krylov(case)
     bits = bits_of(circuits, SHOTS // len(circuits), rng)
-    yield f"U = {onsite}", "IBM's tutorial", in_words(circuits), *recovered(case, bits, sizes)
-    yield (
-        f"U = {onsite}",
-        "random",
-        None,
-        *recovered(case, peers.random_bits(case, SHOTS, rng), sizes),
-    )
+    yield f"U = {onsite}", "IBM's tutorial", in_words(circuits), *recovered(case, bits)
+    yield f"U = {onsite}", "random", None, *recovered(case, peers.random_bits(case, SHOTS, rng))
     yield f"U = {onsite}", "selected CI", None, *peers.selected_scores(case)
 
 
-@contextmanager
-def changed(constant, value):
-    """Yield the words for a change, while it holds. With no constant, nothing changes."""
-    clear_cache()
-    with patch(f"qiskit_avgdrift.{constant}", value) if constant else nullcontext():
-        yield f"{constant.rpartition('.')[2]} = {value}" if constant else "unchanged"
+def label_of(change):
+    words = (f"{name.rpartition('.')[2]} = {value}" for name, value in change.items())
+    return ", ".join(words) or "unchanged"
 
 
 def constants(name):
     case = molecule(name)
-    for budget, change in product((100, BUDGET), [UNCHANGED, *CONSTANTS]):
-        with changed(*change) as label:
+    for budget, change in product((100, BUDGET), [{}, *CONSTANTS]):
+        with changed(change):
             made = [ours(case, seed, budget).circuits for seed in range(3)]
         scores = mean_scores(case, lambda s, rng, made=made: bits_of(made[s], 100, rng), 3)
-        yield name, label, in_words(made[0]), *scores
+        yield name, label_of(change), in_words(made[0]), *scores
 
 
 def other_constants(_):
     """Those of lattices and of the diagonalization."""
     series, solver = "experiments.samples.planning", "experiments.samples.diagonalizer"
-    of_solver = [(f"{solver}.KEPT_SHARE", 0.0), (f"{solver}._CARRIED", 0.005)]
+    of_solver = [{f"{solver}.KEPT_SHARE": 0.0}, {f"{solver}._CARRIED": 0.005}]
     for name, case, budget, changes in [
-        ("U = 10", anderson(10, 10.0), 1000, [(f"{series}.LIVELY", 0.0)]),
-        ("U = 10", anderson(10, 10.0), 100, [("methods.excitations.ASSUMED_HOPS", 0.0)]),
-        ("U = 3", anderson(10, 3.0), 600, [(f"{series}.STEP_ANGLE", 0.2)]),
+        ("U = 10", anderson(10, 10.0), 1000, [{f"{series}.LIVELY": 0.0}]),
+        ("U = 10", anderson(10, 10.0), 100, [{"methods.excitations.ASSUMED_HOPS": 0.0}]),
+        ("U = 3", anderson(10, 3.0), 600, [{f"{series}.STEP_ANGLE": 0.2}]),
         ("N2:1.1", molecule("N2:1.1"), BUDGET, of_solver),
         ("N2:2.0", molecule("N2:2.0"), BUDGET, of_solver),
     ]:
-        for change in [UNCHANGED, *changes]:
-            with changed(*change) as label:
+        for change in [{}, *changes]:
+            with changed(change):
                 experiment = ours(case, 0, budget)
                 bits = experiment.run().samples.to_bool_array("little")
-                errors = recovered(case, bits, (900, 3600))
-            yield name, f"{label}: {experiment.method}", in_words(experiment.circuits), *errors
+                errors = recovered(case, bits)
+            label = f"{label_of(change)}: {experiment.method}"
+            yield name, label, in_words(experiment.circuits), *errors
     wide = Case(*anderson_integrals(30, 3.0), (15, 15), np.nan)
-    for change in [UNCHANGED, ("synthesis.routing.networks._hub_walk", lambda _: None)]:
-        with changed(*change):
+    no_walk = {"synthesis.routing.networks._hub_walk": lambda _: None}
+    for label, change in [("unchanged", {}), ("no walk through the bath", no_walk)]:
+        with changed(change):
             circuits = ours(wide, 0, 5000).circuits
-        label = "unchanged" if change is UNCHANGED else "no walk through the bath"
         yield "30 orbitals", label, in_words(circuits), None, None
 
 
