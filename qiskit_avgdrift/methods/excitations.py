@@ -130,7 +130,7 @@ class Weights:
         return float(angles[counts > 0] ** 2 @ (1 / counts[counts > 0]))
 
 
-class Draw(NamedTuple):
+class RandomCircuit(NamedTuple):
     """The qDRIFT samples of one circuit, of which any first few make an evolution.
 
     Attributes:
@@ -204,16 +204,18 @@ class SampledExcitations(Method):
 
     def runs(self, time: float, num_steps: int) -> list[Run]:
         """Return the random circuits of one time."""
-        draws = self.draws(
+        sampled = self.random_circuits(
             np.full(self.circuits, time), num_steps, np.random.default_rng(self.seed)
         )
-        return [each.run(num_steps, 1 / self.circuits) for each in draws]
+        return [each.run(num_steps, 1 / self.circuits) for each in sampled]
 
-    def draws(self, times: np.ndarray, num_samples: int, rng: np.random.Generator) -> list[Draw]:
+    def random_circuits(
+        self, times: np.ndarray, num_samples: int, rng: np.random.Generator
+    ) -> list[RandomCircuit]:
         """Return a circuit's samples for each time: so many, and up to as many as spares."""
         points = (rng.permutation(len(times)) + rng.random()) / len(times)
         owners = _picked(np.abs(self.start.amplitudes) ** 2, points)
-        found: dict[int, Draw] = {}
+        found: dict[int, RandomCircuit] = {}
         for owner in np.unique(owners).tolist():
             is_known = np.array_equal(bits := self.start.bits[owner], self.weights.form.bits)
             weights = self.weights if is_known else Weights(self.terms.about(bits))
@@ -225,12 +227,12 @@ class SampledExcitations(Method):
 
 def _drawn(
     weights: Weights, times: np.ndarray, num_samples: int, most: int, rng: np.random.Generator
-) -> Iterator[Draw]:
-    """Yield draws that form a Latin hypercube: even within each circuit, and over all of them."""
+) -> Iterator[RandomCircuit]:
+    """Yield samples that form a Latin hypercube: even within each circuit, and over all of them."""
     form = weights.form
     if weights.is_at_rest or not times.any():
         nothing = form._replace(excitations=form.excitations.take(np.empty(0, int)))
-        yield from (Draw(nothing, time, 1, np.empty(0)) for time in times.tolist())
+        yield from (RandomCircuit(nothing, time, 1, np.empty(0)) for time in times.tolist())
         return
     windows = weights.windows(np.abs(times).max(), num_samples)
     probabilities = weights.probabilities(times, windows)
@@ -244,7 +246,9 @@ def _drawn(
     drawn = np.hstack([hypercube(), hypercube()])[:, : max(most, num_samples)]
     for time, rows in zip(times.tolist(), drawn, strict=True):
         durations = weights.durations(time, windows, rows) / probabilities[rows]
-        yield Draw(form._replace(excitations=form.excitations.take(rows)), time, windows, durations)
+        yield RandomCircuit(
+            form._replace(excitations=form.excitations.take(rows)), time, windows, durations
+        )
 
 
 def _picked(weights: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.transpiler import Target
 
 from qiskit_avgdrift.experiments.dynamics.on_device import Emitter, Part
-from qiskit_avgdrift.methods.excitations import Draw
+from qiskit_avgdrift.methods.excitations import RandomCircuit
 from qiskit_avgdrift.synthesis.budgets import most_within, resources_of
 from qiskit_avgdrift.synthesis.coupling import line
 from qiskit_avgdrift.synthesis.device import Device
@@ -75,29 +75,29 @@ class LineEmitter:
         other.budget = budget
         return other
 
-    def filled(self, draw: Draw, guess: int) -> tuple[Measured, int]:
+    def filled(self, sampled: RandomCircuit, guess: int) -> tuple[Measured, int]:
         """Return the circuit of about the most samples that fit the budget, and how many."""
-        ends, made = _ends(draw), dict[int, tuple[QuantumCircuit, int]]()
+        ends, made = _ends(sampled), dict[int, tuple[QuantumCircuit, int]]()
 
         def spent(count: int) -> float:
-            made[count] = self._emitted(draw, ends[count])
+            made[count] = self._emitted(sampled, ends[count])
             return self._cost_of(made[count][0])
 
         # On two or three qubits the optimizer merges any number of excitations.
         limit = min(len(ends) - 1, math.ceil(self.budget))
         count = most_within(spent, self.budget, int(np.searchsorted(ends, guess)), limit)
-        circuit, steps = made[count] if count else self._emitted(draw, 0)
-        return Measured(circuit, draw.time, steps, resources_of(circuit)), ends[count]
+        circuit, steps = made[count] if count else self._emitted(sampled, 0)
+        return Measured(circuit, sampled.time, steps, resources_of(circuit)), ends[count]
 
-    def least_cost(self, draw: Draw) -> float:
-        """Return the cost of a draw's first excitation that acts; infinite if none does."""
-        ends = _ends(draw)
-        return self._cost_of(self._emitted(draw, ends[1])[0]) if len(ends) > 1 else math.inf
+    def least_cost(self, sampled: RandomCircuit) -> float:
+        """Return the cost of the first excitation that acts; infinite if none does."""
+        ends = _ends(sampled)
+        return self._cost_of(self._emitted(sampled, ends[1])[0]) if len(ends) > 1 else math.inf
 
-    def _emitted(self, draw: Draw, num_samples: int) -> tuple[QuantumCircuit, int]:
-        """Return the circuit of a draw's first samples, and how many of them act."""
-        rotations = without_last_phases(draw.rotations(num_samples))
-        circuit = circuit_on_a_line(draw.form.bits, rotations, is_line=self._is_line)
+    def _emitted(self, sampled: RandomCircuit, num_samples: int) -> tuple[QuantumCircuit, int]:
+        """Return the circuit of the first samples, and how many of them act."""
+        rotations = without_last_phases(sampled.rotations(num_samples))
+        circuit = circuit_on_a_line(sampled.form.bits, rotations, is_line=self._is_line)
         return self._transpiler.run([circuit])[0], len(rotations)
 
     def _cost_of(self, circuit: QuantumCircuit) -> float:
@@ -107,8 +107,10 @@ class LineEmitter:
         return float(self._cost.of(resources_of(circuit)))
 
 
-def _ends(draw: Draw) -> list[int]:
+def _ends(sampled: RandomCircuit) -> list[int]:
     """Return the most samples among which no excitation acts, then one, two and so on."""
     # A schedule has the energies before each sample.
-    starts = [each.place // 2 for each in draw.rotations(len(draw.durations)) if each.num_flips]
-    return [*starts, len(draw.durations)]
+    starts = [
+        each.place // 2 for each in sampled.rotations(len(sampled.durations)) if each.num_flips
+    ]
+    return [*starts, len(sampled.durations)]

@@ -154,7 +154,9 @@ class Diagonalizer:
         strings = bits[:, self._qubits] @ (1 << np.arange(self._qubits.shape[1]))
         return strings[(np.bitwise_count(strings) == self._electrons).all(axis=1)]
 
-    def _kept(self, leaders: np.ndarray, shots: np.ndarray, is_symmetric: bool) -> tuple:
+    def _kept(
+        self, leaders: np.ndarray, shots: np.ndarray, is_symmetric: bool
+    ) -> tuple[np.ndarray, ...]:
         kept = []
         for spin, most in enumerate(self._most):
             columns, count = [0, 1] if is_symmetric else [spin], math.ceil(KEPT_SHARE * most)

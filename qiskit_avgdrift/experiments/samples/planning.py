@@ -100,7 +100,9 @@ class SampleTask:
         times, budget = self.times, self.settings.budget
         is_free = times is None
         if self._is_at_rest and self._sampled is not None and len(self._sampled.start) > 1:
-            bare = self._sampled.draws(np.zeros(self.circuits or SAMPLED_CIRCUITS), 1, self._rng)
+            bare = self._sampled.random_circuits(
+                np.zeros(self.circuits or SAMPLED_CIRCUITS), 1, self._rng
+            )
             return Planned("no evolution", [self._line.filled(each, 1)[0] for each in bare], {})
         if self._is_at_rest or not (is_free or self._quench.last_time):
             own = np.zeros(1) if times is None else np.unique(times)
@@ -220,8 +222,10 @@ class SampleTask:
         else:
             groups = [np.full(size, time) for time, size in self._shared_out(count)]
         for times in groups:
-            draws = method.draws(times if times.any() else times[:1], num_samples, self._rng)
-            yield from (self._line.filled(each, num_samples)[0] for each in draws)
+            sampled = method.random_circuits(
+                times if times.any() else times[:1], num_samples, self._rng
+            )
+            yield from (self._line.filled(each, num_samples)[0] for each in sampled)
 
     def _shared_out(self, count: int) -> list[tuple[float, int]]:
         """Return each time with its share of the circuits. Time zero needs but one."""

@@ -111,15 +111,15 @@ class SamplesTuner(_FillsBudget):
         for _ in range(_MOST_ROUNDS):
             count = min(count, most)
             time = weights.free_time(count) if is_free else problem.time
-            draws = method.draws(np.full(_TRIAL_CIRCUITS, time), count, rng)
-            circuits, fitted = zip(*(trial.filled(each, count) for each in draws), strict=True)
+            sampled = method.random_circuits(np.full(_TRIAL_CIRCUITS, time), count, rng)
+            circuits, fitted = zip(*(trial.filled(each, count) for each in sampled), strict=True)
             tried, count = count, max(1, round(_EVEN_SHARE * np.mean(fitted)))
             count = most if min(fitted) == most else count
             # A circuit that took all its samples says only that more would fit.
             if np.median(fitted) < 2 * tried:
                 break
         if not any(each.steps for each in circuits) and scale == 1:
-            raise OverBudget(emitter.budget, min(map(emitter.least_cost, draws)))
+            raise OverBudget(emitter.budget, min(map(emitter.least_cost, sampled)))
         count = min(most, round(count * scale))
         score = 1 / weights.free_time(count) if is_free else weights.squared_angles(time, count)
         self._settle(count, max((each.resources for each in circuits), key=cost.of), score)

@@ -97,8 +97,8 @@ def test_sampled_excitations_tend_to_the_evolution():
 
 def test_samples_are_spread_evenly_and_seldom_repeat():
     method, rng = sampled([1] * 4 + [0] * 4), np.random.default_rng(0)
-    draws = method.draws(np.ones(200), 5, rng)
-    keys = [[row.tobytes() for row in np.hstack(e.form.excitations[:3])[:5]] for e in draws]
+    circuits = method.random_circuits(np.ones(200), 5, rng)
+    keys = [[row.tobytes() for row in np.hstack(e.form.excitations[:3])[:5]] for e in circuits]
     rows = [row.tobytes() for row in np.hstack(method.weights.form.excitations[:3])]
     expected = 1000 * method.weights.probabilities(np.ones(1), method.weights.windows(1, 5))
     counts = [sum(own.count(row) for own in keys) for row in rows]
