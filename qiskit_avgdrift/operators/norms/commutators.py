@@ -6,7 +6,6 @@ With many, strings are sampled, and the chains that add up on each are looked fo
 the heavy terms that touch it.
 """
 
-import functools
 import itertools
 from typing import Literal
 
@@ -18,7 +17,7 @@ from qiskit_avgdrift.operators.pauli.products import anticommute, linear_keys, p
 from qiskit_avgdrift.support.caches import memoized
 
 _MAX_EXACT_CHAINS = 10**6
-_SAMPLED_STRINGS = 256
+_SAMPLED_STRINGS, _STRINGS_AT_ONCE = 256, 32
 _HEAVY_MEMBERS = 4096
 # How many of the heavy members are tried in a string's chains, at first and at second order.
 _PARTNERS = {1: _HEAVY_MEMBERS, 2: 96}
@@ -106,26 +105,32 @@ class CommutatorNorm:
 
     def _chains_like(self, known: np.ndarray) -> _Chains:
         """Find and evaluate chains of distinct members with the same product as each row."""
-        found = [self._sets_like(row) for row in known]
-        sets = np.vstack([np.empty((0, self._order + 1), int), *found])
-        orders = list(itertools.permutations(range(self._order + 1)))
-        chains = sets[:, orders].reshape(-1, self._order + 1)
-        strings = np.repeat(np.arange(len(found)), [len(orders) * len(each) for each in found])
+        parts = np.array_split(np.arange(len(known)), 1 + len(known) // _STRINGS_AT_ONCE)
+        found = np.vstack([self._sets_like(known[rows], rows) for rows in parts])
+        orders = list(itertools.permutations(range(1, self._order + 2)))
+        chains = found[:, orders].reshape(-1, self._order + 1)
         alive, values = self._evaluate(chains)
-        return chains[alive], values, strings[alive]
+        return chains[alive], values, np.repeat(found[:, 0], len(orders))[alive]
 
-    def _sets_like(self, known: np.ndarray) -> np.ndarray:
-        x, z = (np.bitwise_xor.reduce(bits) for bits in self._strings_at(known))
-        touches = (self._heavy_supports & (x | z)).any(axis=1)
-        partners = self._heavy[np.argsort(~touches, kind="stable")[: _PARTNERS[self._order]]]
-        partners = np.union1d(partners, known)
-        choices = _combinations(len(partners), self._order)
-        keys = functools.reduce(np.bitwise_xor, self._keys[partners][choices], self._key_of(known))
-        hits, last = self._with_key(keys)
-        sets = np.sort(np.vstack([partners[choices[:, hits]], last]).T, axis=1)
+    def _sets_like(self, known: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """Return rows of a string's number and of members that multiply to it, without repeats."""
+        x, z = (np.bitwise_xor.reduce(bits, axis=1)[:, None] for bits in self._strings_at(known))
+        touches = (self._heavy_supports & (x | z)).any(axis=2)
+        nearest = np.argsort(~touches, axis=1, kind="stable")[:, : _PARTNERS[self._order]]
+        partners = np.hstack([self._heavy[nearest], known])
+        choices = _combinations(partners.shape[1], self._order)
+        keys, clashes = self._keys[partners], anticommute(self._strings_at(partners), (x, z))
+        # A chain vanishes unless one of these anticommutes with the product.
+        rows, columns = np.nonzero(clashes[:, choices].any(axis=1))
+        wanted = self._key_of(known)[rows]
+        for choice in choices:
+            wanted ^= keys.ravel()[rows * keys.shape[1] + choice[columns]]
+        hits, last = self._with_key(wanted)
+        rows, chosen = rows[hits], partners[rows[hits], choices[:, columns[hits]]]
+        sets = np.sort(np.vstack([chosen, last]).T, axis=1)
+        sets = np.column_stack([numbers[rows], sets])[np.diff(sets, axis=1).all(axis=1)]
         sets = sets[np.lexsort(sets.T[::-1])]
-        sets = sets[np.diff(sets, axis=0, prepend=-1).any(axis=1)]
-        return sets[np.diff(sets, axis=1).all(axis=1)]
+        return sets[np.diff(sets, axis=0, prepend=-1).any(axis=1)]
 
     def _sample_new_strings(self) -> _Chains:
         """Sample strings by the squared size of their chains, with values scaled to suit."""

@@ -15,6 +15,7 @@ from qiskit_avgdrift.operators.blocks import Blocks
 from qiskit_avgdrift.operators.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.simulation.moments.pairs import BlockMoments
 from qiskit_avgdrift.simulation.statevectors.kernel_groups import Passes, fill_rates
+from qiskit_avgdrift.support.caches import memoized
 from qiskit_avgdrift.support.compiled import borrowed, kernel, plain_array, popcount
 
 _ENTRIES_AT_ONCE = 1 << 21
@@ -67,40 +68,57 @@ def vector_moments(blocks: Blocks, states: SparseStates) -> list[BlockMoments]:
 
 def in_rotated_orbitals(states: SparseStates, rotation: np.ndarray, order: str) -> SparseStates:
     """Return the states' amplitudes over the determinants of a basis of ``OrbitalBases``."""
-    spins = spin_orbital_qubits(rotation.shape[-1], order)
+    size = rotation.shape[-1]
+    spins = spin_orbital_qubits(size, order)
     masks = (1 << spins).sum(axis=1)
-    counts = np.bitwise_count(states.indices[:, None] & masks)
+    counts = np.bitwise_count(states.indices[:, None] & masks).astype(int) @ [size + 1, 1]
     signed, parts = states.amplitudes * _blocking_signs(states.indices, spins), []
-    for numbers in np.unique(counts, axis=0):
-        inside, strings, minors, places = (counts == numbers).all(axis=1), [], [], []
-        for qubits, mask, matrix, number in zip(spins, masks, rotation, numbers, strict=True):
-            filled = np.array(list(itertools.combinations(range(len(qubits)), number)), int)
-            filled = filled[np.argsort((1 << filled).sum(axis=1))]
+    for count in np.unique(counts).tolist():
+        inside, strings, minors, places = counts == count, [], [], []
+        for qubits, mask, matrix, number in zip(
+            spins, masks, rotation, divmod(count, size + 1), strict=True
+        ):
+            filled = _subsets(size, number)[0]
             strings.append((1 << qubits[filled]).sum(axis=1))
             used, place = np.unique(states.indices[inside] & mask, return_inverse=True)
-            rows = filled[np.searchsorted(strings[-1], used)]
-            minors.append(_minors(matrix, rows, filled))
+            minors.append(_minors(matrix, filled[np.searchsorted(strings[-1], used)]))
             places.append(place)
-        table = np.zeros((len(signed), len(minors[0]), len(minors[1])), complex)
-        table[:, places[0], places[1]] = signed[:, inside]
-        rotated = (minors[0].T @ table @ minors[1]).reshape(len(signed), -1)
-        parts.append((np.add.outer(*strings).ravel(), rotated))
-    indices, amplitudes = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-    return SparseStates(indices, amplitudes * _blocking_signs(indices, spins))
+        # The minors are real, and so act on the real and imaginary parts as on more states.
+        table = np.zeros((len(minors[0]), len(minors[1]), len(signed)), complex)
+        table[places[0], places[1]] = signed[:, inside].T
+        half = minors[0].T @ table.view(float).reshape(len(table), -1)
+        rotated = minors[1].T @ half.reshape(len(half), len(minors[1]), -1)
+        parts.append((np.add.outer(*strings).ravel(), rotated.view(complex).reshape(-1, len(signed))))
+    indices, amplitudes = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return SparseStates(indices, amplitudes.T * _blocking_signs(indices, spins))
 
 
-def _minors(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return the determinant of an orthogonal matrix on each set of rows and of columns."""
-    size, sign = len(matrix), 1.0
-    if 2 * rows.shape[1] > size:
+@memoized(64)
+def _subsets(size: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return sets of orbitals in binary order, and the places of those that lack one member."""
+    sets = np.array(list(itertools.combinations(range(size), count)), int)
+    sets = sets[np.argsort((1 << sets).sum(axis=1))]
+    if not count:
+        return sets, sets
+    smaller = (1 << _subsets(size, count - 1)[0]).sum(axis=1)
+    return sets, np.searchsorted(smaller, (1 << sets).sum(axis=1, keepdims=True) - (1 << sets))
+
+
+def _minors(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the determinants of an orthogonal matrix on some sets of rows, and any columns."""
+    size, count = len(matrix), rows.shape[1]
+    if 2 * count > size:
         # By Jacobi's theorem the complements' minors are the same but for a sign, and smaller.
-        signs = [1 - 2 * (each.sum(axis=1) & 1) for each in (rows, columns)]
-        sign = np.linalg.det(matrix) * np.outer(*signs)
-        rows, columns = (
-            np.nonzero((each[:, :, None] != np.arange(size)).all(axis=1))[1].reshape(len(each), -1)
-            for each in (rows, columns)
-        )
-    return sign * np.linalg.det(matrix[rows[:, None, :, None], columns[None, :, None, :]])
+        signs = [1 - 2 * (each.sum(axis=1) & 1) for each in (rows, _subsets(size, count)[0])]
+        others = np.nonzero((rows[:, :, None] != np.arange(size)).all(axis=1))[1]
+        complements = _minors(matrix, others.reshape(len(rows), -1))[:, ::-1]
+        return np.linalg.det(matrix) * np.outer(*signs) * complements
+    # Laplace's expansion along each row in turn.
+    minors = np.ones((1, len(rows)))
+    for taken in range(count):
+        (columns, smaller), entries = _subsets(size, taken + 1), matrix[rows[:, taken]].T
+        minors = (-1.0) ** (taken + np.arange(taken + 1)) @ (entries[columns] * minors[smaller])
+    return minors.T
 
 
 def _blocking_signs(indices: np.ndarray, spins: np.ndarray) -> np.ndarray:
