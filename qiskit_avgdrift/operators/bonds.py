@@ -28,6 +28,12 @@ def is_local(terms: PauliSum) -> bool:
     return len(terms) <= _LOCAL_TERMS * terms.num_qubits
 
 
+def has_long_strings(terms: PauliSum) -> bool:
+    """Say whether terms act on much of the system, as those of a molecule do."""
+    letters = count_bits(terms.x | terms.z).sum()
+    return bool(letters > len(terms) * max(3, terms.num_qubits / 4))
+
+
 def is_two_local(terms: PauliSum) -> bool:
     """Say whether each term acts on one or two qubits, and there are not too many."""
     return 0 < len(terms) <= MAX_TERMS and count_bits(terms.x | terms.z).max() <= 2

@@ -29,6 +29,8 @@ HUGE_TERMS = 2_000_000
 _OTHER_GROUPS, _SMALL_CHANGE, _MORE_TERMS = 3.0, 1.2, 0.9
 # Fewer fitted blocks can halve the cost of a pass.
 _FEWER_BLOCKS = 2.0
+# A step of second order is two of first, of which one is reversed.
+_ONE_WAY = 2.0
 
 
 def _sorted(problem: Problem, strategy: Strategy, fixed: Collection[str]) -> Iterator[Family]:
@@ -38,7 +40,13 @@ def _sorted(problem: Problem, strategy: Strategy, fixed: Collection[str]) -> Ite
     plain = _base(strategy).replace(grouping="single", cost=_plain_cost(strategy))
     plain = plain.replace(shift=False, orbitals="given")
     yield Family(BASELINE, plain, ("iid",), make=named_formula_of)
-    yield Family(*_main(problem, strategy), (*_SAMPLED, "hybrid", *_FORMULAS))
+    label, main = _main(problem, strategy)
+    if is_local(problem.hamiltonian) or not main.device.saves_gates:
+        yield Family(label, main, (*_SAMPLED, "hybrid", *_FORMULAS))
+        return
+    # First order has blocks and gates of its own, which are slow to find.
+    yield Family(label, main, (*_SAMPLED, "hybrid", "trotter2", "trotter4"))
+    yield Family(label, main, ("trotter1",), Varies(label, _ONE_WAY, 1, "trotter2"))
 
 
 def _molecular(problem: Problem, strategy: Strategy, fixed: Collection[str]) -> Iterator[Family]:

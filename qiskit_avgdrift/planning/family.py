@@ -6,12 +6,15 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.methods.decomposition.candidates import routings
 from qiskit_avgdrift.methods.decomposition.choice import decompose
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.methods.strategy import Strategy
+from qiskit_avgdrift.operators.bonds import has_long_strings
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.planning.hybrids import HybridTuner
 from qiskit_avgdrift.planning.least_error import LeastErrorTuner
@@ -19,6 +22,11 @@ from qiskit_avgdrift.planning.least_error_hybrids import LeastErrorHybridTuner
 from qiskit_avgdrift.planning.tuners import StepsTuner, Tuner
 from qiskit_avgdrift.sampling import Hybrid
 from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.device import Device
+
+# The most that Qiskit's router was seen to divide a cost by. On a graph as thin as heavy hexagons,
+# long strings run along a line in any case.
+_ROUTER_GAIN, _ROUTER_ON_LONG_STRINGS = 4.0, 1.2
 
 
 def formula_of(problem: Problem, label: str, strategy: Strategy) -> Formula:
@@ -44,11 +52,13 @@ class Varies(NamedTuple):
 
     The variation is built only if that would beat the best cost. There is a factor for the share
     of a cost that goes to a product formula, and one for the share that goes to qDRIFT samples.
+    Each sampling is compared with the same one of the other family, unless ``sampling`` names one.
     """
 
     label: str
     on_formula: float
     on_samples: float
+    sampling: str | None = None
 
 
 class Family(NamedTuple):
@@ -82,9 +92,21 @@ class Family(NamedTuple):
 
 
 def for_each_routing(terms: PauliSum, families: Iterable[Family]) -> Iterator[Family]:
-    """Yield each family once for each way to route it that can be the cheapest."""
+    """Yield each family once for each way to route it that can be the cheapest.
+
+    Qiskit's router is slow, so the second way is a variation of the first.
+    """
     for family in families:
-        for rank, strategy in enumerate(routings(terms, family.strategy)):
-            suffix, varies = f", routed by {strategy.device.routing}" if rank else "", family.varies
-            varies = varies and varies._replace(label=varies.label + suffix)
-            yield family._replace(label=family.label + suffix, strategy=strategy, varies=varies)
+        first, *others = routings(terms, family.strategy)
+        yield family._replace(strategy=first)
+        for strategy in others:
+            label = f"{family.label}, routed by {strategy.device.routing}"
+            gain = _router_gain(terms, strategy.device)
+            varies = Varies(family.label, gain, gain)
+            yield family._replace(label=label, strategy=strategy, varies=varies)
+
+
+def _router_gain(terms: PauliSum, device: Device) -> float:
+    hardware = device.hardware(terms.num_qubits)
+    is_thin = hardware is not None and np.bincount(hardware.edges.ravel()).max() <= 3
+    return _ROUTER_ON_LONG_STRINGS if is_thin and has_long_strings(terms) else _ROUTER_GAIN

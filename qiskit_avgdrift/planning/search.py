@@ -34,6 +34,9 @@ from qiskit_avgdrift.synthesis.device import Device
 _BUDGET, _TRIAL_WORK = 1e9, 6e7
 # A trial must promise less than this share of the best score, and building a variation this share.
 _WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
+# Random circuits are slow to try, and the model knows them best. They are tried only if they would
+# win with so many times the luck of any entry so far.
+_SAMPLED, _MORE_LUCK = ("systematic", "hybrid"), 4.0
 # A question may leave this share of its target to what leaks from a sector under a symmetry shift.
 _LEAKED_SHARE = 0.1
 # A budget's error is checked by planning for this share of it. Under the second figure, steps are
@@ -139,6 +142,7 @@ class _Entry:
     Attributes:
         method: The method, once it is built.
         tuner: What tunes it; None if it is not built, has dropped out or was let go.
+        modelled: Its score by the analytic model.
         spent: The work of its trials.
         choice: Its last word: confirmed, or as it stood when its blocks were let go.
     """
@@ -149,7 +153,7 @@ class _Entry:
         self.method: Method | None = None
         self.tuner: Tuner | None = None
         self.choice: Choice | None = None
-        self.is_built, self.spent = False, 0.0
+        self.is_built, self.modelled, self.spent = False, 0.0, 0.0
 
     @property
     def score(self) -> float:
@@ -158,12 +162,18 @@ class _Entry:
             return self.choice.score
         return math.inf if self.tuner is None else self.tuner.expected
 
-    def could_beat(self, leader: _Entry) -> bool:
-        """Say whether more work could bring its score under the leader's."""
+    def could_beat(self, leader: _Entry, luck: float) -> bool:
+        """Say whether more work could bring its score under the leader's.
+
+        The ``luck`` is the most by which any entry's trials have divided the model's score.
+        """
         if not self.is_built:
             return self.if_built < _WORTH_BUILDING * leader.score
         if self.tuner is None or self.choice is not None or self.spent >= _BUDGET:
             return False
+        if not self.spent and self.sampling in _SAMPLED:
+            if self.score > _MORE_LUCK * luck * leader.score:
+                return False
         return self.tuner.hope() < _WORTH_A_TRIAL * leader.score
 
     @property
@@ -186,10 +196,11 @@ class _Entry:
 
 def _entries_of(families: Iterable[Family]) -> list[_Entry]:
     """Return an entry for each sampling of each family, tied to the one that it varies."""
-    entries, by_label = [], dict[tuple[str | None, str], _Entry]()
+    entries, by_label = [], dict[tuple[str, str], _Entry]()
     for family in families:
         for sampling in family.samplings:
-            parent = by_label.get((family.varies and family.varies.label, sampling))
+            varies = family.varies
+            parent = by_label.get((varies.label, varies.sampling or sampling)) if varies else None
             entries.append(_Entry(family, sampling, parent))
             by_label[family.label, sampling] = entries[-1]
     return entries
@@ -201,13 +212,15 @@ class _Search:
         self._rough, self._fine = (ROUGH, FINE) if simulate else (NO_SIMULATION, NO_SIMULATION)
         self._dropped: dict[Dropout, Exception] = {}
         self._over_budget: list[OverBudget] = []
+        # The model says little of the error that a budget reaches.
+        self._luck = 1.0 if problem.budget is None else math.inf
         self._verb = "cost" if problem.budget is None else "have an error of"
 
     def run(self, advance: Callable[[float], None]) -> Ranking:
         entries = self._entries
         while True:
             leader = min(entries, key=lambda each: each.score)
-            hopeful = [each for each in entries if each.could_beat(leader)]
+            hopeful = [each for each in entries if each.could_beat(leader, self._luck)]
             if not hopeful and (leader.choice is not None or leader.tuner is None):
                 return self._ranked(leader)
             entry = min(hopeful, key=lambda each: each.turn(leader), default=leader)
@@ -217,6 +230,7 @@ class _Search:
                     self._build(entry)
                 elif hopeful:
                     entry.spent += max(entry.tuner.try_out(leader.score, self._rough), _TRIAL_WORK)
+                    self._luck = max(self._luck, entry.modelled / (entry.score or math.inf))
                     about = entry.name, self._verb, entry.score
                     _log.info("tried %s: it is now expected to %s %.6g", *about)
                 else:
@@ -257,6 +271,7 @@ class _Search:
         if self._fine == NO_SIMULATION and not isinstance(method, Formula):
             raise UnsuitableMethod("only a simulation can state its error")
         entry.method, entry.tuner = method, family.tuner(self._problem, method, self._cost)
+        entry.modelled = entry.score
         verb = "costs" if self._problem.budget is None else "has an error of"
         _log.info("built %s: by the analytic model it %s %.6g", entry.name, verb, entry.score)
 

@@ -37,21 +37,14 @@ def factorized_steps(system: System, strategy: Strategy) -> Steps:
             the coupling map does not connect its qubits.
     """
     terms, inputs, factorization = system.hamiltonian, system.inputs, strategy.factorization
-    integrals, extra = split_electronic(terms, system.spin_order)
-    size = integrals.num_orbitals
+    size = terms.num_qubits // 2
+    about = factorization.num_fitted(size), factorization.mean_field, strategy.shift
+    factorizer, extra = system.cached(_factorizer, *about, strategy.effort)
     # Two rows save an eighth of the gates of one line, and take more layers.
     rows = ladder_of(spin_orbital_qubits(size, system.spin_order))
     place = strategy.device.placement(
         2 * size, None if strategy.device.cost.two_qubit_depth else rows
     )
-    factorizer = Factorizer(
-        integrals,
-        factorization.num_fitted(size),
-        _occupations(inputs, system.spin_order, of_state=factorization.mean_field),
-        system.electrons if strategy.shift else None,
-        strategy.effort,
-    )
-    del integrals
 
     def ways() -> Iterator[tuple[Factors, PauliSum]]:
         if factorization.remainder != "pauli":
@@ -73,6 +66,16 @@ def factorized_steps(system: System, strategy: Strategy) -> Steps:
     if len(found) == 1:
         return found[0][0]
     return min(found, key=lambda each: _cost_of_remainder(each[0], each[1], inputs, strategy))[0]
+
+
+def _factorizer(
+    system: System, num_fitted: int, mean_field: bool, shift: bool, effort: float
+) -> tuple[Factorizer, PauliSum]:
+    """Return the fitted blocks, which all ways to route share, and any terms beside them."""
+    integrals, extra = split_electronic(system.hamiltonian, system.spin_order)
+    occupations = _occupations(system.inputs, system.spin_order, of_state=mean_field)
+    electrons = system.electrons if shift else None
+    return Factorizer(integrals, num_fitted, occupations, electrons, effort), extra
 
 
 def factorizations_to_try(system: System) -> list[Factorization]:
