@@ -155,7 +155,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("patterns", nargs="*", default=["*"], help="of MODEL/QUESTION")
     parser.add_argument("--limit", type=int, default=120, help="the CPU seconds of one case")
-    parser.add_argument("--held-out", action="store_true", help="only models that were not tuned on")
+    parser.add_argument(
+        "--held-out", action="store_true", help="only models that were not tuned on"
+    )
     parser.add_argument("--work", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.work:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from qiskit_avgdrift.errors.allowance import PLAN_WORK, UNSHARED, Allowance
 from qiskit_avgdrift.errors.analytic.model import error_model_of
 from qiskit_avgdrift.errors.estimates import Estimate, Parts, Prediction, Target
 from qiskit_avgdrift.methods.method import Method
@@ -40,9 +42,11 @@ class Question(ABC):
 
     Attributes:
         value: The most that the error may be.
+        allowance: The work that its simulations share.
     """
 
     value: float
+    allowance: Allowance = field(default=UNSHARED, kw_only=True, compare=False, repr=False)
 
     #: What plans call the error.
     name: ClassVar[str]
@@ -180,6 +184,12 @@ class Problem:
     def inputs(self) -> Inputs:
         """The states that it acts on."""
         return self.system.inputs
+
+    def with_allowance(self) -> Problem:
+        """Return the problem with the work of one plan to spend, unless it has that already."""
+        if self.question.allowance.total < math.inf:
+            return self
+        return replace(self, question=replace(self.question, allowance=Allowance(PLAN_WORK)))
 
     def reaching(self, error: float) -> Problem:
         """Return the problem with the error that its budget reached. One with a target stays."""

@@ -55,7 +55,8 @@ class Infidelity(Question):
         if not isinstance(method, Formula):
             return None if self.prepared else _of_emitted_gates(self, method, time, num_steps)
         evolution, own = method.evolution(time, num_steps), [self.prepared] * bool(self.prepared)
-        stand_in = method.fragments.cached(Calibration, *own).stand_in(evolution, precision)
+        calibration = method.fragments.cached(Calibration, *own)
+        stand_in = calibration.stand_in(evolution, precision, self.allowance, method)
         return stand_in and self.from_stand_in(
             stand_in, error_model_of(method), evolution, precision
         )
@@ -125,9 +126,8 @@ class SignalError(Question):
             return _of_emitted_gates(self, method, time, num_steps)
         model, inputs = error_model_of(method), method.fragments.moments.inputs
         evolution = method.evolution(time, num_steps)
-        if (
-            stand_in := method.fragments.cached(Calibration).stand_in(evolution, precision)
-        ) is None:
+        calibration = method.fragments.cached(Calibration)
+        if (stand_in := calibration.stand_in(evolution, precision, self.allowance, method)) is None:
             return None
         loss = Infidelity(self.value).from_stand_in(stand_in, model, evolution, precision)
         if inputs.is_haar or (inputs.is_random and not stand_in.is_direct):

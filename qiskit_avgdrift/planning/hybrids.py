@@ -44,6 +44,8 @@ _SAMPLES_OPTIMISM, _MOST_SAMPLES_OPTIMISM = 1 / 3, 1.5
 _NO_ERROR = 1e-9
 # With so many steps, more would not spread the samples any better.
 _MANY_STEPS = 1024
+# The nanoseconds for arranging the gates of all the deterministic parts that are tried.
+_ARRANGING_WORK = 4e9
 
 
 class Shape(NamedTuple):
@@ -94,7 +96,7 @@ class HybridTuner(Tuner):
         strategies = {k: method.strategy.replace(sampling=Hybrid(order=k)) for k in PASSES}
         own = shaping_sampling(method.strategy)
         self._orders = [k for k, each in strategies.items() if shaping_sampling(each) == own]
-        self._cost_factor = 1.0
+        self._cost_factor, self._arranged = 1.0, dict[int, float]()
         self._passed: list[tuple[Setting, float]] = []
         self._first = self._cheapest_untried(math.inf) or Setting(math.inf, Shape(1, 2, 1), 1)
         self._lead(self._first)
@@ -108,6 +110,8 @@ class HybridTuner(Tuner):
         """Return the cost of the setting that is most worth a trial, once one has shown any."""
         if not self._trials:
             return 0.0
+        if sum(self._arranged.values()) > _ARRANGING_WORK * self._method.strategy.effort:
+            return math.inf
         setting = self._proposal(self.expected)
         return math.inf if setting is None else setting.cost
 
@@ -117,6 +121,8 @@ class HybridTuner(Tuner):
         assert setting is not None
         (_, shape, samples), model = setting, self._model
         (formula, sampled), _, work = self._relative(setting, precision)
+        steps, head = self._method.fragments.steps, self._with(setting).split.head
+        self._arranged[shape.size] = steps.arranging_work(head)
         if formula + sampled <= 1:
             self._passed.append((setting, precision))
         if not self._trials:

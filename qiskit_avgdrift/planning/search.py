@@ -88,6 +88,7 @@ def search(
             ``UnsuitableMethod`` and ``MemoryError`` ends the search too.
     """
     device.require_room(problem.hamiltonian.num_qubits)
+    problem = problem.with_allowance()
     _log.info("planning %r", problem)
     with progress("Planning", 1.0) as advance:
         entries = _entries_of(for_each_routing(problem.hamiltonian, families))
@@ -106,12 +107,12 @@ def checked_by_targets(
     """
     if problem.budget is None:
         return found
-    families = list(families)
+    families, budget, problem = list(families), problem.budget, problem.with_allowance()
     while found.best.score > _LEAPS_END:
         lower = replace(problem.reaching(_LOWER_TARGET * found.best.score), budget=None)
         try:
             rival = search(lower, device, families, simulate=simulate).best
-            if rival.cost > MOST_SAVING * problem.budget:
+            if rival.cost > MOST_SAVING * budget:
                 break
             tuner = LeastErrorTuner(problem, rival.method, device.cost, rival.num_steps)
             choice = replace(tuner.choice(FINE if simulate else NO_SIMULATION), family=rival.family)
@@ -169,11 +170,13 @@ class _Entry:
         """
         if not self.is_built:
             return self.if_built < _WORTH_BUILDING * leader.score
-        if self.tuner is None or self.choice is not None or self.spent >= _BUDGET:
+        if self.tuner is None or self.choice is not None:
             return False
-        if not self.spent and self.sampling in _SAMPLED:
-            if self.score > _MORE_LUCK * luck * leader.score:
-                return False
+        if self.spent >= _BUDGET * self.family.strategy.effort:
+            return False
+        is_far = self.score > _MORE_LUCK * luck * leader.score
+        if is_far and not self.spent and self.sampling in _SAMPLED:
+            return False
         return self.tuner.hope() < _WORTH_A_TRIAL * leader.score
 
     @property

@@ -35,6 +35,12 @@ MAX_STEPS = 200_000
 TOO_LONG = f"the time is too long for the error: it needs over {MAX_STEPS:,} steps"
 #: Nanoseconds for each amplitude: of a pass of the native engine, and of a bond as a matrix.
 PASS_WORK, MATRIX_WORK = 0.6, 2.0
+#: Nanoseconds of each block of a run, whether or not it acts on the patch.
+BLOCK_WORK = 25.0
+# Those of a call of the engine, of a run, of a layer of matrices, and of reading an amplitude.
+_CALL_WORK, _RUN_WORK, _LAYER_WORK, _READING_WORK = 2e4, 1.5e5, 4e3, 2.0
+# Those of cutting blocks down to a patch: once, and for each letter of their terms.
+_CUTTING_WORK, _LETTER_WORK = 1e6, 4.0
 # A patch with more amplitudes keeps the engine of only one method, since each takes memory.
 _FEW_AMPLITUDES, _HELD_AMPLITUDES = 1 << 15, 1 << 23
 
@@ -67,20 +73,33 @@ class _Evolution:
             self._register = self._engine.register(patch.start.indices)
             self.size = self._register.size
 
-    def __call__(self, state: SparseState, schedule: Schedule) -> tuple[SparseState, float]:
-        """Return the evolved state, and about the nanoseconds that it took."""
+    def _own(self, schedule: Schedule) -> Schedule:
         groups = self._numbers[schedule.groups]
-        if not (groups >= 0).any():
-            return state, 0.0
-        own = Schedule(groups[groups >= 0], schedule.fractions[groups >= 0])
+        return Schedule(groups[groups >= 0], schedule.fractions[groups >= 0])
+
+    def work(self, schedule: Schedule) -> float:
+        """Return about the nanoseconds that a schedule would take."""
+        if not len((own := self._own(schedule)).groups):
+            return 0.0
         if self._gates:
-            vector, count = state.vector(self.size).copy(), 0
+            return self._matrix_work(own)
+        return float(self._register.work[self._engine.batch([own], 1.0).generators].sum())
+
+    def _matrix_work(self, own: Schedule) -> float:
+        sizes = np.array([len(each.pairs) for each in self._gates])
+        return float((_LAYER_WORK + MATRIX_WORK * self.size * sizes[own.groups]).sum())
+
+    def __call__(self, state: SparseState, schedule: Schedule) -> tuple[SparseState, float]:
+        """Return the evolved state, and its :meth:`work`."""
+        if not len((own := self._own(schedule)).groups):
+            return state, 0.0
+        if self._gates:
+            vector = state.vector(self.size).copy()
             # A formula repeats a few durations.
             matrices = [lru_cache(each.matrices) for each in self._gates]
             for group, duration in zip(*(each.tolist() for each in own), strict=True):
-                apply_gates(vector, pairs := self._gates[group].pairs, matrices[group](duration))
-                count += len(pairs)
-            return SparseState(np.arange(self.size), vector), MATRIX_WORK * self.size * count
+                apply_gates(vector, self._gates[group].pairs, matrices[group](duration))
+            return SparseState(np.arange(self.size), vector), self._matrix_work(own)
         register, batch = self._register, self._engine.batch([own], 1.0)
         register.run(batch, register.pack(state), end := register.zeros())
         return register.unpack(end), float(register.work[batch.generators].sum())
@@ -98,7 +117,7 @@ class Patch:
             the quench's long projectors, and numbers the observables as it does.
 
     Attributes:
-        work: About the nanoseconds that its simulations have taken.
+        work: About the nanoseconds that its runs have taken.
     """
 
     def __init__(
@@ -137,18 +156,41 @@ class Patch:
                 key: own for key, own in self._evolutions.items() if own.size <= _FEW_AMPLITUDES
             }
             self._evolutions = kept | {steps: _Evolution(steps, self)}
+            self.work += (
+                _CUTTING_WORK + _LETTER_WORK * len(steps.blocks.members) * self.quench.num_qubits
+            )
         return self._evolutions[steps]
 
     def end(self, run: Run) -> SparseState:
         """Return the state after a run."""
         state, work = self.evolution(run.steps)(self.start, run.schedule)
-        self.work += work
+        self.work += work + self._work_around(run)
         return state
 
-    def values(self, run: Run) -> np.ndarray:
-        """Return this patch's share of each observable after a run."""
+    def work_of(self, run: Run) -> float:
+        """Return about the nanoseconds that :meth:`values` would take."""
+        return self.evolution(run.steps).work(run.schedule) + self._work_around(run)
+
+    def _work_around(self, run: Run) -> float:
+        reading = self._reading_work(self.evolution(run.steps).size)
+        return _RUN_WORK + BLOCK_WORK * len(run.schedule.groups) + reading
+
+    def _reading_work(self, size: int) -> float:
+        return _READING_WORK * size * (len(self._x) + 4)
+
+    def exact_work(self, times: np.ndarray) -> float:
+        """Return about the nanoseconds that :meth:`exact_values` would take."""
+        if (exact := self._exact) is None:
+            return 0.0
+        register = exact.register(self.start.indices)
+        product = _CALL_WORK + register.work.sum() + register.size * (1 + len(times) / 8)
+        reading = len(times) * self._reading_work(register.size)
+        return _CUTTING_WORK + float(exact.products(np.abs(times).max()) * product) + reading
+
+    def values(self, run: Run, key: Hashable | None = None) -> np.ndarray:
+        """Return this patch's share of each observable after a run, whose key may be given."""
         # Multi-product formulas share many of their runs.
-        if (key := run.key) not in self._values:
+        if (key := key or run.key) not in self._values:
             self._values[key] = self._measured(self.end(run))
         return self._values[key]
 

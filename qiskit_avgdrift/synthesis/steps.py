@@ -146,6 +146,10 @@ class Steps(ABC):
         """Put a product formula's blocks, given heaviest first, in the order to apply them."""
         return head
 
+    def arranging_work(self, head: np.ndarray) -> float:
+        """Return about the nanoseconds that :meth:`arrange` takes."""
+        return 0.0
+
     def draft(self) -> Steps:
         """Return steps that are quicker to arrange and to count, and may cost a little more."""
         return self

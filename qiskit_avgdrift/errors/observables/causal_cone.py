@@ -17,8 +17,6 @@ from qiskit_avgdrift.simulation.patches import Patch
 from qiskit_avgdrift.simulation.subsystems.regions import NEAR, Region, Tiling
 from qiskit_avgdrift.synthesis.steps import Run
 
-# The qubits of a patch: enough for a region and its strongest couplings, and cheap in their dozens.
-_PATCH_QUBITS = 8
 #: The most regions that are examined, nearest first. Regions that are alike count once.
 MOST_REGIONS = 256
 # Small patches overstate errors, up to six times on an even chain. So a region counts by how far it
@@ -70,27 +68,32 @@ class CausalCone:
         self._regions_left = tiling.regions(terms, np.arange(len(terms)))
         self._tiles, self._tiled_to = dict[tuple, _Tile](), 0.0
 
-    def _within(self, run: Run) -> list[_Tile]:
-        """Return the distinct tiles that a run reaches, up to one more than are examined."""
-        # Each layer of gates widens the cone by one coupling at most.
-        radius = len(run.schedule.groups)
+    def _within(self, radius: int) -> list[_Tile]:
+        """Return the distinct tiles that so many blocks reach, up to one more than are examined.
+
+        Each layer of gates widens the cone by one coupling at most.
+        """
         while self._tiled_to <= radius and len(self._tiles) <= MOST_REGIONS:
             if (region := next(self._regions_left, None)) is None:
                 break
-            size, distance = region.sizes_up_to(_PATCH_QUBITS)[-1], self._distances[region.core]
-            own, disturbed = region.patch(size), region.patch(size, True)
-            self._tiled_to = distance.min()
+            own, disturbed = region.tile(), region.tile(True)
+            self._tiled_to = self._distances[region.core].min()
             key = (own.fingerprint(), disturbed.fingerprint())
             self._tiles.setdefault(key, _Tile(self._tiled_to, region, (own, disturbed)))
         return [each for each in self._tiles.values() if each.distance <= radius]
 
+    def num_patches(self, num_blocks: int) -> int:
+        """Return the patches on which a run of so many blocks is simulated."""
+        return 2 * min(len(self._within(num_blocks)), MOST_REGIONS)
+
     def errors(self, runs: list[Run], at: int) -> ConeErrors:
         """Return the errors of single qubits, at a place among the tiling's times."""
-        tiles, weights = self._within(runs[0])[:MOST_REGIONS], np.array([r.weight for r in runs])
-        errors, work = np.zeros(len(tiles)), 0.0
+        tiles = self._within(len(runs[0].schedule.groups))[:MOST_REGIONS]
+        weights = np.array([run.weight for run in runs])
+        errors, work, keyed = np.zeros(len(tiles)), 0.0, [(run, run.key) for run in runs]
         for place, (_, region, patches) in enumerate(tiles):
             for patch in patches:
-                before, gaps = patch.work, region.gaps(patch, runs, at)
+                before, gaps = patch.work, region.gaps(patch, keyed, at)
                 refocused = _REFOCUSED * abs(weights @ (gaps**2).max(axis=1))
                 errors[place] = max(errors[place], np.abs(weights @ gaps).max() + refocused)
                 work += patch.work - before
@@ -102,7 +105,7 @@ class CausalCone:
 
     def unexamined(self, run: Run) -> int | None:
         """Return the distance, in couplings, from which a run's cone is not examined, if any."""
-        left = self._within(run)[MOST_REGIONS:]
+        left = self._within(len(run.schedule.groups))[MOST_REGIONS:]
         return int(left[0].distance) if left else None
 
 

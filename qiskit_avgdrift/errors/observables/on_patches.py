@@ -11,12 +11,15 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.errors.allowance import UNSHARED, Allowance
 from qiskit_avgdrift.errors.estimates import ROUGH, Evidence
+from qiskit_avgdrift.errors.observables.affordable import affordable_reach
 from qiskit_avgdrift.errors.observables.causal_cone import MOST_REGIONS, CausalCone
 from qiskit_avgdrift.errors.observables.on_chains import ChainErrors, OnChain
 from qiskit_avgdrift.errors.observables.probes import (
@@ -33,7 +36,13 @@ from qiskit_avgdrift.simulation.patches import (
     MAX_STEPS,
     TOO_LONG,
 )
-from qiskit_avgdrift.simulation.subsystems.cover import Cover, Reach
+from qiskit_avgdrift.simulation.subsystems.cover import (
+    FINE_QUBITS,
+    NOTHING,
+    POOR_SHARE,
+    Cover,
+    Reach,
+)
 from qiskit_avgdrift.simulation.subsystems.regions import QUIET_BOUNDARY
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
@@ -62,6 +71,10 @@ _EARLIER = (0.35, 0.55, 0.75)
 _CLEAR_MISS = 1.5
 # Where the error is to be least, it is taken to be at least this share of what small patches show.
 _OF_ROUGH = 0.1
+# The nanoseconds that one rough error may take, and one fine error.
+_ROUGH_WORK, _FINE_WORK = 1.5e9, 6e9
+# What an extrapolated error is multiplied by, if only the patches of a rough one could be afforded.
+_SMALL_PATCH_MARGIN = 1.5
 
 
 class Values(NamedTuple):
@@ -110,8 +123,10 @@ class ObservableErrors:
 
     Args:
         quench: The quench.
-        effort: Scales the work that matrix product states may take.
+        effort: Scales the work that simulations may take.
         is_least: Whether the error is to be least, so that the quench's is only a guess.
+        allowance: The work that they share.
+        chain_effort: A further factor on the work of matrix product states.
 
     Attributes:
         quench: The quench.
@@ -119,8 +134,17 @@ class ObservableErrors:
         cover: What is simulated.
     """
 
-    def __init__(self, quench: Quench, effort: float = 1.0, *, is_least: bool = False) -> None:
+    def __init__(
+        self,
+        quench: Quench,
+        effort: float = 1.0,
+        *,
+        is_least: bool = False,
+        allowance: Allowance = UNSHARED,
+        chain_effort: float = 1.0,
+    ) -> None:
         self.quench, self._effort, self._is_least = quench, effort, is_least
+        self._allowance, self._chain_effort = allowance, effort * chain_effort
         asked = np.unique(quench.times[quench.times != 0])
         self._probes = probes_of(asked)
         self._last = quench.last_time
@@ -128,8 +152,8 @@ class ObservableErrors:
         self.times = np.unique(np.concatenate([asked, self._spread, *self._probes.values()]))
         nearest = {float(asked[np.abs(asked / self._last - each).argmin()]) for each in _EARLIER}
         self._earlier = sorted(nearest - {self._last})
-        self.cover = Cover(quench, self.times)
-        self._by_matrices: dict[tuple[Method, float], bool] = {}
+        self.cover = Cover(quench, self.times, effort)
+        self._reaches: dict[tuple, Reach] = {}
         self._findings: dict[tuple, Finding] = {}
         self._errors: dict[tuple, _Errors] = {}
 
@@ -163,7 +187,7 @@ class ObservableErrors:
         return not self.cover.is_exact and self._boundary_moves(_OUTRUN)
 
     def _boundary_moves(self, share: float) -> bool:
-        (regions, largest), at = self.cover.reach(False, False), self._place(self._last)
+        (regions, largest), at = self.cover.reach(False, False), self.cover.place(self._last)
         return any((each.samples(at, largest)[1] > share * each.norms).any() for each in regions)
 
     @cached_property
@@ -172,7 +196,7 @@ class ObservableErrors:
         cover = self.cover
         if cover.is_exact or cover.is_whole:
             return None
-        chain = ChainErrors.of(self.quench, self._probes, self._effort)
+        chain = ChainErrors.of(self.quench, self._probes, self._chain_effort)
         is_open = cover.are_patches_poor or self.quench.ancilla is not None
         return chain if chain and (is_open or self._boundary_moves(QUIET_BOUNDARY)) else None
 
@@ -183,14 +207,11 @@ class ObservableErrors:
         is_only_way = bool(self.quench.hamiltonian.drives) and not self.cover.sees_anything
         if (precision >= ROUGH and not is_only_way) or self.chain is None:
             return None
-        at_stake, reach = self.quench.error, self._reach(method, time, ROUGH)
-        if self._is_least and reach.regions:
+        at_stake = self.quench.error
+        if self._is_least and (reach := self._reach(method, time, count, ROUGH)).regions:
             rough = self._errors_of(method, time, count, reach).errors
             at_stake = max(at_stake, _OF_ROUGH * self.quench.overall(rough))
         return self.chain.find(method, time, count, at_stake, clear)
-
-    def _place(self, time: float) -> int:
-        return int(np.searchsorted(self.times, time))
 
     def warn_of_unexamined(self, runs: list[Run]) -> None:
         """Warn if some gates of the runs can reach the observables, and were in no simulation."""
@@ -228,45 +249,60 @@ class ObservableErrors:
         # qDRIFT samples are far shorter than Trotter steps, but no circuit holds more than these.
         if (count > MAX_STEPS and not method.is_random) or count * method.split.draws > MAX_GATES:
             raise UnsuitableMethod(TOO_LONG)
-        reach, is_rough = self._reach(method, time, precision), precision >= ROUGH
-        clear = _CLEAR_MISS * (target or self.quench.error)
-        if (key := (method, time, count, reach, is_rough, clear)) not in self._findings:
+        is_rough, clear = precision >= ROUGH, _CLEAR_MISS * (target or self.quench.error)
+        if (key := (method, time, count, is_rough, clear)) not in self._findings:
             if (found := self._on_chain(method, time, count, precision, clear)) is not None:
                 error = self.quench.overall(found.errors)
                 self._findings[key] = Finding(error, Evidence.SIMULATED_WHOLE, found.work)
-            elif reach.regions:
-                self._findings[key] = self._worst_nearby(*key)
+            elif (reach := self._reach(method, time, count, precision)).regions:
+                self._findings[key] = self._worst_nearby(reach, *key)
             elif self.quench.hamiltonian.drives:
                 raise UnsuitableMethod(NOT_SIMULATED)
+            self._allowance.pay(self.cover, self.cover.tiling.exact_work)
         return self._findings.get(key)
 
     def values(self, method: Method, time: float, count: int, precision: float) -> Values | None:
         """Return the values that :meth:`find` rests on; None if no simulation can be trusted."""
         if (found := self._on_chain(method, time, count, precision)) is not None:
             return Values(found.runs, found.exact)
-        reach = self._reach(method, time, precision)
-        if not reach.regions or self.is_partial(method, time, precision):
+        reach = self._reach(method, time, count, precision)
+        if not reach.regions or self.is_partial(method, time, count, precision):
             return None
         return self._errors_of(method, time, count, reach).values
 
     def _errors_of(self, *key: Any) -> _Errors:
         if key not in self._errors:
             self._errors[key] = self._simulated(*key)
+            self._allowance.pay(key, self._errors[key].work)
         return self._errors[key]
 
-    def is_partial(self, method: Method, time: float, precision: float) -> bool:
+    def is_partial(self, method: Method, time: float, count: int, precision: float) -> bool:
         """Say whether the only statevectors are of patches that miss too much to be trusted."""
-        is_whole = self._reach(method, time, precision).regions == (self.cover.whole,)
+        is_whole = self._reach(method, time, count, precision).regions == (self.cover.whole,)
         return not is_whole and self.cover.are_patches_poor
 
-    def _reach(self, method: Method, time: float, precision: float) -> Reach:
-        key = (method, time)
-        if key not in self._by_matrices:
-            self._by_matrices[key] = method.runs(time, 1)[0].steps.needs_matrices
-        return self.cover.reach(precision >= ROUGH, self._by_matrices[key])
+    def _reach(self, method: Method, time: float, count: int, precision: float) -> Reach:
+        """Return the patches on which some steps fit their limit of work."""
+        if (key := (method, time, count, precision >= ROUGH)) not in self._reaches:
+            self._reaches[key] = self._affordable(*key)
+        return self._reaches[key]
+
+    def _affordable(self, method: Method, time: float, count: int, is_rough: bool) -> Reach:
+        cover, key = self.cover, (method, time, count, is_rough)
+        limit = (_ROUGH_WORK if is_rough else _FINE_WORK) * self._allowance.scale(key, self._effort)
+        if cover.is_blind and not self.quench.hamiltonian.drives:
+            limit *= 0 if is_rough else POOR_SHARE
+        if not limit or not cover.sees_anything:
+            return NOTHING
+        first = replace(method, circuits=1) if method.circuits > 1 else method
+        reach = cover.reach(is_rough, first.runs(time, 1)[0].steps.needs_matrices)
+        tiles = 0
+        if cover.regions and self._has_outside.any() and not cover.is_whole:
+            tiles = self._cone.num_patches(count * method.split.length)
+        return affordable_reach(cover, reach, method, time, count, limit, tiles)
 
     def _worst_nearby(
-        self, method: Method, time: float, count: int, reach: Reach, is_rough: bool, clear: float
+        self, reach: Reach, method: Method, time: float, count: int, is_rough: bool, clear: float
     ) -> Finding:
         overall = self.quench.overall
         errors, ranks, is_quiet, influences, _, work = self._errors_of(method, time, count, reach)
@@ -292,12 +328,15 @@ class ObservableErrors:
         # Where the whole system will have the last word, patches only rank the methods.
         only_ranks = is_rough and self.cover.is_whole
         if has_outside.any() and not only_ranks and overall(errors) <= clear:
-            cone = self._cone.errors(method.runs(time, count), self._place(time))
+            cone = self._cone.errors(method.runs(time, count), self.cover.place(time))
             far = np.maximum(
                 influences * np.where(is_quiet, cone.largest, cone.excess),
                 _LEAST_INFLUENCE * self._local_norms * cone.largest,
             )
             errors, work = np.maximum(errors, far * has_outside), work + cone.work
+            self._allowance.pay((method, time, count, self._cone), cone.work)
+        if not is_rough and reach.largest < min(FINE_QUBITS, self.quench.num_qubits):
+            errors = errors * np.where(is_open, _SMALL_PATCH_MARGIN, 1.0)
         return Finding(overall(errors) / (1 - EXACT_SHARE), _EVIDENCE[ranks.max()], work)
 
     def _is_pooled(self, is_open: np.ndarray, is_quiet: np.ndarray) -> np.ndarray:
@@ -310,8 +349,9 @@ class ObservableErrors:
 
     def _simulated(self, method: Method, time: float, steps: int, reach: Reach) -> _Errors:
         runs, (regions, largest) = method.runs(time, steps), reach
-        at, count = self._place(time), len(self.quench.observables)
+        at, count = self.cover.place(time), len(self.quench.observables)
         gaps, work = np.zeros((3, len(runs), count)), 0.0
+        keyed = [(run, run.key) for run in runs]
         (exact, disturbance, moved, norms, influences), is_cut = (
             np.zeros((5, count)),
             np.zeros(count, bool),
@@ -324,7 +364,7 @@ class ObservableErrors:
             found = {}
             for patch in set(patches):
                 before = patch.work
-                found[patch] = region.gaps(patch, runs, at)
+                found[patch] = region.gaps(patch, keyed, at)
                 work += patch.work - before
             gaps[..., own] += [found[patch] for patch in patches]
             exact[own] += region.exact_values(patches[0])[at]

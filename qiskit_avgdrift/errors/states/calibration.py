@@ -9,16 +9,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.errors.allowance import Allowance
 from qiskit_avgdrift.errors.analytic.model import ErrorModel
 from qiskit_avgdrift.errors.estimates import ROUGH, Estimate, Evidence, Parts
 from qiskit_avgdrift.errors.states.simulated_system import SimulatedSystem
 from qiskit_avgdrift.errors.states.trials import FEWEST_CIRCUITS
 from qiskit_avgdrift.methods.fragments import Fragments
+from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.operators.bonds import is_local
 from qiskit_avgdrift.operators.states.circuit_states import CircuitState
 from qiskit_avgdrift.sampling import Evolution, Scheduler
@@ -50,6 +52,7 @@ class StandIn(NamedTuple):
         budget: The work that each system may take.
         margin: What an error that is carried over is multiplied by.
         spread: Into how many patches a disturbance spreads that starts in one.
+        pay: Takes the work of its figures out of the plan's allowance.
     """
 
     runs: list[tuple[SimulatedSystem, Evolution]]
@@ -58,6 +61,7 @@ class StandIn(NamedTuple):
     budget: float
     margin: float
     spread: float | None
+    pay: Callable[[float], None]
 
     def carried(
         self,
@@ -77,7 +81,7 @@ class StandIn(NamedTuple):
         # The noise of several pieces averages out.
         precision = min(ROUGH, precision * math.sqrt(len(self.runs)))
         found = [measured(system, run, precision) for system, run in self.runs]
-        work = sum(each for _, each in found)
+        self.pay(work := sum(each for _, each in found))
         if self.is_direct:
             return Estimate(found[0][0], Evidence.SIMULATED_WHOLE, work)
         copies = np.array([[system.copies] for system, _ in self.runs])
@@ -144,19 +148,32 @@ class Calibration:
             )
         return systems
 
-    def stand_in(self, run: Evolution, precision: float) -> StandIn | None:
-        """Return the most telling simulation that fits the budgets; None if there is none."""
-        for each, is_shorter in self._stand_ins(run, precision) if self._can_simulate else []:
+    def stand_in(
+        self, run: Evolution, precision: float, allowance: Allowance, method: Method
+    ) -> StandIn | None:
+        """Return the most telling simulation of a method's run that fits; None if there is none."""
+        key, effort = (method.name, run.time, run.steps, precision), method.strategy.effort
+        found = self._stand_ins(run, precision, allowance, key, effort)
+        for each, is_shorter in found if self._can_simulate else []:
             checked = each.runs if is_shorter else []
             # The model is sure enough of samples to spare a simulation that could only saturate.
             if any(system.model.infidelity(own).draws > 2 * _SATURATED for system, own in checked):
                 continue
-            losses = (system.infidelity(own, ROUGH, each.budget)[0] for system, own in checked)
-            if all(loss.total <= _SATURATED for loss in losses):
+            for system, own in each.runs:
+                allowance.pay((system.reference, own.time), system.reference.work(own.time))
+            work = 0.0
+            for system, own in checked:
+                loss, more = system.infidelity(own, ROUGH, each.budget)
+                each.pay(work := work + more)
+                if loss.total > _SATURATED:
+                    break
+            else:
                 return each
         return None
 
-    def _stand_ins(self, run: Evolution, precision: float) -> Iterator[tuple[StandIn, bool]]:
+    def _stand_ins(
+        self, run: Evolution, precision: float, allowance: Allowance, key: tuple, effort: float
+    ) -> Iterator[tuple[StandIn, bool]]:
         """Yield what could be simulated, best first, and whether its time or steps were cut."""
         is_haar = self._inputs.is_haar and self._prepared is None
         tries = [(is_whole, each) for each in (1, *_SHORTENINGS) for is_whole in (True, False)]
@@ -172,9 +189,11 @@ class Calibration:
             systems = self._whole if is_whole else self._pieces
             if is_whole and self._prepared:
                 continue
-            if not 0 < sum(each.reference.work(shorter.time) for each in systems) <= _EXACT_BUDGET:
+            # All methods share an exact evolution, so its limit does not shrink between them.
+            most = _EXACT_BUDGET * allowance.scale((is_whole, shorter.time), effort)
+            if not 0 < sum(each.reference.work(shorter.time) for each in systems) <= most:
                 continue
-            budget = _WHOLE_BUDGET if is_whole else _PIECES_BUDGET
+            budget = (_WHOLE_BUDGET if is_whole else _PIECES_BUDGET) * allowance.scale(key, effort)
             budget *= _ROUGH_SHARE if precision >= ROUGH else 1.0
             smaller = self._within(systems, shorter, budget)
             if smaller is None or (is_whole and smaller is not run and self._has_patches):
@@ -189,7 +208,9 @@ class Calibration:
             if self._is_local and (self._prepared or not self._inputs.is_random) and len(runs) > 1:
                 spread = 1 + (self._model.turns(run.time) / _TURNS_ACROSS_A_PATCH) ** 2
             is_direct = is_whole and not is_shorter
-            yield StandIn(runs, is_direct, has_own, budget / len(runs), margin, spread), is_shorter
+            pay = partial(allowance.pay, (*key, is_whole, shortening))
+            about = (is_direct, has_own, budget / len(runs), margin, spread, pay)
+            yield StandIn(runs, *about), is_shorter
 
     @property
     def _has_patches(self) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+from qiskit_avgdrift.errors.allowance import UNSHARED, Allowance
 from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.methods.decomposition.candidates import routings
@@ -55,6 +56,8 @@ class Scope(NamedTuple):
         fit: Whether fitted gates are tried too.
         centre: A qubit at which the state was disturbed, if any.
         effort: A further factor on the work of matrix product states.
+        share: Its share of the work of a plan, where several are made for one question.
+        allowance: The work that is left of that.
     """
 
     max_shot_factor: float = 1.0
@@ -63,6 +66,8 @@ class Scope(NamedTuple):
     fit: bool = False
     centre: int | None = None
     effort: float = 1.0
+    share: float = 1.0
+    allowance: Allowance = UNSHARED
 
 
 def families_for(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_avgdrift.errors.allowance import PLAN_WORK, Allowance
 from qiskit_avgdrift.errors.observables.on_patches import NOT_SIMULATED, ObservableErrors, Values
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.experiments.dynamics.families import Scope, families_for
@@ -57,15 +58,22 @@ def planned_moments(
     moments = dict.fromkeys(quench.times.tolist(), Moment([nothing], 0, 0.0, "exact", False))
     if not (last and len(terms) and quench.scale):
         return Planned("no evolution", moments)
-    errors = ObservableErrors(quench, strategy.effort * scope.effort, is_least=budget is not None)
+    errors = ObservableErrors(
+        quench,
+        strategy.effort,
+        is_least=budget is not None,
+        allowance=scope.allowance,
+        chain_effort=scope.effort,
+    )
     if quench.hamiltonian.drives and not (errors.cover.sees_anything or errors.chain):
         raise ValueError(NOT_SIMULATED)
     errors.cover.require_short_enough()
     emitter = emitter or Emitter(quench, None, RunSettings(strategy.device.cost, MAX_GATES, None))
     asked = (quench.error**2, errors, emitter)
-    question = Observables(*asked)
+    question = Observables(*asked, allowance=scope.allowance)
     if emitter.settings.is_auto:
-        question = TotalError(*asked, calibration=Calibration(emitter.target))
+        calibration = Calibration(emitter.target)
+        question = TotalError(*asked, calibration=calibration, allowance=scope.allowance)
     problem = Problem(system, last, question, budget=budget)
     families = families_for(problem, errors, with_safe_shift(problem, strategy), scope)
     found = search(problem, strategy.device, families)
@@ -89,6 +97,7 @@ def planned_for(
         OverBudget: If nothing fits the budget.
     """
     quench, settings = emitter.quench, emitter.settings
+    scope = scope._replace(allowance=Allowance(scope.share * PLAN_WORK))
     if settings.budget is None:
         endless = math.inf if settings.is_auto else None
         return emitter, planned_moments(quench, system, strategy, scope, emitter, endless)

@@ -78,9 +78,10 @@ class Observables(Question):
         self, method: Method, time: float, num_steps: int, precision: float
     ) -> Estimate | None:
         """Return what patches show; where they see too little, what the infidelity allows."""
-        found = self._on_patches(method, time, num_steps, precision)
+        about = (method, time, num_steps, precision)
+        found = self._on_patches(*about)
         is_whole = found is not None and found.evidence is Evidence.SIMULATED_WHOLE
-        if found is not None and (is_whole or not self.errors.is_partial(method, time, precision)):
+        if found is not None and (is_whole or not self.errors.is_partial(*about)):
             if isinstance(method, Fit) and precision < ROUGH and found.total <= self.value:
                 return self._confirmed(found, method, time, num_steps)
             return found
@@ -89,9 +90,8 @@ class Observables(Question):
         # A combination is no worse than its coarsest formula times the l1 norm of its weights.
         weights, model = method.weights(num_steps), error_model_of(method)
         coarsest, factor = min(weights), sum(map(abs, weights.values())) ** 2
-        loss = Infidelity(self.value / self._worst_case).simulated(
-            method, time, coarsest, precision
-        )
+        infidelity = Infidelity(self.value / self._worst_case, allowance=self.allowance)
+        loss = infidelity.simulated(method, time, coarsest, precision)
         loss = loss or Estimate(
             model.infidelity(method.evolution(time, coarsest)).times(model.margin)
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,13 @@ from qiskit_avgdrift.methods.grouping.single import single_groups
 from qiskit_avgdrift.methods.grouping.sorted import sorted_groups
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.blocks import Blocks
-from qiskit_avgdrift.operators.bonds import Bonds, is_two_local, places_of, without_strings
+from qiskit_avgdrift.operators.bonds import (
+    Bonds,
+    is_local,
+    is_two_local,
+    places_of,
+    without_strings,
+)
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.pauli.gf2 import structure
 from qiskit_avgdrift.sampling import Hybrid, is_formula
@@ -26,6 +33,7 @@ from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.frames.route_search import MAX_QUBITS, Aim
+from qiskit_avgdrift.synthesis.frames.work import affords_growing, frame_effort
 from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.steps import Steps
 
@@ -61,6 +69,13 @@ class _Maker:
         )
         self.in_layers = not self.saves_gates or (cost.rz_depth > 0 and self.device is None)
 
+    @cached_property
+    def frame_effort(self) -> float:
+        """The effort that a carried frame can afford here; zero if there is to be none."""
+        if not len(self.terms) or self.terms.num_qubits > MAX_QUBITS:
+            return 0.0
+        return frame_effort(self.terms, self.device and self.device.edges, self.strategy.effort)
+
     def apart(self, blocks: Blocks) -> Steps:
         """Return steps that each undo their own gates."""
         return PauliSteps(blocks, False, self.device).on(self.place)
@@ -71,10 +86,10 @@ class _Maker:
 
     def joined(self, blocks: Blocks) -> Steps:
         """Return steps that share gates with their neighbours."""
-        if not len(blocks) or self.is_lattice or self.terms.num_qubits > MAX_QUBITS:
+        if not len(blocks) or self.is_lattice or not self.frame_effort:
             return self.apart(blocks)
         depth_share = self.strategy.device.cost.two_qubit_depth / 2 / (self.cost.two_qubit or 1)
-        aim = Aim(depth_share, self.strategy.effort, self.is_symmetric)
+        aim = Aim(depth_share, self.frame_effort, self.is_symmetric)
         return FrameSteps(blocks, self.device, aim).on(self.place)
 
     def bonded(self, blocks: Blocks) -> Steps:
@@ -112,6 +127,11 @@ class _Maker:
         if (cost.two_qubit or cost.rz_count) and len(terms) <= _FEW_TERMS:
             ratios.add((0.0, 0.0))
         edges = None if self.device is None else self.device.edges
+        if ratios and not affords_growing(terms, edges, effort):
+            ratios.clear()
+            yield self.apart(
+                sorted_groups(terms, effort=effort, min_ratio=_min_ratio(cost, terms.num_qubits))
+            )
         for rotation_cost, step_cost in sorted(ratios):
             blocks = network_groups(
                 terms, edges, effort=effort, rotation_cost=rotation_cost, step_cost=step_cost
@@ -145,7 +165,11 @@ class _Maker:
         is_wide = self.is_lattice or (
             networks and self.device and self.terms.num_qubits > _FEW_QUBITS
         )
-        if (self.bonds is None and not networks) or (not is_wide and len(self.terms) <= _FEW_TERMS):
+        has_no_other = self.bonds is None and not networks
+        if has_no_other and not self.frame_effort and not is_local(self.terms):
+            # Without a frame, only the terms of one group share their gates.
+            yield next(self.drawn())
+        elif has_no_other or (not is_wide and len(self.terms) <= _FEW_TERMS and self.frame_effort):
             yield from map(
                 self.joined, blocks_for_formula(self.terms, is_symmetric=self.is_symmetric)
             )

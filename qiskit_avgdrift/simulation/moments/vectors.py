@@ -87,8 +87,8 @@ def in_rotated_orbitals(states: SparseStates, rotation: np.ndarray, order: str) 
         table = np.zeros((len(minors[0]), len(minors[1]), len(signed)), complex)
         table[places[0], places[1]] = signed[:, inside].T
         half = minors[0].T @ table.view(float).reshape(len(table), -1)
-        rotated = minors[1].T @ half.reshape(len(half), len(minors[1]), -1)
-        parts.append((np.add.outer(*strings).ravel(), rotated.view(complex).reshape(-1, len(signed))))
+        rotated = (minors[1].T @ half.reshape(len(half), len(minors[1]), -1)).view(complex)
+        parts.append((np.add.outer(*strings).ravel(), rotated.reshape(-1, len(signed))))
     indices, amplitudes = (np.concatenate(each) for each in zip(*parts, strict=True))
     return SparseStates(indices, amplitudes.T * _blocking_signs(indices, spins))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,8 +21,13 @@ from qiskit_avgdrift.simulation.subsystems.regions import SIZES, Region, Tiling
 _BUDGET, _ROUGH_BUDGET = 4e7, 1e6
 # The whole system is worth more than patches, and much more where no patch could stand in for it.
 _WHOLE_WORTH, _ONLY_WHOLE_WORTH, _WHOLE_QUBITS = 3.0, 30.0, 28
-# The most that one qubit may turn, where patches have more than so many amplitudes. A plan at the
-# limit takes minutes.
+#: The qubits of the patches of a fine estimate, unless even those take too long.
+FINE_QUBITS = SIZES[2]
+# The nanoseconds of all exact values. A region has a disturbed patch too, and smaller ones.
+_EXACT_WORK, _PATCHES_OF_A_REGION = 1.2e10, 2.6
+#: Poor patches can only add to an error that is found another way, and get this share of the work.
+POOR_SHARE = 0.1
+# The most that one qubit may turn, where patches have more than so many amplitudes.
 _MAX_RADIANS, _FEW_AMPLITUDES = 5000, 256
 # An exact step needs no simulation for its error. Its values only help to estimate the noise.
 _EXACT_RADIANS = 50
@@ -35,6 +40,9 @@ class Reach(NamedTuple):
     largest: int
 
 
+NOTHING = Reach((), 0)
+
+
 class Cover:
     """The regions that hold a quench's observables, and how much of each can be afforded.
 
@@ -43,10 +51,14 @@ class Cover:
         tiling: What cuts its system into regions, which know their exact values at some times.
     """
 
-    def __init__(self, quench: Quench, times: np.ndarray) -> None:
-        self.quench, self.tiling = quench, Tiling(quench, times)
+    def __init__(self, quench: Quench, times: np.ndarray, effort: float = 1.0) -> None:
+        self.quench, self.tiling, self._effort = quench, Tiling(quench, times), effort
         self._terms, self._owners = quench.pauli_terms
         self._reaches: dict[tuple[bool, bool], Reach] = {}
+
+    def place(self, time: float) -> int:
+        """Return where one of the times stands among them."""
+        return int(np.searchsorted(self.tiling.times, time))
 
     @cached_property
     def whole(self) -> Region:
@@ -100,7 +112,7 @@ class Cover:
     @property
     def is_blind(self) -> bool:
         """Whether the system is too large to simulate, and patches miss too much of it."""
-        return self.are_patches_poor and not self.is_whole
+        return not self.is_whole and (self.are_patches_poor or not self.sees_anything)
 
     @property
     def sees_anything(self) -> bool:
@@ -132,10 +144,11 @@ class Cover:
         """Raise ``ValueError`` if the last time is too long to find any method's error."""
         if self._radians <= _MAX_RADIANS or self.is_exact:
             return
-        regions, largest = self.reach(False, False)
+        regions, largest = self._worthwhile(False, False)
+        is_whole = regions == (self.whole,)
         patches = (each.patch(each.sizes_up_to(largest)[-1]) for each in regions)
         # A patch of few particles is small, but those that tile the rest of the cone need not be.
-        sizes = (each.size if self.is_whole else 2 ** len(each.qubits) for each in patches)
+        sizes = (each.size if is_whole else 2 ** len(each.qubits) for each in patches)
         if any(size > _FEW_AMPLITUDES for size in sizes):
             raise ValueError(
                 f"the time is too long: a qubit turns by {self._radians:,.0f} radians, and on more "
@@ -144,9 +157,36 @@ class Cover:
 
     def reach(self, is_rough: bool, by_matrices: bool) -> Reach:
         """Return what a rough or a fine estimate simulates, with bonds as matrices or not."""
-        if (found := self._reaches.get((is_rough, by_matrices))) is not None:
-            return found
-        budget = (_ROUGH_BUDGET if is_rough else _BUDGET) / self._length
+        if (key := (is_rough, by_matrices)) not in self._reaches:
+            options = self.smaller(self._worthwhile(*key))
+            self._reaches[key] = next(filter(self._affords_exact_values, options), NOTHING)
+        return self._reaches[key]
+
+    def smaller(self, reach: Reach) -> Iterator[Reach]:
+        """Yield a reach, and then ever smaller patches for as long as they say anything."""
+        if not reach.regions:
+            return
+        yield reach
+        if self.are_patches_poor or self.quench.num_qubits <= FINE_QUBITS:
+            return
+        sizes = [size for size in SIZES[1:] if size < reach.largest]
+        if reach.regions == (self.whole,):
+            sizes = [size for size in sizes if size <= FINE_QUBITS]
+        yield from (Reach(tuple(self.regions), size) for size in reversed(sizes))
+
+    def _affords_exact_values(self, reach: Reach) -> bool:
+        """Count their work on the middle region. Under drives there is nothing to fall back on."""
+        if self.quench.hamiltonian.drives:
+            return True
+        middle, is_whole = reach.regions[len(reach.regions) // 2], reach.regions == (self.whole,)
+        work = middle.patch(middle.sizes_up_to(reach.largest)[-1]).exact_work(self.tiling.times)
+        work *= 1 if is_whole else _PATCHES_OF_A_REGION * len(reach.regions)
+        is_poor = self.are_patches_poor and not is_whole
+        return work <= self._effort * _EXACT_WORK * (POOR_SHARE if is_poor else 1)
+
+    def _worthwhile(self, is_rough: bool, by_matrices: bool) -> Reach:
+        """Return the most that a whole plan is expected to afford, before its steps are known."""
+        budget = self._effort * (_ROUGH_BUDGET if is_rough else _BUDGET) / self._length
         width, groups = self.quench.num_qubits, len(self.tiling.reference.steps.blocks)
 
         def work(size: int, amplitudes: Callable[[], float]) -> float:
@@ -160,7 +200,7 @@ class Cover:
             states = math.comb(size, size // 2) if self.tiling.keeps_number else 2**size
             return len(self.regions) * work(size, lambda: states)
 
-        least, most, worth = SIZES[1 if is_rough else 2], SIZES[-1], _WHOLE_WORTH
+        least, most, worth = SIZES[1] if is_rough else FINE_QUBITS, SIZES[-1], _WHOLE_WORTH
         if self.are_patches_poor:
             least, most = SIZES[3], _WHOLE_QUBITS
             worth = _ONLY_WHOLE_WORTH * (_BUDGET / _ROUGH_BUDGET if is_rough else 1)
@@ -168,9 +208,6 @@ class Cover:
             # A patch cuts the state's gates too, and so stands in less well.
             most, worth = _WHOLE_QUBITS, _ONLY_WHOLE_WORTH
         if width <= least or (width <= most and affords_whole(worth)):
-            found = Reach((self.whole,), width)
-        else:
-            largest = max(size for size in SIZES if size <= least or patches(size) <= budget)
-            found = Reach(tuple(self.regions), largest)
-        self._reaches[is_rough, by_matrices] = found
-        return found
+            return Reach((self.whole,), width)
+        largest = max(size for size in SIZES if size <= least or patches(size) <= budget)
+        return Reach(tuple(self.regions), largest)

@@ -8,7 +8,7 @@ has those of the gates that lie inside it.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,11 @@ NEAR = 2
 _CORE = 4
 # A patch says too little if it cuts this share of the couplings of its middle qubits.
 _MOST_CUT = 0.25
+# The qubits of a tile: enough for a region and its strongest couplings, and cheap in their dozens.
+_TILE_QUBITS = 8
+
+#: Runs with their keys, which are slow to find for each patch anew.
+KeyedRuns = list[tuple[Run, Hashable]]
 
 
 class Tiling:
@@ -48,10 +53,12 @@ class Tiling:
         quench: The quench.
         times: The times, in increasing order, at which regions know their exact values.
         reference: The formula that gives those values under a drive.
+        exact_work: About the nanoseconds that they have taken without one.
     """
 
     def __init__(self, quench: Quench, times: np.ndarray) -> None:
         self.quench, self.times, self.reference = quench, times, reference_formula(quench)
+        self.exact_work = 0.0
 
     @cached_property
     def keeps_number(self) -> bool:
@@ -191,17 +198,25 @@ class Region:
     def exact_values(self, patch: Patch) -> np.ndarray:
         """Return a patch's exact values, with a row for each time of the tiling."""
         if patch not in self._exact:
-            tiling = self._tiling
-            self._exact[patch] = (
-                patch.driven_values(tiling.reference, tiling.times, self._density)
-                if tiling.quench.hamiltonian.drives
-                else patch.exact_values(tiling.times)
-            )
+            tiling, times = self._tiling, self._tiling.times
+            if tiling.quench.hamiltonian.drives:
+                self._exact[patch] = patch.driven_values(tiling.reference, times, self._density)
+            else:
+                tiling.exact_work += patch.exact_work(times)
+                self._exact[patch] = patch.exact_values(times)
         return self._exact[patch]
 
-    def gaps(self, patch: Patch, runs: list[Run], at: int) -> np.ndarray:
+    def gaps(self, patch: Patch, runs: KeyedRuns, at: int) -> np.ndarray:
         """Return, for each run, how far a patch's values are from those of the time at a place."""
-        return np.array([patch.values(run) for run in runs]) - self.exact_values(patch)[at]
+        return np.array([patch.values(*each) for each in runs]) - self.exact_values(patch)[at]
+
+    def tile(self, is_disturbed: bool = False) -> Patch:
+        """Return the small patch that tiles a causal cone."""
+        return self.patch(self.sizes_up_to(_TILE_QUBITS)[-1], is_disturbed)
+
+    def patches(self, at: int, largest: int) -> list[Patch]:
+        """Return the distinct patches of :meth:`samples`."""
+        return list(dict.fromkeys(self.samples(at, largest)[0]))
 
     def _effect(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the most that values have moved by each time: by the disturbance, and alone."""

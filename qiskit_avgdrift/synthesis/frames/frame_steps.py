@@ -28,6 +28,7 @@ from qiskit_avgdrift.synthesis.frames.route_search import (
     best_run,
 )
 from qiskit_avgdrift.synthesis.frames.upcoming_strings import new_window
+from qiskit_avgdrift.synthesis.frames.work import search_work
 from qiskit_avgdrift.synthesis.program import Program, concatenate
 from qiskit_avgdrift.synthesis.simplify import simplify
 from qiskit_avgdrift.synthesis.steps import Piece, Steps
@@ -71,6 +72,13 @@ class FrameSteps(PauliSteps):
     def compiles_pass_whole(self, head: np.ndarray) -> bool:
         """Say whether a formula's blocks are few enough to be compiled as a whole."""
         return self.blocks.sizes[head].sum() <= MAX_TERMS_IN_A_PASS
+
+    def arranging_work(self, head: np.ndarray) -> float:
+        """Return that of the search for a pass."""
+        inner = head[~self._is_at_end[head]]
+        if len(inner) < 2 or not self.compiles_pass_whole(head):
+            return 0.0
+        return search_work(self._strings(inner, {})[0], self.tree({}), self.aim.effort)
 
     def draft(self) -> Steps:
         """Return these steps with few tries at each pass, in place of a search."""
