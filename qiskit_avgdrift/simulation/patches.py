@@ -156,9 +156,8 @@ class Patch:
                 key: own for key, own in self._evolutions.items() if own.size <= _FEW_AMPLITUDES
             }
             self._evolutions = kept | {steps: _Evolution(steps, self)}
-            self.work += (
-                _CUTTING_WORK + _LETTER_WORK * len(steps.blocks.members) * self.quench.num_qubits
-            )
+            letters = len(steps.blocks.members) * self.quench.num_qubits
+            self.work += _CUTTING_WORK + _LETTER_WORK * letters
         return self._evolutions[steps]
 
     def end(self, run: Run) -> SparseState:

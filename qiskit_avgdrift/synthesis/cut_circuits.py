@@ -15,6 +15,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from qiskit_avgdrift.hamiltonians.quench import Quench, stacked
 from qiskit_avgdrift.operators.blocks import Blocks, offsets_of
+from qiskit_avgdrift.operators.bonds import is_local
 from qiskit_avgdrift.operators.pauli import PauliSum, pack_bits, unpack_bits
 from qiskit_avgdrift.operators.pauli.pauli_sum import distinct_strings
 from qiskit_avgdrift.operators.states.circuit_states import CircuitState
@@ -38,6 +39,9 @@ from qiskit_avgdrift.synthesis.steps import Run, Steps
 # Up to so many observables may be split over up to so many circuits. Each circuit takes shots, so
 # an observable joins one that holds this share of its light cone already.
 _FEW_OBSERVABLES, _MAX_GROUPS, _SHARED = 16, 4, 2 / 3
+# Where all qubits are coupled, a cone fills at once. It saves the gates of one layer, and past so
+# many terms that is not worth finding each bond's gates anew.
+_FEW_BONDS = 1000
 
 
 class Cut(NamedTuple):
@@ -62,12 +66,18 @@ class Cut(NamedTuple):
         return hashlib.sha256(b"|".join(np.round(each, 12).tobytes() for each in arrays)).digest()
 
 
+def has_narrow_cones(steps: Steps) -> bool:
+    """Say whether light cones are worth following term by term."""
+    terms = steps.blocks.hamiltonian
+    return steps.is_lattice and (is_local(terms) or len(terms) <= _FEW_BONDS)
+
+
 def cuts_of(quench: Quench, run: Run, cost: Cost) -> list[Cut]:
     """Return the circuits of a run, each for observables whose light cones overlap."""
     steps, state, layers = run.steps, quench.circuit_state, list[Layer]()
     # Steps that share no gates can be cut term by term, and the others only gate by gate.
     is_apart = not steps.shares_gates
-    if steps.blocks.bases is None and steps.is_lattice:
+    if steps.blocks.bases is None and has_narrow_cones(steps):
         layers = layers_of(steps.blocks, run.schedule)
     if is_apart and layers and state is not None:
         # A first cut, so that the state is followed only through the gates that matter.

@@ -21,7 +21,7 @@ from qiskit_avgdrift.methods.multi_product import MultiProduct
 from qiskit_avgdrift.sampling import Evolution, Hybrid
 from qiskit_avgdrift.simulation.patches import EXACT_SHARE
 from qiskit_avgdrift.synthesis.costs import Cost
-from qiskit_avgdrift.synthesis.cut_circuits import Cut
+from qiskit_avgdrift.synthesis.cut_circuits import Cut, has_narrow_cones
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.routing.router import overheads
 from qiskit_avgdrift.synthesis.shared_layers import SharedLayers
@@ -174,7 +174,7 @@ class Observables(Question):
     def _unshared(self, method: Method, time: float, num_steps: int) -> Resources:
         counted, split = method.for_counting, method.split
         steps = counted.fragments.steps
-        if not steps.is_lattice or split.draws or num_steps * split.passes > _CONE_PASSES:
+        if not has_narrow_cones(steps) or split.draws or num_steps * split.passes > _CONE_PASSES:
             return method.resources(time, num_steps)
         cut, place = self._longest_cut(counted, time, num_steps), steps.placement
         counts = cut.resources

@@ -21,6 +21,9 @@ _SAMPLED_STRINGS, _STRINGS_AT_ONCE = 256, 32
 _HEAVY_MEMBERS = 4096
 # How many of the heavy members are tried in a string's chains, at first and at second order.
 _PARTNERS = {1: _HEAVY_MEMBERS, 2: 96}
+# A patch of an all-to-all model has one string in many blocks, and so millions of chains. About so
+# many sets of members are kept for a string.
+_MOST_SETS = 1000
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _INSIDE = 1 - 1e-9
 # Chains as rows of members, their values, and the number of the string that each is a multiple of.
@@ -76,7 +79,8 @@ class CommutatorNorm:
         return float(np.square(np.bincount(self._strings, weights * self._values)).sum())
 
     def _strings_at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._terms.x[self._members[places]], self._terms.z[self._members[places]]
+        rows = self._members.take(places)
+        return self._terms.x.take(rows, axis=0), self._terms.z.take(rows, axis=0)
 
     def _key_of(self, chains: np.ndarray) -> np.ndarray:
         return np.bitwise_xor.reduce(self._keys[chains], axis=-1)
@@ -91,46 +95,99 @@ class CommutatorNorm:
         signs = 1 - (product_power([self._strings_at(column) for column in chains.T]) & 2)
         return alive, 2**self._order * signs * self._coeffs[chains].prod(axis=1)
 
-    def _with_key(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each match of a key with a member: its index in ``keys``, and the member."""
+    def _matches(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the keys that are in use, with their members' first places and counts."""
         hits = np.flatnonzero(self._is_used[self._low_bits(keys)])
         starts, ends = (self._sorted_keys.searchsorted(keys[hits], side) for side in _SIDES)
-        counts = ends - starts
-        return np.repeat(hits, counts), self._by_key[
-            np.repeat(starts, counts) + ranks_within(counts)
-        ]
+        is_found = ends > starts
+        return hits[is_found], starts[is_found], (ends - starts)[is_found]
+
+    def _with_key(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each match of a key with a member: its index in ``keys``, and the member."""
+        hits, starts, counts = self._matches(keys)
+        return np.repeat(hits, counts), self._members_at(starts, counts)
+
+    def _members_at(self, starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return self._by_key[np.repeat(starts, counts) + ranks_within(counts)]
 
     def _low_bits(self, keys: np.ndarray) -> np.ndarray:
-        return keys.view(np.int64) & len(self._is_used) - 1
+        return (keys.view(np.int64) & len(self._is_used) - 1).astype(np.int32)
 
-    def _chains_like(self, known: np.ndarray) -> _Chains:
-        """Find and evaluate chains of distinct members with the same product as each row."""
-        parts = np.array_split(np.arange(len(known)), 1 + len(known) // _STRINGS_AT_ONCE)
-        found = np.vstack([self._sets_like(known[rows], rows) for rows in parts])
-        orders = list(itertools.permutations(range(1, self._order + 2)))
-        chains = found[:, orders].reshape(-1, self._order + 1)
+    def _chains_like(self, known: np.ndarray) -> tuple[_Chains, np.ndarray]:
+        """Find and evaluate chains of distinct members with the same product as each row.
+
+        Also return how many chains each stands for.
+        """
+        rng, found = np.random.default_rng(0), []
+        for part in np.array_split(np.arange(len(known)), 1 + len(known) // _STRINGS_AT_ONCE):
+            sets, rows, counts = self._sets_like(known[part], rng)
+            found.append((sets, part[rows], counts))
+        sets, strings, counts = map(np.concatenate, zip(*found, strict=True))
+        orders = list(itertools.permutations(range(self._order + 1)))
+        chains = sets[:, orders].reshape(-1, self._order + 1)
         alive, values = self._evaluate(chains)
-        return chains[alive], values, np.repeat(found[:, 0], len(orders))[alive]
+        strings, counts = (np.repeat(each, len(orders))[alive] for each in (strings, counts))
+        return (chains[alive], values, strings), counts
 
-    def _sets_like(self, known: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """Return rows of a string's number and of members that multiply to it, without repeats."""
+    def _sets_like(
+        self, known: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return sets of members, the row that each multiplies to, and how many it stands for.
+
+        All but the last member of a set are among its row's partners.
+        """
         x, z = (np.bitwise_xor.reduce(bits, axis=1)[:, None] for bits in self._strings_at(known))
-        touches = (self._heavy_supports & (x | z)).any(axis=2)
-        nearest = np.argsort(~touches, axis=1, kind="stable")[:, : _PARTNERS[self._order]]
-        partners = np.hstack([self._heavy[nearest], known])
+        partners = np.sort(np.hstack([self._partners(x | z), known]), axis=1, kind="stable")
         choices = _combinations(partners.shape[1], self._order)
-        keys, clashes = self._keys[partners], anticommute(self._strings_at(partners), (x, z))
-        # A chain vanishes unless one of these anticommutes with the product.
-        rows, columns = np.nonzero(clashes[:, choices].any(axis=1))
-        wanted = self._key_of(known)[rows]
-        for choice in choices:
-            wanted ^= keys.ravel()[rows * keys.shape[1] + choice[columns]]
-        hits, last = self._with_key(wanted)
-        rows, chosen = rows[hits], partners[rows[hits], choices[:, columns[hits]]]
-        sets = np.sort(np.vstack([chosen, last]).T, axis=1)
-        sets = np.column_stack([numbers[rows], sets])[np.diff(sets, axis=1).all(axis=1)]
-        sets = sets[np.lexsort(sets.T[::-1])]
-        return sets[np.diff(sets, axis=0, prepend=-1).any(axis=1)]
+        # The low bits of the keys rule out most choices.
+        low, wanted = self._low_bits(self._keys[partners]), self._low_bits(self._key_of(known))
+        products = np.bitwise_xor.reduce(low.take(choices, axis=1), axis=1) ^ wanted[:, None]
+        rows, columns = divmod(np.flatnonzero(self._is_used.take(products)), choices.shape[1])
+        places = rows * partners.shape[1] + choices.take(columns, axis=1)
+        # A chain vanishes unless a partner anticommutes with the product.
+        clashes = anticommute(self._strings_at(partners), (x, z)).take(places).any(axis=0)
+        is_open = clashes & (np.diff(partners, prepend=-1) > 0).take(places).all(axis=0)
+        rows, chosen = rows[is_open], partners.take(places[:, is_open])
+        keys = self._key_of(known)[rows] ^ np.bitwise_xor.reduce(self._keys[chosen])
+        hits, starts, copies = self._matches(keys)
+        starts, taken, counts = self._sampled(rows[hits], chosen[:, hits], starts, copies, rng)
+        hits, last = np.repeat(hits, taken), self._members_at(starts, taken)
+        rows, chosen = rows[hits], chosen[:, hits]
+        # A set of partners alone is found once for each member, and kept where the last is highest.
+        shift = len(self._keys) * np.arange(len(known))
+        listed, sought = (partners + shift[:, None]).ravel(), last + shift[rows]
+        is_partner = listed.take(listed.searchsorted(sought), mode="clip") == sought
+        is_kept = ~is_partner | (last > chosen[-1])
+        sets = np.vstack([chosen, last]).T
+        return sets[is_kept], rows[is_kept], np.repeat(counts, taken)[is_kept]
+
+    def _partners(self, supports: np.ndarray) -> np.ndarray:
+        """Return the heaviest members that touch each of some strings, and then any others."""
+        if len(self._heavy) <= _PARTNERS[self._order]:
+            return np.tile(np.sort(self._heavy), (len(supports), 1))
+        is_apart = ~(self._heavy_supports & supports).any(axis=2)
+        return self._heavy[np.argsort(is_apart, axis=1, kind="stable")[:, : _PARTNERS[self._order]]]
+
+    def _sampled(
+        self,
+        rows: np.ndarray,
+        chosen: np.ndarray,
+        starts: np.ndarray,
+        copies: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the last members to take, as first places and counts, and what each stands for.
+
+        A row with too many sets keeps some by their weight, each with one of its last members.
+        """
+        is_sampled = np.bincount(rows, copies)[rows] > _MOST_SETS
+        starts = starts + is_sampled * rng.integers(copies)
+        members = np.vstack([chosen, self._by_key[starts]])
+        sizes = copies * np.abs(self._coeffs[members] / self._coeffs[self._heavy[0]]).prod(axis=0)
+        sizes += np.finfo(float).tiny
+        chances = np.minimum(1.0, _MOST_SETS * sizes / np.bincount(rows, sizes)[rows])
+        taken = np.where(is_sampled, rng.random(len(rows)) < chances, copies)
+        return starts, taken, np.where(is_sampled, copies / chances, 1.0)
 
     def _sample_new_strings(self) -> _Chains:
         """Sample strings by the squared size of their chains, with values scaled to suit."""
@@ -150,9 +207,9 @@ class CommutatorNorm:
         known = sample.places[np.column_stack(picks)]
         if self._order == 2:
             known = np.delete(known, self._with_key(self._key_of(known))[0], axis=0)
-        chains, values, strings = self._chains_like(known)
-        squares = np.bincount(strings, values**2)[strings]
-        return chains, values * np.sqrt(total / _SAMPLED_STRINGS / squares), strings
+        (chains, values, strings), counts = self._chains_like(known)
+        squares = np.bincount(strings, counts * values**2)[strings]
+        return chains, counts * values * np.sqrt(total / _SAMPLED_STRINGS / squares), strings
 
     def _sample_own_strings(self) -> _Chains:
         """Sample the Hamiltonian's own strings, where all chains ``[a, [a, c]]`` add up on c."""
@@ -160,12 +217,12 @@ class CommutatorNorm:
         chances = capped_proportions(np.sqrt(sample.squares) * sample.rates, _SAMPLED_STRINGS)
         picks = np.flatnonzero(np.random.default_rng(0).random(len(chances)) < chances)
         known = sample.places[picks]
-        chains, values, strings = self._chains_like(known[:, None])
+        (chains, values, strings), counts = self._chains_like(known[:, None])
         owners, copies = self._with_key(self._keys[known])
         rows, others = np.nonzero(sample.clashes[picks[owners]])
         outer = sample.places[others]
         chains = np.vstack([np.column_stack([outer, outer, copies[rows]]), chains])
-        values = np.append(4 * self._coeffs[copies[rows]] * sample.squares[others], values)
+        values = np.append(4 * self._coeffs[copies[rows]] * sample.squares[others], counts * values)
         strings = np.append(owners[rows], strings)
         shares = np.abs(self._coeffs[known]) / np.bincount(owners, np.abs(self._coeffs[copies]))
         scales = np.sqrt(shares * sample.counts[picks] / chances[picks])

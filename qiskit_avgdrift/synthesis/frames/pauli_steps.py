@@ -21,7 +21,8 @@ from qiskit_avgdrift.synthesis.simplify import simplify
 from qiskit_avgdrift.synthesis.steps import Piece, Steps
 
 # The two-qubit gates of this many groups are counted, and those of the others scaled from them.
-_COUNTED_GROUPS = 512
+# Long strings get as many as this work allows, which takes about a second.
+_COUNTED_GROUPS, _FEWEST_COUNTED, _COUNTING_WORK = 512, 16, 1e8
 #: Joined steps are simplified and lowered this many at a time, to bound the memory.
 STEPS_AT_ONCE = 4096
 
@@ -145,8 +146,10 @@ class PauliSteps(Steps):
         if len(blocks) == len(blocks.members):
             return gates
         order = heaviest_first(blocks.hs_norms)
-        spread = np.linspace(0, len(order) - 1, _COUNTED_GROUPS // 2).astype(int)
-        chosen = np.union1d(order[: _COUNTED_GROUPS // 2], order[spread])
+        # Each gate of a group is tried on all its terms, and on all qubits.
+        work = (gates * (blocks.sizes + blocks.terms.num_qubits)).mean()
+        half = int(np.clip(_COUNTING_WORK / (work or 1), _FEWEST_COUNTED, _COUNTED_GROUPS)) // 2
+        chosen = np.union1d(order[:half], order[np.linspace(0, len(order) - 1, half).astype(int)])
         counted = [np.count_nonzero(~self.program(group).is_rotation) for group in chosen.tolist()]
         gates *= sum(counted) / max(1.0, gates[chosen].sum())
         gates[chosen] = counted
