@@ -83,7 +83,7 @@ def evolution(hamiltonian, time, **options):
 def quench(hamiltonian, times, qubits, **options):
     width = hamiltonian.num_qubits
     found = avgdrift.plan_dynamics(hamiltonian, times, z_of(qubits, width), neel(width), **options)
-    return found.method, found.steps[-1], found.bases[-1]
+    return found.method, int(found.steps[-1]), found.bases[-1]
 
 
 def correlator(hamiltonian, time):

@@ -142,16 +142,18 @@ class ErrorEstimator:
             return fewest_exactly(analytic)
         steps = guess or fewest_exactly(analytic)
         for each in dict.fromkeys((ROUGH, precision)):
-            steps = self.steps_near(steps, each, _SLACKS[each])
+            steps = self.steps_near(steps, each)
         return steps
 
-    def steps_near(self, guess: int, precision: float, slack: float, most: float = math.inf) -> int:
+    def steps_near(
+        self, guess: int, precision: float, slack: float | None = None, most: float = math.inf
+    ) -> int:
         """Return steps that were seen to meet the target, within a share of the fewest.
 
         If none up to ``most`` do, return that.
         """
         ratio, power = partial(self.ratio, precision=precision), self._question.power(self._method)
-        return fewest_nearly(ratio, guess, power, slack, most) or int(most)
+        return fewest_nearly(ratio, guess, power, slack or _SLACKS[precision], most) or int(most)
 
     def spare_distance(self, num_steps: int) -> float:
         """Return how far dropped rotations may move the end state. They never break a bound."""

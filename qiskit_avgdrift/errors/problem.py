@@ -96,6 +96,10 @@ class Question(ABC):
         """Return the resources of what is run to answer it."""
         return method.resources(time, num_steps)
 
+    def times_to_recheck(self, rough: Estimate) -> tuple[float, ...]:
+        """Return where fine estimates may overturn a rough one that misses; mostly nowhere."""
+        return ()
+
     # The rest is asked only where the error is to be least.
 
     @property

@@ -214,7 +214,7 @@ class _Search:
         self._problem, self._cost, self._entries = problem, cost, entries
         self._rough, self._fine = (ROUGH, FINE) if simulate else (NO_SIMULATION, NO_SIMULATION)
         self._dropped: dict[Dropout, Exception] = {}
-        self._over_budget: list[OverBudget] = []
+        self._over_budget, self._rechecked = list[OverBudget](), set[tuple]()
         # The model says little of the error that a budget reaches.
         self._luck = 1.0 if problem.budget is None else math.inf
         self._verb = "cost" if problem.budget is None else "have an error of"
@@ -225,6 +225,8 @@ class _Search:
             leader = min(entries, key=lambda each: each.score)
             hopeful = [each for each in entries if each.could_beat(leader, self._luck)]
             if not hopeful and (leader.choice is not None or leader.tuner is None):
+                if self._recheck_lower_order(leader):
+                    continue
                 return self._ranked(leader)
             entry = min(hopeful, key=lambda each: each.turn(leader), default=leader)
             with self._dropping(entry):
@@ -241,6 +243,28 @@ class _Search:
                     _log.info("confirmed %s", _described(entry.choice))
             if len(self._problem.hamiltonian) > HUGE_TERMS:
                 self._release_losers()
+
+    def _recheck_lower_order(self, leader: _Entry) -> bool:
+        """Give one more formula of lower order than the leader a fine trial, if there is one.
+
+        The lower the order, the more steps an overstated error costs. Of those with the same
+        blocks and order, the best stands for all.
+        """
+        if self._fine == NO_SIMULATION or leader.method is None:
+            return False
+        for entry in sorted(self._entries, key=lambda each: each.score):
+            if entry.tuner is None or entry.method is None or entry.choice is not None:
+                continue
+            order = entry.method.draft.order if entry.sampling not in _SAMPLED else math.inf
+            kind = (order, id(entry.method.fragments))
+            if order < leader.method.draft.order and kind not in self._rechecked:
+                self._rechecked.add(kind)
+                with self._dropping(entry):
+                    entry.tuner.recheck(leader.score)
+                if entry.score < leader.score:
+                    _log.info("rechecked %s: it passes at %.6g", entry.name, entry.score)
+                return True
+        return False
 
     @contextmanager
     def _dropping(self, entry: _Entry) -> Iterator[None]:

@@ -18,6 +18,8 @@ from qiskit_avgdrift.synthesis.program import Resources
 
 #: Arranging the gates can take the cost of a draft down to this share.
 ARRANGED_SHARE = 0.8
+# A method that lost its rough trial is checked again at this share of the best cost.
+_WORTH_A_RECHECK = 0.85
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,9 @@ class Tuner(ABC):
     def try_out(self, best: float, precision: float) -> float:
         """Make the trial that could take the score under the best so far, and return its work."""
 
+    def recheck(self, best: float) -> None:  # noqa: B027
+        """Make a fine trial that could beat the confirmed best, if rough ones may have misled."""
+
     @abstractmethod
     def choice(self, precision: float | None) -> Choice:
         """Return the best form, estimated at a precision; with None, one that is known to pass."""
@@ -128,6 +133,8 @@ class StepsTuner(Tuner):
         self.random_share = float(draft.is_random)
         self._share = ARRANGED_SHARE if len(draft.split.head) and draft is not method else 1.0
         self._hope = self._share * self.expected / self._steps
+        self._rough: tuple[int, Estimate] | None = None
+        self._is_rechecked = False
         if not is_modelled or ErrorEstimator(problem, draft).has_closed_form:
             self._hope = math.inf
 
@@ -137,15 +144,11 @@ class StepsTuner(Tuner):
 
     def try_out(self, best: float, precision: float) -> float:
         """Simulate the steps that the model asks for, or that the best cost buys; scale them."""
-        draft, steps, self._hope = self._method.draft, self._steps, math.inf
-        question, best = self._problem.question, best / self._share
-        if self.expected > best:
-            # A circuit also pays for its two ends, so its cost is not proportional to its steps.
-            steps = max(1, int(steps * best / self.expected))
-            steps = min(self._steps, int(steps * best / (self._cost_of(draft, steps) or best)))
-        if steps < 1:
+        draft, question, self._hope = self._method.draft, self._problem.question, math.inf
+        if (steps := self._steps_for(best / self._share)) < 1:
             return 0.0
         found = ErrorEstimator(self._problem, draft).estimate(steps, precision)
+        self._rough = steps, found
         if found.total <= question.value:
             self._known = passed = self._choice_of(draft, steps, precision)
             if self._share < 1:
@@ -159,8 +162,39 @@ class StepsTuner(Tuner):
             self._known = self._choice_of(draft, self._steps, NO_SIMULATION)
         return found.work
 
+    def _steps_for(self, cost: float) -> int:
+        """Return the steps that are expected to pass, or fewer if those cost more than this."""
+        if self.expected <= cost:
+            return self._steps
+        # A circuit also pays for its two ends, so its cost is not proportional to its steps.
+        steps = max(1, int(self._steps * cost / self.expected))
+        own = self._cost_of(self._method.draft, steps) or cost
+        return min(self._steps, int(steps * cost / own))
+
+    def recheck(self, best: float) -> None:
+        """Simulate, at full precision, the steps that cost a little less than the best."""
+        method, question = self._method, self._problem.question
+        if self._rough is None or method.is_random:
+            return
+        if (steps := self._steps_for(_WORTH_A_RECHECK * best / self._share)) < 1:
+            return
+        tried, rough = self._rough
+        rough = rough._replace(parts=rough.parts.times((tried / steps) ** question.power(method)))
+        worst, times = 0.0, question.times_to_recheck(rough)
+        for time in times:
+            estimator = ErrorEstimator(replace(self._problem, time=time), method)
+            if (worst := max(worst, estimator.ratio(steps, FINE))) > 1:
+                return
+        if times:
+            self._known, self._is_rechecked = self._choice_of(method, steps, FINE), True
+            self._steps = max(1, math.ceil(steps * worst ** (1 / question.power(method))))
+            self.expected = self._cost_of(method, self._steps)
+
     def choice(self, precision: float | None) -> Choice:
         """Return the method with the fewest steps that pass."""
         if precision is None or not isinstance(self._method, Formula | Fit):
             return self._known
+        if self._is_rechecked:
+            steps = ErrorEstimator(self._problem, self._method).steps_near(self._steps, precision)
+            return self._choice_of(self._method, steps, precision)
         return self._fewest(self._method, precision, self._steps)

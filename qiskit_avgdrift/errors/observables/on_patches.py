@@ -131,6 +131,7 @@ class ObservableErrors:
     Attributes:
         quench: The quench.
         times: Its times but zero, and those at which errors are also looked for.
+        earlier: Some of its times before the last, at which methods are ranked too.
         cover: What is simulated.
     """
 
@@ -151,7 +152,7 @@ class ObservableErrors:
         self._spread = self._last * np.arange(1, _SPREAD) / _SPREAD
         self.times = np.unique(np.concatenate([asked, self._spread, *self._probes.values()]))
         nearest = {float(asked[np.abs(asked / self._last - each).argmin()]) for each in _EARLIER}
-        self._earlier = sorted(nearest - {self._last})
+        self.earlier = sorted(nearest - {self._last})
         self.cover = Cover(quench, self.times, effort)
         self._reaches: dict[tuple, Reach] = {}
         self._findings: dict[tuple, Finding] = {}
@@ -308,7 +309,7 @@ class ObservableErrors:
         errors, ranks, is_quiet, influences, _, work = self._errors_of(method, time, count, reach)
         is_open = ranks == _EVIDENCE.index(Evidence.EXTRAPOLATED)
         others: list[tuple[float, int, float | np.ndarray]]
-        others = [(each, count, 1.0) for each in self._earlier if is_rough and time == self._last]
+        others = [(each, count, 1.0) for each in self.earlier if is_rough and time == self._last]
         # The scatter of random circuits is no matter of chance, so they need no probes.
         if is_open.any() or not method.is_random:
             shares = np.where(is_open, 1.0, PROBE_WEIGHT)

@@ -9,6 +9,7 @@ from qiskit_avgdrift.errors.estimates import ROUGH, Estimate, Evidence, Parts
 from qiskit_avgdrift.errors.fits import emission_error
 from qiskit_avgdrift.errors.observables.emitted import error_of_circuits
 from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors, Values
+from qiskit_avgdrift.errors.observables.probes import MANY_VALUES
 from qiskit_avgdrift.errors.problem import Problem, Question
 from qiskit_avgdrift.errors.questions import Infidelity
 from qiskit_avgdrift.experiments.dynamics.checking import finer_steps
@@ -32,6 +33,8 @@ _CONE_PASSES = 60
 _TRANSPILED = 2
 # The squared error of the smallest patches can then be so many times that of the largest.
 _OUTRUN_DOUBT = 10.0
+# Where the value has decayed in the system and not in them, it can be so many times.
+_REVIVAL_DOUBT = 1e3
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,17 @@ class Observables(Question):
     def power(self, method: Method) -> float:
         """A squared error falls by twice the order."""
         return 2.0 * method.order
+
+    def times_to_recheck(self, rough: Estimate) -> tuple[float, ...]:
+        """Small patches have revivals that the system lacks, and so far larger errors.
+
+        The worst of many values is about as large on any patch.
+        """
+        if len(self.errors.quench.observables) >= MANY_VALUES:
+            return ()
+        if rough.evidence is not Evidence.EXTRAPOLATED or rough.total > _REVIVAL_DOUBT * self.value:
+            return ()
+        return self.errors.quench.last_time, *self.errors.earlier
 
     def _longest_steps(self, method: Method, num_steps: int) -> int:
         """Return the steps that a budget limits. Noise is that of the planned circuits alone."""
