@@ -26,7 +26,7 @@ import qiskit_avgdrift as avgdrift
 from qiskit_avgdrift.hamiltonians import load, molecule, syk
 
 MOST_SECONDS, MOST_GIGABYTES = 60, 2
-HUBBARD_QUBITS = 72
+ELECTRONS = {"N2": 14, "NH3": 10}
 ALL_LETTERS = ("XX", "YY", "ZZ")
 
 # Each model with its time.
@@ -66,62 +66,60 @@ HELD_OUT = {
 MODELS = TUNED | HELD_OUT
 
 
-def neel(width):
-    """Alternating spins. The Hubbard model has two qubits a site, and one fermion on each."""
-    return (("0110" if width == HUBBARD_QUBITS else "01") * width)[-width:]
+def start_of(model, width):
+    """Return a molecule's Hartree-Fock state, one fermion a site, or else alternating spins."""
+    if model in ELECTRONS:
+        return ("1" * ELECTRONS[model]).zfill(width)
+    return (("0110" if model.startswith("hubbard") else "01") * width)[-width:]
 
 
-def z_of(qubits, width):
-    return [SparsePauliOp.from_sparse_list([("Z", [each], 1)], width) for each in qubits]
+def paulis(letter, qubits, width):
+    return [SparsePauliOp.from_sparse_list([(letter, [each], 1)], width) for each in qubits]
 
 
 def evolution(hamiltonian, time, **options):
     best = avgdrift.plan(hamiltonian, time, 1e-2, **options).best
-    return best.name, best.cost, best.evidence.value
+    return best.name, best.num_steps, best.evidence.value
 
 
-def quench(hamiltonian, times, qubits, **options):
-    width = hamiltonian.num_qubits
-    found = avgdrift.plan_dynamics(hamiltonian, times, z_of(qubits, width), neel(width), **options)
+def quench(hamiltonian, times, state, qubits, **options):
+    observables = paulis("Z", qubits, len(state))
+    found = avgdrift.plan_dynamics(hamiltonian, times, observables, state, **options)
     return found.method, int(found.steps[-1]), found.bases[-1]
 
 
-def correlator(hamiltonian, time):
-    width = hamiltonian.num_qubits
-    (source,), times = z_of([width // 2], width), [time / 2, time]
-    kick = SparsePauliOp.from_sparse_list([("X", [width // 2], 1)], width)
-    found = avgdrift.plan_correlator(hamiltonian, times, [kick, source], kick, neel(width), 0.05)
-    return found.method, 0, ""
+def correlator(hamiltonian, time, state):
+    (kick,) = paulis("X", [len(state) // 2], len(state))
+    found = avgdrift.plan_correlator(hamiltonian, [time / 2, time], [kick], kick, state, 0.05)
+    return found.method, "", ""
 
 
-def samples(hamiltonian, time):
-    state = neel(hamiltonian.num_qubits)
+def samples(hamiltonian, time, state):
     found = avgdrift.plan_samples(hamiltonian, state, times=[time / 2, time], error=0.1, seed=1)
-    return found.method, 0, ""
+    return found.method, "", ""
 
 
-def energy(hamiltonian):
+def energy(hamiltonian, _time, state):
     precision = 1e-3 * abs(hamiltonian.coeffs).sum()
-    state = neel(hamiltonian.num_qubits)
     found = avgdrift.energy_cost(hamiltonian, precision, state, protocol="phase", cost="toffoli")
-    return found.best.method, found.toffolis, ""
+    return found.best.method, "", ""
 
 
-# Each takes the Hamiltonian, its time and its width.
+# Each takes the Hamiltonian, its time and its state.
 QUESTIONS = {
-    "evolution": lambda h, t, n: evolution(h, t),
-    "state": lambda h, t, n: evolution(h, t, cost="two_qubit", state=neel(n)),
-    "state-fez": lambda h, t, n: evolution(
-        h, t, cost="two_qubit", state=neel(n), backend=FakeFez()
+    "evolution": lambda h, t, s: evolution(h, t),
+    "state": lambda h, t, s: evolution(h, t, cost="two_qubit", state=s),
+    "state-fez": lambda h, t, s: evolution(h, t, cost="two_qubit", state=s, backend=FakeFez()),
+    "all-z": lambda h, t, s: quench(h, [t], s, range(len(s))),
+    "one-z-fez": lambda h, t, s: quench(
+        h, [t * k / 10 for k in range(1, 11)], s, [len(s) // 2], backend=FakeFez()
     ),
-    "all-z": lambda h, t, n: quench(h, [t], range(n)),
-    "one-z-fez": lambda h, t, n: quench(
-        h, [t * k / 10 for k in range(1, 11)], [n // 2], backend=FakeFez()
+    "auto-fez": lambda h, t, s: quench(
+        h, [t / 2, t], s, range(len(s)), error="auto", backend=FakeFez()
     ),
-    "auto-fez": lambda h, t, n: quench(h, [t / 2, t], range(n), error="auto", backend=FakeFez()),
-    "correlator": lambda h, t, n: correlator(h, t),
-    "samples": lambda h, t, n: samples(h, t),
-    "energy": lambda h, t, n: energy(h),
+    "correlator": correlator,
+    "samples": samples,
+    "energy": energy,
 }
 
 
@@ -132,11 +130,11 @@ def work(case):
     hamiltonian, start = make(), clock.process_time()
     warnings.simplefilter("ignore")
     try:
-        outcome = QUESTIONS[question](hamiltonian, time, hamiltonian.num_qubits)
+        outcome = QUESTIONS[question](hamiltonian, time, start_of(model, hamiltonian.num_qubits))
     except ValueError as refusal:
-        outcome = f"refused: {refusal}"[:60], 0, ""
+        outcome = f"refused: {refusal}"[:60], "", ""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(json.dumps([clock.process_time() - start, peak, *outcome]))
+    print(json.dumps([round(clock.process_time() - start, 1), round(peak, 2), *outcome]))
 
 
 def measured(case, limit):
@@ -148,7 +146,7 @@ def measured(case, limit):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (limit, limit)),
         check=False,
     )
-    row = json.loads(done.stdout) if done.returncode == 0 else [float("inf"), 0, "stopped", 0, ""]
+    row = json.loads(done.stdout) if done.returncode == 0 else [float("inf"), 0, "stopped", "", ""]
     print(case, *row, file=sys.stderr)
     return case, *row
 
@@ -169,7 +167,7 @@ def main():
     if not chosen:
         parser.error("no case has such a name")
     rows = [measured(case, given.limit) for case in chosen]
-    show(("case", "CPU seconds", "GB", "method", "cost", "evidence"), rows)
+    show(("case", "CPU seconds", "GB", "method", "steps", "evidence"), rows)
     return sys.exit(any(row[1] > MOST_SECONDS or row[2] > MOST_GIGABYTES for row in rows))
 
 

@@ -35,6 +35,8 @@ _WORK, _EARLIER_WORK = 1.2e9, 3e8
 _RUN_WORK, _EARLIER_RUN_WORK = 4e8, 1e8
 # What transpiling a circuit takes, and each of its gates.
 _CIRCUIT_WORK, _GATE_WORK = 6e7, 6e4
+# A circuit of more two-qubit gates takes over ten seconds, and has its noise scaled from others.
+_MOST_EXAMINED = 15_000
 # Each circuit has a layout of its own, so its total error may be this many times less than scaling
 # suggests.
 _SCALING_DOUBT = 2.0
@@ -256,7 +258,8 @@ class TotalError(Observables):
     def examine(self, method: Method, time: float, num_steps: int, resources: Resources) -> None:
         """Simulate a choice's circuits with noise, if it is the first or there is work left."""
         known, quench = self._known, self.errors.quench
-        if known.examined and not self._has_work(time):
+        is_too_long = resources.two_qubit > _MOST_EXAMINED * method.strategy.effort
+        if is_too_long or (known.examined and not self._has_work(time)):
             return
         runs, values = (
             self._runs(method, time, num_steps),

@@ -22,8 +22,8 @@ _BUDGET, _ROUGH_BUDGET = 4e7, 1e6
 # The whole system is worth more than patches, and much more where no patch could stand in for it.
 _WHOLE_WORTH, _ONLY_WHOLE_WORTH, _WHOLE_QUBITS = 3.0, 30.0, 28
 # Once a qubit has turned so far, a wave has crossed any patch. One value can then have decayed, and
-# have a far smaller error than a patch shows.
-_CROSSING_RADIANS = 8.0
+# have a far smaller error than a patch shows, so the whole system is worth the second figure.
+_CROSSING_RADIANS, _CROSSED_WORTH = 8.0, 12.0
 # Bonds with fields folded in save gates, which smaller patches would lose again to their margins.
 _MATRICES_WORTH = 2.0
 #: The qubits of the patches of a fine estimate, unless even those take too long.
@@ -213,7 +213,7 @@ class Cover:
             # A patch cuts the state's gates too, and so stands in less well.
             most, worth = _WHOLE_QUBITS, _ONLY_WHOLE_WORTH
         elif len(self.regions) == 1 and self._radians > _CROSSING_RADIANS and not is_rough:
-            worth = _ONLY_WHOLE_WORTH
+            worth = _CROSSED_WORTH
         if width <= least or (width <= most and affords_whole(worth)):
             return Reach((self.whole,), width)
         budget *= _MATRICES_WORTH if by_matrices and not is_rough else 1
