@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
+import numpy as np
+
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.methods.decomposition.choice import all_commute
 from qiskit_avgdrift.methods.decomposition.factorized import factorizations_to_try
@@ -31,6 +33,9 @@ _OTHER_GROUPS, _SMALL_CHANGE, _MORE_TERMS = 3.0, 1.2, 0.9
 _FEWER_BLOCKS = 2.0
 # A step of second order is two of first, of which one is reversed.
 _ONE_WAY = 2.0
+# A step of second order takes at least so many two-qubit gates for each term. Under the cost of one
+# step, a deterministic part was seen to divide that of qDRIFT samples by at most the second figure.
+_GATES_A_STEP, _OVER_SAMPLES = 2.5, 6.0
 
 
 def _sorted(problem: Problem, strategy: Strategy, fixed: Collection[str]) -> Iterator[Family]:
@@ -44,14 +49,20 @@ def _sorted(problem: Problem, strategy: Strategy, fixed: Collection[str]) -> Ite
     if is_local(problem.hamiltonian) or not main.device.saves_gates:
         yield Family(label, main, (*_SAMPLED, "hybrid", *_FORMULAS))
         return
-    # First order has blocks and gates of its own, which are slow to find.
-    yield Family(label, main, (*_SAMPLED, "hybrid", "trotter2", "trotter4"))
+    # The blocks and gates of formulas are slow to find, and first order has its own.
+    yield Family(label, main, _SAMPLED)
+    strings = np.count_nonzero(count_bits(problem.hamiltonian.x | problem.hamiltonian.z) > 1)
+    step = _GATES_A_STEP * strings * main.device.cost.two_qubit * (problem.budget is None)
+    # Only factorized blocks can cost less than one such step.
+    varies = Varies(label, _OVER_SAMPLES, _OVER_SAMPLES, "systematic", step)
+    is_open = problem.system.cached(is_molecular)
+    yield Family(label, main, ("hybrid", "trotter2", "trotter4"), varies if is_open else None)
     yield Family(label, main, ("trotter1",), Varies(label, _ONE_WAY, 1, "trotter2"))
 
 
 def _molecular(problem: Problem, strategy: Strategy, fixed: Collection[str]) -> Iterator[Family]:
     """Yield factorized blocks, and groups in optimized orbitals."""
-    if not is_molecular(problem.system):
+    if not problem.system.cached(is_molecular):
         return
     # Every sample of a factorized block pays for a rotation, so samples alone seldom win.
     usual, *others = factorizations_to_try(problem.system)

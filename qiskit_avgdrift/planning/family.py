@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -53,12 +54,14 @@ class Varies(NamedTuple):
     The variation is built only if that would beat the best cost. There is a factor for the share
     of a cost that goes to a product formula, and one for the share that goes to qDRIFT samples.
     Each sampling is compared with the same one of the other family, unless ``sampling`` names one.
+    Whatever that costs, the variation is hoped to cost no more than ``at_most``.
     """
 
     label: str
     on_formula: float
     on_samples: float
     sampling: str | None = None
+    at_most: float = math.inf
 
 
 class Family(NamedTuple):

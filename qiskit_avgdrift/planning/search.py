@@ -36,7 +36,7 @@ _BUDGET, _TRIAL_WORK = 1e9, 6e7
 _WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
 # Random circuits are slow to try, and the model knows them best. They are tried only if they would
 # win with so many times the luck of any entry so far.
-_SAMPLED, _MORE_LUCK = ("systematic", "hybrid"), 4.0
+_MORE_LUCK = {"systematic": 2.0, "hybrid": 4.0}
 # A question may leave this share of its target to what leaks from a sector under a symmetry shift.
 _LEAKED_SHARE = 0.1
 # A budget's error is checked by planning for this share of it. Under the second figure, steps are
@@ -174,8 +174,8 @@ class _Entry:
             return False
         if self.spent >= _BUDGET * self.family.strategy.effort:
             return False
-        is_far = self.score > _MORE_LUCK * luck * leader.score
-        if is_far and not self.spent and self.sampling in _SAMPLED:
+        hoped = _MORE_LUCK.get(self.sampling, math.inf) * luck
+        if not self.spent and self.score > hoped * leader.score:
             return False
         return self.tuner.hope() < _WORTH_A_TRIAL * leader.score
 
@@ -186,7 +186,8 @@ class _Entry:
         if parent is None or varies is None or (parent.is_built and parent.tuner is None):
             return 0.0
         share, power = (parent.tuner.random_share, parent.tuner.power) if parent.tuner else (0, 1)
-        return parent.score * ((1 - share) / varies.on_formula + share / varies.on_samples) ** power
+        factor = ((1 - share) / varies.on_formula + share / varies.on_samples) ** power
+        return min(parent.score * factor, varies.at_most)
 
     def turn(self, leader: _Entry) -> tuple[int, float]:
         """Return its place in the queue. Variations are slow to build, so they wait."""
@@ -255,7 +256,7 @@ class _Search:
         for entry in sorted(self._entries, key=lambda each: each.score):
             if entry.tuner is None or entry.method is None or entry.choice is not None:
                 continue
-            order = entry.method.draft.order if entry.sampling not in _SAMPLED else math.inf
+            order = math.inf if entry.sampling == "hybrid" else entry.method.draft.order
             kind = (order, id(entry.method.fragments))
             if order < leader.method.draft.order and kind not in self._rechecked:
                 self._rechecked.add(kind)

@@ -123,10 +123,12 @@ def _minors(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def _blocking_signs(indices: np.ndarray, spins: np.ndarray) -> np.ndarray:
     """Return the sign of moving each determinant's alpha electrons before its beta ones."""
-    swaps, beta = np.zeros(len(indices), int), (1 << spins[1]).sum()
-    for qubit in spins[0]:
-        swaps += (indices >> qubit & 1) * np.bitwise_count(indices & beta & ((1 << qubit) - 1))
-    return 1 - 2 * (swaps & 1)
+    alpha, beta = (1 << spins).sum(axis=1)
+    # Each bit becomes the parity of the beta electrons up to it.
+    below = indices & beta
+    for shift in (1, 2, 4, 8, 16, 32):
+        below ^= below << shift
+    return 1.0 - 2.0 * (np.bitwise_count(indices & alpha & below) & 1)
 
 
 @kernel
