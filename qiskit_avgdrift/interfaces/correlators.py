@@ -38,7 +38,7 @@ from qiskit_avgdrift.operators.states.given import GivenState, StateLike
 from qiskit_avgdrift.synthesis.costs import CostLike
 
 # Patches say little of a correlator, so matrix product states get so many times their usual work.
-_EFFORT = 8.0
+_EFFORT = 1.5
 
 
 @lists_options(OPTIONS)
@@ -219,7 +219,12 @@ def _summands(
         found.append(
             Summand(
                 own.planned(
-                    quench, names, options, centre=branch.centre, effort=_EFFORT / len(branches)
+                    quench,
+                    names,
+                    options,
+                    centre=branch.centre,
+                    effort=_EFFORT,
+                    share=1 / len(branches),
                 ),
                 branch.slots,
                 share,

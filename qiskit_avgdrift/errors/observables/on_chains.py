@@ -73,6 +73,11 @@ class ChainErrors:
         chain = chain_of(quench, np.unique([*made, *itertools.chain(*made.values())]), effort)
         return None if chain is None else cls(chain, made)
 
+    @property
+    def work(self) -> float:
+        """About the nanoseconds that all its simulations have taken."""
+        return self._chain.twins.work_spent
+
     def find(
         self, method: Method, time: float, count: int, at_stake: float, clear: float = 0.0
     ) -> OnChain | None:

@@ -75,6 +75,8 @@ _OF_ROUGH = 0.1
 _ROUGH_WORK, _FINE_WORK = 1.5e9, 6e9
 # What an extrapolated error is multiplied by, if only the patches of a rough one could be afforded.
 _SMALL_PATCH_MARGIN = 1.5
+# The share of the work of matrix product states that a plan's other simulations give up.
+_CHAIN_SHARE = 0.5
 
 
 class Values(NamedTuple):
@@ -212,7 +214,10 @@ class ObservableErrors:
         if self._is_least and (reach := self._reach(method, time, count, ROUGH)).regions:
             rough = self._errors_of(method, time, count, reach).errors
             at_stake = max(at_stake, _OF_ROUGH * self.quench.overall(rough))
-        return self.chain.find(method, time, count, at_stake, clear)
+        found = self.chain.find(method, time, count, at_stake, clear)
+        # Chains have a limit of their own. Patches keep enough to stand in where they fail.
+        self._allowance.pay(self.chain, _CHAIN_SHARE * self.chain.work)
+        return found
 
     def warn_of_unexamined(self, runs: list[Run]) -> None:
         """Warn if some gates of the runs can reach the observables, and were in no simulation."""

@@ -63,7 +63,7 @@ def planned_moments(
         strategy.effort,
         is_least=budget is not None,
         allowance=scope.allowance,
-        chain_effort=scope.effort,
+        chain_effort=scope.effort * scope.share,
     )
     if quench.hamiltonian.drives and not (errors.cover.sees_anything or errors.chain):
         raise ValueError(NOT_SIMULATED)

@@ -57,13 +57,13 @@ class Twins:
     Attributes:
         quench: The quench.
         chain: Its row of sites.
-        work_left: The nanoseconds that are left.
+        work_spent: The nanoseconds that its simulations have taken.
         most_work: The nanoseconds that one evolution may take.
     """
 
     def __init__(self, quench: Quench, order: np.ndarray, effort: float) -> None:
-        self.quench, self.chain, self.work_left = quench, Chain(order), _WORK * effort
-        self.most_work = _SHARE_OF_ONE * self.work_left
+        self.quench, self.chain, self.work_spent = quench, Chain(order), 0.0
+        self._limit, self.most_work = _WORK * effort, _SHARE_OF_ONE * _WORK * effort
         self._starts, self._runs = dict[Truncation, MatrixProduct](), dict[Hashable, Checked]()
 
     def truncations(self, bond: int) -> tuple[Truncation, Truncation]:
@@ -89,10 +89,10 @@ class Twins:
         """
         size = _GATES_A_SITE * self.quench.num_qubits
         for first in range(0, len(gates), size):
-            if self.work_left < 0:
+            if self.work_spent > self._limit:
                 raise SimulatorFailure("all the work has been spent")
             state = self.chain.evolved(state, part := gates[first : first + size], truncation)
-            self.work_left -= work_of(len(part), state.bonds)
+            self.work_spent += work_of(len(part), state.bonds)
         return state
 
     @cached_property
@@ -129,11 +129,11 @@ class Twins:
         return self._runs[key]
 
     def _after(self, gates: Gates, bond: int) -> Checked:
-        (fine, crude), before = self.truncations(bond), self.work_left
+        (fine, crude), before = self.truncations(bond), self.work_spent
         state = self.evolved(self.start(fine), gates, fine)
         values = self.read(state)
         changes = np.zeros(len(values))
         # Bonds can be twice as wide between swaps, so only far narrower ones were never cut off.
         if max(state.bonds.max(), self.start(fine).bonds.max()) > bond // 4:
             changes = self.changes(state, self.evolved(self.start(crude), gates, crude), values)
-        return Checked(values, changes, before - self.work_left)
+        return Checked(values, changes, self.work_spent - before)

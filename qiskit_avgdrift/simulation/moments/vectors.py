@@ -72,7 +72,8 @@ def in_rotated_orbitals(states: SparseStates, rotation: np.ndarray, order: str) 
     spins = spin_orbital_qubits(size, order)
     masks = (1 << spins).sum(axis=1)
     counts = np.bitwise_count(states.indices[:, None] & masks).astype(int) @ [size + 1, 1]
-    signed, parts = states.amplitudes * _blocking_signs(states.indices, spins), []
+    signed = states.amplitudes * _blocking_signs(states.indices, spins)
+    rows, parts = np.vstack([signed.real, signed.imag]), []
     for count in np.unique(counts).tolist():
         inside, strings, minors, places = counts == count, [], [], []
         for qubits, mask, matrix, number in zip(
@@ -84,13 +85,14 @@ def in_rotated_orbitals(states: SparseStates, rotation: np.ndarray, order: str) 
             minors.append(_minors(matrix, filled[np.searchsorted(strings[-1], used)]))
             places.append(place)
         # The minors are real, and so act on the real and imaginary parts as on more states.
-        table = np.zeros((len(minors[0]), len(minors[1]), len(signed)), complex)
-        table[places[0], places[1]] = signed[:, inside].T
-        half = minors[0].T @ table.view(float).reshape(len(table), -1)
-        rotated = (minors[1].T @ half.reshape(len(half), len(minors[1]), -1)).view(complex)
-        parts.append((np.add.outer(*strings).ravel(), rotated.reshape(-1, len(signed))))
-    indices, amplitudes = (np.concatenate(each) for each in zip(*parts, strict=True))
-    return SparseStates(indices, amplitudes.T * _blocking_signs(indices, spins))
+        table = np.zeros((len(minors[0]), len(rows), len(minors[1])))
+        table[places[0], :, places[1]] = rows[:, inside].T
+        half = (minors[0].T @ table.reshape(len(table), -1)).reshape(-1, len(minors[1]))
+        rotated = (half @ minors[1]).reshape(len(strings[0]), len(rows), -1).swapaxes(0, 1)
+        parts.append((np.add.outer(*strings).ravel(), rotated.reshape(len(rows), -1)))
+    indices, rotated = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    real, imaginary = np.split(rotated * _blocking_signs(indices, spins), 2)
+    return SparseStates(indices, real + 1j * imaginary)
 
 
 @memoized(64)

@@ -21,6 +21,8 @@ from qiskit_avgdrift.simulation.subsystems.regions import SIZES, Region, Tiling
 _BUDGET, _ROUGH_BUDGET = 4e7, 1e6
 # The whole system is worth more than patches, and much more where no patch could stand in for it.
 _WHOLE_WORTH, _ONLY_WHOLE_WORTH, _WHOLE_QUBITS = 3.0, 30.0, 28
+# Any start but a basis state is first made as a vector, which on so many qubits takes a gigabyte.
+_PREPARED_QUBITS = 24
 # Once a qubit has turned so far, a wave has crossed any patch. One value can then have decayed, and
 # have a far smaller error than a patch shows, so the whole system is worth the second figure.
 _CROSSING_RADIANS, _CROSSED_WORTH = 8.0, 12.0
@@ -214,6 +216,8 @@ class Cover:
             most, worth = _WHOLE_QUBITS, _ONLY_WHOLE_WORTH
         elif len(self.regions) == 1 and self._radians > _CROSSING_RADIANS and not is_rough:
             worth = _CROSSED_WORTH
+        if self.quench.bits is None and self.quench.circuit_state is not None:
+            most = min(most, _PREPARED_QUBITS)
         if width <= least or (width <= most and affords_whole(worth)):
             return Reach((self.whole,), width)
         budget *= _MATRICES_WORTH if by_matrices and not is_rough else 1

@@ -46,7 +46,8 @@ def _tried(num_terms: int) -> float:
 
 
 def _fits(each: float, num_terms: int, effort: float) -> bool:
-    return each * num_terms <= effort * max(_MOST_WORK, _MOST_OF_A_TERM * num_terms)
+    # A low effort shortens a search, and should not double the gates by ruling it out.
+    return each * num_terms <= max(effort, 1.0) * max(_MOST_WORK, _MOST_OF_A_TERM * num_terms)
 
 
 def _frame_work(terms: PauliSum, edges: np.ndarray | None) -> float:
