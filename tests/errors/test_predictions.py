@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from qiskit_avgdrift import Hybrid, estimate_errors, group_hamiltonian
-from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, syk
+from qiskit_avgdrift import Hybrid, as_pauli_sum, estimate_errors, group_hamiltonian
+from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
+from qiskit_avgdrift.operators.blocks import Blocks
 from qiskit_avgdrift.operators.norms import commutators, term_sample
 from tests.helpers import cached_molecule, exact, infidelity, random_operator
 
@@ -66,3 +67,19 @@ def test_systematic_sampling_beats_qdrift(reach, steps, gain):
     theirs = estimate_errors(single, time, steps, 2, 10, seed=1)
     ours = estimate_errors(grouped, time, steps, 2, 10, "systematic", seed=1)
     assert theirs.infidelity >= gain * ours.infidelity
+
+
+def test_commutators_of_a_string_in_many_blocks_are_sampled(monkeypatch):
+    terms = as_pauli_sum(heisenberg(3, field=0.7) + ising(3))
+    members = np.random.default_rng(1).integers(len(terms), size=90)
+    blocks = Blocks(terms, members, np.arange(91), np.random.default_rng(2).uniform(0.5, 1, 90))
+    sample = term_sample.TermSample(blocks)
+    monkeypatch.setattr(commutators, "_MAX_EXACT_CHAINS", 0)
+
+    def norm(most_sets):
+        monkeypatch.setattr(commutators, "_MOST_SETS", most_sets)
+        return commutators.CommutatorNorm(sample, 2).squared(np.arange(90))
+
+    sampled, whole = norm(commutators._MOST_SETS), norm(10**9)
+    assert sampled != whole
+    assert sampled == pytest.approx(whole, rel=0.25)

@@ -7,7 +7,7 @@ the heavy terms that touch it.
 """
 
 import itertools
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,34 @@ _PARTNERS = {1: _HEAVY_MEMBERS, 2: 96}
 _MOST_SETS = 1000
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _INSIDE = 1 - 1e-9
-# Chains as rows of members, their values, and the number of the string that each is a multiple of.
-_Chains = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class _Chains(NamedTuple):
+    """Nested commutators of single members.
+
+    Attributes:
+        members: A row for each.
+        values: Its coefficient, times the number of chains that it stands for.
+        strings: The number of the string that it is a multiple of.
+        counts: How many chains it stands for.
+        sets: A number that the chains of the same members share.
+    """
+
+    members: np.ndarray
+    values: np.ndarray
+    strings: np.ndarray
+    counts: np.ndarray
+    sets: np.ndarray
+
+    @classmethod
+    def unsampled(cls, members: np.ndarray, values: np.ndarray, strings: np.ndarray) -> "_Chains":
+        return cls(members, values, strings, np.ones(len(values)), np.zeros(len(values), int))
+
+    def then(self, other: "_Chains", first_string: int) -> "_Chains":
+        """Append other chains, whose strings are numbered from a first."""
+        first_set = self.sets.max(initial=0) + 1
+        other = other._replace(strings=first_string + other.strings, sets=first_set + other.sets)
+        return _Chains(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 @memoized(16)
@@ -45,9 +71,9 @@ class CommutatorNorm:
         self._keys = linear_keys((self._terms.x, self._terms.z))[blocks.members]
         if len(self._keys) ** (order + 1) <= _MAX_EXACT_CHAINS:
             chains = np.indices((len(self._keys),) * (order + 1)).reshape(order + 1, -1).T
-            alive, self._values = self._evaluate(chains)
-            chains = chains[alive]
-            self._strings = np.unique(self._key_of(chains), return_inverse=True)[1]
+            alive, values = self._evaluate(chains)
+            strings = np.unique(self._key_of(chains[alive]), return_inverse=True)[1]
+            found = _Chains.unsampled(chains[alive], values, strings)
         else:
             self._by_key = np.argsort(self._keys)
             self._sorted_keys = self._keys[self._by_key]
@@ -56,12 +82,14 @@ class CommutatorNorm:
             self._is_used[self._low_bits(self._keys)] = True
             self._heavy = heaviest_first(self._coeffs)[:_HEAVY_MEMBERS].copy()
             self._heavy_supports = np.bitwise_or(*self._strings_at(self._heavy))
-            chains, self._values, self._strings = self._sample_new_strings()
-            if order == 2:
-                more, values, strings = self._sample_own_strings()
-                chains, self._values = np.vstack([chains, more]), np.append(self._values, values)
-                self._strings = np.append(self._strings, _SAMPLED_STRINGS + strings)
-        self._groups = blocks.block_of(chains)
+            found = self._sample_new_strings()
+            found = (
+                found.then(self._sample_own_strings(), _SAMPLED_STRINGS) if order == 2 else found
+            )
+        self._groups, self._values = blocks.block_of(found.members), found.values
+        self._strings, self._scattering = found.strings, np.flatnonzero(found.counts > 1)
+        self._sets = found.sets[self._scattering]
+        self._scatter = np.sqrt(1 - 1 / found.counts[self._scattering])
 
     def squared(self, positions: np.ndarray) -> float:
         """Return ``|E|^2``, where a repetition of length s evolves under ``H + s ** order * E``.
@@ -76,7 +104,10 @@ class CommutatorNorm:
         else:
             a, b, c = places
             weights = ((a > c) & (b > c)) / 12 - ((a == b) & (b < c)) / 24
-        return float(np.square(np.bincount(self._strings, weights * self._values)).sum())
+        parts = weights * self._values
+        # The square of a sampled sum is too large by its variance.
+        excess = np.square(np.bincount(self._sets, self._scatter * parts[self._scattering])).sum()
+        return max(0.0, float(np.square(np.bincount(self._strings, parts)).sum() - excess))
 
     def _strings_at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = self._members.take(places)
@@ -113,11 +144,8 @@ class CommutatorNorm:
     def _low_bits(self, keys: np.ndarray) -> np.ndarray:
         return (keys.view(np.int64) & len(self._is_used) - 1).astype(np.int32)
 
-    def _chains_like(self, known: np.ndarray) -> tuple[_Chains, np.ndarray]:
-        """Find and evaluate chains of distinct members with the same product as each row.
-
-        Also return how many chains each stands for.
-        """
+    def _chains_like(self, known: np.ndarray) -> _Chains:
+        """Find and evaluate chains of distinct members with the same product as each row."""
         rng, found = np.random.default_rng(0), []
         for part in np.array_split(np.arange(len(known)), 1 + len(known) // _STRINGS_AT_ONCE):
             sets, rows, counts = self._sets_like(known[part], rng)
@@ -126,8 +154,8 @@ class CommutatorNorm:
         orders = list(itertools.permutations(range(self._order + 1)))
         chains = sets[:, orders].reshape(-1, self._order + 1)
         alive, values = self._evaluate(chains)
-        strings, counts = (np.repeat(each, len(orders))[alive] for each in (strings, counts))
-        return (chains[alive], values, strings), counts
+        own = np.flatnonzero(alive) // len(orders)
+        return _Chains(chains[alive], counts[own] * values, strings[own], counts[own], own)
 
     def _sets_like(
         self, known: np.ndarray, rng: np.random.Generator
@@ -207,9 +235,9 @@ class CommutatorNorm:
         known = sample.places[np.column_stack(picks)]
         if self._order == 2:
             known = np.delete(known, self._with_key(self._key_of(known))[0], axis=0)
-        (chains, values, strings), counts = self._chains_like(known)
-        squares = np.bincount(strings, counts * values**2)[strings]
-        return chains, counts * values * np.sqrt(total / _SAMPLED_STRINGS / squares), strings
+        found = self._chains_like(known)
+        squares = np.bincount(found.strings, found.values**2 / found.counts)[found.strings]
+        return found._replace(values=found.values * np.sqrt(total / _SAMPLED_STRINGS / squares))
 
     def _sample_own_strings(self) -> _Chains:
         """Sample the Hamiltonian's own strings, where all chains ``[a, [a, c]]`` add up on c."""
@@ -217,13 +245,13 @@ class CommutatorNorm:
         chances = capped_proportions(np.sqrt(sample.squares) * sample.rates, _SAMPLED_STRINGS)
         picks = np.flatnonzero(np.random.default_rng(0).random(len(chances)) < chances)
         known = sample.places[picks]
-        (chains, values, strings), counts = self._chains_like(known[:, None])
         owners, copies = self._with_key(self._keys[known])
         rows, others = np.nonzero(sample.clashes[picks[owners]])
         outer = sample.places[others]
-        chains = np.vstack([np.column_stack([outer, outer, copies[rows]]), chains])
-        values = np.append(4 * self._coeffs[copies[rows]] * sample.squares[others], counts * values)
-        strings = np.append(owners[rows], strings)
+        chains = np.column_stack([outer, outer, copies[rows]])
+        values = 4 * self._coeffs[copies[rows]] * sample.squares[others]
+        found = _Chains.unsampled(chains, values, owners[rows])
+        found = found.then(self._chains_like(known[:, None]), 0)
         shares = np.abs(self._coeffs[known]) / np.bincount(owners, np.abs(self._coeffs[copies]))
         scales = np.sqrt(shares * sample.counts[picks] / chances[picks])
-        return chains, values * scales[strings], strings
+        return found._replace(values=found.values * scales[found.strings])

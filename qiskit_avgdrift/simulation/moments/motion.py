@@ -38,7 +38,7 @@ _NEGLIGIBLE = 1e-8
 _BUDGET, _LIMIT = 3e8, 3e9
 # Each block also takes as long as so many terms.
 _BLOCK_WORK = 12
-_FEWEST_TIMES, _MOST_TIMES, _SETTLED_TIMES = 4, 12, 8
+_FEWEST_TIMES, _MOST_TIMES, _SETTLED_TIMES = 4, 32, 8
 _KRYLOV_AMPLITUDES, _FEWEST_VECTORS, _MOST_VECTORS = 2**23, 64, 200
 _GOLDEN = (5**0.5 - 1) / 2
 # The model fills qubits independently, where real excitations flip several at once.
