@@ -1,8 +1,9 @@
 """The phase protocol: its costs, and the checks that they rest on.
 
 python phase.py costs [NAME ...]    Toffoli gates, qubits and depth; FeMoco only if it is named
+python phase.py shells [NAME ...]   qDRIFT's cost in each plausible state, and with more open shells
 python phase.py seeds [NAME ...]    the root mean square error over 100 seeds
-python phase.py built [NAME ...]    counted Toffoli gates against those of built circuits
+python phase.py built [NAME ...]    counted gates and measurements against those of built circuits
 python phase.py shifts [NAME ...]   the commutators' Trotter bias against the true one
 python phase.py damping [NAME ...]  the true damping by samples over that assumed without simulation
 python phase.py noise               the error over three million readings of rounds like FeMoco's
@@ -16,13 +17,14 @@ import numpy as np
 from common import show
 from energy import chain, water
 
-from qiskit_avgdrift import energy_cost
+from qiskit_avgdrift import MethodCost, energy_cost
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
 from qiskit_avgdrift.errors.energies.trotter_bias import formula_shifts
 from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
 from qiskit_avgdrift.experiments.energies.phase import estimate_phase
+from qiskit_avgdrift.experiments.energies.phase_designer import Designer
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
 from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
 from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
@@ -30,9 +32,8 @@ from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTar
 from qiskit_avgdrift.hamiltonians.sources import read_source
 from qiskit_avgdrift.interfaces.energies import task_of
 from qiskit_avgdrift.operators.states.levels import lowest_levels
-from qiskit_avgdrift.simulation.moments.evaluation import moments_in_vectors
+from qiskit_avgdrift.simulation.moments.evaluation import moments_in_density, moments_in_vectors
 from qiskit_avgdrift.simulation.moments.vectors import SparseStates
-from qiskit_avgdrift.synthesis.rotations.gradient import count_toffolis
 
 STDERR, SEEDS, BOHR = 1.6e-3, 100, 0.529177210903
 CHAINS = {f"H{n}": (chain(n, 1.4 * BOHR), {"basis": "sto-6g"}) for n in range(4, 52, 2)}
@@ -116,12 +117,14 @@ def seeds(case):
 
 def built(name, way="best"):
     task, design = planned(name, way=way)
-    gradient, rng = design.repetition.gradient, np.random.default_rng(1)
+    rng = np.random.default_rng(1)
     multiple = max(1, round(2e4 / design.cost(design.interval)))
     circuits = [shot_circuit(design, multiple, 1.0, task.start.circuit(), rng) for _ in range(2)]
-    gates = np.mean([count_toffolis(each) for each in circuits]) + gradient.preparation
-    counted, qubits = design.cost(multiple * design.interval), circuits[0].num_qubits
-    return name, design.name, qubits, gradient.ancillas, counted, gates, gates / counted
+    (schedule,) = MethodCost.of_recipe(design, True).schedules
+    stated, kinds = schedule.operations(multiple * design.interval), ("ccx", "t", "measure")
+    gates = np.mean([[each.count_ops()[kind] for kind in kinds] for each in circuits], axis=0)
+    ratios = gates / [stated.toffoli_gates, stated.t_gates, stated.measurements]
+    return name, design.name, circuits[0].num_qubits, schedule.logical_qubits, *ratios
 
 
 def shifts(name):
@@ -154,6 +157,30 @@ def damping(name):
             true / each if each else np.nan for each in (start, sample.variance(design.head))
         ]
     return name, *ratios[:2], best.name, ratios[3]
+
+
+def open_shells(name):
+    """Print the cost of qDRIFT alone, were more and more natural orbitals half filled at random."""
+    terms, electrons = source(name)
+    task = task_of(terms, {"state": "hartree_fock", "electrons": electrons, "cost": "toffoli"})
+    target = EnergyTarget("phase", STDERR, 1, DEFAULT_SHOTS, None)
+    search = PhaseSearch(task, target, simulate=False)
+    design, cost = search.of_qdrift, task.strategy.device.cost
+    whole, sample = design.decomposition.steps.blocks, search.peak.sample(design.method.fragments)
+    field = PlausibleStates(task.system, [whole]).pure_states()[-1]
+    filling, orbitals = np.linalg.eigh((field[::2, ::2] + field[1::2, 1::2]) / 2)
+    rows = [(state, share * design.total_cost) for state, share in design.shares]
+    most = min(electrons, terms.num_qubits - electrons)
+    for count in (*range(12, most, 12), most):
+        full = (electrons - count) // 2
+        shells = np.repeat([0, 0.5, 1], [len(filling) - full - count, count, full])
+        density = np.kron(orbitals * shells @ orbitals.T, np.eye(2))
+        means, variances = moments_in_density(sample.blocks, density)
+        noises = {"": variances + 2 * (means - whole.centres[sample.groups]) ** 2}
+        about = (search.peak, target, cost, search.longest, sample._replace(noises=noises))
+        rows.append((f"{count} open shells", Designer(design.method, *about).of_qdrift.total_cost))
+    print(f"{name}: the mean field has {np.sum(abs(filling - 0.5) < 0.25)} open shells")
+    show(("state", "Toffoli gates"), rows)
 
 
 def noise(designs, readings=10_000):
@@ -215,7 +242,7 @@ TABLES = {
     ),
     "built": (
         built,
-        ("", "method", "qubits", "ancillas", "counted", "built", "ratio"),
+        ("", "method", "qubits", "counted", "built / counted: Toffoli", "T", "measurements"),
         ["H4", "H20"],
     ),
     "shifts": (
@@ -238,9 +265,9 @@ TABLES = {
 
 if __name__ == "__main__":
     mode, *names = sys.argv[1:]
-    if mode == "costs":
+    if mode in ("costs", "shells"):
         for name in names or ("H10", "H20"):
-            costs(name)
+            (costs if mode == "costs" else open_shells)(name)
     else:
         function, header, usual = TABLES[mode]
         rows = []

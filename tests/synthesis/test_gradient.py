@@ -28,8 +28,10 @@ def test_circuits_act_as_their_rotations_and_have_the_counted_gates(bits, digits
     plain = layers_of(gradient.spacing * multiples)
     built = phase_by_gradient(plain, gradient, rng)
     assert built.num_qubits == 3 + gradient.ancillas
-    counted = gradient.toffolis(multiples.ravel(), np.repeat(np.arange(3), 3))[0]
-    assert count_toffolis(built) == counted.sum()
+    toffolis, t_gates = gradient.gates(multiples.ravel(), np.repeat(np.arange(3), 3))[0].sum(axis=0)
+    counts = built.count_ops()
+    assert (counts["ccx"], counts["t"], counts["measure"]) == (toffolis, t_gates, toffolis)
+    assert count_toffolis(built) == toffolis + t_gates / 2
     assert built.count_ops()["p"] == gradient.width
     assert "rz" not in built.count_ops()
 
@@ -67,6 +69,6 @@ def test_rounding_keeps_the_mean_rotation():
 
 def test_a_wide_layer_of_one_angle_takes_about_one_gate_a_rotation():
     ones, layer = np.ones(100, np.int64), np.zeros(100, np.int64)
-    wide, narrow = (Gradient.with_room(16, room).toffolis(ones, layer)[0][0] for room in (100, 10))
+    wide, narrow = (Gradient.with_room(16, room).gates(ones, layer)[0][0, 0] for room in (100, 10))
     assert 100 < wide < 110
     assert 190 < narrow < 220

@@ -66,6 +66,16 @@ class GroupSample(NamedTuple):
     noises: dict[str, np.ndarray]
     term_noises: np.ndarray
 
+    @classmethod
+    def of(cls, fragments: Fragments) -> GroupSample:
+        """Return the heavy groups and a sample of the others, as yet without their noises."""
+        order = heaviest_first(fragments.probabilities)
+        shares = capped_proportions(np.sqrt(fragments.probabilities[order]), _SAMPLED_GROUPS)
+        ranks = np.flatnonzero(np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0))
+        groups, counts = order[ranks], 1 / shares[ranks]
+        blocks, chances = part_of(fragments.steps.blocks, groups), fragments.probabilities[groups]
+        return cls(groups, ranks, counts, chances, blocks, {}, np.empty(0))
+
     def drawn(self, head: int) -> np.ndarray:
         """Return each group's chance in a sample; infinite for the ``head`` deterministic ones."""
         is_drawn = self.ranks >= head
@@ -125,11 +135,8 @@ class GroundPeak:
 
     def sample(self, fragments: Fragments) -> GroupSample:
         """Return the heavy groups and a sample of the others, with their noise in the peak."""
-        whole, order = fragments.steps.blocks, heaviest_first(fragments.probabilities)
-        shares = capped_proportions(np.sqrt(fragments.probabilities[order]), _SAMPLED_GROUPS)
-        ranks = np.flatnonzero(np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0))
-        groups, counts = order[ranks], 1 / shares[ranks]
-        blocks, chances = part_of(whole, groups), fragments.probabilities[groups]
+        whole, sample = fragments.steps.blocks, GroupSample.of(fragments)
+        groups, blocks = sample.groups, sample.blocks
         centres = np.zeros(len(groups)) if whole.centres is None else whole.centres[groups]
         if self._ground is not None:
             moments = {"the ground state": moments_in_vectors(blocks, self._ground[1])[0]}
@@ -145,7 +152,7 @@ class GroundPeak:
         }
         strings = blocks.terms.take(blocks.members, np.ones(len(blocks.members)))
         term_noises = 1 + term_means(strings, blocks.bases, self._state) ** 2
-        return GroupSample(groups, ranks, counts, chances, blocks, noises, term_noises)
+        return sample._replace(noises=noises, term_noises=term_noises)
 
     def longest_step(self, steps: Steps) -> float:
         """Return the longest step for which :meth:`estimated_shifts` is trusted."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,12 @@ from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.experiments.energies.phase_design import ROTATION_INFIDELITY, PhaseDesign
 from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
 from qiskit_avgdrift.experiments.energies.scans import Scan
+from qiskit_avgdrift.experiments.energies.schedules import (
+    EnergySchedule,
+    logical_counts,
+    phase_schedule,
+    scan_schedule,
+)
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
 from qiskit_avgdrift.experiments.energies.step_costs import Repetition, ToffoliCosts
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
@@ -58,6 +64,8 @@ class MethodCost:
         toffolis: Under that cost, the count; then those of the same circuits with fewer ancillas.
         by_state: For the phase protocol without simulation, each plausible ground state, and the
             total cost if qDRIFT were planned for it alone. All other figures are for the worst.
+        schedules: The shots and what each takes, for each step length: one for the phase protocol,
+            and two for the spectrum.
     """
 
     method: str
@@ -69,6 +77,7 @@ class MethodCost:
     total: Gates
     toffolis: tuple[Toffolis, ...] = ()
     by_state: tuple[tuple[str, float], ...] = ()
+    schedules: tuple[EnergySchedule, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, scans: tuple[Scan, Scan]) -> MethodCost:
@@ -85,6 +94,7 @@ class MethodCost:
             fine.method.basis,
             _gates(fine, int(fine.multiples[-1])),
             Gates(*total.tolist()),
+            schedules=tuple(map(scan_schedule, scans)),
         )
 
     @classmethod
@@ -107,7 +117,17 @@ class MethodCost:
         worst = toffolis[0].total if toffolis else count * float(as_cost(cost).of(resources))
         by_state = tuple((state, share * worst) for state, share in design.shares)
         about = (design.name, shots, shots, design.num_steps, design.basis)
-        return cls(*about, longest, total, toffolis, by_state)
+        schedules = (phase_schedule(design, longest[:3]),)
+        return cls(*about, longest, total, toffolis, by_state, schedules)
+
+    @property
+    def logical_counts(self) -> dict[str, dict[str, int]] | None:
+        """The qubits, Toffoli gates, T gates and measurements, for a physical resource estimator.
+
+        Those under ``"longest"`` are of the longest shot, and those under ``"total"`` of all. Each
+        is a mapping that ``qdk.estimator.LogicalCounts`` takes. Every rotation is in the T gates.
+        """
+        return logical_counts(self.schedules) if self.schedules else None
 
     def summary(self) -> dict[str, Any]:
         """Return the figures by name, and under ``"basis"`` what kind of figure each is."""
@@ -118,6 +138,8 @@ class MethodCost:
             "total": self.total._asdict(),
             "toffolis": [each._asdict() for each in self.toffolis],
             "by_state": dict(self.by_state),
+            "schedules": [each.summary() for each in self.schedules],
+            "logical_counts": self.logical_counts,
         }
 
 
@@ -139,6 +161,7 @@ def _with_toffolis(
     if steps.are_rz_layers and len(steps.blocks) > 1:
         sample = GroundPeak(task.system).sample(method.method.fragments)
         costs, total, longest, ancillas = ToffoliCosts(steps, sample, target.ancillas), 0.0, 0.0, 0
+        schedules = []
         for scan in scans:
             step = scan.interval / (2 * scan.method.num_steps)
             each = costs.within(method.split, step, ROTATION_INFIDELITY / 2 / scan.times[-1])
@@ -147,7 +170,9 @@ def _with_toffolis(
             gates = scan.num_steps * each.cost + each.once
             total += scan.circuits_per_time * scan.shots * float(gates.sum())
             longest, ancillas = float(gates[-1]), max(ancillas, each.ancillas)
+            schedules.append(scan_schedule(scan, each))
         if total < found[0].total:
+            cost = replace(cost, schedules=tuple(schedules))
             found.insert(0, Toffolis(width + ancillas, total, longest))
     return replace(cost, toffolis=tuple(found))
 

@@ -17,7 +17,12 @@ from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak, GroupSample
 from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.experiments.energies.phase_design import PhaseDesign
 from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
-from qiskit_avgdrift.experiments.energies.step_costs import PlainCosts, Repetition, ToffoliCosts
+from qiskit_avgdrift.experiments.energies.step_costs import (
+    ROUNDINGS,
+    PlainCosts,
+    Repetition,
+    ToffoliCosts,
+)
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.sampling import Split
@@ -36,7 +41,6 @@ _MEASURED_MARGIN, _MEASUREMENTS = 1.1, 3
 # A measurement that agrees with the prediction to this share ends that. One that does not rescales
 # the predictions by at most the second, and lets the step grow or makes it shrink by the last two.
 _AGREEMENT, _MOST_RESCALING, _LONGER, _SHORTER = 0.2, 4.0, 2.0, 0.7
-_ROUNDINGS = 8
 
 
 def _cost_of(design: PhaseDesign | None) -> float:
@@ -207,7 +211,7 @@ class Designer:
         while room:
             smaller = Gradient.with_room(gradient.bits, room)
             found.append(
-                costs.counted(design.head, design.order, design.step, draws, smaller, _ROUNDINGS)
+                costs.counted(design.head, design.order, design.step, draws, smaller, ROUNDINGS)
             )
             room //= 3
         return design._replace(repetition=found[0], trade=tuple(found[1:]))

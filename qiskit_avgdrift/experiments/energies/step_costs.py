@@ -18,6 +18,8 @@ from qiskit_avgdrift.synthesis.steps import Steps
 # The rates of damping that are tried, over the highest that could do.
 _DECAYS = np.geomspace(1, 1e-3, 16)
 _ANY_ROOM = 2**40
+#: The roundings of the angles over which a chosen design's gates are averaged.
+ROUNDINGS = 8
 
 
 class Repetition(NamedTuple):
@@ -98,26 +100,41 @@ class ToffoliCosts:
         self, head: int, order: int, step: float, draws: int, gradient: Gradient, roundings: int = 1
     ) -> Repetition:
         """Return the mean over some roundings, with no more ancillas than those use."""
-        sample, bits = self._sample, gradient.bits
-        rng = np.random.default_rng(roundings)
-        cost, loss, most = 0.0, 0.0, 1
-        for uses, shares in (*_passes(sample, head, order), _runs(sample, head, draws)):
-            rows = np.flatnonzero(uses[self._layers])
-            layers = self._layers[rows]
-            angles = 2 * step * shares[layers] * self._coeffs[rows]
-            loss += uses[layers] @ (gradient.losses(angles) * sample.term_noises[rows])
+        toffolis, t_gates, most = self.adders(head, order, step, draws, gradient, roundings)
+        loss = sum(
+            uses[self._layers[rows]] @ (gradient.losses(angles) * self._sample.term_noises[rows])
+            for uses, rows, angles in self._rotations(head, order, step, draws)
+        )
+        decay = self._sample.variance(head) * step / (2 * draws) + loss / step
+        once = gradient.preparation + self.at_ends(gradient)
+        gradient = Gradient.with_room(gradient.bits, min(most, gradient.room))
+        return Repetition(draws, gradient, float(decay), toffolis + t_gates / 2, once)
+
+    def adders(
+        self, head: int, order: int, step: float, draws: int, gradient: Gradient, roundings: int
+    ) -> tuple[float, float, int]:
+        """Return a repetition's mean Toffoli gates and T gates, and the most digits in a layer."""
+        rng, gates, most = np.random.default_rng(roundings), np.zeros(2), 1
+        for uses, rows, angles in self._rotations(head, order, step, draws):
             for _ in range(roundings):
                 multiples = gradient.multiples(angles, rng.random(len(angles)))
-                toffolis, digits = gradient.toffolis(multiples, layers)
-                cost, most = (
-                    cost + uses[: len(toffolis)] @ toffolis / roundings,
-                    max(most, digits),
-                )
+                each, digits = gradient.gates(multiples, self._layers[rows])
+                gates, most = gates + uses[: len(each)] @ each / roundings, max(most, digits)
+        return float(gates[0]), float(gates[1]), most
+
+    def at_ends(self, gradient: Gradient) -> float:
+        """Estimate the Toffoli gates of a shot's change of orbitals and of its control's phase."""
         # Orbitals are turned by pairs of rotations, and a third of an angle's digits are not zero.
-        once = gradient.preparation + (self._ends + 1) * (bits / 3 + gradient.width / 2)
-        decay = sample.variance(head) * step / (2 * draws) + loss / step
-        gradient = Gradient.with_room(bits, min(most, gradient.room))
-        return Repetition(draws, gradient, float(decay), float(cost), once)
+        return (self._ends + 1) * (gradient.bits / 3 + gradient.width / 2)
+
+    def _rotations(
+        self, head: int, order: int, step: float, draws: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield for each pass, and for the samples: each group's uses, the terms, their angles."""
+        sample = self._sample
+        for uses, shares in (*_passes(sample, head, order), _runs(sample, head, draws)):
+            rows = np.flatnonzero(uses[self._layers])
+            yield uses, rows, 2 * step * shares[self._layers[rows]] * self._coeffs[rows]
 
 
 def _ends(steps: Steps) -> Resources:

@@ -93,10 +93,10 @@ class Gradient(NamedTuple):
         owners, columns, signs = np.concatenate(found, axis=1)
         return owners, columns, signs
 
-    def toffolis(self, multiples: np.ndarray, layers: np.ndarray) -> tuple[np.ndarray, int]:
+    def gates(self, multiples: np.ndarray, layers: np.ndarray) -> tuple[np.ndarray, int]:
         """Count the gates of layers 0, 1, ..., given each rotation's; and the most digits in one.
 
-        Two T gates count as one Toffoli gate.
+        Each layer has a row, with its Toffoli gates and its T gates.
         """
         owners, columns, _ = self.digits(multiples)
         sizes = np.bincount(layers[owners], minlength=layers.max(initial=-1) + 1)
@@ -109,9 +109,9 @@ class Gradient(NamedTuple):
         for column in table[: self.width]:
             carries = (column + carries + 1) // 2
             total += carries
-        each = total + (table[self.width] + carries) / 2
-        owner = np.repeat(np.arange(len(sizes)), parts)
-        return np.bincount(owner, each, len(sizes)), int(sizes.max(initial=0))
+        owner, kinds = np.repeat(np.arange(len(sizes)), parts), (total, table[self.width] + carries)
+        counts = np.transpose([np.bincount(owner, each, len(sizes)) for each in kinds])
+        return counts, int(sizes.max(initial=0))
 
 
 def phase_by_gradient(
