@@ -170,6 +170,7 @@ def open_shells(name):
     field = PlausibleStates(task.system, [whole]).pure_states()[-1]
     filling, orbitals = np.linalg.eigh((field[::2, ::2] + field[1::2, 1::2]) / 2)
     rows = [(state, share * design.total_cost) for state, share in design.shares]
+    electrons = int(np.sum(electrons))
     most = min(electrons, terms.num_qubits - electrons)
     for count in (*range(12, most, 12), most):
         full = (electrons - count) // 2

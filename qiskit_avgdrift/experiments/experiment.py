@@ -30,7 +30,7 @@ from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.experiments.saving import archive
 from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.files import PathLike
-from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.progress import progress, shows_progress
 
 Answer = TypeVar("Answer")
 
@@ -93,6 +93,7 @@ class Experiment(ABC, Generic[Answer]):
     def _tag(self, place: int) -> str:
         return f"{self._digest}-{place}"
 
+    @shows_progress("Making the PUBs")
     def pubs(self, precision: float | None = None, **options: Any) -> list[Any]:
         """Return the PUBs for a ``SamplerV2`` or an ``EstimatorV2``, with the state prepared.
 
@@ -108,6 +109,7 @@ class Experiment(ABC, Generic[Answer]):
         """
         return list(self._tagged_pubs(precision, options))
 
+    @shows_progress("Making the jobs")
     def jobs(self, precision: float | None = None, **options: Any) -> list[list[Any]]:
         """Return :meth:`pubs` in lists that each fit a job on IBM Runtime.
 
@@ -119,6 +121,7 @@ class Experiment(ABC, Generic[Answer]):
         is_sampled, pubs = _with_kind(self._tagged_pubs(precision, options))
         return list(sampler_jobs(pubs) if is_sampled else estimator_jobs(pubs))
 
+    @shows_progress("Running the experiment")
     def run(self, primitive: Any, precision: float | None = None, **options: Any) -> Answer:
         """Send :meth:`jobs` to a sampler or an estimator, and :meth:`read` what comes back.
 
@@ -139,6 +142,7 @@ class Experiment(ABC, Generic[Answer]):
                 advance(sum(1 / each.repeats for each in found))
         return self._checked_answer(outcomes)
 
+    @shows_progress("Reading the results")
     def read(self, results: Any) -> Answer:
         """Return the answer from the result of :meth:`pubs`, or a list of those of :meth:`jobs`.
 
@@ -149,6 +153,7 @@ class Experiment(ABC, Generic[Answer]):
         """
         return self._checked_answer(outcomes_of(results))
 
+    @shows_progress("Saving the experiment")
     def save(self, path: PathLike) -> None:
         """Write plain data for :func:`load_experiment` to exactly this path, atomically."""
         archive.write(path, self.kind, self._digest, self._saved_fields(), self._records)

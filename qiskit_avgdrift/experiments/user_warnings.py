@@ -3,6 +3,8 @@
 import inspect
 import warnings
 
+from qiskit_avgdrift.support.progress import progress_hidden
+
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -13,4 +15,5 @@ def warn_user(message: str) -> None:
         if frame.f_globals.get("__name__", "").startswith(f"{_PACKAGE}."):
             outermost = level
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=outermost + 1)
+    with progress_hidden():
+        warnings.warn(message, stacklevel=outermost + 1)

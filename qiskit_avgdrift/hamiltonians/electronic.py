@@ -21,10 +21,12 @@ from qiskit_avgdrift.hamiltonians.spin_orbitals import SpinOrbitals
 from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.files import PathLike
+from qiskit_avgdrift.support.progress import shows_progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+@shows_progress("Mapping the integrals")
 def from_integrals(
     one_body: Any,
     two_body: Any,
@@ -85,6 +87,7 @@ def _passes_arguments_to(target: Callable[..., Any]) -> Callable[[_Function], _F
 
 
 @_passes_arguments_to(Molecule)
+@shows_progress("Building the molecule")
 def molecule(
     *arguments: Any, spin_order: str = "interleaved", packed: bool = False, **options: Any
 ) -> SparsePauliOp | PauliSum:
@@ -124,6 +127,7 @@ def molecule(
     return jordan_wigner(Molecule(*arguments, **options).integrals(), spin_order).export(packed)
 
 
+@shows_progress("Reading the integrals")
 def from_fcidump(
     path: PathLike,
     *,
@@ -155,6 +159,7 @@ def from_fcidump(
     return jordan_wigner(integrals, spin_order).export(packed)
 
 
+@shows_progress("Reading the integrals")
 def from_integral_file(
     path: PathLike,
     *,
@@ -187,6 +192,7 @@ def from_integral_file(
     return jordan_wigner(integrals, spin_order).export(packed)
 
 
+@shows_progress("Mapping the integrals")
 def from_qiskit_nature(
     source: Any, *, spin_order: str = "blocked", packed: bool = False
 ) -> SparsePauliOp | PauliSum:

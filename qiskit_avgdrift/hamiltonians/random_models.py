@@ -9,8 +9,10 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_avgdrift.operators.fermions.jordan_wigner import from_majoranas
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer, positive_number
+from qiskit_avgdrift.support.progress import shows_progress
 
 
+@shows_progress("Drawing the SYK model")
 def syk(
     num_qubits: int, seed: Seed = None, *, coupling: float = 1.0, packed: bool = False
 ) -> SparsePauliOp | PauliSum:

@@ -25,6 +25,7 @@ from qiskit_avgdrift.operators.fermions.jordan_wigner import jordan_wigner
 from qiskit_avgdrift.operators.pauli import PauliSum, as_pauli_sum
 from qiskit_avgdrift.operators.pauli.foreign import is_fermionic
 from qiskit_avgdrift.support.files import PathLike
+from qiskit_avgdrift.support.progress import shows_progress
 
 _MODELS: dict[str, Callable[..., Any]] = {
     "syk": syk,
@@ -92,6 +93,7 @@ def as_source(source: Any, spin_order: str = "interleaved") -> Source:
     return _mapped(_read_object(source, spin_order=spin_order), spin_order)
 
 
+@shows_progress("Reading the Hamiltonian")
 def read_source(
     source: Any, *, if_applicable: Mapping[str, Any] | None = None, **options: Any
 ) -> Source:

@@ -35,6 +35,7 @@ from qiskit_avgdrift.operators.pauli.register import Register
 from qiskit_avgdrift.operators.projectors import Projected
 from qiskit_avgdrift.operators.states.circuit_states import CircuitState
 from qiskit_avgdrift.operators.states.given import GivenState, StateLike
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.costs import CostLike
 
 # Patches say little of a correlator, so matrix product states get so many times their usual work.
@@ -42,6 +43,7 @@ _EFFORT = 1.5
 
 
 @lists_options(OPTIONS)
+@shows_progress("Planning the correlator")
 def plan_correlator(
     hamiltonian: Any,
     times: Any,

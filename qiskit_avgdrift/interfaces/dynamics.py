@@ -20,10 +20,12 @@ from qiskit_avgdrift.interfaces.operator_arguments import (
 )
 from qiskit_avgdrift.interfaces.options import lists_options
 from qiskit_avgdrift.operators.states.given import GivenState, StateLike
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.costs import CostLike
 
 
 @lists_options(OPTIONS)
+@shows_progress("Planning the dynamics")
 def plan_dynamics(
     hamiltonian: Any,
     times: Any,

@@ -23,6 +23,7 @@ from qiskit_avgdrift.interfaces.options import MAY_BE_FIXED, Options, lists_opti
 from qiskit_avgdrift.interfaces.sampled_energy import energy_by_samples
 from qiskit_avgdrift.operators.states.given import StateLike
 from qiskit_avgdrift.support.checks import Seed, generator, one_of
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.costs import Cost, as_cost
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 
@@ -42,6 +43,7 @@ PLANNER_OPTIONS = (
 
 
 @lists_options(PLANNER_OPTIONS)
+@shows_progress("Planning the energy")
 def plan_energy(
     hamiltonian: Any,
     precision: float | None = None,
@@ -85,6 +87,7 @@ def plan_energy(
 
 
 @lists_options(PLANNER_OPTIONS)
+@shows_progress("Finding the energy")
 def ground_energy(
     hamiltonian: Any,
     precision: float | None = None,
@@ -193,6 +196,7 @@ def ground_energy(
 
 
 @lists_options(PLANNER_OPTIONS)
+@shows_progress("Counting the energy's cost")
 def energy_cost(
     hamiltonian: Any,
     precision: float | None = None,

@@ -24,6 +24,7 @@ from qiskit_avgdrift.interfaces.operator_arguments import (
 from qiskit_avgdrift.interfaces.plan import plan
 from qiskit_avgdrift.support.checks import positive_integer, positive_number
 from qiskit_avgdrift.support.extras import require
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.building import build_circuit
 
 _algorithms: Any = require("qiskit_algorithms", "algorithms")
@@ -59,6 +60,7 @@ class AvgDriftQRTE(_algorithms.RealTimeEvolver):
         """Return True."""
         return True
 
+    @shows_progress("Evolving")
     def evolve(self, evolution_problem: Any) -> Any:
         """Return a problem's ``TimeEvolutionResult``. A value's metadata has its ``stderr``.
 

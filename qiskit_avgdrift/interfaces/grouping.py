@@ -17,9 +17,11 @@ from qiskit_avgdrift.operators.fermions.total_spin import as_total_spin, highest
 from qiskit_avgdrift.operators.pauli import OperatorLike, PauliSum
 from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.planning.decomposition import Decomposition
+from qiskit_avgdrift.support.progress import shows_progress
 
 
 @lists_options(option_names("shapes"))
+@shows_progress("Grouping the Hamiltonian")
 def group_hamiltonian(
     hamiltonian: OperatorLike | Any,
     grouping: str = "sorted",

@@ -41,6 +41,7 @@ from qiskit_avgdrift.planning.fits import fitted_family
 from qiskit_avgdrift.planning.search import Ranking, checked_by_targets, search, with_safe_shift
 from qiskit_avgdrift.planning.tuners import Choice
 from qiskit_avgdrift.support.caches import Cache
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.arguments import numeric_time
 from qiskit_avgdrift.synthesis.costs import CostLike
 from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
@@ -52,6 +53,7 @@ _chosen: Cache[Options] = Cache(64)
 
 
 @lists_options(_OPTIONS)
+@shows_progress("Planning the evolution")
 def plan(
     hamiltonian: OperatorLike,
     time: float,
@@ -209,6 +211,7 @@ def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidat
     return without_groups(figures, partial(decomposition_of, problem.hamiltonian, options))
 
 
+@shows_progress("Planning the evolution")
 def planned(
     synthesis: AvgDrift, evolution: PauliEvolutionGate, named: Collection[str] = ()
 ) -> AvgDrift:

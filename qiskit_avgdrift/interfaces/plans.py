@@ -42,6 +42,7 @@ from qiskit_avgdrift.planning.state_noise import RIVALS, Rival, advice_for
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 from qiskit_avgdrift.support.former_names import former_member
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.program import Resources
@@ -113,6 +114,7 @@ class Candidate:
             return self.is_random
         return self.decomposition._formula(self.synthesis.sampling).is_random
 
+    @shows_progress("Drawing circuits")
     def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
         """Return circuits of the evolution on the Hamiltonian's qubits, with no state prepared.
 
@@ -238,6 +240,7 @@ class Plan(Experiment[Average]):
         return self.synthesis.options.budget
 
     @cached_property
+    @shows_progress("Preparing the advice")
     def advice(self) -> Advice | None:
         """What to expect on the device, as :class:`Advice`; None unless it has error rates."""
         problem, rivals = self.best.request, self.candidates[:RIVALS]

@@ -31,6 +31,7 @@ from qiskit_avgdrift.operators.states.determinants import Determinants
 from qiskit_avgdrift.operators.states.given import GivenState, StateLike
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import generator, positive_integer, positive_number
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.costs import CostLike
 from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
 
@@ -47,6 +48,7 @@ _PREPARED_DETERMINANTS = 64
 
 
 @lists_options(OPTIONS)
+@shows_progress("Planning the samples")
 def plan_samples(
     hamiltonian: Any,
     state: StateLike = "hartree_fock",

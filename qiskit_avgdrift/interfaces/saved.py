@@ -10,6 +10,7 @@ from qiskit.exceptions import QiskitError
 from qiskit_avgdrift.experiments.experiment import Experiment
 from qiskit_avgdrift.experiments.saving import archive
 from qiskit_avgdrift.support.files import PathLike
+from qiskit_avgdrift.support.progress import shows_progress
 
 #: The module and the class of each kind. A file names a kind, and never a module.
 KINDS = {
@@ -23,6 +24,7 @@ KINDS = {
 _MISFITS = (AttributeError, IndexError, KeyError, QiskitError, TypeError, ValueError)
 
 
+@shows_progress("Loading the experiment")
 def load_experiment(path: PathLike) -> Experiment[Any]:
     """Read a file written by :meth:`Experiment.save`. Nothing in it is run as code.
 

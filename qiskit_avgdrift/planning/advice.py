@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from qiskit_avgdrift.support.durations import duration_in_words
 from qiskit_avgdrift.support.tables import Report, Table
 
 #: A signal counts as lost once noise leaves a tenth of it. This is minus the logarithm of that.
@@ -13,7 +14,6 @@ FRACTIONAL_GATES = (
     "The circuits use RZZ gates, which zero-noise extrapolation skips and twirling refuses: "
     "give fractional_gates=False to do without them."
 )
-_UNITS = (("days", 86_400), ("hours", 3600), ("minutes", 60))
 
 
 class _Figures(NamedTuple):
@@ -78,7 +78,8 @@ class Advice(_Figures):
             header = [name.replace("_", " ") for name in self.by_time[0]]
             parts.append(Table(header, [list(row.values()) for row in self.by_time]))
         if self.machine_time is not None:
-            parts.append(f"{self.shots:,} shots take about {_in_words(self.machine_time)}.")
+            duration = duration_in_words(self.machine_time)
+            parts.append(f"{self.shots:,} shots take about {duration} of machine time.")
         return [*parts, *self.remarks]
 
     def __str__(self) -> str:
@@ -96,8 +97,3 @@ def reported(advice: Advice | None, *parts: str | Table) -> Report:
     if advice is None:
         return Report(parts)
     return Report([*filter(None, [advice.warning]), *parts, *advice._body()])
-
-
-def _in_words(seconds: float) -> str:
-    unit, length = next((each for each in _UNITS if seconds >= 2 * each[1]), ("seconds", 1))
-    return f"{float(f'{seconds / length:.2g}'):,.10g} {unit} of machine time"

@@ -31,6 +31,7 @@ from qiskit_avgdrift.simulation.moments.block_moments import Moments
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, positive_integer
 from qiskit_avgdrift.support.files import PathLike
 from qiskit_avgdrift.support.former_names import former_member
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.support.tables import Table
 from qiskit_avgdrift.synthesis.arguments import checked_controls, numeric_time, resolved_time
 from qiskit_avgdrift.synthesis.building import Time, build_circuit
@@ -248,6 +249,7 @@ class Decomposition:
     def _formula(self, sampling: SamplingLike) -> Formula:
         return Formula(self.grouping, self._fragments, Strategy(sampling=as_sampling(sampling)))
 
+    @shows_progress("Predicting the error")
     def error_curve(
         self, time: float, sampling: SamplingLike = "iid"
     ) -> Callable[[int], Prediction]:
@@ -261,10 +263,12 @@ class Decomposition:
 
         return predict
 
+    @shows_progress("Predicting the error")
     def predict(self, time: float, num_steps: int, sampling: SamplingLike = "iid") -> Prediction:
         """Return the errors: for ``"iid"`` bounds, unless a given state moves; else estimates."""
         return self.error_curve(time, sampling)(positive_integer("num_steps", num_steps))
 
+    @shows_progress("Finding the steps")
     def steps_for(
         self,
         time: float,
@@ -292,6 +296,7 @@ class Decomposition:
     def _control(self, kind: bool | int) -> Mapping[int, int]:
         return checked_controls({self.num_qubits: int(kind)} if kind else {}, self.steps.blocks)
 
+    @shows_progress("Counting the gates")
     def resources(
         self, num_steps: int, sampling: SamplingLike = "iid", *, controlled: bool | int = False
     ) -> Resources:
@@ -339,6 +344,7 @@ class Decomposition:
         options: dict[str, Any] = {"sampling": sampling, "controls": controls, "protect": protect}
         return self.circuits(time, num_steps, 1, seed, max_gates=max_gates, **options)[0]
 
+    @shows_progress("Drawing circuits")
     def circuits(
         self,
         time: Time,

@@ -129,7 +129,9 @@ class FitTuner(Tuner):
         budget = _BUDGET * self._method.strategy.effort
         budget *= max(1.0, self._problem.hamiltonian.num_qubits / LARGE_PATCH)
         try:
-            with progress("Fitting the gates", budget) as advance:
+            with progress(
+                "Fitting the gates", budget, forecast="up to", seconds=1e-9 * budget
+            ) as advance:
                 return self._found(budget, advance)
         except UnsuitableMethod as error:
             return str(error)

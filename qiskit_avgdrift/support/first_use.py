@@ -6,6 +6,8 @@ from typing import Any
 
 from numba.core import event
 
+from qiskit_avgdrift.support.progress import progress_hidden
+
 NOTICE = "avgdrift: compiling kernels; this happens once, and can take half a minute"
 
 
@@ -37,7 +39,8 @@ class _Watcher(event.Listener):
         with suppress(OSError, ValueError):  # Standard error may be closed.
             if self.always_announces or sys.stderr.isatty():
                 self._has_announced = True
-                print(NOTICE, file=sys.stderr, flush=True)
+                with progress_hidden():
+                    print(NOTICE, file=sys.stderr, flush=True)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -1,37 +1,157 @@
-"""A progress bar that appears only on a terminal, and only once work has taken a while."""
+"""Stages of work, of which a waiting user sees the outermost, the innermost and the time."""
 
-import sys
+from __future__ import annotations
+
+import functools
+import logging
+import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any, Literal, TypeVar
 
-QUIET_SECONDS = 0.5
+from qiskit_avgdrift.support.durations import duration_in_words
+from qiskit_avgdrift.support.progress_lines import Line, Status, line_for_user
 
-# Rich allows one live display, so the outermost piece of work owns it.
-_display = threading.Lock()
+#: Nothing is shown of work that takes less, and no stage is named before it has lasted so long.
+QUIET_SECONDS = 1.0
+#: The line is drawn so often.
+REDRAW_SECONDS = 0.25
+
+Advance = Callable[[float], None]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@dataclass(eq=False)
+class _Stage:
+    description: str
+    total: float | None
+    seconds: float | None
+    forecast: str | None
+    done: float = 0.0
+    start: float = field(default_factory=lambda: monotonic())
+
+    def advance(self, amount: float) -> None:
+        self.done += amount
+        if self.total and self.done > 0:
+            self.seconds = (monotonic() - self.start) * self.total / self.done
+
+    def time_left(self, now: float) -> str | None:
+        """Say what the pace so far leaves, or before any work is done the first guess."""
+        if self.forecast is None or self.seconds is None:
+            return None
+        left = round(self.start + self.seconds - now)
+        return f"{self.forecast} {duration_in_words(left)} left" if left > 1 else None
+
+
+def _status(stages: list[_Stage], now: float) -> Status | None:
+    """Name the outermost stage, and of those that last the innermost, or one with a forecast."""
+    if not (lasting := [each for each in stages if now - each.start >= QUIET_SECONDS]):
+        return None
+    outer, inner = lasting[0], ([each for each in lasting if each.time_left(now)] or lasting)[-1]
+    title = ": ".join(dict.fromkeys([outer.description, inner.description]))
+    share = min(1.0, inner.done / inner.total) if inner.total else None
+    elapsed = "{}:{:02}".format(*divmod(int(now - outer.start), 60))
+    return Status(title, share, ", ".join(filter(None, [elapsed, inner.time_left(now)])))
+
+
+class _Display:
+    """The open stages of all threads, and the thread that draws them while there are any."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.line: Line | None = None
+        self._stages: list[_Stage] = []
+        self._ended, self._thread = threading.Event(), threading.Thread()
+
+    def open(self, stage: _Stage) -> None:
+        with self.lock:
+            self._stages.append(stage)
+            if len(self._stages) == 1 and (line := line_for_user()):
+                self.line, self._ended = line, threading.Event()
+                # A thread draws, since one piece of work may itself take long.
+                self._thread = threading.Thread(target=self._draw, args=[self._ended], daemon=True)
+                self._thread.start()
+
+    def close(self, stage: _Stage) -> None:
+        with self.lock:
+            self._stages = [each for each in self._stages if each is not stage]
+            if self._stages or self.line is None:
+                return
+            line, thread, self.line = self.line, self._thread, None
+            self._ended.set()
+            line.erase()
+        if thread.is_alive():
+            thread.join()
+
+    def _draw(self, ended: threading.Event) -> None:
+        while not ended.wait(REDRAW_SECONDS):
+            with self.lock:
+                if self.line and (status := _status(self._stages, monotonic())):
+                    self.line.draw(status)
+
+    def after_fork(self) -> None:
+        """Leave the line to the parent, whose drawing thread may have held the lock."""
+        self.lock, self.line = threading.RLock(), None
+
+
+_display = _Display()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_display.after_fork)
 
 
 @contextmanager
-def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call, from any thread, with the work done since its last call."""
-    if sys.stderr is None or not sys.stderr.isatty() or not _display.acquire(blocking=False):
-        yield lambda _amount: None
-        return
-    with ExitStack() as cleanup:
-        cleanup.callback(_display.release)
-        from rich.console import Console
-        from rich.progress import Progress
+def progress(
+    description: str,
+    total: float | None = None,
+    *,
+    forecast: Literal["about", "up to"] | None = None,
+    seconds: float | None = None,
+) -> Iterator[Advance]:
+    """Open a stage, and yield a function to call, from any thread, with the work done since.
 
-        bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-        task = bar.add_task(description, total=total)
-        # A timer shows the bar, since the first piece of work may itself take long.
-        timer = threading.Timer(QUIET_SECONDS, bar.start)
-        timer.daemon = True
-        timer.start()
-        try:
-            yield lambda amount: bar.advance(task, amount)
-        finally:
-            timer.cancel()
-            timer.join()
-            if bar.live.is_started:
-                bar.stop()
+    Args:
+        description: What is being done.
+        total: All its work, if that is known.
+        forecast: Say how much time is left, with these words: ``"up to"`` if it may end early.
+        seconds: How long it is expected to take, until work that is done shows the pace.
+    """
+    stage = _Stage(description, total, seconds, forecast)
+    try:
+        _display.open(stage)
+        yield stage.advance
+    finally:
+        _display.close(stage)
+
+
+def shows_progress(description: str) -> Callable[[_Function], _Function]:
+    """Make each call of a function a stage."""
+
+    def decorate(function: Any) -> Any:
+        @functools.wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            with progress(description):
+                return function(*arguments, **keywords)
+
+        return call
+
+    return decorate
+
+
+@contextmanager
+def progress_hidden() -> Iterator[None]:
+    """Keep the line out of the way of something that is printed."""
+    with _display.lock:
+        if _display.line:
+            _display.line.erase()
+        yield
+
+
+def _make_way(_record: logging.LogRecord) -> bool:
+    with progress_hidden():
+        return True
+
+
+logging.getLogger("qiskit_avgdrift.planning").addFilter(_make_way)

@@ -23,6 +23,7 @@ from qiskit_avgdrift.simulation.overlaps import Repeated
 from qiskit_avgdrift.simulation.statevectors.native import NativeEngine
 from qiskit_avgdrift.simulation.statevectors.register import SparseState
 from qiskit_avgdrift.simulation.system import System
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.steps import Steps
 
 #: The margin on a commutator estimate of the Trotter bias, whose state is not the ground state.
@@ -107,6 +108,7 @@ class GroundPeak:
         self._engines: dict[Steps, NativeEngine] = {}
 
     @cached_property
+    @shows_progress("Finding the ground state")
     def _ground(self) -> tuple[float, SparseStates] | None:
         trajectory = self._system.trajectory if self._simulate else None
         return None if trajectory is None else trajectory.lowest(_LEAST_WEIGHT)
@@ -182,6 +184,7 @@ class GroundPeak:
             self._measured[key] = self._measure(steps, split, step)
         return self._measured[key]
 
+    @shows_progress("Simulating the Trotter bias")
     def _measure(self, steps: Steps, split: Split, step: float) -> float | None:
         if self._ground is None:
             return None

@@ -27,6 +27,7 @@ from qiskit_avgdrift.simulation.moments.evaluation import moments_in, moments_in
 from qiskit_avgdrift.simulation.moments.motion import Relaxation
 from qiskit_avgdrift.simulation.moments.pairs import BlockMoments, letters_of
 from qiskit_avgdrift.simulation.system import System
+from qiskit_avgdrift.support.progress import shows_progress
 
 # A mean field takes dense integrals, which for so many orbitals fill 330 MB.
 _MOST_ORBITALS = 80
@@ -85,6 +86,7 @@ class PlausibleStates:
         return (np.kron(np.eye(2), up + down) + np.kron(axis, up - down))[np.ix_(order, order)] / 2
 
     @cached_property
+    @shows_progress("Finding the mean field")
     def _densities(self) -> np.ndarray | None:
         """Each spin's density matrix in the lowest mean field found with the start's spins."""
         bits, order, width = leading(self._state).bits, self._spin_order, self._terms.num_qubits

@@ -21,6 +21,7 @@ from qiskit_avgdrift.operators.pauli.products import anticommute, count_bits, pr
 from qiskit_avgdrift.operators.states.given import GivenState
 from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.simulation.moments.evaluation import moments_in, moments_in_density
+from qiskit_avgdrift.support.progress import shows_progress
 
 # The chains that are tried for each term, and the most, in each of some independent samples.
 _CHAINS_A_TERM, _MOST_CHAINS, _SAMPLES = 100, 3_000_000, 4
@@ -35,6 +36,7 @@ class Shifts(NamedTuple):
     stderr: np.ndarray
 
 
+@shows_progress("Estimating the Trotter bias")
 def formula_shifts(blocks: Blocks, head: np.ndarray, state: StateOrDensity) -> Shifts:
     """Return the biases of the formulas whose deterministic part is the first groups of ``head``.
 

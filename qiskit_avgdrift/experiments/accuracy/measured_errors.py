@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +10,12 @@ import psutil
 
 from qiskit_avgdrift.errors.estimates import Prediction
 from qiskit_avgdrift.experiments.accuracy.inputs import inputs_to_measure
+from qiskit_avgdrift.experiments.accuracy.measurement import Measurement, variance
 from qiskit_avgdrift.operators.fermions.sectors import Electrons
-from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.planning.decomposition import Decomposition
-from qiskit_avgdrift.sampling import SamplingLike, Schedule, Split
+from qiskit_avgdrift.sampling import SamplingLike, Schedule
 from qiskit_avgdrift.simulation.statevectors.aer import AerEngine
-from qiskit_avgdrift.simulation.statevectors.measurement import measure
 from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution, NativeEngine
-from qiskit_avgdrift.simulation.statevectors.register import SparseState
 from qiskit_avgdrift.support.checks import (
     Seed,
     finite_number,
@@ -27,15 +24,14 @@ from qiskit_avgdrift.support.checks import (
     positive_integer,
     require_memory,
 )
-from qiskit_avgdrift.support.executors import available_threads, run_tasks
+from qiskit_avgdrift.support.executors import available_threads
 from qiskit_avgdrift.support.former_names import former_keyword
-from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.progress import shows_progress
 
 ENGINES = ("native", "aer")
 # A thread holds this many states at once, at 16 bytes an amplitude.
 _STATES_HELD = 8
 _BYTES_PER_STEP = 80
-_STEPS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -64,6 +60,7 @@ class ErrorEstimate:
 
 
 @former_keyword("num_trajectories", "circuits")
+@shows_progress("Estimating the errors")
 def estimate_errors(
     decomposition: Decomposition,
     time: float,
@@ -143,7 +140,7 @@ def estimate_errors(
         exact_mean = mean_signal == "auto" and bool(is_cheaper)
 
     is_random = split.is_random
-    task = _Measurement(
+    task = Measurement(
         decomposition,
         runner or AerEngine(decomposition.steps),
         ExactEvolution(decomposition.hamiltonian, time),
@@ -153,14 +150,10 @@ def estimate_errors(
         exact_mean,
         int(generator(seed).integers(2**63)),
     )
-    rows = np.empty((num_states if inputs[0].is_random else len(inputs), 4))
-    with progress("Simulating", len(rows)) as advance:
-        for index, row in run_tasks(task, range(len(rows)), client, threads):
-            rows[index] = row
-            advance(1)
+    rows = task.of_all(num_states if inputs[0].is_random else len(inputs), client, threads)
     # The spread between random inputs includes the noise of their trajectories.
     noise = rows[:, 2:].mean(axis=0) if is_random else np.zeros(2)
-    variances = _variance(rows[:, :2]) if inputs[0].is_random else noise
+    variances = variance(rows[:, :2]) if inputs[0].is_random else noise
     means, errors = rows[:, :2].mean(axis=0).tolist(), np.sqrt(variances / len(rows)).tolist()
     prediction = decomposition.predict(time, num_steps, sampling)
     applies = prediction.is_bound and all(map(decomposition.inputs.is_like, inputs))
@@ -174,39 +167,3 @@ def require_room(num_qubits: int, length: int = 0) -> int:
         each, f"simulating {num_qubits} qubits" + f" for {length:,} steps" * (length > 0)
     )
     return max(1, psutil.virtual_memory().available // each)
-
-
-def _variance(samples: np.ndarray) -> np.ndarray:
-    return samples.var(axis=0, ddof=1) if len(samples) > 1 else np.full(samples.shape[1:], math.nan)
-
-
-@dataclass(frozen=True)
-class _Measurement:
-    decomposition: Decomposition
-    engine: Any
-    exact: ExactEvolution
-    inputs: list[Inputs]
-    evolution: tuple[float, int, Split]
-    circuits: int
-    exact_mean: bool
-    entropy: int
-
-    def __call__(self, index: int) -> tuple[float, float, float, float]:
-        """Return one input's infidelity and signal error, and the variance of each as a mean."""
-        (time, num_steps, split), scheduler = self.evolution, self.decomposition.scheduler
-        state_rng, draw_rng = np.random.default_rng([self.entropy, index]).spawn(2)
-        state = self.inputs[index % len(self.inputs)].draw(state_rng)
-        start, outcomes = SparseState.of(state), []
-        ideal = self.exact.evolve(start, time)
-        batch = max(1, _STEPS_AT_ONCE // max(1, num_steps * split.length))
-        for done in range(0, self.circuits, batch):
-            count = min(batch, self.circuits - done)
-            schedules = [scheduler.draw(num_steps, split, draw_rng) for _ in range(count)]
-            outcomes.append(measure(self.engine, start, ideal, schedules, time))
-        losses = np.concatenate([each.losses for each in outcomes])
-        signals = np.concatenate([each.signals for each in outcomes])
-        signal, signal_variance = signals.mean(), float(_variance(signals)) / len(signals)
-        if self.exact_mean:
-            mean = self.engine.mean_state(state, scheduler.probabilities, time, num_steps)
-            signal, signal_variance = np.vdot(state, mean - ideal.vector(len(state))), 0.0
-        return losses.mean(), abs(signal), float(_variance(losses)) / len(losses), signal_variance

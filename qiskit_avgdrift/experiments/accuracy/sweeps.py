@@ -67,7 +67,7 @@ def sweep(
         return rows
 
     missing = [task for task in tasks if task not in done]
-    with progress("Sweeping", len(missing)) as advance:
+    with progress("Sweeping", len(missing), forecast="about") as advance:
         for task, row in run_tasks(function, missing, client):
             done[task] = plain(dict(row), f"the result of {task!r}")
             save()

@@ -26,6 +26,7 @@ from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.planning.advice import Advice, reported
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.support.checks import positive_integer
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.support.tables import Report
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.program import Resources
@@ -150,11 +151,13 @@ class CorrelatorExperiment(ReadsObservables[CorrelatorResult]):
         return self._parts[0]._longest([each.resources for each in self._parts])
 
     @cached_property
+    @shows_progress("Counting the layers")
     def num_layers(self) -> int:
         """The distinct layers of two-qubit gates in all circuits, which noise learning pays for."""
         return distinct_layers(made.circuit for each in self._parts for made in each._circuits)
 
     @cached_property
+    @shows_progress("Preparing the advice")
     def advice(self) -> Advice:
         """What to expect at each time, when the signal is lost, and what running it takes."""
         first, outlooks = self._parts[0], {}
@@ -231,6 +234,7 @@ class CorrelatorExperiment(ReadsObservables[CorrelatorResult]):
             _series=series,
         )
 
+    @shows_progress("Counting the gates")
     def summary(self) -> list[dict[str, Any]]:
         """Return the figures of each time by name. Gates are those of its longest circuit."""
         rows, by_part = [], zip(*(each.summary() for each in self._parts), strict=True)

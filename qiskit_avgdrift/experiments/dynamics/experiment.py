@@ -38,7 +38,7 @@ from qiskit_avgdrift.operators.states.circuit_states import CircuitState
 from qiskit_avgdrift.planning.advice import Advice, reported
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.support.checks import positive_integer
-from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.progress import progress, shows_progress
 from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.costs import Cost
@@ -150,6 +150,7 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult]):
         return experiment
 
     @cached_property
+    @shows_progress("Cutting the circuits to their light cones")
     def _entries(self) -> list[Entry]:
         entries, gates, limit = [], 0.0, self._options.max_gates
         for time in sorted(self._moments):
@@ -181,6 +182,7 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult]):
         return [(entry.run, entry.cut) for entry in self._entries]
 
     @cached_property
+    @shows_progress("Counting the gates")
     def _resources(self) -> list[Resources]:
         """Each circuit's resources. On a device, its two-qubit gates are counted as they are."""
         circuits = self._circuits if self._emitter.changes_counts else None
@@ -200,11 +202,13 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult]):
             return self._emitter.circuits(self._parts, advance)
 
     @cached_property
+    @shows_progress("Counting the layers")
     def num_layers(self) -> int:
         """The distinct layers of two-qubit gates in all circuits, which noise learning pays for."""
         return distinct_layers(circuit for circuit, *_ in self._circuits)
 
     @cached_property
+    @shows_progress("Estimating the noise")
     def _outlooks(self) -> dict[float, Outlook]:
         calibration = Calibration(self._target)
         circuits = self._with_circuits() if calibration.usual_error else []
@@ -223,6 +227,7 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult]):
         return np.array([self._outlooks[time].errors.total for time in self.times.tolist()])
 
     @cached_property
+    @shows_progress("Preparing the advice")
     def advice(self) -> Advice:
         """What to expect at each time, when the signal is lost, and what running it takes."""
         about = (self._with_circuits(), Calibration(self._target), self._emitter.settings)

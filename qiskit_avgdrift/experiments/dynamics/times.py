@@ -60,7 +60,7 @@ def moments_of(problem: Problem, ranking: Ranking) -> dict[float, Moment]:
         reached = problem.reaching(best.estimate.total)
         found = _fewest(reached, best.method, best.num_steps, times)
     moments = {}
-    with progress("Finding the steps of each time", len(times)) as advance:
+    with progress("Finding the steps of each time", len(times), forecast="up to") as advance:
         for time, method, num_steps, estimate in found:
             is_known = estimate.evidence is not Evidence.ANALYTIC
             moments[time] = Moment(

@@ -38,6 +38,7 @@ from qiskit_avgdrift.experiments.primitives.seeds import reseeded
 from qiskit_avgdrift.experiments.signals.ancilla import mean_outcomes, pubs_of_tests
 from qiskit_avgdrift.planning.advice import Advice, reported
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
@@ -146,6 +147,7 @@ class EnergyExperiment(Experiment[GroundEnergy]):
         unused = [(start, "only run tries further starts") for start in others]
         return with_warnings(task, found, unused, self._target.precision)
 
+    @shows_progress("Finding the energy")
     def run(  # type: ignore[override]
         self,
         sampler: Any = None,

@@ -18,6 +18,7 @@ from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
 from qiskit_avgdrift.support.checks import Seed, positive_number
 from qiskit_avgdrift.support.former_names import former_keyword
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.program import Resources
 
@@ -63,6 +64,7 @@ class EnergyEstimate:
 
 
 @former_keyword("num_draws", "circuits")
+@shows_progress("Estimating the energy")
 def estimate_energy(
     decomposition: Decomposition,
     sampler: Any,

@@ -29,6 +29,7 @@ from qiskit_avgdrift.operators.states.inputs import Inputs
 from qiskit_avgdrift.operators.states.starts import SectorSearch, Start
 from qiskit_avgdrift.simulation.moments.evaluation import moments_in
 from qiskit_avgdrift.simulation.system import System
+from qiskit_avgdrift.support.progress import shows_progress
 
 #: The standard errors that must fit within the precision.
 MARGIN = 4
@@ -64,6 +65,7 @@ class Task:
     total_spin: float | None = None
 
     @classmethod
+    @shows_progress("Looking for a state to start from")
     def of(
         cls,
         terms: PauliSum,

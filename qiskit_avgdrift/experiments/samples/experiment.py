@@ -22,7 +22,7 @@ from qiskit_avgdrift.planning.advice import LOST_LOSS, Advice, reported
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.simulation.ideal_shots import ideal_shots
 from qiskit_avgdrift.support.checks import generator, positive_integer
-from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.progress import progress, shows_progress
 from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.excitations.gates import REGISTER
@@ -156,6 +156,7 @@ class SampleExperiment(Experiment[SampleResult]):
         return about | {"times": self.times.tolist(), "resources": longest, "by_time": rows}
 
     @cached_property
+    @shows_progress("Preparing the advice")
     def advice(self) -> Advice:
         """The share of shots with a fault, by the backend's error rates, and the machine time."""
         calibration, shots = Calibration(self._target), np.array(self._shots_of(None))

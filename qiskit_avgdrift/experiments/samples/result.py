@@ -16,6 +16,7 @@ from qiskit_avgdrift.operators.fermions.sectors import Electrons, Sector
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.states.determinant_search import Diagonal
 from qiskit_avgdrift.support.checks import Seed, generator
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.program import Resources
 
 # The bitstrings that a printed result lists.
@@ -83,6 +84,7 @@ class SampleResult:
         species = Sector(self.samples.num_bits, origin.electrons, origin.spin_order).species
         return np.all([self._bits[:, own].sum(axis=1) == count for own, count in species], axis=0)
 
+    @shows_progress("Diagonalizing among the samples")
     def ground_energy(
         self,
         *,

@@ -24,12 +24,14 @@ from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
 from qiskit_avgdrift.support.checks import Seed, finite_number, generator, one_of, positive_integer
 from qiskit_avgdrift.support.former_names import former_keyword
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.building import Time
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 
 _DEFAULT_SIGNAL_ERROR = 1e-2
 
 
+@shows_progress("Building the test")
 def hadamard_test(
     decomposition: Decomposition,
     time: Time,
@@ -124,6 +126,7 @@ class Signal:
 
 
 @former_keyword("num_draws", "circuits")
+@shows_progress("Estimating the signal")
 def estimate_signal(
     decomposition: Decomposition,
     times: Sequence[float] | np.ndarray,

@@ -3,12 +3,12 @@
 import copy
 from typing import NamedTuple
 
-import click
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_avgdrift.errors.estimates import Prediction
 from qiskit_avgdrift.interfaces.cli.flags import Job
+from qiskit_avgdrift.interfaces.cli.output import say
 from qiskit_avgdrift.interfaces.cli.plan import make_plan
 from qiskit_avgdrift.interfaces.options import DEFAULT_INFIDELITY
 from qiskit_avgdrift.interfaces.plans import Candidate
@@ -75,7 +75,7 @@ def checked_method(job: Job) -> Method:
             advice = "With --plan, the planner may find a much shorter circuit."
         raise ValueError(f"{error}. {advice}" if advice else str(error)) from error
     if advice:
-        click.echo(advice, err=flags["as_json"])
+        say(advice, err=flags["as_json"])
     return method
 
 

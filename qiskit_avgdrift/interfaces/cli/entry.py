@@ -30,11 +30,13 @@ with _collecting_rarely():
     from qiskit_avgdrift.interfaces.cli.dynamics import dynamics
     from qiskit_avgdrift.interfaces.cli.energy import energy
     from qiskit_avgdrift.interfaces.cli.estimate import estimate
+    from qiskit_avgdrift.interfaces.cli.output import say
     from qiskit_avgdrift.interfaces.cli.plan import plan_command
     from qiskit_avgdrift.interfaces.cli.reproduce import reproduce
     from qiskit_avgdrift.interfaces.cli.samples import samples
     from qiskit_avgdrift.interfaces.cli.simulate import simulate
     from qiskit_avgdrift.support.first_use import announce_compilation
+    from qiskit_avgdrift.support.progress import progress
 
 
 @click.group(
@@ -53,13 +55,15 @@ with _collecting_rarely():
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__)
-def avgdrift() -> None:
+@click.pass_context
+def avgdrift(context: click.Context) -> None:
     """Compile exp(-iHt) by sampling groups of commuting Pauli terms.
 
     HAMILTONIAN is a molecule (H2, LiH, BeH2, H2O, NH3, CH4, N2, or a geometry such as "H 0 0 0; H 0
     0 0.74"), femoco, a model (syk:10, heisenberg:8, ising:3x3, hubbard:2x2), or a file: FCIDUMP,
     .xyz, HDF5, .npz, Pauli text or a saved decomposition.
     """
+    context.with_resource(progress(f"avgdrift {context.invoked_subcommand}"))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -87,4 +91,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    click.echo(f"avgdrift: {kind}: {' '.join(str(message).split())}", err=True)
+    say(f"avgdrift: {kind}: {' '.join(str(message).split())}", err=True)

@@ -9,6 +9,7 @@ import click
 
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import atomic_write, check_writable
+from qiskit_avgdrift.support.progress import progress_hidden
 
 #: How the tables name the baseline.
 BASELINE = "term-by-term qDRIFT"
@@ -17,9 +18,15 @@ BASELINE = "term-by-term qDRIFT"
 def report(as_json: bool, data: dict[str, Any], *paragraphs: object) -> None:
     """Print the data as JSON, or the paragraphs that say the same to people."""
     if as_json:
-        click.echo(json_text(data))
+        say(json_text(data))
     else:
-        click.echo("\n\n".join(str(paragraph) for paragraph in paragraphs if paragraph))
+        say("\n\n".join(str(paragraph) for paragraph in paragraphs if paragraph))
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print, clear of any progress that is shown."""
+    with progress_hidden():
+        click.echo(text, err=err)
 
 
 def json_text(data: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ import click
 
 from qiskit_avgdrift.interfaces import paper
 from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.output import say
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import atomic_write
 from qiskit_avgdrift.visualization import plot_reproduction
@@ -63,4 +64,4 @@ def reproduce(quick: bool, output: Path, scheduler: str | None, **changes: Any) 
     figure = plot_reproduction(paper.reproduce(table, setting, scheduler))
     with atomic_write(picture) as file:
         figure.savefig(file, format="png", dpi=110)
-    click.echo(f"Wrote {table} and {picture}")
+    say(f"Wrote {table} and {picture}")

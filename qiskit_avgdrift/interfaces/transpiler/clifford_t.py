@@ -12,6 +12,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.sampling import SamplingLike
 from qiskit_avgdrift.support.checks import Seed, generator, positive_number
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.rotations import (
     approximate_rotations,
@@ -46,6 +47,7 @@ class CliffordT:
     is_bound: bool
 
 
+@shows_progress("Compiling to Clifford+T")
 def clifford_t(
     decomposition: Decomposition,
     time: float,

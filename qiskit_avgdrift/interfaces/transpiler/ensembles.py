@@ -30,7 +30,7 @@ from qiskit_avgdrift.interfaces.transpiler.streams import Streams
 from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 from qiskit_avgdrift.support.former_names import former_keyword
-from qiskit_avgdrift.support.progress import progress
+from qiskit_avgdrift.support.progress import progress, shows_progress
 from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
 
 
@@ -84,6 +84,7 @@ class Ensemble:
 
 
 @former_keyword("count", "circuits")
+@shows_progress("Making the ensemble")
 def ensemble(
     circuit: QuantumCircuit,
     backend: Any,

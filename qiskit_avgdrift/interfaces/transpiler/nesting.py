@@ -18,6 +18,7 @@ from qiskit.circuit import (
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import ProductFormula
 
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.support.nested_gates import (
     Selector,
     holds_evolution,
@@ -92,7 +93,4 @@ def warn_of_repeats(circuit: QuantumCircuit, is_ours: Selector, is_export: bool)
     if is_export and sum(count_evolutions(op, is_ours) for op in operations_of(circuit)) > 1:
         cause = "OpenQASM defines equal gates once, which repeats one draw of an evolution"
     if cause:
-        warnings.warn(
-            f"{cause}, so the error target may be missed: run SynthesizeEvolutions first",
-            stacklevel=3,
-        )
+        warn_user(f"{cause}, so the error target may be missed: run SynthesizeEvolutions first")

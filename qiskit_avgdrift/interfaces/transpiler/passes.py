@@ -16,6 +16,7 @@ from qiskit_avgdrift.interfaces.transpiler.rewriting import Rewriter
 from qiskit_avgdrift.interfaces.transpiler.streams import Streams, streams_of
 from qiskit_avgdrift.interfaces.transpiler.synthesis import AvgDrift
 from qiskit_avgdrift.support.checks import Seed
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.hardware import Hardware
 
 
@@ -62,6 +63,7 @@ class SynthesizeEvolutions(TransformationPass):
         )
         self._seed, self._counts = Options.of({"seed": seed}).seed, Counter[int]()
 
+    @shows_progress("Synthesizing the evolutions")
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Return the circuit with its evolutions synthesized."""
         circuit = dag_to_circuit(dag, copy_operations=False)

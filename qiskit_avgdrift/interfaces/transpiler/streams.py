@@ -8,7 +8,6 @@ process.
 from __future__ import annotations
 
 import threading
-import warnings
 import weakref
 from collections import Counter
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.interfaces.options import Options
 from qiskit_avgdrift.interfaces.transpiler.callers import Caller
 
@@ -51,11 +51,10 @@ class Streams:
         key = options.key(("state", "electrons", "spin_order"))
         self.states[key] += 1
         if self.states[key] == 2:
-            warnings.warn(
+            warn_user(
                 "state= describes the input of a circuit's first evolution only, so later and "
                 "repeated ones may miss their target: use one gate for the whole time, give each "
-                "gate its own state, or keep only electrons=",
-                stacklevel=3,
+                "gate its own state, or keep only electrons="
             )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +17,7 @@ from qiskit.transpiler.passes import RemoveBarriers
 from qiskit_avgdrift.errors.estimates import FINE
 from qiskit_avgdrift.errors.estimator import ErrorEstimator
 from qiskit_avgdrift.errors.problem import Problem, Question
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.interfaces.options import (
     DEFAULT_INFIDELITY,
     Options,
@@ -44,6 +44,7 @@ from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.support.checks import Seed, UnsuitableMethod, generator
 from qiskit_avgdrift.support.former_names import former_member
 from qiskit_avgdrift.support.nested_gates import Selector
+from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.arguments import resolved_time
 from qiskit_avgdrift.synthesis.budgets import drawn_within
 from qiskit_avgdrift.synthesis.building import Time
@@ -176,6 +177,7 @@ class AvgDrift(EvolutionSynthesis):
             changes |= {"coupling_map": joining(device, qubits), "layout": "given"}
         return self.replace(**changes)
 
+    @shows_progress("Synthesizing an evolution")
     def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
         """Draw a circuit for the gate, from ``seed`` if given and else from the object's own.
 
@@ -245,10 +247,9 @@ def _with_steps(
     if not isinstance(time, float):
         groups = Decomposition.of((method := formula(strategy)).fragments)
         if given and groups.num_groups > 1:
-            warnings.warn(
+            warn_user(
                 f"a plan's {given} steps meet its target only at the time it was made for, and "
-                "this gate's time is a parameter: bind it before the synthesis",
-                stacklevel=3,
+                "this gate's time is a parameter: bind it before the synthesis"
             )
         return method, given or groups.steps_for(time, infidelity=DEFAULT_INFIDELITY), None
     problem = options.problem(terms, time, controls)
@@ -286,11 +287,10 @@ def _warn_of_tiny_rotations(circuit: QuantumCircuit, question: Question) -> None
         question.widened(question.value, halves[halves < DROPPED_BELOW].sum())
         > 1.1 * question.value
     ):
-        warnings.warn(
+        warn_user(
             "Qiskit controls this evolution gate by gate, and its optimization levels 2 and 3 may "
             "then drop rotations that the target needs: control the PauliEvolutionGate itself, or "
-            "use SynthesizeEvolutions",
-            stacklevel=3,
+            "use SynthesizeEvolutions"
         )
 
 
