@@ -4,6 +4,7 @@ import functools
 import json
 import lzma
 import pickle
+import re
 import warnings
 from pathlib import Path
 
@@ -55,15 +56,20 @@ def differences(then, now, place=""):
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         for at, pair in enumerate(zip(then, now, strict=True)):
             yield from differences(*pair, f"{place}/{at}")
-    elif place == "/repr" and then in now and "Distinct layers" in now:
-        # Observables print their layers and advice too.
-        return
     elif now != (pytest.approx(then, 1e-6, 1e-10, nan_ok=True) if type(then) is float else then):
         yield f"{place} was {then!r}, and is {now!r}"
 
 
+def figures(text):
+    return set(re.findall(r"\d[\d,.e+-]*", text))
+
+
 def changes(release, name, value):
-    found = differences(unpacked(release, "json")[name], described(value))
+    then, now = unpacked(release, "json")[name], described(value)
+    # A plan prints in brief, and its details must hold every figure that it printed.
+    if hasattr(value, "details") and figures(then["repr"]) <= figures(str(value.details())):
+        now["repr"] = then["repr"]
+    found = differences(then, now)
     # A plan's `request` prints as the problem that it now is.
     held = (each for each in found if "<Request for" not in each)
     return [each for each in held if not each.startswith(NOT_HELD.get((release, name), ()))]

@@ -27,6 +27,12 @@ from qiskit_avgdrift.experiments.primitives.pubs import (
     observables_array,
     tagged,
 )
+from qiskit_avgdrift.experiments.printed_plans import (
+    FEW_ROWS,
+    PrintedPlan,
+    dropout_lines,
+    rest_note,
+)
 from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.interfaces.grouping import decomposition_of
 from qiskit_avgdrift.interfaces.options import Options
@@ -43,7 +49,7 @@ from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
 from qiskit_avgdrift.support.former_names import former_member
 from qiskit_avgdrift.support.progress import shows_progress
-from qiskit_avgdrift.support.tables import Report, Table
+from qiskit_avgdrift.support.tables import WIDTH, Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.program import Resources
 
@@ -55,6 +61,13 @@ _PERMUTED = (
     "The circuits end with a permutation, which is free only at optimization levels 2 and 3, and "
     "where no two-qubit gate follows: otherwise give routing='own'."
 )
+# The columns of resources. Where a brief table is too wide, those that cost nothing go, last first.
+_TITLES = {
+    "rz_depth": "Rz depth",
+    "rz_count": "Rz count",
+    "two_qubit": "two-qubit",
+    "two_qubit_depth": "two-qubit depth",
+}
 _FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidence", "is_random")
 
 
@@ -191,7 +204,7 @@ class _Ungrouped(Candidate):
 
 
 @dataclass(frozen=True, repr=False)
-class Plan(Experiment[Average]):
+class Plan(Experiment[Average], PrintedPlan):
     """The methods that were compared, best first. Those ruled out unbuilt are not among them.
 
     The best is the cheapest or, within a budget, that of the least error.
@@ -373,28 +386,36 @@ class Plan(Experiment[Average]):
         made = tuple(_restored_candidate(problem, **each) for each in candidates)
         return cls(made, aim, problem, **others)
 
-    def _table(self) -> Table:
-        resources = ("Rz depth", "Rz count", "two-qubit", "two-qubit depth")
-        header = ("method", "steps", *resources, self.target.name, "basis")
+    def _table(self, candidates: Sequence[Candidate], resources: Sequence[str]) -> Table:
+        header = (
+            "method",
+            "steps",
+            *(_TITLES[name] for name in resources),
+            self.target.name,
+            "basis",
+        )
         rows = [
             (
                 each.name,
                 each.num_steps,
-                *map(round, each.resources.by_name().values()),
+                *(round(each.resources.by_name()[name]) for name in resources),
                 each.error,
                 each.basis,
             )
-            for each in self.candidates
+            for each in candidates
         ]
         return Table(header, rows)
 
-    def _report(self) -> Report:
+    def _report(self, is_brief: bool) -> Report:
+        shown, resources = self.candidates[: FEW_ROWS if is_brief else None], list(_TITLES)
+        unpaid = [name for name in resources if not getattr(self.synthesis.options.unit, name)]
+        while (table := self._table(shown, resources)).width > WIDTH and is_brief and unpaid:
+            resources.remove(unpaid.pop())
+        parts: list[str | Table] = [table, *dropout_lines(self.dropped, is_brief)]
         # Advice has the remarks, but a backend without error rates gives none.
-        remarks = () if self.advice or self.backend is None else self._remarks
-        return reported(self.advice, self._table(), *map(str, self.dropped), *remarks)
-
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
+        parts += () if self.advice or self.backend is None else self._remarks
+        if len(shown) < len(self.candidates):
+            parts.insert(1, rest_note(f"the best {len(shown)} of {len(self.candidates)} methods"))
+        elif len(resources) < len(_TITLES):
+            parts.insert(1, rest_note("the main columns"))
+        return reported(self.advice, *parts)

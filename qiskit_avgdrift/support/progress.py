@@ -8,7 +8,6 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any, Literal, TypeVar
 
@@ -19,31 +18,39 @@ from qiskit_avgdrift.support.progress_lines import Line, Status, line_for_user
 QUIET_SECONDS = 1.0
 #: The line is drawn so often.
 REDRAW_SECONDS = 0.25
+# A first guess of the time counts as this share of the work, since the start is slow and untypical.
+_GUESS_WEIGHT = 0.05
 
 Advance = Callable[[float], None]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-@dataclass(eq=False)
 class _Stage:
-    description: str
-    total: float | None
-    seconds: float | None
-    forecast: str | None
-    done: float = 0.0
-    start: float = field(default_factory=lambda: monotonic())
+    def __init__(
+        self, description: str, total: float | None, seconds: float | None, forecast: str | None
+    ) -> None:
+        self.description, self.start = description, monotonic()
+        self._total, self._done, self._forecast = total, 0.0, forecast
+        self._guess, self._end = seconds, None if seconds is None else self.start + seconds
+
+    @property
+    def share(self) -> float | None:
+        """The share that is done; None if it is unknown, or the work goes on past its total."""
+        share = self._done / self._total if self._total else 1.0
+        return share if share < 1 - 1e-9 else None
 
     def advance(self, amount: float) -> None:
-        self.done += amount
-        if self.total and self.done > 0:
-            self.seconds = (monotonic() - self.start) * self.total / self.done
+        self._done += amount
+        if self._forecast and (share := self.share):
+            now, weight = monotonic(), _GUESS_WEIGHT if self._guess else 0.0
+            whole = (now - self.start + weight * (self._guess or 0.0)) / (share + weight)
+            self._end = now + (1 - share) * whole
 
     def time_left(self, now: float) -> str | None:
-        """Say what the pace so far leaves, or before any work is done the first guess."""
-        if self.forecast is None or self.seconds is None:
+        """Say what the first guess and the pace so far leave, unless that has run out."""
+        if self._forecast is None or self._end is None or (left := round(self._end - now)) < 2:
             return None
-        left = round(self.start + self.seconds - now)
-        return f"{self.forecast} {duration_in_words(left)} left" if left > 1 else None
+        return f"{self._forecast} {duration_in_words(left)} left"
 
 
 def _status(stages: list[_Stage], now: float) -> Status | None:
@@ -52,9 +59,8 @@ def _status(stages: list[_Stage], now: float) -> Status | None:
         return None
     outer, inner = lasting[0], ([each for each in lasting if each.time_left(now)] or lasting)[-1]
     title = ": ".join(dict.fromkeys([outer.description, inner.description]))
-    share = min(1.0, inner.done / inner.total) if inner.total else None
     elapsed = "{}:{:02}".format(*divmod(int(now - outer.start), 60))
-    return Status(title, share, ", ".join(filter(None, [elapsed, inner.time_left(now)])))
+    return Status(title, inner.share, ", ".join(filter(None, [elapsed, inner.time_left(now)])))
 
 
 class _Display:
@@ -116,7 +122,7 @@ def progress(
         description: What is being done.
         total: All its work, if that is known.
         forecast: Say how much time is left, with these words: ``"up to"`` if it may end early.
-        seconds: How long it is expected to take, until work that is done shows the pace.
+        seconds: A first guess of how long it takes, which the pace of the work then corrects.
     """
     stage = _Stage(description, total, seconds, forecast)
     try:

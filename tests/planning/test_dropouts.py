@@ -38,11 +38,11 @@ def test_a_method_that_does_not_suit_is_listed_with_its_reason(kind, monkeypatch
     found = plan(ising(3), 1, 1e-3, simulate=False)
     assert found.dropped == (("term-by-term qDRIFT", "3 < 4"), ("single", "3 < 4"))
     assert pickle.loads(pickle.dumps(found)).dropped == found.dropped
-    assert "Dropped out: single (3 < 4)" in repr(found)
+    assert "Dropped out: term-by-term qDRIFT; single (3 < 4)" in repr(found)
     assert "single (3 &lt; 4)" in found._repr_html_()
     command = ["plan", "ising:3", "-t", "1", "--no-simulate"]
     assert main(command) == 0
-    assert "Dropped out: single (3 < 4)" in capsys.readouterr().out
+    assert "qDRIFT; single (3 < 4)" in capsys.readouterr().out
     assert main([*command, "--json"]) == 0
     assert {"method": "single", "reason": "3 < 4"} in json.loads(capsys.readouterr().out)["dropped"]
 

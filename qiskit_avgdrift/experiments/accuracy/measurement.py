@@ -54,7 +54,8 @@ class Measurement:
         # A cluster tells only of whole inputs, which then all count alike.
         work = self._work() if client is None else _Work(1.0, 0.0, 0.0)
         each, rows = work.exact + self.circuits * work.circuit + work.mean, np.empty((count, 4))
-        seconds = 1e-9 * each * math.ceil(count / threads)
+        is_known = client is None and isinstance(self.engine, NativeEngine)
+        seconds = 1e-9 * each * math.ceil(count / threads) if is_known else None
         with progress("Simulating", count * each, forecast="about", seconds=seconds) as advance:
             within, after = (advance, _ignore) if client is None else (_ignore, advance)
             task = partial(self._row, work, within)
@@ -85,8 +86,8 @@ class Measurement:
         advance(work.exact)
         most = _STEPS_AT_ONCE // max(1, num_steps * split.length)
         batch = max(1, min(most, int(_WORK_AT_ONCE / (1 + work.circuit))))
-        for done in range(0, self.circuits, batch):
-            count = min(batch, self.circuits - done)
+        # One circuit goes first, to show the pace of an engine that the estimate does not suit.
+        for count in np.diff([0, *range(1, self.circuits, batch), self.circuits]).tolist():
             schedules = [scheduler.draw(num_steps, split, draw_rng) for _ in range(count)]
             outcomes.append(measure(self.engine, start, ideal, schedules, time))
             advance(count * work.circuit)

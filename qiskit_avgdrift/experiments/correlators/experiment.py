@@ -16,18 +16,19 @@ from qiskit_avgdrift.experiments.correlators.result import CorrelatorResult
 from qiskit_avgdrift.experiments.correlators.spectrum import Series
 from qiskit_avgdrift.experiments.dynamics.advice import Outlook, advice_on
 from qiskit_avgdrift.experiments.dynamics.checking import warning_of
-from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment, Measured, table_of
-from qiskit_avgdrift.experiments.dynamics.moments import BASES, caveats
+from qiskit_avgdrift.experiments.dynamics.experiment import DynamicsExperiment, Measured
+from qiskit_avgdrift.experiments.dynamics.moments import BASES, Entry
+from qiskit_avgdrift.experiments.dynamics.on_device import Emitter
 from qiskit_avgdrift.experiments.dynamics.primitives import ReadsObservables, are_sampled
+from qiskit_avgdrift.experiments.dynamics.printing import PrintedTimes
 from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
 from qiskit_avgdrift.experiments.primitives.pubs import Pub
 from qiskit_avgdrift.experiments.saving import archive
 from qiskit_avgdrift.experiments.user_warnings import warn_user
-from qiskit_avgdrift.planning.advice import Advice, reported
+from qiskit_avgdrift.planning.advice import Advice
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.support.checks import positive_integer
 from qiskit_avgdrift.support.progress import shows_progress
-from qiskit_avgdrift.support.tables import Report
 from qiskit_avgdrift.synthesis.calibration import Calibration
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.shared_layers import distinct_layers
@@ -48,7 +49,7 @@ class Summand(NamedTuple):
 
 
 @dataclass(eq=False, repr=False)
-class CorrelatorExperiment(ReadsObservables[CorrelatorResult]):
+class CorrelatorExperiment(ReadsObservables[CorrelatorResult], PrintedTimes):
     """The circuits that :func:`plan_correlator` chose, for an ``EstimatorV2`` or a ``SamplerV2``.
 
     It takes the options of :class:`DynamicsExperiment`. An error, a precision or a standard error
@@ -244,24 +245,20 @@ class CorrelatorExperiment(ReadsObservables[CorrelatorResult]):
             rows.append(row | {"circuits": circuits, "error": error, "basis": basis})
         return rows
 
-    def _report(self) -> Report:
-        first = self._parts[0]
-        settings = first._emitter.settings
+    @property
+    def _printed_circuits(self) -> tuple[Emitter, list[Entry]]:
+        return self._parts[0]._emitter, [entry for each in self._parts for entry in each._entries]
+
+    def _at(self, places: np.ndarray) -> CorrelatorExperiment:
+        own = [each._replace(experiment=each.experiment._at(places)) for each in self._summands]
+        return replace(self, times=self.times[places], _summands=own)
+
+    def _first_notes(self) -> list[str]:
         ancillas = any(each._question.ancilla is not None for each in self._parts)
-        notes = [
-            f"The source takes {'one' if ancillas else 'no'} ancilla.",
-            *caveats(self.times, self.evidence, settings.check),
-            *map(str, self.dropped),
-            f"Distinct layers of two-qubit gates: {self.num_layers:,}.",
-        ]
-        advice = self.advice if first._target is not None or settings.shots else None
-        return reported(advice, self.method, table_of(self.summary(), settings.cost), *notes)
+        return [f"The source takes {'one' if ancillas else 'no'} ancilla."]
 
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
+    def _layers_in_words(self) -> str:
+        return f"Distinct layers of two-qubit gates: {self.num_layers:,}."
 
 
 def _more(part: DynamicsExperiment, first: DynamicsExperiment, share: float) -> float:

@@ -45,6 +45,7 @@ def outlooks(
     circuits: Circuits,
     calibration: Calibration,
     shots: int | None,
+    effort: float = 1.0,
 ) -> dict[float, Outlook]:
     """Simulate the circuits with noise. Without error rates, no circuits need be given."""
     by_run: dict[tuple[float, int], list] = {}
@@ -66,7 +67,7 @@ def outlooks(
                 values = moment.values and moment.values.runs[place]
                 known = quench.norms[0] if values is None else values
                 if (key := (time, id(run))) in simulated:
-                    work = _WORK * sizes[key] / all_sizes
+                    work = effort * _WORK * sizes[key] / all_sizes
                     about = (values, moment.is_whole, calibration, work)
                     noises.append(noise_in(quench, simulated[key], *about)[0])
                 elif noises:

@@ -6,6 +6,7 @@ import hashlib
 import math
 import operator
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,13 +20,14 @@ from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.errors.observables.on_patches import Values
 from qiskit_avgdrift.experiments.dynamics.advice import Outlook, advice_on, outlooks
 from qiskit_avgdrift.experiments.dynamics.checking import warning_of
-from qiskit_avgdrift.experiments.dynamics.moments import BASES, Entry, Moment, caveats
+from qiskit_avgdrift.experiments.dynamics.moments import BASES, Entry, Moment
 from qiskit_avgdrift.experiments.dynamics.on_device import Emitted, Emitter, Part, RunSettings
 from qiskit_avgdrift.experiments.dynamics.primitives import (
     PROJECTORS_AS_PAULIS,
     ReadsObservables,
     are_sampled,
 )
+from qiskit_avgdrift.experiments.dynamics.printing import PrintedTimes
 from qiskit_avgdrift.experiments.dynamics.result import DynamicsResult
 from qiskit_avgdrift.experiments.dynamics.sampled import Setting, settings_of
 from qiskit_avgdrift.experiments.primitives.backends import target_of
@@ -35,13 +37,11 @@ from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.hamiltonians.quench import Quench
 from qiskit_avgdrift.operators.projectors import Projected
 from qiskit_avgdrift.operators.states.circuit_states import CircuitState
-from qiskit_avgdrift.planning.advice import Advice, reported
+from qiskit_avgdrift.planning.advice import Advice
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.support.checks import positive_integer
 from qiskit_avgdrift.support.progress import progress, shows_progress
-from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.calibration import Calibration
-from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.cut_circuits import Cut, cuts_of
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.shared_layers import distinct_layers
@@ -69,7 +69,7 @@ class Measured(NamedTuple):
     error_variances: np.ndarray
 
 
-class DynamicsExperiment(ReadsObservables[DynamicsResult]):
+class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
     """The circuits that :func:`plan_dynamics` chose, for an ``EstimatorV2`` or a ``SamplerV2``.
 
     Without a backend, each circuit has only the qubits of its light cone, in their order. In the
@@ -98,6 +98,8 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult]):
     dropped: tuple[Dropout, ...] = ()
     # An earlier release's pickle may have jobs under way, whose observables were sent unscaled.
     _is_scaled = False
+    # A part of an experiment gets its share of the work for noise, and so about the same figures.
+    _noise_effort = 1.0
 
     def __init__(
         self,
@@ -213,7 +215,9 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult]):
         calibration = Calibration(self._target)
         circuits = self._with_circuits() if calibration.usual_error else []
         shots = self._emitter.settings.shots
-        return outlooks(self._question, self._moments, circuits, calibration, shots)
+        return outlooks(
+            self._question, self._moments, circuits, calibration, shots, self._noise_effort
+        )
 
     def _with_circuits(self) -> list[tuple[Entry, Emitted]]:
         return [(e, Emitted(*own)) for e, own in zip(self._entries, self._circuits, strict=True)]
@@ -408,29 +412,22 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult]):
             f"{self.resources.two_qubit:,.0f} two-qubit gates."
         )
 
-    def _report(self) -> Report:
-        unsure = caveats(self.times, self.evidence, self._emitter.settings.check)
-        notes = (*unsure, *map(str, self.dropped), self._layers_in_words())
-        is_news = self._target is not None or self._emitter.settings.shots
-        return reported(
-            self.advice if is_news else None,
-            self.method,
-            table_of(self.summary(), self._options.cost),
-            *notes,
+    @property
+    def _printed_circuits(self) -> tuple[Emitter, list[Entry]]:
+        return self._emitter, self._entries
+
+    def _at(self, places: np.ndarray) -> DynamicsExperiment:
+        question = replace(self._question, times=self.times[places])
+        moments = {time: self._moments[time] for time in question.times.tolist()}
+        about = (self.names, self.method, moments, self._emitter.settings, self._target)
+        part = DynamicsExperiment(question, *about)
+        part._emitter, part._entries = (
+            self._emitter,
+            [e for e in self._entries if e.time in moments],
         )
-
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
-
-
-def table_of(rows: list[dict[str, Any]], cost: Cost) -> Table:
-    """Return the rows of a summary, without the counts of Rz gates unless they are a cost."""
-    names = [name for name in rows[0] if "rz" not in name or getattr(cost, name)]
-    header = [name.replace("two_", "two-").replace("_", " ") for name in names]
-    return Table(header, [[row[name] for name in names] for row in rows])
+        own, whole = (sum(len(e.cut.program.ops) for e in each._entries) for each in (part, self))
+        part._noise_effort = own / (whole or 1)
+        return part
 
 
 def _hash(*arrays: Any) -> bytes:

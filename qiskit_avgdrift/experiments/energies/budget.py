@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -22,11 +22,27 @@ from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
 from qiskit_avgdrift.experiments.energies.step_costs import Repetition, ToffoliCosts
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
-from qiskit_avgdrift.support.tables import Table
+from qiskit_avgdrift.experiments.printed_plans import (
+    PrintedPlan,
+    rest_note,
+)
+from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.costs import CostLike, as_cost
 from qiskit_avgdrift.synthesis.rotations import estimate_t_count
 
 _LABELS = ("Rz depth", "rotations", "two-qubit gates", "T gates")
+_COUNTS = {"cczCount": "Toffoli gates", "tCount": "T gates", "measurementCount": "measurements"}
+_OF_SCHEDULE = {
+    "step": "step",
+    "samples_per_step": "samples per step",
+    "angle_bits": "angle bits",
+    "damping": "damping rate",
+    "trotter_bias": "Trotter bias",
+    "bias": "whole bias",
+}
+_OF_RANGE = (
+    "The ground state is too large to simulate: figures are for the worst of some plausible ones."
+)
 
 
 class Gates(NamedTuple):
@@ -142,6 +158,25 @@ class MethodCost:
             "logical_counts": self.logical_counts,
         }
 
+    def _rows(self, is_brief: bool) -> Iterator[tuple[str, Any]]:
+        """Yield the label and the figure of each printed row."""
+        yield from (("method", self.method), ("circuits", self.circuits), ("shots", self.shots))
+        yield from (("longest: steps", self.num_steps), ("their evidence", self.basis))
+        if self.toffolis:
+            yield "logical qubits", self.toffolis[0].logical_qubits
+            yield "longest: Toffoli + T / 2", self.toffolis[0].longest
+            yield "total: Toffoli + T / 2", self.toffolis[0].total
+        if self.toffolis and (counts := self.logical_counts):
+            for name, label in _COUNTS.items():
+                yield f"total: {label}", float(counts["total"][name])
+        if is_brief and self.toffolis:
+            return
+        for part in ("total",) if is_brief else ("longest", "total"):
+            for label, count in zip(_LABELS, getattr(self, part), strict=True):
+                yield f"{part}{', without adders' * bool(self.toffolis)}: {label}", float(count)
+        for schedule in () if is_brief else self.schedules[-1:]:
+            yield from ((label, getattr(schedule, name)) for name, label in _OF_SCHEDULE.items())
+
 
 def _gates(scan: Scan, multiple: int) -> Gates:
     return _with_t_gates(*scan.resources(multiple))
@@ -178,7 +213,7 @@ def _with_toffolis(
 
 
 @dataclass(frozen=True, repr=False)
-class EnergyCost:
+class EnergyCost(PrintedPlan):
     """The cost of :func:`ground_energy`; for the spectrum protocol, of its first round.
 
     Attributes:
@@ -229,47 +264,28 @@ class EnergyCost:
         figures["cost_range"] = self.cost_range and list(self.cost_range)
         return figures | (counts if self.best.toffolis else {})
 
-    def _table(self) -> Table:
-        named = {
-            "the paper's": self.paper,
-            "independent draws": self.independent,
-            "best": self.best,
-        }
+    def _report(self, is_brief: bool) -> Report:
+        named = {"the paper's": self.paper, "qDRIFT alone": self.independent, "best": self.best}
         costs = {name: cost for name, cost in named.items() if cost is not None}
-        rows: list[tuple[Any, ...]] = []
-
-        def add(label: str, values: Iterable[Any], basis: str = "estimate") -> None:
-            rows.append(
-                (label, *(f"{x:.3g}" if isinstance(x, float) else x for x in values), basis)
-            )
-
-        add("method", (each.method for each in costs.values()), "")
-        add("circuits", (each.circuits for each in costs.values()), "exact")
-        add("shots", (each.shots for each in costs.values()), "exact")
-        bases = "; ".join(each.basis for each in costs.values())
-        add("longest: steps", (each.num_steps for each in costs.values()), bases)
-        counts = [each.toffolis[0] for each in costs.values() if each.toffolis]
-        for name in ("longest", "total"):
-            columns = (map(float, getattr(each, name)) for each in costs.values())
-            for label, *values in zip(_LABELS, *columns, strict=True):
-                add(f"{name}: {label}", values)
-            if counts:
-                add(f"{name}: Toffoli gates", (float(getattr(each, name)) for each in counts))
-        if counts:
-            add("logical qubits", (each.logical_qubits for each in counts), "exact")
-        for qubits, total, _ in self.best.toffolis[1:]:
-            add(f"total: Toffoli gates on {qubits} qubits", [*[""] * (len(costs) - 1), total])
-        for state, _ in self.best.by_state:
-            add(
-                f"cost for {state}", (dict(each.by_state).get(state, "") for each in costs.values())
-            )
-        return Table(("", *costs, "basis"), rows)
-
-    def __repr__(self) -> str:
-        return str(self._table())
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
+        columns = [dict(each._rows(is_brief)) for each in costs.values()]
+        for qubits, total, _ in () if is_brief else self.best.toffolis[1:]:
+            columns[-1][f"total on {qubits} qubits"] = total
+        by_state = [dict(each.by_state) for each in costs.values()]
+        # A formula costs the same in every state, so qDRIFT's cost settles the order.
+        states = sorted(
+            by_state[-1], key=lambda name: [each.get(name, 0) for each in by_state[::-1]]
+        )
+        for state in states[:1] + states[-1:] if is_brief else states:
+            for column, own in zip(columns, by_state, strict=True):
+                column[f"cost for {state}"] = own.get(state)
+        cells = ([label, *(each.get(label) for each in columns)] for label in columns[-1])
+        rows = [[f"{x:.3g}" if isinstance(x, float) else x for x in row] for row in cells]
+        notes = ["Circuits, shots and qubits are exact, and gates are estimates."]
+        if self.cost_range is not None:
+            span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in self.cost_range))
+            notes += [_OF_RANGE, f"With qDRIFT planned for each, the best method costs {span}."]
+        notes += [rest_note("the main figures")] * is_brief
+        return Report([Table(("", *costs), rows), *notes])
 
 
 def cost_of(task: Task, target: EnergyTarget) -> EnergyCost:

@@ -35,6 +35,9 @@ from qiskit_avgdrift.experiments.experiment import Experiment
 from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
 from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
 from qiskit_avgdrift.experiments.primitives.seeds import reseeded
+from qiskit_avgdrift.experiments.printed_plans import (
+    PrintedPlan,
+)
 from qiskit_avgdrift.experiments.signals.ancilla import mean_outcomes, pubs_of_tests
 from qiskit_avgdrift.planning.advice import Advice, reported
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer
@@ -64,7 +67,7 @@ class _ForBackend:
         return self._transpiler.run(circuits)
 
 
-class EnergyExperiment(Experiment[GroundEnergy]):
+class EnergyExperiment(Experiment[GroundEnergy], PrintedPlan):
     """The Hadamard tests that :func:`plan_energy` chose, for a ``SamplerV2``.
 
     :meth:`run` adapts to the outcomes, as :func:`ground_energy` does. :meth:`pubs`, :meth:`jobs`,
@@ -221,14 +224,8 @@ class EnergyExperiment(Experiment[GroundEnergy]):
         figures |= {name: round(count) for name, count in figures.pop("resources").items()}
         return Table(("", ""), [(name.replace("_", " "), each) for name, each in figures.items()])
 
-    def _report(self) -> Report:
+    def _report(self, is_brief: bool) -> Report:
         return reported(self.advice if self._backend is not None else None, self._table())
-
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
 
 
 def check_running(sampler: Any, pass_manager: Any, max_rounds: int, max_gates: int) -> None:

@@ -16,6 +16,12 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_avgdrift.errors.estimates import Evidence
 from qiskit_avgdrift.experiments.experiment import Experiment
 from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
+from qiskit_avgdrift.experiments.printed_plans import (
+    PrintedPlan,
+    dropout_lines,
+    few_times,
+    rest_note,
+)
 from qiskit_avgdrift.experiments.samples.circuits import Measured
 from qiskit_avgdrift.experiments.samples.result import Origin, SampleResult
 from qiskit_avgdrift.planning.advice import LOST_LOSS, Advice, reported
@@ -33,7 +39,7 @@ DEFAULT_SHOTS = 12_000
 
 
 @dataclass(eq=False, repr=False)
-class SampleExperiment(Experiment[SampleResult]):
+class SampleExperiment(Experiment[SampleResult], PrintedPlan):
     """The circuits that :func:`plan_samples` chose, for a ``SamplerV2``.
 
     Each prepares the state, evolves it, and measures the Hamiltonian's qubit k into bit k of the
@@ -180,23 +186,19 @@ class SampleExperiment(Experiment[SampleResult]):
             )
         return Advice(1 - clean, 1 - clean).completed(outlook, **figures)
 
-    def _report(self) -> Report:
+    def _report(self, is_brief: bool) -> Report:
         rows, title = self.summary()["by_time"], f"{self.method}, from {self._origin.state}"
+        shown = [rows[place] for place in few_times([row["time"] for row in rows], is_brief)]
         if self._has_free_times and len(self.times) > 1:
             rows[0]["time"] = f"{self.times[0]:.3g} to {self.times[-1]:.3g}"
         names = [name for name in rows[0] if "rz" not in name]
         header = [name.replace("two_", "two-").replace("_", " ") for name in names]
-        table = Table(header, [[row[name] for name in names] for row in rows])
-        notes = [*map(str, self.dropped)]
+        table = Table(header, [[row[name] for name in names] for row in shown])
+        notes = [rest_note(f"{len(shown)} of {len(rows):,} times")] * (len(shown) < len(rows))
+        notes += dropout_lines(self.dropped, is_brief)
         if self.errors is None:
             notes.insert(0, "These circuits spread the state, and make no claim to be accurate.")
         return reported(self.advice if self._target is not None else None, title, table, *notes)
-
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
 
 
 def _most(circuits: Sequence[Measured]) -> Resources:

@@ -3,32 +3,28 @@
 from typing import Any
 
 from qiskit_avgdrift.experiments.energies.task import MARGIN
+from qiskit_avgdrift.interfaces.cli import flags
 from qiskit_avgdrift.interfaces.cli.energy import experiment_arguments, experiment_command
-from qiskit_avgdrift.interfaces.cli.output import report
+from qiskit_avgdrift.interfaces.cli.output import printed_plan, report
 from qiskit_avgdrift.interfaces.energies import energy_cost
 
 
 @experiment_command
+@flags.details
 def estimate(**given: Any) -> None:
     """Give the cost of `avgdrift energy` without building it: the paper's method, and the best."""
     found = energy_cost(**experiment_arguments(given))
     is_phase = found.protocol == "phase"
     scope = f"The phase protocol for an overlap of {found.overlap:g}" if is_phase else "One round"
     title = (
-        f"{scope} at precision {found.precision:g} (standard error {found.precision / MARGIN:g}): "
+        f"{scope} at precision {found.precision:g} (standard error {found.precision / MARGIN:g}):\n"
         f"{found.num_qubits} qubits, times up to {found.max_time:.4g}. Totals are over all shots.\n"
         f"Errors are estimated on {found.state}."
     )
     caveat = (
         "Preparing a state of that overlap is left out. Rz figures are those before any rounding."
         if is_phase
-        else "One round is enough if the ground state holds about half of the state, with no\n"
+        else "One round is enough if the ground state holds about half of the state, with no "
         "close neighbour. For a smaller weight, give --overlap."
     )
-    if found.cost_range is not None:
-        span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in found.cost_range))
-        caveat += (
-            "\nThe ground state is too large to simulate, so figures are for the worst of several"
-            f"\nplausible ones. With qDRIFT planned for each, the best method costs {span}."
-        )
-    report(given["as_json"], found.summary(), title, found, caveat)
+    report(given["as_json"], found.summary(), title, printed_plan(found, given), caveat)

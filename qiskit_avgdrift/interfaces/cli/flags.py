@@ -184,6 +184,9 @@ sampling = _together(
         "--circuits", type=COUNT, help="How many of those; 120 random ones, or 8 of a lattice."
     ),
 )
+details = click.option(
+    "--details", is_flag=True, help="Print every row of the plan, and not only a few."
+)
 scheduler = click.option("--scheduler", help="The address of a Dask scheduler to run on.")
 
 

@@ -7,9 +7,13 @@ from typing import Any
 
 import click
 
+from qiskit_avgdrift.experiments.printed_plans import (
+    PrintedPlan,
+)
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import atomic_write, check_writable
 from qiskit_avgdrift.support.progress import progress_hidden
+from qiskit_avgdrift.support.tables import Report, Table
 
 #: How the tables name the baseline.
 BASELINE = "term-by-term qDRIFT"
@@ -20,7 +24,13 @@ def report(as_json: bool, data: dict[str, Any], *paragraphs: object) -> None:
     if as_json:
         say(json_text(data))
     else:
-        say("\n\n".join(str(paragraph) for paragraph in paragraphs if paragraph))
+        parts = (Report([p if isinstance(p, Table) else str(p)]) for p in paragraphs if p)
+        say("\n\n".join(map(str, parts)))
+
+
+def printed_plan(plan: PrintedPlan, given: dict[str, Any]) -> object:
+    """Return a plan as the flags ask to print it; nothing for ``--json``."""
+    return None if given["as_json"] else plan.details() if given["details"] else plan
 
 
 def say(text: str, *, err: bool = False) -> None:

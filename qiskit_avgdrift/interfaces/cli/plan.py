@@ -5,10 +5,11 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.interfaces.cli import flags
-from qiskit_avgdrift.interfaces.cli.output import report
+from qiskit_avgdrift.interfaces.cli.output import printed_plan, report
 from qiskit_avgdrift.interfaces.options import DEFAULT_INFIDELITY
 from qiskit_avgdrift.interfaces.plan import plan
 from qiskit_avgdrift.interfaces.plans import Plan
+from qiskit_avgdrift.support.tables import wrapped
 
 
 def make_plan(job: flags.Job, **more: Any) -> Plan:
@@ -31,6 +32,7 @@ def make_plan(job: flags.Job, **more: Any) -> Plan:
 @flags.device
 @flags.fractional_gates
 @flags.fit
+@flags.details
 @click.option(
     "--simulate/--no-simulate",
     default=True,
@@ -53,5 +55,5 @@ def plan_command(simulate: bool, bounds_only: bool, **given: Any) -> None:
         data["budget"], flag = result.budget, "--budget"
     use = f"Use {result.synthesis!r}, or compile with {flag}."
     # A warning stays the first line.
-    warning, table = result.advice and result.advice.warning, str(result)
-    report(given["as_json"], data, warning, title, table.removeprefix(f"{warning}\n"), use)
+    warning, table = result.advice and result.advice.warning, str(printed_plan(result, given))
+    report(given["as_json"], data, warning, title, table.removeprefix(wrapped(f"{warning}\n")), use)

@@ -21,7 +21,13 @@ from qiskit_avgdrift.hamiltonians.sources import read_source
 from qiskit_avgdrift.interfaces.cli import flags
 from qiskit_avgdrift.interfaces.cli.devices import read_backend
 from qiskit_avgdrift.interfaces.cli.drives import read_drive
-from qiskit_avgdrift.interfaces.cli.output import check_picture, json_text, report, save_picture
+from qiskit_avgdrift.interfaces.cli.output import (
+    check_picture,
+    json_text,
+    printed_plan,
+    report,
+    save_picture,
+)
 from qiskit_avgdrift.interfaces.cli.primitives import primitive_for
 from qiskit_avgdrift.operators.pauli import PauliSum, as_pauli_sum
 from qiskit_avgdrift.operators.pauli.pauli_sum import widened
@@ -152,6 +158,7 @@ _OPTIONS = (
     flags.fit,
     click.option("--backend", help="Build for fake_torino and the like, or for ibm_NAME."),
     flags.run,
+    flags.details,
     click.option(
         "--precision",
         type=float,
@@ -198,6 +205,21 @@ def job_with_state(given: dict[str, Any]) -> tuple[flags.Job, Any]:
     if state == "neel":
         return job, ("01" * job.terms.num_qubits)[-job.terms.num_qubits :]
     return job, _read_circuit(state) if is_file else state
+
+
+def _figures_of(experiment: Any) -> dict[str, Any]:
+    return {
+        "method": experiment.method,
+        "error": experiment.error,
+        "times": experiment.times.tolist(),
+        "observables": list(experiment.names),
+        "plan": experiment.summary(),
+        "dropped": [each._asdict() for each in experiment.dropped],
+        "metric": experiment.metric,
+        "num_layers": experiment.num_layers,
+        "total_errors": experiment.total_errors.tolist(),
+        "advice": experiment.advice.summary(),
+    }
 
 
 class QuenchJob:
@@ -248,13 +270,10 @@ class QuenchJob:
         ``scale`` is the largest l1 norm of an observable. What ``derive`` makes of the result is
         printed and plotted in its place.
         """
-        given, rows, output = self._given, experiment.summary(), self._given["output"]
-        data = {"method": experiment.method, "error": experiment.error}
-        data |= {"times": experiment.times.tolist(), "observables": list(experiment.names)}
-        data |= {"plan": rows, "dropped": [each._asdict() for each in experiment.dropped]}
-        data |= {"metric": experiment.metric, "num_layers": experiment.num_layers}
-        data["total_errors"] = experiment.total_errors.tolist()
-        data["advice"], shown = experiment.advice.summary(), None
+        given, output, shown = self._given, self._given["output"], None
+        # The figures of every time take long, and a brief plan needs only some.
+        data = _figures_of(experiment) if given["as_json"] or output else {"plan": []}
+        rows = data["plan"]
         if self.runs:
             primitive = primitive_for(experiment, scale, self.arguments["backend"], given["seed"])
             shown = found = experiment.run(primitive, given["precision"])
@@ -267,6 +286,11 @@ class QuenchJob:
             text = csv_text(rows).replace("\r\n", "\n") if is_table else json_text(data)
             with atomic_write(output) as file:
                 file.write(text.encode())
-        report(given["as_json"], data, experiment, f"Wrote {output}." if output else shown)
+        report(
+            given["as_json"],
+            data,
+            printed_plan(experiment, given),
+            f"Wrote {output}." if output else shown,
+        )
         if given["plot"] is not None and shown is not None:
             save_picture(shown.plot(), given["plot"])

@@ -7,7 +7,7 @@ import click
 
 from qiskit_avgdrift.interfaces.cli import flags
 from qiskit_avgdrift.interfaces.cli.devices import read_backend
-from qiskit_avgdrift.interfaces.cli.output import json_text, report
+from qiskit_avgdrift.interfaces.cli.output import json_text, printed_plan, report
 from qiskit_avgdrift.interfaces.cli.primitives import sampler_for
 from qiskit_avgdrift.interfaces.cli.quenches import job_with_state, read_range
 from qiskit_avgdrift.interfaces.samples import DEFAULT_ERROR, OPTIONS, plan_samples
@@ -43,6 +43,7 @@ _STATE = click.Option(
 @click.option("--max-gates", type=flags.COUNT, default=MAX_GATES, help="The limit on all gates.")
 @click.option("--backend", help="Build for fake_torino and the like, or for ibm_NAME.")
 @flags.run
+@flags.details
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="A .json file, with counts.")
 @flags.seed
 def samples(output: Path | None, **given: Any) -> None:
@@ -65,7 +66,12 @@ def samples(output: Path | None, **given: Any) -> None:
     if output is not None:
         with atomic_write(output) as file:
             file.write(json_text(data).encode())
-    report(given["as_json"], data, experiment, f"Wrote {output}." if output else result)
+    report(
+        given["as_json"],
+        data,
+        printed_plan(experiment, given),
+        f"Wrote {output}." if output else result,
+    )
 
 
 flags.for_a_state(samples, _STATE)
