@@ -12,7 +12,7 @@ from qiskit_avgdrift.hamiltonians import ising
 def test_the_command_runs_from_its_former_module(capsys):
     from qiskit_avgdrift.cli import main
 
-    assert main(["plan", "ising:3", "-t", "1", "--no-simulate"]) == 0
+    assert main(["plan", "ising:3", "-t", "1", "--no-simulate", "--details"]) == 0
     assert "term-by-term qDRIFT" in capsys.readouterr().out
 
 

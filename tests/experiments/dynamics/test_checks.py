@@ -109,7 +109,7 @@ def test_a_missed_target_gets_a_warning(monkeypatch, metric):
     with pytest.warns(UserWarning, match="The check shows a Trotter error of at least"):
         result = experiment.run(IDEAL)
     assert np.abs(result.values - exact_values(*arguments)).max() > 0.013
-    assert result.warning in str(result)
+    assert result.warning in " ".join(str(result).split())
 
 
 def test_a_rough_check_does_not_overrule_a_simulation():
