@@ -98,7 +98,13 @@ def costs(name):
     (terms, electrons), start = source(name), time.process_time()
     about = {"state": "hartree_fock", "electrons": electrons, "cost": "toffoli"}
     found = energy_cost(terms, protocol="phase", stderr=STDERR, overlap=1, **about)
-    print(name, f"{time.process_time() - start:.0f} CPU seconds", found, sep="\n", end="\n\n")
+    print(
+        name,
+        f"{time.process_time() - start:.0f} CPU seconds",
+        found.details(),
+        sep="\n",
+        end="\n\n",
+    )
 
 
 def seeds(case):

@@ -16,7 +16,7 @@ from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
 from qiskit_avgdrift.experiments.energies.phase import estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_shots import NativeShots, shot_circuit
-from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch
+from qiskit_avgdrift.experiments.energies.phase_tuner import PhaseSearch, _own_strategies
 from qiskit_avgdrift.experiments.energies.question import localized
 from qiskit_avgdrift.experiments.energies.rounds import Rounds, pull
 from qiskit_avgdrift.experiments.energies.target import DEFAULT_SHOTS, EnergyTarget
@@ -130,6 +130,24 @@ def test_the_measured_shift_is_that_of_the_formulas_eigenvalue(sampling):
     energies = -np.angle(np.linalg.eigvals(unitary)) / step
     found = GroundPeak(task.system).measured_shift(groups.steps, split, step)
     assert found == pytest.approx(energies.min() - lowest(CHAIN), rel=0.03)
+
+
+def test_biases_are_simulated_within_one_allowance_that_the_effort_scales():
+    task, groups = task_of(CHAIN, {"state": "000"}), group_hamiltonian(CHAIN)
+    split, steps = groups.scheduler.split("trotter2"), np.linspace(0.1, 0.3, 8)
+    measured = []
+    for effort in (1e-3, 2e-3, 1):
+        peak = GroundPeak(task.system, effort=effort)
+        measured.append(sum(peak.measured_shift(groups.steps, split, s) is not None for s in steps))
+    assert 0 < measured[0] < measured[1] < measured[2] == len(steps)
+
+
+def test_a_wide_lattices_orbitals_are_optimized_only_with_an_effort():
+    def labels(effort):
+        options = {"state": "1001" * 25, "electrons": 50, "effort": effort}
+        return [label for label, _ in _own_strategies(task_of(hubbard(50), options))]
+
+    assert (labels(1), labels(2)) == (["sorted"], ["optimized orbitals", "sorted"])
 
 
 @pytest.mark.parametrize("way", ["best", "of_qdrift"])

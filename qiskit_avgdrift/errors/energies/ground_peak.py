@@ -36,8 +36,10 @@ _LEAST_WEIGHT = 0.03
 _SAMPLED_GROUPS = 256
 _TERMS_AT_ONCE = 1 << 20
 # A bias is measured over so many repetitions, to see resonances, if they take under these
-# nanoseconds; and not at all where one takes over the last.
-_REPETITIONS, _USUAL_WORK, _MOST_WORK = 200, 6e7, 2e10
+# nanoseconds. All measurements of a plan share the last, times the effort: enough for N2.
+_REPETITIONS, _USUAL_WORK, _MOST_WORK = 200, 6e7, 4e10
+# Past so many amplitudes, which no processor's cache holds, that work takes so many times as long.
+_CACHED_AMPLITUDES, _UNCACHED = 2**20, 2.5
 # The mean of the qDRIFT samples is evolved in so many steps of second order.
 _RANDOMIZED_STEPS = 2
 # A formula that loses more of the ground state's amplitude is in resonance.
@@ -93,16 +95,22 @@ class GroupSample(NamedTuple):
 class GroundPeak:
     """A state's lowest spectral peak: simulated if it fits, else estimated in the state itself.
 
-    With ``plausible``, it is then estimated in the worst of those states.
+    With ``plausible``, it is then estimated in the worst of those states. ``effort`` scales the
+    work of simulating Trotter biases, after which they are estimated too.
     """
 
     def __init__(
-        self, system: System, simulate: bool = True, plausible: PlausibleStates | None = None
+        self,
+        system: System,
+        simulate: bool = True,
+        plausible: PlausibleStates | None = None,
+        effort: float = 1.0,
     ) -> None:
         assert system.inputs.state is not None
         self._system, self._plausible = system, plausible
         self._terms, self._state = system.hamiltonian, system.inputs.state
         self._simulate = simulate and len(self._terms) > 0
+        self._work_left = effort * _MOST_WORK
         self._shifts: dict[tuple[Steps, bytes], np.ndarray] = {}
         self._measured: dict[tuple, float | None] = {}
         self._engines: dict[Steps, NativeEngine] = {}
@@ -178,7 +186,7 @@ class GroundPeak:
         return self._shifts[key]
 
     def measured_shift(self, steps: Steps, split: Split, step: float) -> float | None:
-        """Return a formula's Trotter bias; infinity if it breaks the peak, None if too wide."""
+        """Return a formula's Trotter bias; infinity if it breaks the peak, None if too slow."""
         # A search tries one formula with many numbers of samples, which move no peak.
         if (key := (steps, head_key(split), split.order, step)) not in self._measured:
             self._measured[key] = self._measure(steps, split, step)
@@ -193,9 +201,11 @@ class GroundPeak:
         if steps not in self._engines:
             self._engines = {steps: NativeEngine(steps)}
         repetition = Repeated(self._engines[steps], ground, _mean_step(split), step)
-        if repetition.work > _MOST_WORK:
-            return None
         count = int(np.clip(_USUAL_WORK / repetition.work, 1, _REPETITIONS))
+        is_large = self._engines[steps].register(ground.indices).size > _CACHED_AMPLITUDES
+        if (work := count * repetition.work * (_UNCACHED if is_large else 1)) > self._work_left:
+            return None
+        self._work_left -= work
         overlaps = repetition.overlaps(count) * np.exp(1j * energy * step * np.arange(count + 1))
         if np.abs(overlaps).min() < 1 - _MOST_LOST:
             return math.inf

@@ -136,7 +136,8 @@ class Designer:
         for _ in range(_MEASUREMENTS):
             shift = self._peak.measured_shift(self._groups.steps, trial.split, trial.step)
             if shift is None:
-                return design
+                # Once a measurement has spoken, the commutators no longer count.
+                return design if trial is design else best
             shift = _MEASURED_MARGIN * abs(shift)
             best = min(
                 best,

@@ -76,7 +76,8 @@ class PhaseSearch:
         # The groups of a huge Hamiltonian would leave the recent ones before the search needs them.
         self._groups = cache(partial(decompose, task.system.with_state("haar")))
         forms = [self._groups(strategy).steps.blocks for _, strategy in self._own]
-        self.peak = GroundPeak(task.system, simulate, PlausibleStates(task.system, forms))
+        plausible = PlausibleStates(task.system, forms)
+        self.peak = GroundPeak(task.system, simulate, plausible, task.strategy.effort)
         self.bias, time = SHIFT_SHARES[-1] * target.stderr, self.longest / 2
         question = PeakError(
             self.bias * time, peak=self.peak, samples_weight=1.0, handicap=1.0, extrapolates=False

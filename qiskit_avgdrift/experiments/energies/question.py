@@ -97,8 +97,8 @@ class PeakError(SignalError):
         error, limit = abs(shift) * time, _BROKEN * self.value
         if self.extrapolates and error <= self.value:
             gain = 16 if split.order == 4 and not len(split.tail) else 4
-            finer = peak.measured_shift(blocks, split, time / steps / 2) or 0.0
-            left = abs(gain * finer - shift) * time / (gain - 1)
+            finer = peak.measured_shift(blocks, split, time / steps / 2)
+            left = 0.0 if finer is None else abs(gain * finer - shift) * time / (gain - 1)
             error = max(error, left / _LEFT_BY_EXTRAPOLATION)
         return Estimate(Parts(limit if math.isinf(error) else error, 0.0), Evidence.SIMULATED_WHOLE)
 

@@ -112,7 +112,7 @@ class Segment(NamedTuple):
         cls, task: Task, design: Design, samplings: Collection[str] = _SAMPLINGS
     ) -> Segment:
         """Return the search's choice."""
-        peak = GroundPeak(task.system)
+        peak = GroundPeak(task.system, effort=task.strategy.effort)
         question = PeakError(
             design.signal_error / 2,
             peak=peak,

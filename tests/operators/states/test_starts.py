@@ -183,6 +183,20 @@ def test_no_move_lowers_the_end_of_a_descent(electrons):
         assert diagonal.energy(bits) == pytest.approx(energies[near].min())
 
 
+def test_sparse_integrals_give_the_same_mean_field(monkeypatch):
+    rng, filled = np.random.default_rng(0), np.array([[1, 1, 0, 0], [1, 0, 0, 0]], bool)
+    factors = rng.normal(size=(2, 3, 4, 4))
+    alpha, beta = factors + factors.mT
+    pairs = ((alpha, alpha), (alpha, beta), (beta, beta))
+    two_body = tuple(0.1 * np.einsum("kpq,krs->pqrs", *each) for each in pairs)
+    given = Integrals((alpha[0], beta[0]), two_body)
+    dense = mean_fields(given, filled)
+    monkeypatch.setattr("qiskit_avgdrift.operators.fermions.mean_field._SPARSE_SHARE", 2)
+    assert [each.energy for each in mean_fields(given, filled)] == pytest.approx(
+        [each.energy for each in dense]
+    )
+
+
 def test_mean_fields_are_those_of_pyscf():
     geometry = "H 0 0 0; H 0 0 2; H 0 0 4; H 0 0 6"
     filled = np.array([[1, 0, 1, 0], [0, 1, 0, 1]], bool)
