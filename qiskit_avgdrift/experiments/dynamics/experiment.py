@@ -421,10 +421,8 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
         moments = {time: self._moments[time] for time in question.times.tolist()}
         about = (self.names, self.method, moments, self._emitter.settings, self._target)
         part = DynamicsExperiment(question, *about)
-        part._emitter, part._entries = (
-            self._emitter,
-            [e for e in self._entries if e.time in moments],
-        )
+        part._emitter = self._emitter
+        part._entries = [each for each in self._entries if each.time in moments]
         own, whole = (sum(len(e.cut.program.ops) for e in each._entries) for each in (part, self))
         part._noise_effort = own / (whole or 1)
         return part

@@ -22,10 +22,7 @@ from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
 from qiskit_avgdrift.experiments.energies.step_costs import Repetition, ToffoliCosts
 from qiskit_avgdrift.experiments.energies.target import EnergyTarget
 from qiskit_avgdrift.experiments.energies.task import Task
-from qiskit_avgdrift.experiments.printed_plans import (
-    PrintedPlan,
-    rest_note,
-)
+from qiskit_avgdrift.experiments.printed_plans import PrintedPlan, rest_note
 from qiskit_avgdrift.support.tables import Report, Table
 from qiskit_avgdrift.synthesis.costs import CostLike, as_cost
 from qiskit_avgdrift.synthesis.rotations import estimate_t_count

@@ -35,9 +35,7 @@ from qiskit_avgdrift.experiments.experiment import Experiment
 from qiskit_avgdrift.experiments.primitives.backends import transpiler_for
 from qiskit_avgdrift.experiments.primitives.outcomes import Outcome
 from qiskit_avgdrift.experiments.primitives.seeds import reseeded
-from qiskit_avgdrift.experiments.printed_plans import (
-    PrintedPlan,
-)
+from qiskit_avgdrift.experiments.printed_plans import PrintedPlan
 from qiskit_avgdrift.experiments.signals.ancilla import mean_outcomes, pubs_of_tests
 from qiskit_avgdrift.planning.advice import Advice, reported
 from qiskit_avgdrift.support.checks import Seed, generator, positive_integer

@@ -51,7 +51,7 @@ _LEAST_BAND = 32
 # usual families. H8 has 7e6. H10 has 2e8, where they save a third and take five minutes more.
 _SLOW_SIZE = 5e7
 # The search for orbitals takes dense integrals, however few the terms. It is made for so many of
-# them, which take ten seconds, or for so many a term, as a molecule has; both times the effort.
+# them, which take some seconds, or for so many a term, as a molecule has; both times the effort.
 _FEW_INTEGRALS, _INTEGRALS_A_TERM = 48**4, 100
 _log = logging.getLogger("qiskit_avgdrift.planning")
 
@@ -146,10 +146,8 @@ def _own_strategies(task: Task) -> Iterator[tuple[str, Strategy]]:
         split_electronic(task.terms, task.system.spin_order)
     except NotElectronic:
         is_free = False
-    effort = (task.terms.num_qubits // 2) ** 4 / max(
-        _FEW_INTEGRALS, _INTEGRALS_A_TERM * len(task.terms)
-    )
-    if is_free and effort > strategy.effort:
+    most = max(_FEW_INTEGRALS, _INTEGRALS_A_TERM * len(task.terms))
+    if is_free and (effort := (task.terms.num_qubits // 2) ** 4 / most) > strategy.effort:
         _log.info("left out optimized orbitals: they need an effort of %d", math.ceil(effort))
         is_free = False
     if is_free or strategy.orbitals == "optimized":

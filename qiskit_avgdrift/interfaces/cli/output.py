@@ -7,9 +7,7 @@ from typing import Any
 
 import click
 
-from qiskit_avgdrift.experiments.printed_plans import (
-    PrintedPlan,
-)
+from qiskit_avgdrift.experiments.printed_plans import PrintedPlan
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import atomic_write, check_writable
 from qiskit_avgdrift.support.progress import progress_hidden
