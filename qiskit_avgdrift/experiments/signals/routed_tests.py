@@ -52,7 +52,7 @@ def two_way_resources(
         is_joined: Whether the circuit is joined from segments, so that no pass is compiled whole.
     """
     fragments, hardware = method.fragments, method.strategy.device.backend
-    found = Decomposition.of(fragments).resources(num_steps, sampling, controlled=BOTH_WAYS)
+    found = fragments.cached(_before_routing, sampling, num_steps)
     if hardware is None or not found.two_qubit:
         return found
     wanted = num_steps * sampled_gates(fragments.steps.width({}) + 1) / found.two_qubit
@@ -65,6 +65,10 @@ def two_way_resources(
     once, each = fragments.cached(_counted, hardware, sample)
     gates, depth = (once + num_steps * each).tolist()
     return found._replace(two_qubit=gates, two_qubit_depth=depth)
+
+
+def _before_routing(fragments: Fragments, sampling: str | Hybrid, num_steps: int) -> Resources:
+    return Decomposition.of(fragments).resources(num_steps, sampling, controlled=BOTH_WAYS)
 
 
 def _counted(
