@@ -183,8 +183,8 @@ def test_the_plugin_makes_the_same_choice():
 def test_wide_systems_and_signal_targets_use_estimates():
     result = plan(heisenberg(100), 1, signal_error=1e-2)
     assert (result.best.basis, result.best.error <= 1e-2) == ("estimate", True)
-    assert "term-by-term qDRIFT" in repr(result.details())
-    assert "<td>bound</td>" in result._repr_html_()
+    assert "term-by-term qDRIFT" in result.details().html()
+    assert "<td>bound</td>" in result.details()._repr_html_()
 
 
 @pytest.mark.parametrize(
