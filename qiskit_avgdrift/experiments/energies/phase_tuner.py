@@ -50,6 +50,9 @@ _LEAST_BAND = 32
 # Past this size of a simulated peak, times the effort, a Toffoli count leaves out the planner's
 # usual families. H8 has 7e6. H10 has 2e8, where they save a third and take five minutes more.
 _SLOW_SIZE = 5e7
+# The search for orbitals takes dense integrals, however few the terms. It is made for so many of
+# them, which take some seconds, or for so many a term, as a molecule has; both times the effort.
+_FEW_INTEGRALS, _INTEGRALS_A_TERM = 48**4, 100
 _log = logging.getLogger("qiskit_avgdrift.planning")
 
 
@@ -73,7 +76,8 @@ class PhaseSearch:
         # The groups of a huge Hamiltonian would leave the recent ones before the search needs them.
         self._groups = cache(partial(decompose, task.system.with_state("haar")))
         forms = [self._groups(strategy).steps.blocks for _, strategy in self._own]
-        self.peak = GroundPeak(task.system, simulate, PlausibleStates(task.system, forms))
+        plausible = PlausibleStates(task.system, forms)
+        self.peak = GroundPeak(task.system, simulate, plausible, task.strategy.effort)
         self.bias, time = SHIFT_SHARES[-1] * target.stderr, self.longest / 2
         question = PeakError(
             self.bias * time, peak=self.peak, samples_weight=1.0, handicap=1.0, extrapolates=False
@@ -141,6 +145,10 @@ def _own_strategies(task: Task) -> Iterator[tuple[str, Strategy]]:
     try:
         split_electronic(task.terms, task.system.spin_order)
     except NotElectronic:
+        is_free = False
+    most = max(_FEW_INTEGRALS, _INTEGRALS_A_TERM * len(task.terms))
+    if is_free and (effort := (task.terms.num_qubits // 2) ** 4 / most) > strategy.effort:
+        _log.info("left out optimized orbitals: they need an effort of %d", math.ceil(effort))
         is_free = False
     if is_free or strategy.orbitals == "optimized":
         yield "optimized orbitals", strategy.replace(orbitals="optimized")
