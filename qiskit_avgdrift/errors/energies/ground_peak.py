@@ -38,8 +38,6 @@ _TERMS_AT_ONCE = 1 << 20
 # A bias is measured over so many repetitions, to see resonances, if they take under these
 # nanoseconds. All measurements of a plan share the last, times the effort: enough for N2.
 _REPETITIONS, _USUAL_WORK, _MOST_WORK = 200, 6e7, 4e10
-# Past so many amplitudes, which no processor's cache holds, that work takes so many times as long.
-_CACHED_AMPLITUDES, _UNCACHED = 2**20, 2.5
 # The mean of the qDRIFT samples is evolved in so many steps of second order.
 _RANDOMIZED_STEPS = 2
 # A formula that loses more of the ground state's amplitude is in resonance.
@@ -202,8 +200,7 @@ class GroundPeak:
             self._engines = {steps: NativeEngine(steps)}
         repetition = Repeated(self._engines[steps], ground, _mean_step(split), step)
         count = int(np.clip(_USUAL_WORK / repetition.work, 1, _REPETITIONS))
-        is_large = self._engines[steps].register(ground.indices).size > _CACHED_AMPLITUDES
-        if (work := count * repetition.work * (_UNCACHED if is_large else 1)) > self._work_left:
+        if (work := count * repetition.work) > self._work_left:
             return None
         self._work_left -= work
         overlaps = repetition.overlaps(count) * np.exp(1j * energy * step * np.arange(count + 1))

@@ -26,6 +26,9 @@ from qiskit_avgdrift.simulation.statevectors.kernel_groups import (
 from qiskit_avgdrift.support.compiled import aligned_zeros
 from qiskit_avgdrift.support.simd import LANES
 
+# Past so many amplitudes, which no processor's cache holds, a pass takes so many times as long.
+_CACHED_AMPLITUDES, _UNCACHED = 2**20, 2.5
+
 
 class SparseState(NamedTuple):
     """A state as its amplitudes on some basis states, whose indices are in increasing order."""
@@ -99,6 +102,7 @@ class Register:
         else:
             runs, pairs = self._pairs.first_run, self._pairs.first_pair
             each = 10 + 15 * np.diff(runs) + 1.5 * np.diff(pairs[runs])
+        each = each * (_UNCACHED if self.size > _CACHED_AMPLITUDES else 1)
         return np.diff(np.concatenate([[0], np.cumsum(each)])[self._passes.first_pass])
 
     def zeros(self) -> np.ndarray:
