@@ -98,6 +98,10 @@ class Program(NamedTuple):
         ops[:, :2] = np.append(wires, ROTATION)[ops[:, :2]]
         return Program(ops, self.rates, self.phase)
 
+    def take(self, places: np.ndarray) -> "Program":
+        """Return the operations at some places, with the whole phase."""
+        return Program(self.ops[places], self.rates[places], self.phase)
+
     def inverse(self) -> "Program":
         """Return the program that undoes this one."""
         return Program(self.ops[::-1], -self.rates[::-1], -self.phase)

@@ -30,9 +30,10 @@ from qiskit_avgdrift.sampling import Hybrid, is_formula
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.bonds.network_steps import network_steps
 from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.frames.aim import Aim
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
-from qiskit_avgdrift.synthesis.frames.route_search import MAX_QUBITS, Aim
+from qiskit_avgdrift.synthesis.frames.route_search import MAX_QUBITS
 from qiskit_avgdrift.synthesis.frames.work import affords_growing, frame_effort
 from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.steps import Steps
@@ -88,8 +89,7 @@ class _Maker:
         """Return steps that share gates with their neighbours."""
         if not len(blocks) or self.is_lattice or not self.frame_effort:
             return self.apart(blocks)
-        depth_share = self.strategy.device.cost.two_qubit_depth / 2 / (self.cost.two_qubit or 1)
-        aim = Aim(depth_share, self.frame_effort, self.is_symmetric)
+        aim = Aim.of(self.strategy.device.cost, self.frame_effort, self.is_symmetric)
         return FrameSteps(blocks, self.device, aim).on(self.place)
 
     def bonded(self, blocks: Blocks) -> Steps:

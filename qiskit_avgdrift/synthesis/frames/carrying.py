@@ -63,19 +63,19 @@ class Style(NamedTuple):
 
 
 class Route(NamedTuple):
-    """Gates and rotations for some blocks, which leave the qubits in another frame.
+    """Gates and rotations for some blocks, which may leave the qubits in another frame.
 
     Attributes:
         program: The operations, with each block running for unit time.
         blocks: For each rotation among them, the number of its block; 0 for gates.
         order: The blocks in the order in which they act.
-        window: The frame at the end.
+        window: The frame at the end; None if that is the first one, and the phase is exact.
     """
 
     program: Program
     blocks: np.ndarray
     order: np.ndarray
-    window: Window
+    window: Window | None
 
 
 def carry(

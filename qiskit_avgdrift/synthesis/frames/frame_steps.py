@@ -18,18 +18,21 @@ from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.synthesis.control import cheaply_controlled, times_controls
 from qiskit_avgdrift.synthesis.coupling import CouplingTree
+from qiskit_avgdrift.synthesis.frames.aim import Aim
 from qiskit_avgdrift.synthesis.frames.carrying import Route
+from qiskit_avgdrift.synthesis.frames.clusters import MAX_CLUSTER, tiled
 from qiskit_avgdrift.synthesis.frames.pauli_steps import STEPS_AT_ONCE, PauliSteps
 from qiskit_avgdrift.synthesis.frames.route_search import (
     MAX_QUBITS,
-    Aim,
     Network,
     best_pass,
     best_run,
+    in_few_layers,
 )
 from qiskit_avgdrift.synthesis.frames.upcoming_strings import new_window
 from qiskit_avgdrift.synthesis.frames.work import search_work
 from qiskit_avgdrift.synthesis.program import Program, concatenate
+from qiskit_avgdrift.synthesis.reordering import reordered
 from qiskit_avgdrift.synthesis.simplify import simplify
 from qiskit_avgdrift.synthesis.steps import Piece, Steps
 
@@ -90,6 +93,11 @@ class FrameSteps(PauliSteps):
         affordable = int(_MAX_MEASURED_TERMS / (probabilities @ self.blocks.sizes or 1))
         return min(wanted, max(_FEWEST_MEASURED, affordable))
 
+    @property
+    def _aim(self) -> Aim:
+        """The aim on this device. An RZZ stands for three operations, which must stay together."""
+        return self.aim._replace(reorders=self.native != "rzz")
+
     @cached_property
     def _is_at_end(self) -> np.ndarray:
         """Which blocks stay out of the passes: the diagonal ones, in a symmetric formula."""
@@ -124,6 +132,8 @@ class FrameSteps(PauliSteps):
             if size >= _OPS_AT_ONCE or stop is None:
                 stop, width = len(schedule.groups) if stop is None else stop, self.width(controls)
                 whole = simplify(concatenate(parts), width)
+                if self.aim.depth_share and self._aim.reorders:
+                    whole = reordered(whole, width)
                 yield Piece(cheaply_controlled(whole, others, width), stop - done)
                 parts, size, done = [], 0, stop
 
@@ -153,9 +163,10 @@ class FrameSteps(PauliSteps):
                 direction = -1 if one_pass.is_reversed else 1
                 by_block = np.empty(len(inner))
                 by_block[route.order] = fractions[::direction]
-                ops, rates, _ = Network(route.program, route.blocks).timed(by_block)
-                yield Program(ops[::direction], rates[::direction]), one_pass.stop
-                position, is_far = one_pass.stop, not one_pass.is_reversed
+                program = Network(route.program, route.blocks).timed(direction * by_block)
+                yield program.inverse() if one_pass.is_reversed else program, one_pass.stop
+                position = one_pass.stop
+                is_far = not one_pass.is_reversed and route.window is not None
         yield concatenate([]), None
 
     def _strings(self, groups: np.ndarray, controls: Mapping[int, int]) -> tuple[PauliSum, Any]:
@@ -172,8 +183,12 @@ class FrameSteps(PauliSteps):
             strings = self._strings(groups, controls)
             # A planner tries many deterministic parts, but only one pass goes through everything.
             is_whole = len(inner) == np.count_nonzero(~self._is_at_end)
-            aim = self.aim._replace(effort=self.aim.effort * (4 if is_whole else 1))
-            route = best_pass(*strings, self.tree(controls), aim, in_turn=bool(controls))
+            aim = self._aim._replace(effort=self.aim.effort * (4 if is_whole else 1))
+            # One cluster must go home, which a pass that is retraced need not.
+            can_gain = not aim.retraces or self.width({}) > MAX_CLUSTER
+            is_free = is_whole and can_gain and not controls and self.device is None
+            rival = tiled(*strings, self.aim) if is_free else None
+            route = best_pass(*strings, self.tree(controls), aim, in_turn=bool(controls), rival=rival)
             self._remember(key, route)
         return route
 
@@ -198,9 +213,12 @@ class FrameSteps(PauliSteps):
             parts = [self.program(group, controls) for group in groups.tolist()]
             steps = np.repeat(np.arange(len(parts)), [len(part.ops) for part in parts])
             found.append(Network(concatenate(parts), steps))
+        if one_pass is None and recurs and len(groups) == 1 and not controls and self.device is None:
+            if (route := tiled(*self._strings(groups, {}), self.aim)) is not None:
+                found.append(in_few_layers(Network(route.program, route.blocks), width, self._aim))
         if one_pass is not None or recurs or controls or width <= _MAX_QUBITS_FOR_SAMPLES:
             strings = self._strings(groups, controls)
-            found.append(best_run(*strings, start, before, self.aim, searches=recurs))
+            found.append(best_run(*strings, start, before, self._aim, searches=recurs))
         network = found[0]
         if len(found) > 1:
             network = min(
@@ -227,10 +245,9 @@ class FrameSteps(PauliSteps):
         cls, blocks: Blocks, settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> Steps:
         """Undo :meth:`saved`."""
-        aim = Aim(**settings["aim"])
-        is_valid = 0 <= aim.depth_share <= 1 and 0 < aim.effort < np.inf
-        if not is_valid or blocks.terms.num_qubits > MAX_QUBITS:
+        if blocks.terms.num_qubits > MAX_QUBITS:
             raise ValueError("its settings are not valid")
+        aim = Aim.restored(settings["aim"])
         return cls(blocks, CouplingTree.restored(arrays, blocks.terms.num_qubits), aim)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from qiskit_avgdrift.support.caches import memoized
 from qiskit_avgdrift.support.compiled import borrowed, integer, kernel
 from qiskit_avgdrift.synthesis.frames.upcoming_strings import Window, apply_gate, best_gate, propose
-from qiskit_avgdrift.synthesis.program import FIXED, ROTATION, Program
+from qiskit_avgdrift.synthesis.program import FIXED, ROTATION, Program, concatenate
 
 
 def restore(window: Window, depth_penalty: float, most: int) -> Program | None:
@@ -23,18 +23,23 @@ def restore(window: Window, depth_penalty: float, most: int) -> Program | None:
     images = (window.codes[(rows - first) // 2, rows] & 3) * (
         1 - 2 * window.signs[rows].astype(int)
     )
+    return concatenate([Program(gates, np.zeros(length)), turns_home(images)])
+
+
+def turns_home(images: np.ndarray) -> Program:
+    """Return quarter turns that undo the signed letters that X and Z on each qubit have become."""
     turns = [
         (qubit, axis, sign)
         for qubit, pair in enumerate(images.reshape(-1, 2).tolist())
-        for axis, sign in _turns_home()[tuple(pair)]
+        for axis, sign in _fewest_turns()[tuple(pair)]
     ]
     ops = np.array([(qubit, ROTATION, axis, FIXED) for qubit, axis, _ in turns], np.int32)
     rates = [sign * math.pi / 4 for _, _, sign in turns]
-    return Program(np.vstack([gates, ops.reshape(-1, 4)]), np.append(np.zeros(len(gates)), rates))
+    return Program(ops.reshape(-1, 4), np.array(rates, float))
 
 
 @memoized(1)
-def _turns_home() -> dict[tuple[int, ...], list[tuple[int, int]]]:
+def _fewest_turns() -> dict[tuple[int, ...], list[tuple[int, int]]]:
     """Map the signed letters that X and Z have become to the fewest quarter turns that undo it."""
 
     def turned(letter: int, axis: int, sign: int) -> int:

@@ -1,18 +1,20 @@
 """Whole stretches of a circuit in a carried frame: the best of several tries, and the way home."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.pauli.products import count_bits
 from qiskit_avgdrift.support.executors import thread_map
+from qiskit_avgdrift.synthesis.frames.aim import Aim
 from qiskit_avgdrift.synthesis.frames.carrying import Route, Style, carry
 from qiskit_avgdrift.synthesis.frames.global_phase import clifford_phase
 from qiskit_avgdrift.synthesis.frames.restoring import restore
 from qiskit_avgdrift.synthesis.frames.upcoming_strings import Window, continued, new_window
 from qiskit_avgdrift.synthesis.program import Program, concatenate
+from qiskit_avgdrift.synthesis.reordering import shallow_order
 from qiskit_avgdrift.synthesis.simplify import simplify
 
 #: The frame takes memory and time that grow as the square of the width.
@@ -22,62 +24,46 @@ _TRIED_TERMS = 5000
 _MAX_TRIES = 24
 _TUNED_WIDTH, _USUAL_WIDTH = 14, 64
 _HOMINGS = (0.1, 0.02, 0.3, 0.05, 0.0)
+# One greedy try that costs this many times as much as clusters ends the search.
+_HOPELESS = 1.2
 _MOST_SLOTS, _FEWEST_SLOTS, _SLOTS_IN_TURN = 1536, 256, 96
 
 
-class Aim(NamedTuple):
-    """What circuits are shaped for.
+def _styles(terms: PauliSum, aim: Aim) -> list[Style]:
+    """Return the styles to try on a stretch that is worth a search."""
+    affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
+    affordable /= 1 + aim.depth_share
+    count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES), 1, 1000))
+    rng, styles = np.random.default_rng(0), []
+    # Short strings, as on a lattice, grow in a frame that is not drawn back home.
+    is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
+    # Among many qubits, one that stands early is easy to find and not worth a detour.
+    scale = 1 if is_sparse else min(1, (_TUNED_WIDTH / terms.num_qubits) ** 2)
+    depth_penalty = (0.06 * scale) ** (1 - aim.depth_share)
+    # The strings yet to enter a window have no say, and are shortest near home.
+    least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
+    for index in range(count):
+        # The greedy choice is chaotic, so even close styles give independent results.
+        jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
+        homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else least_homing
+        style = Style(
+            depth_price=depth_penalty * jitter[0],
+            power=(0.4 + 0.3 * scale) * jitter[1],
+            unopened=Style().unopened * jitter[2],
+            homing=homing,
+        )
+        if aim.depth_share > 0.5 and index % 4 != 3:
+            # Many open blocks at once give gates that can stand side by side.
+            style = style._replace(patience=-2.5 * jitter[3], slack=3)
+        elif homing and index // len(_HOMINGS) % 2 == 0:
+            style = style._replace(patience=0.0)
+        styles.append(style)
+    return styles
 
-    Attributes:
-        depth_share: How much of the cost is two-qubit depth and not the count, from 0 to 1.
-        effort: Scales the number of tries.
-        retraces: Whether passes are followed by their reverse, so need not restore the frame.
-    """
 
-    depth_share: float = 0.0
-    effort: float = 1.0
-    retraces: bool = True
-
-    def price(self, program: Program, num_qubits: int) -> float:
-        """Return what a program costs. Each of count and depth always matters a little."""
-        resources, share = program.resources(num_qubits), 0.2 + 0.75 * self.depth_share
-        return (1 - share) * resources.two_qubit + share * resources.two_qubit_depth
-
-    def styles(self, terms: PauliSum) -> list[Style]:
-        """Return the styles to try on a stretch that is worth a search."""
-        affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
-        affordable /= 1 + self.depth_share
-        count = int(np.clip(self.effort * min(affordable, _MAX_TRIES), 1, 1000))
-        rng, styles = np.random.default_rng(0), []
-        # Short strings, as on a lattice, grow in a frame that is not drawn back home.
-        is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
-        # Among many qubits, one that stands early is easy to find and not worth a detour.
-        scale = 1 if is_sparse else min(1, (_TUNED_WIDTH / terms.num_qubits) ** 2)
-        depth_penalty = (0.06 * scale) ** (1 - self.depth_share)
-        # The strings yet to enter a window have no say, and are shortest near home.
-        least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
-        for index in range(count):
-            # The greedy choice is chaotic, so even close styles give independent results.
-            jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
-            homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else least_homing
-            style = Style(
-                depth_price=depth_penalty * jitter[0],
-                power=(0.4 + 0.3 * scale) * jitter[1],
-                unopened=Style().unopened * jitter[2],
-                homing=homing,
-            )
-            if self.depth_share > 0.5 and index % 4 != 3:
-                # Many open blocks at once give gates that can stand side by side.
-                style = style._replace(patience=-2.5 * jitter[3], slack=3)
-            elif homing and index // len(_HOMINGS) % 2 == 0:
-                style = style._replace(patience=0.0)
-            styles.append(style)
-        return styles
-
-    @property
-    def style_in_turn(self) -> Style:
-        """The one style for qDRIFT samples, which are not worth a search."""
-        return Style(power=0.5, blocked=1.5, depth_price=0.03 * 30**self.depth_share)
+def _style_in_turn(aim: Aim) -> Style:
+    """Return the one style for qDRIFT samples, which are not worth a search."""
+    return Style(power=0.5, blocked=1.5, depth_price=0.03 * 30**aim.depth_share)
 
 
 class Network(NamedTuple):
@@ -94,15 +80,31 @@ class Network(NamedTuple):
     def timed(self, fractions: np.ndarray) -> Program:
         """Return the program in which each block runs for its fraction of the time."""
         program = self.program.scaled(fractions[self.blocks])
-        kept = ~program.is_timed | (program.rates != 0)
-        return Program(program.ops[kept], program.rates[kept], program.phase)
+        return program.take(~program.is_timed | (program.rates != 0))
+
+
+_Stretch = TypeVar("_Stretch", Route, Network)
+
+
+def in_few_layers(found: _Stretch, num_qubits: int, aim: Aim) -> _Stretch:
+    """Return a route or a network with its gates reordered, if the aim allows that."""
+    if not aim.reorders:
+        return found
+    order = shallow_order(found.program, num_qubits)
+    return found._replace(program=found.program.take(order), blocks=found.blocks[order])
 
 
 def best_pass(
-    terms: PauliSum, offsets: np.ndarray, edges: np.ndarray | None, aim: Aim, *, in_turn: bool
+    terms: PauliSum,
+    offsets: np.ndarray,
+    edges: np.ndarray | None,
+    aim: Aim,
+    *,
+    in_turn: bool,
+    rival: Route | None = None,
 ) -> Route:
     """Return the cheapest route found through some blocks, from the frame of the user's qubits."""
-    width, styles = terms.num_qubits, aim.styles(terms)
+    width, styles = terms.num_qubits, _styles(terms, aim)
     # Time grows with the terms times the slots.
     slots = int(np.clip(aim.effort * 5e6 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
     slots = min(len(terms), _slots_in_turn(offsets) if in_turn else slots)
@@ -115,9 +117,17 @@ def best_pass(
 
     def tried(style: Style) -> tuple[float, Route]:
         route = carry(terms, offsets, new_window(width, slots, edges), style, in_turn=in_turn)
-        return cost_of(route) if len(styles) > 1 else 0.0, route
+        route = in_few_layers(route, width, aim) if aim.depth_share else route
+        return cost_of(route) if rival or len(styles) > 1 else 0.0, route
 
-    return min(thread_map(tried, styles), key=lambda each: each[0])[1]
+    found = []
+    if rival is not None:
+        rival = in_few_layers(rival, width, aim)
+        found = [(cost_of(rival), rival), tried(styles.pop(0)._replace(slack=0))]
+        if found[1][0] > _HOPELESS * found[0][0]:
+            return rival
+    best = min([*found, *thread_map(tried, styles)], key=lambda each: each[0])[1]
+    return in_few_layers(best if (~best.program.is_rotation).any() else best._replace(window=None), width, aim)
 
 
 def best_run(
@@ -141,13 +151,12 @@ def best_run(
     """
     width, found = terms.num_qubits, []
     slots = min(len(terms), _slots_in_turn(offsets))
-    for style in aim.styles(terms) if searches and len(terms) else [aim.style_in_turn]:
+    for style in _styles(terms, aim) if searches and len(terms) else [_style_in_turn(aim)]:
         window = continued(start, slots, is_home=not before)
         route = carry(terms, offsets, window, style, in_turn=True)
         program = concatenate([route.program, _way_home(route, before, aim)])
-        found.append(
-            Network(program, np.pad(route.blocks, (0, len(program.ops) - len(route.blocks))))
-        )
+        blocks = np.pad(route.blocks, (0, len(program.ops) - len(route.blocks)))
+        found.append(in_few_layers(Network(program, blocks), width, aim) if searches else Network(program, blocks))
     best = found[0]
     if len(found) > 1:
         best = min(found, key=lambda network: aim.price(network.program, width))
@@ -162,6 +171,8 @@ def _slots_in_turn(offsets: np.ndarray) -> int:
 def _way_home(route: Route, before: Sequence[Program], aim: Aim) -> Program:
     """Return new gates that restore the frame, or the old ones in reverse if those are fewer."""
     window, whole = route.window, concatenate([*before, route.program])
+    if window is None:
+        return concatenate([])
     width = len(window.codes)
     home = continued(window, 0, is_home=False)
     home.levels[:] = window.levels

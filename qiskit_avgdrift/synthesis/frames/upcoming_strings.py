@@ -34,7 +34,8 @@ def _change(code_a: int, code_b: int, gate: int) -> int:
 
 
 _CHANGES = np.array([[_change(*divmod(cell, 8), gate) for gate in range(9)] for cell in range(64)])
-_NEARER, _FURTHER = (_CHANGES < 0).astype(float), (_CHANGES > 0).astype(float)
+#: 1 where a gate brings a row with the codes ``divmod(cell, 8)`` nearer, or takes it further.
+NEARER, FURTHER = (_CHANGES < 0).astype(float), (_CHANGES > 0).astype(float)
 _SHORTENING = (_CHANGES < 0) @ (1 << np.arange(9))
 #: The power of i in the product of two letters.
 PRODUCT_PHASES = np.array([[0, 0, 0, 0], [0, 0, 1, 3], [0, 3, 0, 1], [0, 1, 3, 0]])
@@ -225,7 +226,7 @@ def best_gate(
             if loss:
                 totals[kind, 0] = totals[kind, 1] = 0.0
                 for gate in range(9):
-                    scores[gate] += gain * _NEARER[kind, gate] - loss * _FURTHER[kind, gate]
+                    scores[gate] += gain * NEARER[kind, gate] - loss * FURTHER[kind, gate]
         # From Z down, since a tie should go to the axis that needs no change of basis.
         for gate in range(8, -1, -1):
             p, q = gate // 3, gate % 3
