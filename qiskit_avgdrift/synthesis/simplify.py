@@ -68,8 +68,8 @@ def _cancel(chains: _Chains, rates: np.ndarray) -> None:
             reached = _find_twin(chains, at, side)
             twin = reached if side == 0 or reached == twin else -1
         if twin >= 0:
-            kept[at], kept[twin] = False, sides == 1
             rates[twin] += rates[at]
+            kept[at], kept[twin] = False, rates[twin] != 0
         for side in range(sides):
             qubit = ops[at, side]
             previous[at, side], last[qubit] = last[qubit], at

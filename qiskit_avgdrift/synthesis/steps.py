@@ -154,6 +154,11 @@ class Steps(ABC):
         """Return steps that are quicker to arrange and to count, and may cost a little more."""
         return self
 
+    @property
+    def for_count(self) -> Steps:
+        """These steps, as they are when shaped for the number of two-qubit gates."""
+        return self
+
     def for_piece(self, blocks: Blocks) -> Steps:
         """Return steps of this kind for the blocks of a patch. They are only ever simulated."""
         make: Callable[..., Steps] = type(self)

@@ -1,6 +1,7 @@
 """The blocks that serve a product formula best, where two-qubit gates are the cost."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from qiskit_avgdrift.operators.pauli.products import count_bits
 from qiskit_avgdrift.sampling import Scheduler
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.expected_resources import expected_resources
+from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.steps import Steps
 
 # A later candidate must be this much cheaper, since errors are only estimated.
@@ -49,27 +51,47 @@ def _halved(blocks: Blocks) -> Blocks:
 
 
 def best_for_formula(candidates: Iterable[Steps], cost: Cost, *, is_symmetric: bool) -> Steps:
-    """Return the cheapest at equal estimated error of second order, or else for one pass."""
-    best, *others = candidates
-    least = _score(best, cost, is_symmetric) if others else 0.0
-    for steps in others:
-        score = _score(steps, cost, is_symmetric)
-        if score < (_MARGIN if is_symmetric else 1) * least:
-            best, least = steps, score
-    return best
+    """Return the cheapest at equal estimated error of second order, or else for one pass.
+
+    Where depth is the cost, a step is also no deeper than the one that the count would choose.
+    """
+    found, total = list(candidates), cache(partial(_resources, is_symmetric=is_symmetric))
+    error = cache(_error_factor) if is_symmetric else lambda _: 1.0
+
+    def cheapest(among: list[Steps], cost: Cost) -> Steps:
+        best, *others = among
+        for steps in others:
+            score, least = (cost.of(total(each)) * error(each) for each in (steps, best))
+            best = steps if score < (_MARGIN if is_symmetric else 1) * least else best
+        return best
+
+    if is_symmetric and len(found) > 1 and cost == Cost(two_qubit_depth=cost.two_qubit_depth):
+        rival = cheapest([each.for_count for each in found], Cost(two_qubit=1.0))
+        limit = total(rival).two_qubit_depth
+        found = [
+            each
+            for each in found
+            if each.for_count is rival or total(each).two_qubit_depth <= limit
+        ]
+    return cheapest(found, cost)
 
 
-def _score(steps: Steps, cost: Cost, is_symmetric: bool) -> float:
+def _scheduler(steps: Steps) -> Scheduler:
     norms = steps.blocks.hs_norms
-    scheduler = Scheduler(norms / norms.sum(), steps.arrange)
+    return Scheduler(norms / norms.sum(), steps.arrange)
+
+
+def _resources(steps: Steps, is_symmetric: bool) -> Resources:
+    scheduler = _scheduler(steps)
     split = scheduler.split("trotter2" if is_symmetric else "trotter1")
-    repetitions = _REPETITIONS if is_symmetric else 1
-    total = cost.of(expected_resources(steps, scheduler, repetitions, split, {}, 4096))
-    if not is_symmetric:
-        return total
-    if len(norms) < 2:
-        return 0.0
-    # The steps that meet a target grow as the square root of one step's error.
-    return (
-        total * CommutatorNorm(TermSample(steps.blocks), 2).squared(np.argsort(split.head)) ** 0.25
+    return expected_resources(
+        steps, scheduler, _REPETITIONS if is_symmetric else 1, split, {}, 4096
     )
+
+
+def _error_factor(steps: Steps) -> float:
+    """Return what the steps that meet a target grow as: the square root of one step's error."""
+    if len(steps.blocks) < 2:
+        return 0.0
+    places = np.argsort(_scheduler(steps).split("trotter2").head)
+    return CommutatorNorm(TermSample(steps.blocks), 2).squared(places) ** 0.25

@@ -13,6 +13,7 @@ from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.pauli.products import anticommute
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.device import Device
+from qiskit_avgdrift.synthesis.frames.aim import Aim
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Steps
 
@@ -32,7 +33,8 @@ def lattice_layers(
     tree = place.device(width) if place else None
     if not bonds or (is_driven and only_seems_exact(found[0])):
         if is_local(terms):
-            yield "layers", PauliSteps(_flip_layers(terms), False, tree).on(place)
+            aim = Aim.of(device.cost) if device.saves_gates else None
+            yield "layers", PauliSteps(_flip_layers(terms), False, tree, aim).on(place)
     elif place is None or place.couples(bonds.pairs):
         for label, blocks in zip(("bonds", "folded bonds"), found, strict=False):
             yield label, BondSteps(blocks, tree).on(place)

@@ -146,7 +146,9 @@ def _program(
     words = state[:-width]
     letters = words[:, None] >> 2 * np.arange(width) & 3
     qubits, signs = letters.argmax(axis=1), np.where(words & _NEGATED, -1, 1)
-    rotations = np.column_stack([qubits, 0 * qubits + ROTATION, letters.max(axis=1) - 1, 0 * qubits])
+    rotations = np.column_stack(
+        [qubits, 0 * qubits + ROTATION, letters.max(axis=1) - 1, 0 * qubits]
+    )
     ops = np.vstack([np.reshape(gates[::-1], (-1, 4)), rotations[:size]]).astype(np.int32)
     times = np.append(size * np.arange(1, len(history)), words[:size] >> _COUNTER)
     order = np.argsort(times, kind="stable")

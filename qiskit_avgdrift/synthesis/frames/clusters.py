@@ -94,7 +94,9 @@ def tiled(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> Route | None:
             sources.append(cluster.rows[own])
     whole, rows = concatenate(programs), np.concatenate(sources)
     blocks, first_rotations = np.unique(owners[rows[whole.is_timed]], return_index=True)
-    return Route(whole.scaled(terms.coeffs[rows]), owners[rows], blocks[first_rotations.argsort()], None)
+    return Route(
+        whole.scaled(terms.coeffs[rows]), owners[rows], blocks[first_rotations.argsort()], None
+    )
 
 
 def _stages(
@@ -134,7 +136,9 @@ def _clusters(terms: PauliSum, rows: np.ndarray, parts: np.ndarray) -> list[_Clu
         x, z = (unpack_bits(bits[own], terms.num_qubits)[:, qubits] for bits in (terms.x, terms.z))
         letters = (x ^ 3 * z).astype(np.uint8)
         owners = np.cumsum(np.diff(parts[members], prepend=parts[members[0]]) != 0)
-        clusters.append(_Cluster(qubits, own, _Shape(len(qubits), letters.tobytes(), owners.tobytes())))
+        clusters.append(
+            _Cluster(qubits, own, _Shape(len(qubits), letters.tobytes(), owners.tobytes()))
+        )
     return clusters
 
 
@@ -145,14 +149,18 @@ def _circuit(shape: _Shape, beam: int, depth_share: float) -> tuple[Program, np.
     owners, aim, found = np.frombuffer(shape.owners, np.int64).copy(), Aim(depth_share), []
     if np.isin(letters, (0, 3)).all():
         found.append(gray_code_circuit(letters > 0))
-    for homing, idling in zip((0.1, 0.2), np.add((0.03, 0.0), np.multiply((0.22, 0.12), depth_share))):
+    for homing, idling in zip(
+        (0.1, 0.2), np.add((0.03, 0.0), np.multiply((0.22, 0.12), depth_share))
+    ):
         weights = Weights(homing=homing, idling=float(idling))
         most = 2 * np.count_nonzero(letters)
         if (each := closed_circuit(letters, owners, beam, weights, most)) is not None:
             found.append(each)
     if not found:
         return None
-    program, sources = min(found, key=lambda each: aim.price(reordered(each[0], shape.width), shape.width))
+    program, sources = min(
+        found, key=lambda each: aim.price(reordered(each[0], shape.width), shape.width)
+    )
     return program._replace(phase=-clifford_phase(program, shape.width)), sources
 
 

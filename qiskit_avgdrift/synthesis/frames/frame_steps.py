@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.bonds import is_local
 from qiskit_avgdrift.operators.pauli import PauliSum
-from qiskit_avgdrift.sampling import Schedule
+from qiskit_avgdrift.operators.pauli.products import count_bits
+from qiskit_avgdrift.sampling import Schedule, Scheduler
 from qiskit_avgdrift.synthesis.control import cheaply_controlled, times_controls
 from qiskit_avgdrift.synthesis.coupling import CouplingTree
 from qiskit_avgdrift.synthesis.frames.aim import Aim
@@ -27,7 +29,6 @@ from qiskit_avgdrift.synthesis.frames.route_search import (
     Network,
     best_pass,
     best_run,
-    in_few_layers,
 )
 from qiskit_avgdrift.synthesis.frames.upcoming_strings import new_window
 from qiskit_avgdrift.synthesis.frames.work import search_work
@@ -64,12 +65,12 @@ class FrameSteps(PauliSteps):
     may_swap = True
     kind = "frames"
     shares_gates = True
+    aim: Aim
 
     def __init__(
         self, blocks: Blocks, device: CouplingTree | None = None, aim: Aim | None = None
     ) -> None:
-        super().__init__(blocks, False, device)
-        self.aim = aim or Aim()
+        super().__init__(blocks, False, device, aim or Aim())
         self._found: dict[Hashable, Any] = {}
 
     def compiles_pass_whole(self, head: np.ndarray) -> bool:
@@ -86,7 +87,9 @@ class FrameSteps(PauliSteps):
     def draft(self) -> Steps:
         """Return these steps with few tries at each pass, in place of a search."""
         aim = self.aim._replace(effort=_DRAFT_EFFORT)
-        return FrameSteps(self.blocks, self.device, aim).on(self.placement)
+        draft = FrameSteps(self.blocks, self.device, aim)
+        draft._shallowest = draft
+        return draft.on(self.placement)
 
     def measurable(self, wanted: int, probabilities: np.ndarray) -> int:
         """Limit the terms too, since carrying a frame takes time for each."""
@@ -104,17 +107,68 @@ class FrameSteps(PauliSteps):
         flips = np.count_nonzero(self.blocks.terms.x, axis=1)[self.blocks.members]
         return (self.blocks.sum_by_block(flips) == 0) & self.aim.retraces
 
+    @cached_property
+    def _is_among_fields(self) -> bool:
+        """Whether this is a lattice whose terms that flip qubits each act on one."""
+        terms = self.blocks.terms
+        return (
+            is_local(terms) and not (count_bits(terms.x | terms.z)[terms.x.any(axis=1)] > 1).any()
+        )
+
+    @cached_property
+    def for_count(self) -> FrameSteps:
+        """These steps, as they are when shaped for the number of gates."""
+        aim = self.aim._replace(depth_share=0.0)
+        return (
+            FrameSteps(self.blocks, self.device, aim).on(self.placement)
+            if self.aim.depth_share
+            else self
+        )
+
+    @cached_property
+    def _shallowest(self) -> FrameSteps:
+        """The steps that compile a whole formula: these, unless those for the count are shallower.
+
+        Both searches are greedy, so either can win. The first step and the next must both gain.
+        """
+        depths = []
+        for steps in (self, self.for_count):
+            scheduler = Scheduler(np.ones(len(self.blocks)), steps._arranged)
+            split = scheduler.split("trotter2" if self.aim.retraces else "trotter1")
+            schedules = (scheduler.draw(n, split, np.random.default_rng(0)) for n in (1, 2))
+            programs = (
+                steps._simplified([p for p, _ in steps._stretches(each.merged(), {})], {})
+                for each in schedules
+            )
+            found = [
+                each.resources(self.width({}), self.native).two_qubit_depth for each in programs
+            ]
+            depths.append(np.diff(found, prepend=0))
+        return self if (depths[0] <= depths[1]).all() else self.for_count
+
+    def _compiler(self, head: np.ndarray) -> FrameSteps:
+        """Return the steps that find the gates, where these blocks are the deterministic part."""
+        is_whole = len(self.blocks) == max(1, len(head)) and self.compiles_pass_whole(head)
+        return self._shallowest if self.aim.depth_share == 1 and is_whole else self
+
     def arrange(self, head: np.ndarray) -> np.ndarray:
+        """Return the order that :meth:`_arranged` finds."""
+        return self._compiler(head)._arranged(head)
+
+    def _arranged(self, head: np.ndarray) -> np.ndarray:
         """Put diagonal blocks at the ends, and the others in the order that takes fewest gates.
 
         Diagonal blocks come first, where a formula's error is least and its half steps merge. Only
-        the second half of one that was halved comes last.
+        the second half of one that was halved comes last. So does a lattice's whole diagonal part
+        if the rest takes no gates, since n steps then apply it n times and not n + 1.
         """
         head = np.sort(head)
         if not len(head):
             return head
         ends, inner = head[self._is_at_end[head]], head[~self._is_at_end[head]]
         is_last = (ends == len(self.blocks) - 1) & (self.blocks.shares is not None)
+        if self.blocks.shares is None and self._is_among_fields:
+            is_last[:] = True
         if len(inner) > 1 and self.compiles_pass_whole(head):
             inner = inner[self._pass(inner, {}).order]
         return np.concatenate([ends[~is_last], inner, ends[is_last]])
@@ -126,16 +180,19 @@ class FrameSteps(PauliSteps):
         self.require_exact()
         on_device, others = self.placed(controls)
         parts, size, done = [], 0, 0
-        for program, stop in self._stretches(schedule, on_device):
+        for program, stop in self._compiler(schedule.head)._stretches(schedule, on_device):
             parts.append(program)
             size += len(program.ops)
             if size >= _OPS_AT_ONCE or stop is None:
                 stop, width = len(schedule.groups) if stop is None else stop, self.width(controls)
-                whole = simplify(concatenate(parts), width)
-                if self.aim.depth_share and self._aim.reorders:
-                    whole = reordered(whole, width)
+                whole = self._simplified(parts, controls)
                 yield Piece(cheaply_controlled(whole, others, width), stop - done)
                 parts, size, done = [], 0, stop
+
+    def _simplified(self, parts: list[Program], controls: Mapping[int, int]) -> Program:
+        """Join programs. For depth, gates also move across the joints."""
+        whole = simplify(concatenate(parts), width := self.width(controls))
+        return reordered(whole, width) if self.aim.depth_share and self._aim.reorders else whole
 
     def _stretches(
         self, schedule: Schedule, controls: Mapping[int, int]
@@ -175,6 +232,12 @@ class FrameSteps(PauliSteps):
         terms = times_controls(chosen.terms.take(chosen.members, chosen.shares), controls)
         return terms, chosen.offsets * (len(terms) // max(1, len(chosen.members)))
 
+    def _tiled(
+        self, terms: PauliSum, offsets: np.ndarray, controls: Mapping[int, int]
+    ) -> Route | None:
+        """Return clusters, which know neither of a device nor of controls."""
+        return None if controls or self.device else tiled(terms, offsets, self.aim)
+
     def _pass(self, inner: np.ndarray, controls: Mapping[int, int]) -> Route:
         """Return the route through some blocks. Under controls, their order must be kept."""
         groups = inner if controls else np.sort(inner)
@@ -186,9 +249,10 @@ class FrameSteps(PauliSteps):
             aim = self._aim._replace(effort=self.aim.effort * (4 if is_whole else 1))
             # One cluster must go home, which a pass that is retraced need not.
             can_gain = not aim.retraces or self.width({}) > MAX_CLUSTER
-            is_free = is_whole and can_gain and not controls and self.device is None
-            rival = tiled(*strings, self.aim) if is_free else None
-            route = best_pass(*strings, self.tree(controls), aim, in_turn=bool(controls), rival=rival)
+            rival = self._tiled(*strings, controls) if is_whole and can_gain else None
+            route = best_pass(
+                *strings, self.tree(controls), aim, in_turn=bool(controls), rival=rival
+            )
             self._remember(key, route)
         return route
 
@@ -213,12 +277,12 @@ class FrameSteps(PauliSteps):
             parts = [self.program(group, controls) for group in groups.tolist()]
             steps = np.repeat(np.arange(len(parts)), [len(part.ops) for part in parts])
             found.append(Network(concatenate(parts), steps))
-        if one_pass is None and recurs and len(groups) == 1 and not controls and self.device is None:
-            if (route := tiled(*self._strings(groups, {}), self.aim)) is not None:
-                found.append(in_few_layers(Network(route.program, route.blocks), width, self._aim))
         if one_pass is not None or recurs or controls or width <= _MAX_QUBITS_FOR_SAMPLES:
             strings = self._strings(groups, controls)
-            found.append(best_run(*strings, start, before, self._aim, searches=recurs))
+            is_alone = one_pass is None and recurs and len(groups) == 1
+            route = self._tiled(*strings, controls) if is_alone else None
+            rival = route and Network(route.program, route.blocks)
+            found.append(best_run(*strings, start, before, self._aim, searches=recurs, rival=rival))
         network = found[0]
         if len(found) > 1:
             network = min(
@@ -234,11 +298,6 @@ class FrameSteps(PauliSteps):
         while len(kept) > 256 or sum(len(each.blocks) for each in kept.values()) > _REMEMBERED_OPS:
             del kept[next(iter(kept))]
         self._found = kept | {key: found}
-
-    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Return the aim, and the device if there is one."""
-        settings, arrays = super().saved()
-        return settings | {"aim": self.aim._asdict()}, arrays
 
     @classmethod
     def restored(

@@ -15,6 +15,8 @@ from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.control import controlled, times_controls
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.coupling import CouplingTree
+from qiskit_avgdrift.synthesis.frames.aim import Aim
+from qiskit_avgdrift.synthesis.frames.clusters import tiled
 from qiskit_avgdrift.synthesis.frames.diagonalize import evolve_commuting
 from qiskit_avgdrift.synthesis.program import Program, concatenate
 from qiskit_avgdrift.synthesis.simplify import simplify
@@ -35,15 +37,21 @@ class PauliSteps(Steps):
         in_layers: Whether a step keeps its rotations in the fewest layers. Otherwise steps take
             the fewest two-qubit gates, and are simplified together with their neighbours.
         device: What two-qubit gates follow, or None. Not with ``in_layers``.
+        aim: If given, wide groups are also tried as clusters. Not with ``in_layers``.
     """
 
     kind = "pauli"
     shares_gates = False
+    aim: Aim | None = None
 
     def __init__(
-        self, blocks: Blocks, in_layers: bool = True, device: CouplingTree | None = None
+        self,
+        blocks: Blocks,
+        in_layers: bool = True,
+        device: CouplingTree | None = None,
+        aim: Aim | None = None,
     ) -> None:
-        self.blocks, self.in_layers, self.device = blocks, in_layers, device
+        self.blocks, self.in_layers, self.device, self.aim = blocks, in_layers, device, aim
         self._commute = blocks.kind != "any"
         self._programs: dict[Hashable, Program] = {}
 
@@ -90,8 +98,21 @@ class PauliSteps(Steps):
                 )
                 for gates in ([None] if known is None else [known, None])
             ]
-            self._programs[key] = min(options, key=lambda program: len(program.ops))
+            best = min(options, key=lambda program: len(program.ops))
+            # Steps that share gates have many groups, and seek clusters only for those that recur.
+            self._programs[key] = (
+                best if controls or self.shares_gates else self._or_tiled(group, best)
+            )
         return self._programs[key]
+
+    def _or_tiled(self, group: int, program: Program) -> Program:
+        """Return the program of a group, or its clusters if those are cheaper."""
+        terms, aim = self.blocks[group], self.aim
+        if aim is None or self.device is not None:
+            return program
+        if (route := tiled(terms, np.array([0, len(terms)]), aim)) is None:
+            return program
+        return min(program, route.program, key=lambda each: aim.price(each, terms.num_qubits))
 
     def pieces(
         self, schedule: Schedule, time: float | None, controls: Mapping[int, int]
@@ -119,7 +140,8 @@ class PauliSteps(Steps):
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Return the form of the steps, and the device if there is one."""
         arrays = {} if self.device is None else self.device._asdict()
-        return {"in_layers": bool(self.in_layers)}, arrays
+        aim = {} if self.aim is None else {"aim": self.aim._asdict()}
+        return {"in_layers": bool(self.in_layers), **aim}, arrays
 
     @classmethod
     def restored(
@@ -129,7 +151,8 @@ class PauliSteps(Steps):
         device = CouplingTree.restored(arrays, blocks.terms.num_qubits)
         if device is not None and settings["in_layers"]:
             raise ValueError("its edges are not valid")
-        return cls(blocks, bool(settings["in_layers"]), device)
+        aim = Aim.restored(settings["aim"]) if "aim" in settings else None
+        return cls(blocks, bool(settings["in_layers"]), device, aim)
 
     def costs(self, cost: Cost) -> np.ndarray:
         """Estimate what one step of each group costs."""

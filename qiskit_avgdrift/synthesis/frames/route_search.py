@@ -1,6 +1,6 @@
 """Whole stretches of a circuit in a carried frame: the best of several tries, and the way home."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -23,13 +23,14 @@ MAX_QUBITS = 1024
 _TRIED_TERMS = 5000
 _MAX_TRIES = 24
 _TUNED_WIDTH, _USUAL_WIDTH = 14, 64
+_POWER_OF_SINGLES = 2.0
 _HOMINGS = (0.1, 0.02, 0.3, 0.05, 0.0)
 # One greedy try that costs this many times as much as clusters ends the search.
 _HOPELESS = 1.2
 _MOST_SLOTS, _FEWEST_SLOTS, _SLOTS_IN_TURN = 1536, 256, 96
 
 
-def _styles(terms: PauliSum, aim: Aim) -> list[Style]:
+def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     """Return the styles to try on a stretch that is worth a search."""
     affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
     affordable /= 1 + aim.depth_share
@@ -42,19 +43,24 @@ def _styles(terms: PauliSum, aim: Aim) -> list[Style]:
     depth_penalty = (0.06 * scale) ** (1 - aim.depth_share)
     # The strings yet to enter a window have no say, and are shortest near home.
     least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
+    # Among long strings that go singly, the far ones only distract from the many that are near.
+    are_single = not is_sparse and 2 * len(offsets) > len(terms)
+    power = _POWER_OF_SINGLES if are_single else 0.4 + 0.3 * scale
+    # With a slack, a frame wanders unless blocks hold most strings back.
+    slack = 0 if are_single or len(offsets) == 2 else 3
     for index in range(count):
         # The greedy choice is chaotic, so even close styles give independent results.
         jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
         homing = _HOMINGS[index % len(_HOMINGS)] if is_sparse or index >= 8 else least_homing
         style = Style(
             depth_price=depth_penalty * jitter[0],
-            power=(0.4 + 0.3 * scale) * jitter[1],
+            power=power * jitter[1],
             unopened=Style().unopened * jitter[2],
             homing=homing,
         )
         if aim.depth_share > 0.5 and index % 4 != 3:
             # Many open blocks at once give gates that can stand side by side.
-            style = style._replace(patience=-2.5 * jitter[3], slack=3)
+            style = style._replace(patience=-2.5 * jitter[3], slack=slack)
         elif homing and index // len(_HOMINGS) % 2 == 0:
             style = style._replace(patience=0.0)
         styles.append(style)
@@ -86,7 +92,7 @@ class Network(NamedTuple):
 _Stretch = TypeVar("_Stretch", Route, Network)
 
 
-def in_few_layers(found: _Stretch, num_qubits: int, aim: Aim) -> _Stretch:
+def _in_few_layers(found: _Stretch, num_qubits: int, aim: Aim) -> _Stretch:
     """Return a route or a network with its gates reordered, if the aim allows that."""
     if not aim.reorders:
         return found
@@ -104,7 +110,7 @@ def best_pass(
     rival: Route | None = None,
 ) -> Route:
     """Return the cheapest route found through some blocks, from the frame of the user's qubits."""
-    width, styles = terms.num_qubits, _styles(terms, aim)
+    width, styles = terms.num_qubits, _styles(terms, offsets, aim)
     # Time grows with the terms times the slots.
     slots = int(np.clip(aim.effort * 5e6 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
     slots = min(len(terms), _slots_in_turn(offsets) if in_turn else slots)
@@ -115,19 +121,36 @@ def best_pass(
         weight = 0.15 if aim.retraces else 1.0
         return weight * aim.price(closed, width) + (1 - weight) * aim.price(route.program, width)
 
-    def tried(style: Style) -> tuple[float, Route]:
+    def tried(style: Style) -> Route:
         route = carry(terms, offsets, new_window(width, slots, edges), style, in_turn=in_turn)
-        route = in_few_layers(route, width, aim) if aim.depth_share else route
-        return cost_of(route) if rival or len(styles) > 1 else 0.0, route
+        return _in_few_layers(route, width, aim) if aim.depth_share else route
+
+    best = _cheapest(tried, cost_of, styles, rival and _in_few_layers(rival, width, aim))
+    best = best._replace(window=None) if best.program.is_rotation.all() else best
+    return best if aim.depth_share else _in_few_layers(best, width, aim)
+
+
+def _cheapest(
+    tried: Callable[[Style], _Stretch],
+    cost_of: Callable[[_Stretch], float],
+    styles: list[Style],
+    rival: _Stretch | None,
+) -> _Stretch:
+    """Return the best of some styles' results, and of any rival."""
+    if rival is None and len(styles) == 1:
+        return tried(styles[0])
+
+    def priced(style: Style) -> tuple[float, _Stretch]:
+        return cost_of(result := tried(style)), result
 
     found = []
     if rival is not None:
-        rival = in_few_layers(rival, width, aim)
-        found = [(cost_of(rival), rival), tried(styles.pop(0)._replace(slack=0))]
+        scout = styles[0]._replace(slack=0)
+        found = [(cost_of(rival), rival), priced(scout)]
+        styles = [each for each in styles if each != scout]
         if found[1][0] > _HOPELESS * found[0][0]:
             return rival
-    best = min([*found, *thread_map(tried, styles)], key=lambda each: each[0])[1]
-    return in_few_layers(best if (~best.program.is_rotation).any() else best._replace(window=None), width, aim)
+    return min([*found, *thread_map(priced, styles)], key=lambda each: each[0])[1]
 
 
 def best_run(
@@ -138,6 +161,7 @@ def best_run(
     aim: Aim,
     *,
     searches: bool,
+    rival: Network | None = None,
 ) -> Network:
     """Return blocks in their given order, followed by the way home, with the exact phase.
 
@@ -148,18 +172,21 @@ def best_run(
         before: What led from home to that frame; nothing if that frame is home.
         aim: What to spend least of.
         searches: Try several styles.
+        rival: Another circuit for these blocks, which is returned if it is the cheapest.
     """
-    width, found = terms.num_qubits, []
-    slots = min(len(terms), _slots_in_turn(offsets))
-    for style in _styles(terms, aim) if searches and len(terms) else [_style_in_turn(aim)]:
+    width, slots = terms.num_qubits, min(len(terms), _slots_in_turn(offsets))
+
+    def tried(style: Style) -> Network:
         window = continued(start, slots, is_home=not before)
         route = carry(terms, offsets, window, style, in_turn=True)
         program = concatenate([route.program, _way_home(route, before, aim)])
-        blocks = np.pad(route.blocks, (0, len(program.ops) - len(route.blocks)))
-        found.append(in_few_layers(Network(program, blocks), width, aim) if searches else Network(program, blocks))
-    best = found[0]
-    if len(found) > 1:
-        best = min(found, key=lambda network: aim.price(network.program, width))
+        found = Network(program, np.pad(route.blocks, (0, len(program.ops) - len(route.blocks))))
+        return _in_few_layers(found, width, aim) if searches and aim.depth_share else found
+
+    styles = _styles(terms, offsets, aim) if searches and len(terms) else [_style_in_turn(aim)]
+    rival = rival and _in_few_layers(rival, width, aim)
+    best = _cheapest(tried, lambda each: aim.price(each.program, width), styles, rival)
+    best = _in_few_layers(best, width, aim) if searches else best
     phase = clifford_phase(concatenate([*before, best.program]), width)
     return Network(best.program._replace(phase=-phase), best.blocks)
 
