@@ -9,6 +9,7 @@ import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
+import rustworkx
 
 from qiskit_avgdrift.operators.blocks import Blocks, offsets_of
 from qiskit_avgdrift.operators.pauli import PauliSum
@@ -18,6 +19,8 @@ from qiskit_avgdrift.operators.pauli.products import count_bits
 
 # With more terms for each qubit than this, a Hamiltonian is not taken for a lattice.
 _LOCAL_TERMS = 24
+# On a complete graph of more bonds, the fewest colours take longer to find than a circuit to build.
+_MAX_RECOLOURED = 5000
 
 #: Bonds are coloured one at a time, so the Hamiltonians that are cut into them have a limit.
 MAX_TERMS = 200_000
@@ -81,7 +84,8 @@ def colour_edges(pairs: np.ndarray) -> np.ndarray:
     """Colour distinct pairs so that no qubit has a colour twice.
 
     A bipartite graph gets as few colours as its largest degree, by Kőnig's exchange of two colours
-    along a path. Another graph may get a few more.
+    along a path. Another graph gets at most one more, if need be by the method of Misra and Gries,
+    unless it is large.
     """
     degrees = np.bincount(pairs.ravel())
     partners: list[dict[int, int]] = [{} for _ in degrees]
@@ -109,6 +113,11 @@ def colour_edges(pairs: np.ndarray) -> np.ndarray:
                 colour = turns[0]
         toggle(a, b, colour)
         limit = max(limit, colour + 1)
+    if limit > degrees.max(initial=0) + 1 and len(pairs) <= _MAX_RECOLOURED:
+        graph = rustworkx.PyGraph()
+        graph.extend_from_edge_list(list(map(tuple, pairs.tolist())))
+        colours = rustworkx.graph_misra_gries_edge_color(graph)
+        return np.array([colours[edge] for edge in range(len(pairs))], np.int64)
     found = {(a, b): colour for a, own in enumerate(partners) for colour, b in own.items()}
     return np.array([found[a, b] for a, b in pairs.tolist()], np.int64)
 

@@ -65,15 +65,16 @@ def best_for_formula(candidates: Iterable[Steps], cost: Cost, *, is_symmetric: b
             best = steps if score < (_MARGIN if is_symmetric else 1) * least else best
         return best
 
-    if is_symmetric and len(found) > 1 and cost == Cost(two_qubit_depth=cost.two_qubit_depth):
-        rival = cheapest([each.for_count for each in found], Cost(two_qubit=1.0))
-        limit = total(rival).two_qubit_depth
-        found = [
-            each
-            for each in found
-            if each.for_count is rival or total(each).two_qubit_depth <= limit
-        ]
-    return cheapest(found, cost)
+    best = cheapest(found, cost)
+    if not is_symmetric or len(found) == 1 or cost != Cost(two_qubit_depth=cost.two_qubit_depth):
+        return best
+    rivals, depth = [each.for_count for each in found], total(best).two_qubit_depth
+    if all(depth <= total(each).two_qubit_depth for each in rivals):
+        return best
+    rival = cheapest(rivals, Cost(two_qubit=1.0))
+    limit = total(rival).two_qubit_depth
+    allowed = [e for e in found if e.for_count is rival or total(e).two_qubit_depth <= limit]
+    return cheapest(allowed, cost)
 
 
 def _scheduler(steps: Steps) -> Scheduler:

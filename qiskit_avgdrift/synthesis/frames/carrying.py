@@ -121,9 +121,15 @@ def carry(
 
 
 @subroutine
-def _scan(window: Window, queue: Queue, patience: float) -> tuple[int, int]:
-    """Set the stakes; return the slot to work on and the number of watched rows."""
+def _nearest(window: Window, queue: Queue, patience: float) -> int:
+    """Return the slot to work on."""
     held, distances, ranks, owners = queue.held, window.distances, queue.ranks, queue.owners
+    # Most often a string is ready. Only a lack of patience can put another block before it.
+    for slot in range(len(held)):
+        if not distances[slot] and held[slot] >= 0 and not queue.blockers[slot]:
+            block = owners[held[slot]]
+            if ranks[block] != UNOPENED or size_of(queue, block) == 1:
+                return slot
     is_busy = False
     for string in held:
         if string >= 0:
@@ -133,28 +139,38 @@ def _scan(window: Window, queue: Queue, patience: float) -> tuple[int, int]:
             queue.sums[owners[held[slot]]] += distances[slot]
             is_busy |= ranks[owners[held[slot]]] != UNOPENED
 
-    nearest, least, num_watched = integer(-1), np.inf, integer(0)
+    nearest, least = integer(-1), np.inf
+    for slot in range(len(held)):
+        if held[slot] < 0 or queue.blockers[slot]:
+            continue
+        block, reach = owners[held[slot]], float(distances[slot])
+        if ranks[block] == UNOPENED:
+            if queue.offsets[block + 1] > queue.counters[ENTERED]:
+                continue
+            if size_of(queue, block) > 1:
+                # A tie goes to a string that commits to nothing.
+                reach = queue.sums[block] / size_of(queue, block) + patience * is_busy + 1e-3
+        if reach < least:
+            nearest, least = slot, reach
+    return nearest
+
+
+@subroutine
+def _watch(window: Window, queue: Queue) -> int:
+    """Set the stakes of the strings that have a say, and return their number."""
+    held, num_watched = queue.held, integer(0)
     for slot in range(len(held)):
         if held[slot] < 0:
             continue
-        block, distance = owners[held[slot]], distances[slot]
-        is_open = ranks[block] != UNOPENED
-        weight = queue.discounts[queue.blockers[slot]] * (1.0 if is_open else queue.weights[block])
+        block, distance = queue.owners[held[slot]], window.distances[slot]
+        weight = queue.discounts[queue.blockers[slot]]
+        weight *= queue.weights[block] if queue.ranks[block] == UNOPENED else 1.0
         if weight * queue.gains[max(distance, 1)] > _NEGLIGIBLE:
             window.watched[num_watched] = slot
             window.stakes[num_watched, 0] = weight * queue.gains[distance]
             window.stakes[num_watched, 1] = weight * queue.gains[distance + 1]
             num_watched += 1
-        is_cut = queue.offsets[block + 1] > queue.counters[ENTERED]
-        if queue.blockers[slot] or (is_cut and not is_open):
-            continue
-        reach = float(distance)
-        if not is_open and size_of(queue, block) > 1:
-            # A tie goes to a string that commits to nothing.
-            reach = queue.sums[block] / size_of(queue, block) + patience * is_busy + 1e-3
-        if reach < least:
-            nearest, least = slot, reach
-    return nearest, num_watched
+    return num_watched
 
 
 @kernel
@@ -165,7 +181,7 @@ def _advance(window: Window, queue: Queue, style: Style, in_turn: bool) -> int:
     counters, length = queue.counters, 0
     while counters[DONE] < len(queue.x) and length < len(queue.ops):
         refill(window, queue, in_turn)
-        nearest, num_watched = _scan(window, queue, style.patience)
+        nearest = _nearest(window, queue, style.patience)
         string = held[nearest]
         block = owners[string]
         if ranks[block] == UNOPENED and (not distances[nearest] or size_of(queue, block) > 1):
@@ -183,7 +199,7 @@ def _advance(window: Window, queue: Queue, style: Style, in_turn: bool) -> int:
             counters[DONE] += 1
             counters[STALLED] = 0
         else:
-            num_pairs = propose(window, nearest, integer(0))
+            num_pairs, num_watched = propose(window, nearest, integer(0)), _watch(window, queue)
             # After many gates without a rotation, only the nearest count, which ensures an end.
             furthest = distances[nearest] + style.slack * (counters[STALLED] < _MAX_STALLED)
             counters[STALLED] += 1

@@ -33,8 +33,9 @@ _MOST_SLOTS, _FEWEST_SLOTS, _SLOTS_IN_TURN = 1536, 256, 96
 def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     """Return the styles to try on a stretch that is worth a search."""
     affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
-    affordable /= 1 + aim.depth_share
-    count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES), 1, 1000))
+    # A try for depth takes twice as long, and the tries for the count are made too.
+    share = 1 / (1 + 2 * aim.depth_share)
+    count = int(np.clip(aim.effort * share * min(affordable, _MAX_TRIES), 1, 1000))
     rng, styles = np.random.default_rng(0), []
     # Short strings, as on a lattice, grow in a frame that is not drawn back home.
     is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
@@ -115,11 +116,13 @@ def best_pass(
     slots = int(np.clip(aim.effort * 5e6 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
     slots = min(len(terms), _slots_in_turn(offsets) if in_turn else slots)
 
-    def cost_of(route: Route) -> float:
+    def cost_of(route: Route, to_beat: float) -> float:
+        if (price := aim.price(route.program, width)) >= to_beat:
+            return price
         closed = concatenate([route.program, _way_home(route, [], aim)])
         # Even a circuit that retraces its passes gains from a frame that stays near home.
         weight = 0.15 if aim.retraces else 1.0
-        return weight * aim.price(closed, width) + (1 - weight) * aim.price(route.program, width)
+        return weight * aim.price(closed, width) + (1 - weight) * price
 
     def tried(style: Style) -> Route:
         route = carry(terms, offsets, new_window(width, slots, edges), style, in_turn=in_turn)
@@ -132,25 +135,28 @@ def best_pass(
 
 def _cheapest(
     tried: Callable[[Style], _Stretch],
-    cost_of: Callable[[_Stretch], float],
+    cost_of: Callable[[_Stretch, float], float],
     styles: list[Style],
     rival: _Stretch | None,
 ) -> _Stretch:
-    """Return the best of some styles' results, and of any rival."""
+    """Return the best of some styles' results, and of any rival.
+
+    ``cost_of`` also takes the cost to beat, and need not be exact where it is no lower.
+    """
     if rival is None and len(styles) == 1:
         return tried(styles[0])
-
-    def priced(style: Style) -> tuple[float, _Stretch]:
-        return cost_of(result := tried(style)), result
-
     found = []
     if rival is not None:
-        scout = styles[0]._replace(slack=0)
-        found = [(cost_of(rival), rival), priced(scout)]
-        styles = [each for each in styles if each != scout]
-        if found[1][0] > _HOPELESS * found[0][0]:
+        scout, limit = styles[0]._replace(slack=0), _HOPELESS * cost_of(rival, np.inf)
+        found, styles = [rival, tried(scout)], [each for each in styles if each != scout]
+        if cost_of(found[1], limit) >= limit:
             return rival
-    return min([*found, *thread_map(priced, styles)], key=lambda each: each[0])[1]
+    best, *others = found + thread_map(tried, styles)
+    least = cost_of(best, np.inf)
+    for each in others:
+        if (cost := cost_of(each, least)) < least:
+            best, least = each, cost
+    return best
 
 
 def best_run(
@@ -185,7 +191,7 @@ def best_run(
 
     styles = _styles(terms, offsets, aim) if searches and len(terms) else [_style_in_turn(aim)]
     rival = rival and _in_few_layers(rival, width, aim)
-    best = _cheapest(tried, lambda each: aim.price(each.program, width), styles, rival)
+    best = _cheapest(tried, lambda each, _: aim.price(each.program, width), styles, rival)
     best = _in_few_layers(best, width, aim) if searches else best
     phase = clifford_phase(concatenate([*before, best.program]), width)
     return Network(best.program._replace(phase=-phase), best.blocks)
