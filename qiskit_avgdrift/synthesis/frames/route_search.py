@@ -124,13 +124,16 @@ def best_pass(
         weight = 0.15 if aim.retraces else 1.0
         return weight * aim.price(closed, width) + (1 - weight) * price
 
+    # For the count, depth matters too little to reorder each try, but a rival must have no edge.
+    are_reordered = bool(aim.depth_share or rival)
+
     def tried(style: Style) -> Route:
         route = carry(terms, offsets, new_window(width, slots, edges), style, in_turn=in_turn)
-        return _in_few_layers(route, width, aim) if aim.depth_share else route
+        return _in_few_layers(route, width, aim) if are_reordered else route
 
     best = _cheapest(tried, cost_of, styles, rival and _in_few_layers(rival, width, aim))
     best = best._replace(window=None) if best.program.is_rotation.all() else best
-    return best if aim.depth_share else _in_few_layers(best, width, aim)
+    return best if are_reordered else _in_few_layers(best, width, aim)
 
 
 def _cheapest(
@@ -187,7 +190,7 @@ def best_run(
         route = carry(terms, offsets, window, style, in_turn=True)
         program = concatenate([route.program, _way_home(route, before, aim)])
         found = Network(program, np.pad(route.blocks, (0, len(program.ops) - len(route.blocks))))
-        return _in_few_layers(found, width, aim) if searches and aim.depth_share else found
+        return _in_few_layers(found, width, aim) if rival or (searches and aim.depth_share) else found
 
     styles = _styles(terms, offsets, aim) if searches and len(terms) else [_style_in_turn(aim)]
     rival = rival and _in_few_layers(rival, width, aim)
