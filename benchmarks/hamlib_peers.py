@@ -20,6 +20,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from local_models import MODELS
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
@@ -31,12 +32,13 @@ CPU_SECONDS = 60
 
 
 def instances(folder):
-    """Return the Hamiltonians by name, each multiplied by its time."""
+    """Return those of the folder and our own models by name, each multiplied by its time."""
     with gzip.open(Path(folder) / "hamiltonians.jsonl.gz", "rt") as lines:
         found = {
             each["name"]: SparsePauliOp(each["paulis"], each["coeffs"])
             for each in map(json.loads, lines)
         }
+    found |= {name: make() for name, make in MODELS.items()}
     return {name: timed(hamiltonian) for name, hamiltonian in found.items()}
 
 

@@ -25,6 +25,7 @@ _REMEMBERED_STATES = 1 << 16
 _MIXER = 0x2545F4914F6CDD1D
 # So many times the beam's width are made in full, since a gate's score ignores what it unblocks.
 _SHORTLIST = 3
+# Each gate without a rotation leaves this share of the weights that could keep a search in place.
 _FADING = 0.5
 
 
@@ -32,18 +33,18 @@ class Weights(NamedTuple):
     """What is left to do, in units of one string.
 
     Attributes:
+        homing: What each gate counts that a row of the frame is away from its home.
+        idling: What it counts that a qubit waits for one layer.
         power: A string at distance d counts ``1 + bonus - (1 + d) ** -power``.
         bonus: See ``power``.
         blocked: The share of that last term that a string loses while it is blocked.
-        homing: What each gate counts that a row of the frame is away from its home.
-        idling: What it counts that a qubit waits for one layer.
     """
 
+    homing: float
+    idling: float
     power: float = 1.0
     bonus: float = 0.6
     blocked: float = 0.7
-    homing: float = 0.1
-    idling: float = 0.0
 
 
 class _Work(NamedTuple):

@@ -6,33 +6,38 @@ qubit run at once. A lattice has few shapes of cluster, and so each can have a w
 """
 
 from collections import Counter
-from collections.abc import Iterator
-from itertools import combinations, pairwise
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import rustworkx
+from scipy.sparse import csr_array
 
-from qiskit_avgdrift.operators.blocks import Blocks
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.pauli.incidence import incidence
-from qiskit_avgdrift.operators.pauli.pauli_sum import distinct_strings, unpack_bits
+from qiskit_avgdrift.operators.pauli.pauli_sum import unpack_bits
 from qiskit_avgdrift.operators.pauli.products import count_bits
 from qiskit_avgdrift.support.caches import memoized
 from qiskit_avgdrift.synthesis.frames.aim import Aim
 from qiskit_avgdrift.synthesis.frames.beam_search import Weights, closed_circuit
 from qiskit_avgdrift.synthesis.frames.carrying import Route
+from qiskit_avgdrift.synthesis.frames.cluster_orders import orders_of
 from qiskit_avgdrift.synthesis.frames.global_phase import clifford_phase
 from qiskit_avgdrift.synthesis.frames.gray_code import gray_code_circuit
 from qiskit_avgdrift.synthesis.program import Program, concatenate
 from qiskit_avgdrift.synthesis.reordering import reordered
 
-# A search on more qubits than this did no better than the greedy one in the same time.
+#: The most qubits of a cluster. At this width a beam search already only ties with the greedy one.
 MAX_CLUSTER = 8
-_MAX_TERMS = 100_000
-# The work of all searches, for each term, in units of about a nanosecond; and the terms that count.
-_WORK_FOR_A_TERM, _FEWEST_TERMS, _MOST_TERMS = 1.5e5, 100, 2000
+# Past these, finding and ordering the clusters takes seconds: the terms, the clusters, and the
+# pairs of supports or of clusters that meet on a qubit.
+_MAX_TERMS, _MAX_CLUSTERS, _MAX_MEETINGS, _MAX_CONFLICTS = 100_000, 10_000, 1e7, 1e6
+# The searches take about as long as the greedy tries: so many nanoseconds for each term, counting
+# between the fewest and the most terms.
+_WORK_OF_A_TERM, _FEWEST_TERMS, _MOST_TERMS = 1.5e5, 100, 2000
 _NARROWEST_BEAM, _WIDEST_BEAM = 4, 256
+# Each shape is searched for twice, since neither wins always: with a weight of homing, and weights
+# of idling for the count and for depth.
+_SEARCHES = ((0.1, 0.03, 0.25), (0.2, 0.0, 0.12))
 
 
 class _Shape(NamedTuple):
@@ -58,6 +63,14 @@ class _Cluster(NamedTuple):
     shape: _Shape
 
 
+class _Circuit(NamedTuple):
+    """A shape's program at unit rates, the string of each rotation in it, and its depth."""
+
+    program: Program
+    sources: np.ndarray
+    depth: float
+
+
 def tiled(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> Route | None:
     """Return blocks in any order as clusters; None if they are too wide or too many to search.
 
@@ -74,7 +87,7 @@ def tiled(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> Route | None:
     if not all(stages):
         return None
     uses = Counter(cluster.shape for stage in stages for cluster in stage)
-    work = aim.effort * _WORK_FOR_A_TERM * np.clip(len(terms), _FEWEST_TERMS, _MOST_TERMS)
+    work = aim.effort * _WORK_OF_A_TERM * np.clip(len(terms), _FEWEST_TERMS, _MOST_TERMS)
     if work < _NARROWEST_BEAM * sum(shape.work for shape in uses):
         return None
     circuits = {}
@@ -86,17 +99,13 @@ def tiled(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> Route | None:
             return None
         circuits[shape] = found
 
-    programs, sources = [], []
-    for stage in stages:
-        for cluster in _side_by_side(stage, circuits, terms.num_qubits):
-            program, own = circuits[cluster.shape]
-            programs.append(program.on(cluster.qubits))
-            sources.append(cluster.rows[own])
+    programs, sources = zip(
+        *(_side_by_side(each, circuits, terms.num_qubits) for each in stages), strict=True
+    )
     whole, rows = concatenate(programs), np.concatenate(sources)
     blocks, first_rotations = np.unique(owners[rows[whole.is_timed]], return_index=True)
-    return Route(
-        whole.scaled(terms.coeffs[rows]), owners[rows], blocks[first_rotations.argsort()], None
-    )
+    order = blocks[first_rotations.argsort()]
+    return Route(whole.scaled(terms.coeffs[rows]), owners[rows], order, None)
 
 
 def _stages(
@@ -116,17 +125,22 @@ def _stages(
 
 
 def _clusters(terms: PauliSum, rows: np.ndarray, parts: np.ndarray) -> list[_Cluster]:
-    """Give each part to the first of the widest clusters that contain it."""
+    """Give each part to the first of the widest clusters that contain it; none if too many."""
     starts = np.flatnonzero(np.diff(parts, prepend=-1))
     masks = np.bitwise_or.reduceat((terms.x | terms.z)[rows], starts)
     masks, labels = np.unique(masks[:, ::-1], axis=0, return_inverse=True)
     supports, sizes = incidence(masks[:, ::-1], terms.num_qubits), count_bits(masks)
+    if _meetings(supports) > _MAX_MEETINGS:
+        return []
     shared = (supports @ supports.T).tocoo()
     is_within = shared.data == sizes[shared.row]
     inner, outer = shared.row[is_within], shared.col[is_within]
     hosts = np.empty(len(masks), np.int64)
     best_last = np.lexsort([-outer, sizes[outer]])
     hosts[inner[best_last]] = outer[best_last]
+    widest = supports[np.unique(hosts)]
+    if widest.shape[0] > _MAX_CLUSTERS or _meetings(widest) > _MAX_CONFLICTS:
+        return []
     hosts = np.repeat(hosts[labels.ravel()], np.diff(starts, append=len(rows)))
 
     by_host, clusters = np.argsort(hosts, kind="stable"), []
@@ -136,44 +150,46 @@ def _clusters(terms: PauliSum, rows: np.ndarray, parts: np.ndarray) -> list[_Clu
         x, z = (unpack_bits(bits[own], terms.num_qubits)[:, qubits] for bits in (terms.x, terms.z))
         letters = (x ^ 3 * z).astype(np.uint8)
         owners = np.cumsum(np.diff(parts[members], prepend=parts[members[0]]) != 0)
-        clusters.append(
-            _Cluster(qubits, own, _Shape(len(qubits), letters.tobytes(), owners.tobytes()))
-        )
+        shape = _Shape(len(qubits), letters.tobytes(), owners.astype(np.int64).tobytes())
+        clusters.append(_Cluster(qubits, own, shape))
     return clusters
 
 
+def _meetings(supports: csr_array) -> float:
+    return float(np.square(supports.sum(axis=0)).sum())
+
+
 @memoized(1024)
-def _circuit(shape: _Shape, beam: int, depth_share: float) -> tuple[Program, np.ndarray] | None:
-    """Return the best circuit found for a shape at unit rates, and the string of each rotation."""
-    letters = np.frombuffer(shape.letters, np.uint8).reshape(-1, shape.width).astype(np.int64)
-    owners, aim, found = np.frombuffer(shape.owners, np.int64).copy(), Aim(depth_share), []
-    if np.isin(letters, (0, 3)).all():
-        found.append(gray_code_circuit(letters > 0))
-    for homing, idling in zip(
-        (0.1, 0.2), np.add((0.03, 0.0), np.multiply((0.22, 0.12), depth_share))
-    ):
-        weights = Weights(homing=homing, idling=float(idling))
-        most = 2 * np.count_nonzero(letters)
-        if (each := closed_circuit(letters, owners, beam, weights, most)) is not None:
-            found.append(each)
+def _circuit(shape: _Shape, beam: int, depth_share: float) -> _Circuit | None:
+    """Return the best circuit found for a shape, with its exact phase."""
+    width, owners = shape.width, np.frombuffer(shape.owners, np.int64).copy()
+    letters = np.frombuffer(shape.letters, np.uint8).reshape(-1, width).astype(np.int64)
+    found = [gray_code_circuit(letters > 0)] if np.isin(letters, (0, 3)).all() else []
+    for homing, for_count, for_depth in _SEARCHES:
+        weights = Weights(homing=homing, idling=for_count + depth_share * (for_depth - for_count))
+        each = closed_circuit(letters, owners, beam, weights, 2 * int(np.count_nonzero(letters)))
+        found += [each] if each else []
     if not found:
         return None
-    program, sources = min(
-        found, key=lambda each: aim.price(reordered(each[0], shape.width), shape.width)
-    )
-    return program._replace(phase=-clifford_phase(program, shape.width)), sources
+    aim = Aim(depth_share)
+    program, sources = min(found, key=lambda each: aim.price(reordered(each[0], width), width))
+    program = program._replace(phase=-clifford_phase(program, width))
+    return _Circuit(program, sources, program.resources(width).two_qubit_depth)
 
 
 def _side_by_side(
-    clusters: list[_Cluster], circuits: dict[_Shape, tuple[Program, np.ndarray]], num_qubits: int
-) -> list[_Cluster]:
-    """Return the clusters in an order that takes few layers."""
-    graph = rustworkx.PyGraph(multigraph=False)
-    graph.add_nodes_from(range(len(clusters)))
-    on_qubit: list[list[int]] = [[] for _ in range(num_qubits)]
-    for number, cluster in enumerate(clusters):
-        for qubit in cluster.qubits.tolist():
-            on_qubit[qubit].append(number)
-    graph.add_edges_from_no_data([pair for each in on_qubit for pair in combinations(each, 2)])
-    colours = rustworkx.graph_greedy_color(graph, strategy=rustworkx.ColoringStrategy.Saturation)
-    return [clusters[number] for number in sorted(range(len(clusters)), key=colours.__getitem__)]
+    clusters: list[_Cluster], circuits: Mapping[_Shape, _Circuit], num_qubits: int
+) -> tuple[Program, np.ndarray]:
+    """Return the clusters' programs in the shallowest order found, and each rotation's row."""
+    programs = [circuits[each.shape].program.on(each.qubits) for each in clusters]
+    depths = np.array([circuits[each.shape].depth for each in clusters])
+
+    def joined(order: list[int]) -> Program:
+        return concatenate([programs[number] for number in order])
+
+    best = min(
+        orders_of([each.qubits for each in clusters], depths, num_qubits),
+        key=lambda each: reordered(joined(each), num_qubits).resources(num_qubits).two_qubit_depth,
+    )
+    rows = [each.rows[circuits[each.shape].sources] for each in clusters]
+    return joined(best), np.concatenate([rows[number] for number in best])

@@ -21,15 +21,17 @@ def gray_code_circuit(supports: np.ndarray) -> tuple[Program, np.ndarray]:
     controls = supports & (np.arange(width) < targets[:, None])
     # A word's place in the code has the parities of its highest bits as its digits.
     places = np.logical_xor.accumulate(controls[:, ::-1], axis=1) @ (1 << np.arange(width)[::-1])
-    ops, sources = [], []
+    ops: list[tuple[int, ...]] = []
     for target in np.unique(targets).tolist():
         rows, gathered = np.flatnonzero(targets == target), np.zeros(width, bool)
-        for row in [*rows[np.argsort(places[rows])].tolist(), -1]:
-            wanted = controls[row] & (row >= 0)
-            ops += [(qubit, target, Z_AXIS, X_AXIS) for qubit in np.flatnonzero(gathered ^ wanted)]
-            ops += [(target, ROTATION, Z_AXIS, 0)] * (row >= 0)
-            sources += [-1] * (len(ops) - len(sources) - 1) + [row]
-            gathered = wanted
-        del sources[len(ops) :]
-    strings = np.array(sources)
-    return Program(np.array(ops, np.int32), (strings >= 0).astype(float)), strings
+        for row in rows[np.argsort(places[rows])].tolist():
+            ops += _onto(target, gathered ^ controls[row])
+            ops.append((target, ROTATION, Z_AXIS, 0, row))
+            gathered = controls[row]
+        ops += _onto(target, gathered)
+    table = np.array(ops, np.int32)
+    return Program(table[:, :4].copy(), (table[:, 4] >= 0).astype(float)), table[:, 4]
+
+
+def _onto(target: int, is_control: np.ndarray) -> list[tuple[int, ...]]:
+    return [(qubit, target, Z_AXIS, X_AXIS, -1) for qubit in np.flatnonzero(is_control).tolist()]

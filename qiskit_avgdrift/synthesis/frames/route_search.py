@@ -23,6 +23,7 @@ MAX_QUBITS = 1024
 _TRIED_TERMS = 5000
 _MAX_TRIES = 24
 _TUNED_WIDTH, _USUAL_WIDTH = 14, 64
+# Among long strings that go singly, the far ones only distract from the many that are near.
 _POWER_OF_SINGLES = 2.0
 _HOMINGS = (0.1, 0.02, 0.3, 0.05, 0.0)
 # One greedy try that costs this many times as much as clusters ends the search.
@@ -44,7 +45,6 @@ def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     depth_penalty = (0.06 * scale) ** (1 - aim.depth_share)
     # The strings yet to enter a window have no say, and are shortest near home.
     least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
-    # Among long strings that go singly, the far ones only distract from the many that are near.
     are_single = not is_sparse and 2 * len(offsets) > len(terms)
     power = _POWER_OF_SINGLES if are_single else 0.4 + 0.3 * scale
     # With a slack, a frame wanders unless blocks hold most strings back.
@@ -190,7 +190,9 @@ def best_run(
         route = carry(terms, offsets, window, style, in_turn=True)
         program = concatenate([route.program, _way_home(route, before, aim)])
         found = Network(program, np.pad(route.blocks, (0, len(program.ops) - len(route.blocks))))
-        return _in_few_layers(found, width, aim) if rival or (searches and aim.depth_share) else found
+        return (
+            _in_few_layers(found, width, aim) if rival or (searches and aim.depth_share) else found
+        )
 
     styles = _styles(terms, offsets, aim) if searches and len(terms) else [_style_in_turn(aim)]
     rival = rival and _in_few_layers(rival, width, aim)
