@@ -15,12 +15,14 @@ import time
 from common import LOW_ENERGY, changed, show, singlets
 from frozen_jobs import JOBS as FROZEN
 from frozen_jobs import Job, observables
+from local_models import MODELS, salesman
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeFez
 from uneven_chains import case
 
-from qiskit_avgdrift import plan, plan_correlator, plan_dynamics
-from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, molecule
+from qiskit_avgdrift import AvgDrift, plan, plan_correlator, plan_dynamics
+from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, molecule, syk
 
 
 class WithinBudget(Job):
@@ -44,6 +46,15 @@ class Response(Job):
         arguments = (every, every[width // 2], singlets(width, LOW_ENERGY))
         found = plan_correlator(hamiltonian, 8, *arguments, retarded=True, **self.keywords)
         return found, found.error
+
+
+class OneStep(Job):
+    def run(self, hamiltonian):
+        synthesis = AvgDrift(1, sampling="trotter1", cost=self.kind)
+        circuit = synthesis.synthesize(PauliEvolutionGate(hamiltonian, 0.01))
+        if self.kind == "two_qubit":
+            return circuit, circuit.count_ops()["cx"]
+        return circuit, circuit.depth(lambda each: each.name == "cx")
 
 
 def uneven(seed):
@@ -72,6 +83,13 @@ JOBS = FROZEN | {
     "heisenberg10-noise": on_noisy(FakeFez(), lambda: heisenberg(10), 1, "01" * 5),
     "heisenberg30-noise": on_noisy(FakeFez(), lambda: heisenberg(30), 1, "01" * 15),
 }
+for name, system in (
+    MODELS | {"syk7": lambda: syk(7, seed=1), "salesman-16": lambda: salesman(4, 1)}
+).items():
+    JOBS[f"{name}-gates"] = OneStep("two_qubit", system)
+    JOBS[f"{name}-layers"] = OneStep("two_qubit_depth", system)
+CLUSTERS, ROUTES = "synthesis.frames.clusters", "synthesis.frames.route_search"
+ORDERS, BEAM = "synthesis.frames.cluster_orders", "synthesis.frames.beam_search"
 LEAST, DYNAMICS = "planning.least_error", "experiments.dynamics"
 HYBRIDS, SEARCH = "planning.hybrids", "planning.search"
 PHASE, PATCHES = "experiments.energies.phase", "errors.observables"
@@ -106,6 +124,19 @@ MECHANISMS = {
     "doubt of untried steps": ({f"{LEAST}._UNTRIED_DOUBT": 1.0}, "heisenberg10-noise"),
     "one step fewer": ({f"{LEAST}._ERRATIC_STEPS": 0}, "heisenberg30-noise"),
     "doubt of scaled noise": ({f"{DYNAMICS}.noise._SCALING_DOUBT": 1.0}, "heisenberg10-noise"),
+    "clusters": ({f"{CLUSTERS}._MAX_TERMS": 0}, "bose-4x5-binary-4-gates"),
+    "a wide beam": ({f"{CLUSTERS}._WIDEST_BEAM": 4}, "bose-4x5-binary-4-gates"),
+    "weights for depth": (
+        {f"{CLUSTERS}._SEARCHES": ((0.1, 0.0, 0.0), (0.2, 0.0, 0.0))},
+        "colouring-16-6-layers",
+    ),
+    "fading weights": ({f"{BEAM}._FADING": 1.0}, "salesman-16-layers"),
+    "Gray codes": ({f"{CLUSTERS}.gray_code_circuit": lambda _: None}, "salesman-16-gates"),
+    "busiest clusters first": ({f"{ORDERS}._MOST_LISTED": 0}, "3sat-80-layers"),
+    "urgency of busy qubits": ({f"{ORDERS}._URGENCY": 0.0}, "3sat-80-layers"),
+    "hopeless frames": ({f"{ROUTES}._HOPELESS": math.inf}, "bose-4x5-binary-4-layers"),
+    "near single strings": ({f"{ROUTES}._POWER_OF_SINGLES": 0.7}, "syk7-gates"),
+    "reordering": ({f"{ROUTES}._in_few_layers": lambda found, *_: found}, "3sat-80-layers"),
 }
 
 

@@ -31,7 +31,7 @@ def anticommuting(first, second):
 
 
 def rotations(circuit):
-    """Yield each rotation's string and angle, with all Cliffords moved to the end, where they cancel."""
+    """Yield each rotation's string and angle, with the Cliffords moved to the end to cancel."""
     frame = stim.Tableau(circuit.num_qubits)
     for instruction in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
@@ -56,7 +56,7 @@ def assert_same_rotations(circuit, groups):
 
 
 def assert_same_matrices(circuit, groups):
-    """Compare dense matrices on each set of qubits that terms or gates join, which must be small."""
+    """Compare dense matrices on each small set of qubits that terms or gates join."""
     gates = [(each, [circuit.find_bit(q).index for q in each.qubits]) for each in circuit.data]
     terms = [group.to_sparse_list() for group in groups]
     graph = rustworkx.PyGraph()

@@ -33,7 +33,7 @@ class _Wires(NamedTuple):
 
 
 def shallow_order(program: Program, num_qubits: int) -> np.ndarray:
-    """Return an order of the operations that leaves the program as it is, and takes fewer layers."""
+    """Return an order of the operations that has the same effect, in no more layers."""
     order, least = np.arange(len(program.ops)), np.inf
     times = np.empty(len(order), np.int64)
     while True:

@@ -104,7 +104,7 @@ class Steps(ABC):
     #: What a saved file calls this kind.
     kind: ClassVar[str]
     #: Whether a frame is restored by new gates, which can include swaps.
-    may_swap: ClassVar[bool] = False
+    may_swap: bool = False
     #: Whether the blocks act on the user's qubits, so that a patch of them can be simulated.
     has_pieces: ClassVar[bool] = True
     #: Whether each block is a layer of two-qubit gates on bonds, perhaps with swaps between layers.

@@ -95,7 +95,8 @@ def test_gates_to_controls_follow_the_device(name):
 @pytest.mark.parametrize("seed", range(5))
 def test_colourings_are_proper_and_least_on_bipartite_graphs(seed):
     bipartite = rustworkx.undirected_random_bipartite_graph(15, 15, 0.4, seed=seed)
-    for graph, spare in ((bipartite, 0), (rustworkx.undirected_gnp_random_graph(25, 0.4, seed), 2)):
+    others = (rustworkx.undirected_gnp_random_graph(25, density, seed) for density in (0.4, 1.0))
+    for graph, spare in ((bipartite, 0), *((each, 1) for each in others)):
         pairs = np.random.default_rng(seed).permutation(np.array(graph.edge_list()))
         colours = colour_edges(pairs)
         assert (

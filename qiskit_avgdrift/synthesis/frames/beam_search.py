@@ -116,7 +116,7 @@ def closed_circuit(
         history.append(choices[kept])
         if ranks[kept[0]] < 0:
             return _program(states[0], history, work)
-        waiting = np.count_nonzero(states[0, :size] & _DONE == 0)
+        waiting = int(np.count_nonzero(states[0, :size] & _DONE == 0))
         fewest, stalled = min(fewest, waiting), (stalled + 1) * (waiting >= fewest)
         # Where nothing gets done, only the strings count, or else only the way home.
         share = _FADING**stalled
@@ -185,10 +185,10 @@ def _score_gates(work: _Work, weights: Weights, states: np.ndarray, scores: np.n
                 stakes[count, 0] = stakes[count, 1] = weights.homing
             elif not word & _DONE:
                 rows[count] = word & _LETTERS
-                kind, distance = integer(word >> _COUNTER > 0), _weight(word) - 1
-                nearer = work.left[kind, max(distance - 1, 0)] * (kind or distance > 1)
-                stakes[count, 0] = work.left[kind, distance] - nearer
-                stakes[count, 1] = work.left[kind, distance + 1] - work.left[kind, distance]
+                waits, distance = integer(word >> _COUNTER > 0), _weight(word) - 1
+                nearer = work.left[waits, max(distance - 1, 0)] * (waits or distance > 1)
+                stakes[count, 0] = work.left[waits, distance] - nearer
+                stakes[count, 1] = work.left[waits, distance + 1] - work.left[waits, distance]
             count += not word & _DONE
         for pair in range(len(work.pairs)):
             a, b = work.pairs[pair, 0], work.pairs[pair, 1]
@@ -200,15 +200,15 @@ def _score_gates(work: _Work, weights: Weights, states: np.ndarray, scores: np.n
                 totals[cell, 0] += stakes[row, 0]
                 totals[cell, 1] += stakes[row, 1]
             first = 9 * (parent * len(work.pairs) + pair)
-            waits = abs(state[size + 2 * width + a] - state[size + 2 * width + b])
+            idle = abs(state[size + 2 * width + a] - state[size + 2 * width + b])
             for gate in range(9):
-                scores[first + gate] += weights.idling * waits
-            for cell in range(64):
-                gain, loss = totals[cell, 0], totals[cell, 1]
+                scores[first + gate] += weights.idling * idle
+            for kind in range(64):
+                gain, loss = totals[kind, 0], totals[kind, 1]
                 if loss:
-                    totals[cell, 0] = totals[cell, 1] = 0.0
+                    totals[kind, 0] = totals[kind, 1] = 0.0
                     for gate in range(9):
-                        change = loss * FURTHER[cell, gate] - gain * NEARER[cell, gate]
+                        change = loss * FURTHER[kind, gate] - gain * NEARER[kind, gate]
                         scores[first + gate] += change
 
 

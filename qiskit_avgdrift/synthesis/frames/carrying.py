@@ -124,7 +124,7 @@ def carry(
 def _nearest(window: Window, queue: Queue, patience: float) -> int:
     """Return the slot to work on."""
     held, distances, ranks, owners = queue.held, window.distances, queue.ranks, queue.owners
-    # Most often a string is ready. Only a lack of patience can put another block before it.
+    # Most often a string is ready, and needs no block opened.
     for slot in range(len(held)):
         if not distances[slot] and held[slot] >= 0 and not queue.blockers[slot]:
             block = owners[held[slot]]

@@ -164,12 +164,12 @@ def _circuit(shape: _Shape, beam: int, depth_share: float) -> _Circuit | None:
     """Return the best circuit found for a shape, with its exact phase."""
     width, owners = shape.width, np.frombuffer(shape.owners, np.int64).copy()
     letters = np.frombuffer(shape.letters, np.uint8).reshape(-1, width).astype(np.int64)
-    found = [gray_code_circuit(letters > 0)] if np.isin(letters, (0, 3)).all() else []
+    tries = [gray_code_circuit(letters > 0) if np.isin(letters, (0, 3)).all() else None]
     for homing, for_count, for_depth in _SEARCHES:
         weights = Weights(homing=homing, idling=for_count + depth_share * (for_depth - for_count))
-        each = closed_circuit(letters, owners, beam, weights, 2 * int(np.count_nonzero(letters)))
-        found += [each] if each else []
-    if not found:
+        most = 2 * int(np.count_nonzero(letters))
+        tries.append(closed_circuit(letters, owners, beam, weights, most))
+    if not (found := [each for each in tries if each is not None]):
         return None
     aim = Aim(depth_share)
     program, sources = min(found, key=lambda each: aim.price(reordered(each[0], width), width))

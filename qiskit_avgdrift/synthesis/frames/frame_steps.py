@@ -115,15 +115,17 @@ class FrameSteps(PauliSteps):
             is_local(terms) and not (count_bits(terms.x | terms.z)[terms.x.any(axis=1)] > 1).any()
         )
 
-    @cached_property
+    @property
     def for_count(self) -> FrameSteps:
         """These steps, as they are when shaped for the number of gates."""
-        aim = self.aim._replace(depth_share=0.0)
-        return (
-            FrameSteps(self.blocks, self.device, aim).on(self.placement)
-            if self.aim.depth_share
-            else self
-        )
+        if not self.aim.depth_share:
+            return self
+        self._twin.on(self.placement)
+        return self._twin
+
+    @cached_property
+    def _twin(self) -> FrameSteps:
+        return FrameSteps(self.blocks, self.device, self.aim._replace(depth_share=0.0))
 
     @cached_property
     def _shallowest(self) -> FrameSteps:
@@ -131,20 +133,18 @@ class FrameSteps(PauliSteps):
 
         Both searches are greedy, so either can win. The first step and the next must both gain.
         """
-        depths = []
-        for steps in (self, self.for_count):
-            scheduler = Scheduler(np.ones(len(self.blocks)), steps._arranged)
-            split = scheduler.split("trotter2" if self.aim.retraces else "trotter1")
-            schedules = (scheduler.draw(n, split, np.random.default_rng(0)) for n in (1, 2))
-            programs = (
-                steps._simplified([p for p, _ in steps._stretches(each.merged(), {})], {})
-                for each in schedules
-            )
-            found = [
-                each.resources(self.width({}), self.native).two_qubit_depth for each in programs
-            ]
-            depths.append(np.diff(found, prepend=0))
-        return self if (depths[0] <= depths[1]).all() else self.for_count
+        own, other = self._depths_of_two_steps(), self.for_count._depths_of_two_steps()
+        return self if (own <= other).all() else self.for_count
+
+    def _depths_of_two_steps(self) -> np.ndarray:
+        """Return the depth of a whole formula's first step, and what a second adds."""
+        scheduler, depths = Scheduler(np.ones(len(self.blocks)), self._arranged), [0.0]
+        split = scheduler.split("trotter2" if self.aim.retraces else "trotter1")
+        for num_steps in (1, 2):
+            schedule = scheduler.draw(num_steps, split, np.random.default_rng(0)).merged()
+            whole = self._simplified([part for part, _ in self._stretches(schedule, {})], {})
+            depths.append(whole.resources(self.width({}), self.native).two_qubit_depth)
+        return np.diff(depths)
 
     def _compiler(self, head: np.ndarray) -> FrameSteps:
         """Return the steps that find the gates, where these blocks are the deterministic part."""
@@ -152,7 +152,7 @@ class FrameSteps(PauliSteps):
         return self._shallowest if self.aim.depth_share == 1 and is_whole else self
 
     def arrange(self, head: np.ndarray) -> np.ndarray:
-        """Return the order that :meth:`_arranged` finds."""
+        """Return the order of the steps that will find the gates."""
         return self._compiler(head)._arranged(head)
 
     def _arranged(self, head: np.ndarray) -> np.ndarray:
@@ -270,7 +270,7 @@ class FrameSteps(PauliSteps):
             return network
         width = self.width(controls)
         one_pass = None if far is None else self._pass(far, controls)
-        start = new_window(width, 0, self.tree(controls)) if one_pass is None else one_pass.window
+        start = (one_pass and one_pass.window) or new_window(width, 0, self.tree(controls))
         before, found = [one_pass.program] if one_pass and goes_home else [], []
         if one_pass is None:
             # Light terms on few qubits can be cheapest if each step undoes its own gates.

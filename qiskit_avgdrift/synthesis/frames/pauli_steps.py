@@ -52,6 +52,7 @@ class PauliSteps(Steps):
         aim: Aim | None = None,
     ) -> None:
         self.blocks, self.in_layers, self.device, self.aim = blocks, in_layers, device, aim
+        self.may_swap = aim is not None
         self._commute = blocks.kind != "any"
         self._programs: dict[Hashable, Program] = {}
 
@@ -108,7 +109,7 @@ class PauliSteps(Steps):
     def _or_tiled(self, group: int, program: Program) -> Program:
         """Return the program of a group, or its clusters if those are cheaper."""
         terms, aim = self.blocks[group], self.aim
-        if aim is None or self.device is not None:
+        if aim is None or self.in_layers or self.device is not None:
             return program
         if (route := tiled(terms, np.array([0, len(terms)]), aim)) is None:
             return program

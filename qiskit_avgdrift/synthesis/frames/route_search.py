@@ -110,7 +110,10 @@ def best_pass(
     in_turn: bool,
     rival: Route | None = None,
 ) -> Route:
-    """Return the cheapest route found through some blocks, from the frame of the user's qubits."""
+    """Return the cheapest route found through some blocks, from the frame of the user's qubits.
+
+    A ``rival`` is another route through them, which is returned if it is the cheapest.
+    """
     width, styles = terms.num_qubits, _styles(terms, offsets, aim)
     # Time grows with the terms times the slots.
     slots = int(np.clip(aim.effort * 5e6 / len(terms), _FEWEST_SLOTS, _MOST_SLOTS))
@@ -148,7 +151,7 @@ def _cheapest(
     """
     if rival is None and len(styles) == 1:
         return tried(styles[0])
-    found = []
+    found: list[_Stretch] = []
     if rival is not None:
         scout, limit = styles[0]._replace(slack=0), _HOPELESS * cost_of(rival, np.inf)
         found, styles = [rival, tried(scout)], [each for each in styles if each != scout]
@@ -184,20 +187,19 @@ def best_run(
         rival: Another circuit for these blocks, which is returned if it is the cheapest.
     """
     width, slots = terms.num_qubits, min(len(terms), _slots_in_turn(offsets))
+    are_reordered = bool(rival or (searches and aim.depth_share))
 
     def tried(style: Style) -> Network:
         window = continued(start, slots, is_home=not before)
         route = carry(terms, offsets, window, style, in_turn=True)
         program = concatenate([route.program, _way_home(route, before, aim)])
         found = Network(program, np.pad(route.blocks, (0, len(program.ops) - len(route.blocks))))
-        return (
-            _in_few_layers(found, width, aim) if rival or (searches and aim.depth_share) else found
-        )
+        return _in_few_layers(found, width, aim) if are_reordered else found
 
     styles = _styles(terms, offsets, aim) if searches and len(terms) else [_style_in_turn(aim)]
     rival = rival and _in_few_layers(rival, width, aim)
     best = _cheapest(tried, lambda each, _: aim.price(each.program, width), styles, rival)
-    best = _in_few_layers(best, width, aim) if searches else best
+    best = _in_few_layers(best, width, aim) if searches and not are_reordered else best
     phase = clifford_phase(concatenate([*before, best.program]), width)
     return Network(best.program._replace(phase=-phase), best.blocks)
 
