@@ -18,19 +18,20 @@ class Aim(NamedTuple):
         depth_share: How much of the cost is two-qubit depth and not the count, from 0 to 1.
         effort: Scales the number of tries.
         retraces: Whether passes are followed by their reverse, so need not restore the frame.
-        reorders: Whether gates may move past others that they commute with.
+        reorders: Whether gates may move past others that they commute with. That saves
+            layers of gates, and can add layers of rotations.
     """
 
     depth_share: float = 0.0
     effort: float = 1.0
     retraces: bool = True
-    reorders: bool = True
+    reorders: bool = False
 
     @classmethod
     def of(cls, cost: Cost, effort: float = 1.0, retraces: bool = True) -> Aim:
         """Return the aim of a cost, with a layer taken to hold two gates."""
         layers = cost.two_qubit_depth / 2
-        return cls(layers / (cost.two_qubit + layers or 1), effort, retraces)
+        return cls(layers / (cost.two_qubit + layers or 1), effort, retraces, not cost.rz_depth)
 
     @classmethod
     def restored(cls, settings: Mapping[str, Any]) -> Aim:

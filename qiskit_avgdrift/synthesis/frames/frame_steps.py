@@ -99,7 +99,7 @@ class FrameSteps(PauliSteps):
     @property
     def _aim(self) -> Aim:
         """The aim on this device. An RZZ stands for three operations, which must stay together."""
-        return self.aim._replace(reorders=self.native != "rzz")
+        return self.aim._replace(reorders=self.aim.reorders and self.native != "rzz")
 
     @cached_property
     def _is_at_end(self) -> np.ndarray:

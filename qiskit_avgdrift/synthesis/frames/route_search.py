@@ -24,7 +24,8 @@ _TRIED_TERMS = 5000
 _MAX_TRIES = 24
 _TUNED_WIDTH, _USUAL_WIDTH = 14, 64
 # Among long strings that go singly, the far ones only distract from the many that are near.
-_POWER_OF_SINGLES = 2.0
+# Few strings gain nothing from that.
+_POWER_OF_SINGLES, _FEW_SINGLES = 2.0, 100
 _HOMINGS = (0.1, 0.02, 0.3, 0.05, 0.0)
 # One greedy try that costs this many times as much as clusters ends the search.
 _HOPELESS = 1.2
@@ -35,8 +36,8 @@ def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     """Return the styles to try on a stretch that is worth a search."""
     affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
     # A try for depth takes twice as long, and the tries for the count are made too.
-    share = 1 / (1 + 2 * aim.depth_share)
-    count = int(np.clip(aim.effort * share * min(affordable, _MAX_TRIES), 1, 1000))
+    affordable /= 1 + 2 * aim.depth_share
+    count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES), 1, 1000))
     rng, styles = np.random.default_rng(0), []
     # Short strings, as on a lattice, grow in a frame that is not drawn back home.
     is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
@@ -45,7 +46,7 @@ def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     depth_penalty = (0.06 * scale) ** (1 - aim.depth_share)
     # The strings yet to enter a window have no say, and are shortest near home.
     least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
-    are_single = not is_sparse and 2 * len(offsets) > len(terms)
+    are_single = not is_sparse and 2 * len(offsets) > len(terms) > _FEW_SINGLES
     power = _POWER_OF_SINGLES if are_single else 0.4 + 0.3 * scale
     # With a slack, a frame wanders unless blocks hold most strings back.
     slack = 0 if are_single or len(offsets) == 2 else 3
@@ -157,9 +158,9 @@ def _cheapest(
         found, styles = [rival, tried(scout)], [each for each in styles if each != scout]
         if cost_of(found[1], limit) >= limit:
             return rival
-    best, *others = found + thread_map(tried, styles)
-    least = cost_of(best, np.inf)
-    for each in others:
+    found += thread_map(tried, styles)
+    best, least = found[0], cost_of(found[0], np.inf)
+    for each in found[1:]:
         if (cost := cost_of(each, least)) < least:
             best, least = each, cost
     return best
