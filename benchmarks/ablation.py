@@ -23,6 +23,7 @@ from uneven_chains import case
 
 from qiskit_avgdrift import AvgDrift, plan, plan_correlator, plan_dynamics
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, molecule, syk
+from qiskit_avgdrift.synthesis.frames.aim import Aim
 
 
 class WithinBudget(Job):
@@ -125,18 +126,21 @@ MECHANISMS = {
     "one step fewer": ({f"{LEAST}._ERRATIC_STEPS": 0}, "heisenberg30-noise"),
     "doubt of scaled noise": ({f"{DYNAMICS}.noise._SCALING_DOUBT": 1.0}, "heisenberg10-noise"),
     "clusters": ({f"{CLUSTERS}._MAX_TERMS": 0}, "bose-4x5-binary-4-gates"),
-    "a wide beam": ({f"{CLUSTERS}._WIDEST_BEAM": 4}, "bose-4x5-binary-4-gates"),
+    "a wide beam": ({f"{CLUSTERS}._WIDEST_BEAM": 4}, "bose-honeycomb-gray-4-layers"),
     "weights for depth": (
         {f"{CLUSTERS}._SEARCHES": ((0.1, 0.0, 0.0), (0.2, 0.0, 0.0))},
         "colouring-16-6-layers",
     ),
-    "fading weights": ({f"{BEAM}._FADING": 1.0}, "salesman-16-layers"),
+    "fading weights": ({f"{BEAM}._FADING": 1.0}, "vibrations-5-4-layers"),
     "Gray codes": ({f"{CLUSTERS}.gray_code_circuit": lambda _: None}, "salesman-16-gates"),
     "busiest clusters first": ({f"{ORDERS}._MOST_LISTED": 0}, "3sat-80-layers"),
     "urgency of busy qubits": ({f"{ORDERS}._URGENCY": 0.0}, "3sat-80-layers"),
     "hopeless frames": ({f"{ROUTES}._HOPELESS": math.inf}, "bose-4x5-binary-4-layers"),
     "near single strings": ({f"{ROUTES}._POWER_OF_SINGLES": 0.7}, "syk7-gates"),
-    "reordering": ({f"{ROUTES}._in_few_layers": lambda found, *_: found}, "3sat-80-layers"),
+    "reordering": (
+        {"synthesis.frames.frame_steps.FrameSteps._aim": Aim(1.0, 1.0, retraces=False)},
+        "3sat-80-layers",
+    ),
 }
 
 

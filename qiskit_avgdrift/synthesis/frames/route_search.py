@@ -37,7 +37,7 @@ def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
     # A try for depth takes twice as long, and the tries for the count are made too.
     affordable /= 1 + 2 * aim.depth_share
-    count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES), 1, 1000))
+    count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES / (1 + aim.depth_share)), 1, 1000))
     rng, styles = np.random.default_rng(0), []
     # Short strings, as on a lattice, grow in a frame that is not drawn back home.
     is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
