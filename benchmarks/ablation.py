@@ -131,7 +131,7 @@ MECHANISMS = {
         {f"{CLUSTERS}._SEARCHES": ((0.1, 0.0, 0.0), (0.2, 0.0, 0.0))},
         "colouring-16-6-layers",
     ),
-    "fading weights": ({f"{BEAM}._FADING": 1.0}, "vibrations-5-4-layers"),
+    "fading weights": ({f"{BEAM}._FADING": 1.0}, "vibrations-5-4-gates"),
     "Gray codes": ({f"{CLUSTERS}.gray_code_circuit": lambda _: None}, "salesman-16-gates"),
     "busiest clusters first": ({f"{ORDERS}._MOST_LISTED": 0}, "3sat-80-layers"),
     "urgency of busy qubits": ({f"{ORDERS}._URGENCY": 0.0}, "3sat-80-layers"),

@@ -3,6 +3,7 @@
 A schedule is cut into *passes* through a formula's blocks and *runs* of other steps between them. A
 pass is searched for once, with its order free, and leaves the qubits in a far frame; the reverse
 pass retraces it. A run keeps its order, and ends in the frame that the next pass starts from.
+On local terms, either may instead be made of :mod:`.clusters`, and then ends at home.
 """
 
 from __future__ import annotations
