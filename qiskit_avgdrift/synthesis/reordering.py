@@ -66,9 +66,8 @@ def _place(ops: np.ndarray, wires: _Wires, times: np.ndarray) -> None:
             times[at] = 2 * starts[a]
             continue
         layer = max(starts[a], starts[b])
-        busy = taken[a] >> min(layer - starts[a], _REACH) | taken[b] >> min(
-            layer - starts[b], _REACH
-        )
+        busy = taken[a] >> min(layer - starts[a], _REACH)
+        busy |= taken[b] >> min(layer - starts[b], _REACH)
         layer += lowest_bit(np.uint64(~busy))
         for side in range(2):
             qubit = ops[at, side]

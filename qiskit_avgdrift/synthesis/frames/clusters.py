@@ -26,10 +26,10 @@ from qiskit_avgdrift.synthesis.frames.gray_code import gray_code_circuit
 from qiskit_avgdrift.synthesis.program import Program, concatenate
 from qiskit_avgdrift.synthesis.reordering import reordered
 
-#: The most qubits of a cluster. At this width a beam search already only ties with the greedy one.
+#: The most qubits of a cluster. On a molecule this wide, the beam search already loses.
 MAX_CLUSTER = 8
-# Past these, finding and ordering the clusters takes seconds: the terms, the clusters, and the
-# pairs of supports or of clusters that meet on a qubit.
+# These bound the time to find and order clusters: the terms, the clusters, and the pairs
+# of supports or of clusters that meet on a qubit.
 _MAX_TERMS, _MAX_CLUSTERS, _MAX_MEETINGS, _MAX_CONFLICTS = 100_000, 10_000, 1e7, 1e6
 # The searches take about as long as the greedy tries: so many nanoseconds for each term, counting
 # between the fewest and the most terms.

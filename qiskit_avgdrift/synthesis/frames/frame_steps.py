@@ -112,9 +112,8 @@ class FrameSteps(PauliSteps):
     def _is_among_fields(self) -> bool:
         """Whether this is a lattice whose terms that flip qubits each act on one."""
         terms = self.blocks.terms
-        return (
-            is_local(terms) and not (count_bits(terms.x | terms.z)[terms.x.any(axis=1)] > 1).any()
-        )
+        weights = count_bits(terms.x | terms.z)[terms.x.any(axis=1)]
+        return is_local(terms) and not (weights > 1).any()
 
     @property
     def for_count(self) -> FrameSteps:

@@ -37,7 +37,7 @@ class PauliSteps(Steps):
         in_layers: Whether a step keeps its rotations in the fewest layers. Otherwise steps take
             the fewest two-qubit gates, and are simplified together with their neighbours.
         device: What two-qubit gates follow, or None. Not with ``in_layers``.
-        aim: If given, wide groups are also tried as clusters. Not with ``in_layers``.
+        aim: If given, groups are also tried as clusters. Not with ``in_layers``.
     """
 
     kind = "pauli"
@@ -101,9 +101,8 @@ class PauliSteps(Steps):
             ]
             best = min(options, key=lambda program: len(program.ops))
             # Steps that share gates have many groups, and seek clusters only for those that recur.
-            self._programs[key] = (
-                best if controls or self.shares_gates else self._or_tiled(group, best)
-            )
+            is_plain = controls or self.shares_gates
+            self._programs[key] = best if is_plain else self._or_tiled(group, best)
         return self._programs[key]
 
     def _or_tiled(self, group: int, program: Program) -> Program:
