@@ -104,7 +104,7 @@ class Steps(ABC):
     #: What a saved file calls this kind.
     kind: ClassVar[str]
     #: Whether a frame is restored by new gates, which can include swaps.
-    may_swap: ClassVar[bool] = False
+    may_swap: bool = False
     #: Whether the blocks act on the user's qubits, so that a patch of them can be simulated.
     has_pieces: ClassVar[bool] = True
     #: Whether each block is a layer of two-qubit gates on bonds, perhaps with swaps between layers.
@@ -152,6 +152,11 @@ class Steps(ABC):
 
     def draft(self) -> Steps:
         """Return steps that are quicker to arrange and to count, and may cost a little more."""
+        return self
+
+    @property
+    def for_count(self) -> Steps:
+        """These steps, as they are when shaped for the number of two-qubit gates."""
         return self
 
     def for_piece(self, blocks: Blocks) -> Steps:
