@@ -11,10 +11,11 @@ and the benchmarks of accuracy get worse.
 import math
 import sys
 import time
+from dataclasses import replace
 
 from common import LOW_ENERGY, changed, show, singlets
 from frozen_jobs import JOBS as FROZEN
-from frozen_jobs import Job, observables
+from frozen_jobs import Evolution, Job, observables
 from local_models import MODELS, salesman
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
@@ -64,6 +65,11 @@ def uneven(seed):
     return observables(lambda: hamiltonian, [("Z", [site])], [duration], state, error)
 
 
+def decayed(width):
+    job = observables(lambda: ising(width), [("Z", [width // 2])], [6], "0" * width)
+    return replace(job, keywords=job.keywords | {"max_shot_factor": 1})
+
+
 def on_noisy(backend, system, time, state):
     return EveryZ(
         "noise", system, {"times": time, "state": state, "error": "auto", "backend": backend}
@@ -71,8 +77,14 @@ def on_noisy(backend, system, time, state):
 
 
 H4, RMS = "H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", {"metric": "rms", "max_shot_factor": 1}
+AMMONIA = {"time": 1, "infidelity": 1e-3, "cost": "two_qubit"}
+AMMONIA |= {"state": "hartree_fock", "electrons": (5, 5)}
 JOBS = FROZEN | {
     "ising19-values": observables(lambda: ising(19), [("Z", [9])], [3], "0" * 19),
+    "ammonia": Evolution("evolution", lambda: molecule("NH3"), AMMONIA),
+    "ammonia-fez": Evolution(
+        "evolution", lambda: molecule("NH3"), AMMONIA | {"backend": FakeFez()}
+    ),
     "h4-budget": WithinBudget("budget", lambda: molecule(H4), {"time": 2, "budget": 167}),
     "hubbard14-budget": EveryZ(
         "budget",
@@ -80,6 +92,7 @@ JOBS = FROZEN | {
         {"times": 6, "state": "1001" * 7, "budget": 1995, **RMS},
     ),
     "response16-budget": Response("budget", lambda: heisenberg(16, 0.25), {"budget": 400}),
+    **{f"ising{width}-decayed": decayed(width) for width in (16, 20, 100)},
     "junction48-values": uneven(1017),
     "heisenberg10-noise": on_noisy(FakeFez(), lambda: heisenberg(10), 1, "01" * 5),
     "heisenberg30-noise": on_noisy(FakeFez(), lambda: heisenberg(30), 1, "01" * 15),
@@ -93,6 +106,7 @@ CLUSTERS, ROUTES = "synthesis.frames.clusters", "synthesis.frames.route_search"
 ORDERS, BEAM = "synthesis.frames.cluster_orders", "synthesis.frames.beam_search"
 LEAST, DYNAMICS = "planning.least_error", "experiments.dynamics"
 HYBRIDS, SEARCH = "planning.hybrids", "planning.search"
+COVER = "simulation.subsystems.cover"
 PHASE, PATCHES = "experiments.energies.phase", "errors.observables"
 # The values that switch each off, and the job.
 MECHANISMS = {
@@ -116,7 +130,13 @@ MECHANISMS = {
     "ranking at earlier times": ({f"{PATCHES}.on_patches._EARLIER": ()}, "ramp-values"),
     "clear misses": ({f"{PATCHES}.on_patches._CLEAR_MISS": math.inf}, "square-values"),
     "regions that are alike": ({f"{PATCHES}.causal_cone._ALIKE": 0.0}, "square-values"),
-    "worth of the whole": ({"simulation.subsystems.cover._WHOLE_WORTH": 1.0}, "ising19-values"),
+    "worth of the whole": ({f"{COVER}._WHOLE_WORTH": 1.0}, "ising19-values"),
+    "rechecking lower orders": ({f"{DYNAMICS}.question._REVIVAL_DOUBT": 0.0}, "ising16-decayed"),
+    "worth of one value's whole": ({f"{COVER}._CROSSED_WORTH": 3.0}, "ising20-decayed"),
+    "worth of folded bonds": ({f"{COVER}._MATRICES_WORTH": 1.0}, "ising100-decayed"),
+    "trials out of reach": ({f"{SEARCH}._MORE_LUCK": {}}, "ammonia"),
+    "unbuilt formulas": ({"planning.families._GATES_A_STEP": 0.0}, "ammonia"),
+    "unbuilt routes": ({"planning.family._ROUTER_ON_LONG_STRINGS": 1e30}, "ammonia-fez"),
     "stretched steps": ({f"{DYNAMICS}.families.FITTED_QUBITS": 10**6}, "response16-budget"),
     "whole chains": ({f"{PATCHES}.on_chains._MOST_TERMS": 0}, "junction48-values"),
     "hope for few particles": ({"simulation.chains.exact._FEW_PARTICLES": 0}, "junction48-values"),

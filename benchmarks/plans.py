@@ -1,4 +1,4 @@
-"""The planner side by side with that of release 0.2.0 (commit dfc814a): its prices and its speed.
+"""The planner side by side with that of release 0.3.0 (commit 57a1487): its costs and its speed.
 
     python benchmarks/plans.py [--release CHECKOUT] [CASE ...]
 
@@ -16,10 +16,11 @@ import time as clock
 from pathlib import Path
 
 from common import ROOT, check_out, show, system
+from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from qiskit_avgdrift import clear_cache, estimate_errors, plan
 
-COMMIT = "dfc814a"
+COMMIT = "57a1487"
 
 
 def chain(atoms, spacing):
@@ -57,6 +58,8 @@ HELD_OUT = {
     "heisenberg-ring": ("heisenberg:18:periodic:field=0.5", 1, GATES | {"state": "01" * 9}),
 }
 CASES = TUNED | HELD_OUT
+for molecule in ("LiH", "H6", "BeH2", "H2O", "N2", "NH3", "H6-stretched"):
+    CASES[f"{molecule}-fez"] = (*CASES[molecule][:2], CASES[molecule][2] | {"backend": FakeFez()})
 
 
 def measured(best, time, options):
@@ -72,6 +75,7 @@ def work(names, measures):
     plan(system("H2"), 1, **GATES | filled((1, 1)))
     plan(system(chain(3, 1) + "; H 0 1 0"), 1, **GATES | filled((2, 2)))
     plan(system("heisenberg:6"), 1, **GATES)
+    plan(system(chain(4, 1)), 1, **GATES | filled((2, 2)), backend=FakeFez())
     for name in names:
         source, time, options = CASES[name]
         terms = system(source)
@@ -107,7 +111,7 @@ def main():
         return work(names, given.measure)
     with tempfile.TemporaryDirectory() as folder:
         before = rows_of(given.release or check_out(COMMIT, folder), names)
-    header = ("case", "qubits", "price", "over the release's", "error / target", "seconds")
+    header = ("case", "qubits", "cost", "over the release's", "error / target", "seconds")
     header += ("times faster", "in CPU time", "a second plan's seconds")
     rows = []
     for old, new in zip(before, rows_of(ROOT, names, "--measure"), strict=True):

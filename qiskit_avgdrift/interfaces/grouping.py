@@ -43,7 +43,8 @@ def group_hamiltonian(
         cost: What to spend least of at a given error: ``"rz_depth"``, ``"rz_count"``,
             ``"two_qubit"``, ``"two_qubit_depth"``, ``"t_count"``, or a mapping from those names to
             weights. With any cost but Rz depth alone, a group may take several Rz layers.
-        effort: Scales how far the grouping searches, and about its time.
+        effort: Scales how far the grouping searches, and about its time. In a plan it also scales
+            the work that simulations may take, before they fall back on weaker evidence.
         backend: The device: a ``BackendV2``, a ``Target`` or a ``CouplingMap``. Where the cost
             counts two-qubit gates, they follow its graph and are its native ones.
         coupling_map: The pairs of the Hamiltonian's qubits that may interact, under such a cost.
