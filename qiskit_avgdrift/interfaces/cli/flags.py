@@ -81,7 +81,7 @@ hamiltonian = _together(
         "--effort",
         default=1.0,
         callback=_checked(positive_number),
-        help="Scales the grouping's search.",
+        help="Scales searches, and the limits on a plan's simulations.",
     ),
     click.option(
         "--state",
