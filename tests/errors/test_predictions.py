@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift import Hybrid, as_pauli_sum, estimate_errors, group_hamiltonian
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
 from qiskit_avgdrift.operators.blocks import Blocks
+from qiskit_avgdrift.operators.flips import flip_groups
 from qiskit_avgdrift.operators.norms import commutators, term_sample
 from tests.helpers import cached_molecule, exact, infidelity, random_operator
 
@@ -83,3 +85,24 @@ def test_commutators_of_a_string_in_many_blocks_are_sampled(monkeypatch):
     sampled, whole = norm(commutators._MOST_SETS), norm(10**9)
     assert sampled != whole
     assert sampled == pytest.approx(whole, rel=0.25)
+
+
+def test_large_couplings_that_cancel_in_a_commutator_are_not_lost_in_noise(monkeypatch):
+    """A hop sees only the difference of two sites' couplings, as in the Schwinger model."""
+    pairs = [("ZZ", [a, b], 30 - b) for b in range(30) for a in range(b)]
+    hops = [(letters, [a, a + 1], 1) for a in range(29) for letters in ("XX", "YY")]
+    blocks = flip_groups(as_pauli_sum(SparsePauliOp.from_sparse_list(pairs + hops, 30)))
+    sample = term_sample.TermSample(blocks)
+    monkeypatch.setattr(commutators, "_MAX_EXACT_CHAINS", 0)
+    expected = commutators.CommutatorNorm(sample, 1).squared(np.arange(len(blocks)))
+    monkeypatch.setattr(commutators, "_MOST_SETS", 1)
+    assert commutators.CommutatorNorm(sample, 1).squared(np.arange(len(blocks))) == expected > 0
+
+
+def test_light_hops_beside_a_heavy_diagonal_part_are_in_the_sample():
+    pairs = [("ZZ", [a, b], 1e4) for b in range(60) for a in range(b)]
+    hops = [("XX", [a, a + 1], 1) for a in range(59)]
+    blocks = flip_groups(as_pauli_sum(SparsePauliOp.from_sparse_list(pairs + hops, 60)))
+    found = commutators.CommutatorNorm(term_sample.TermSample(blocks), 1)
+    # Each hop meets 116 couplings, and each such pair adds a string of its own.
+    assert found.squared(np.arange(len(blocks))) == pytest.approx(59 * 116 * 1e8, rel=0.25)

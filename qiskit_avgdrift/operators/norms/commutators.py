@@ -24,6 +24,8 @@ _PARTNERS = {1: _HEAVY_MEMBERS, 2: 96}
 # A patch of an all-to-all model has one string in many blocks, and so millions of chains. About so
 # many sets of members are kept for a string.
 _MOST_SETS = 1000
+# The variance of such a sample is known to this share, under which no sum can be told from zero.
+_NOISE_OF_EXCESS = 0.1
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _INSIDE = 1 - 1e-9
 
@@ -107,7 +109,8 @@ class CommutatorNorm:
         parts = weights * self._values
         # The square of a sampled sum is too large by its variance.
         excess = np.square(np.bincount(self._sets, self._scatter * parts[self._scattering])).sum()
-        return max(0.0, float(np.square(np.bincount(self._strings, parts)).sum() - excess))
+        total = np.square(np.bincount(self._strings, parts)).sum()
+        return float(max(total - excess, _NOISE_OF_EXCESS * excess))
 
     def _strings_at(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = self._members.take(places)
@@ -206,9 +209,12 @@ class CommutatorNorm:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the last members to take, as first places and counts, and what each stands for.
 
-        A row with too many sets keeps some by their weight, each with one of its last members.
+        A row with too many repeated sets keeps some by their weight, each with one of its last members.
         """
-        is_sampled = np.bincount(rows, copies)[rows] > _MOST_SETS
+        # Distinct strings are all kept, since large terms may cancel, as a gauge field's do.
+        is_sampled = (np.bincount(rows, copies) > np.maximum(_MOST_SETS, 2 * np.bincount(rows)))[
+            rows
+        ]
         starts = starts + is_sampled * rng.integers(copies)
         members = np.vstack([chosen, self._by_key[starts]])
         sizes = copies * np.abs(self._coeffs[members] / self._coeffs[self._heavy[0]]).prod(axis=0)
