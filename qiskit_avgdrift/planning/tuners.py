@@ -133,7 +133,7 @@ class StepsTuner(Tuner):
         self.random_share = float(draft.is_random)
         self._share = ARRANGED_SHARE if len(draft.split.head) and draft is not method else 1.0
         self._hope = self._share * self.expected / self._steps
-        self._rough: tuple[int, Estimate] | None = None
+        self._rough: Estimate | None = None
         self._is_rechecked = False
         if not is_modelled or ErrorEstimator(problem, draft).has_closed_form:
             self._hope = math.inf
@@ -148,7 +148,7 @@ class StepsTuner(Tuner):
         if (steps := self._steps_for(best / self._share)) < 1:
             return 0.0
         found = ErrorEstimator(self._problem, draft).estimate(steps, precision)
-        self._rough = steps, found
+        self._rough = found
         if found.total <= question.value:
             self._known = passed = self._choice_of(draft, steps, precision)
             if self._share < 1:
@@ -174,21 +174,19 @@ class StepsTuner(Tuner):
     def recheck(self, best: float) -> None:
         """Simulate, at full precision, the steps that cost a little less than the best."""
         method, question = self._method, self._problem.question
-        if self._rough is None or method.is_random:
+        times = () if self._rough is None else question.times_to_recheck(self._rough)
+        if not times or method.draft.is_random:
             return
         if (steps := self._steps_for(_WORTH_A_RECHECK * best / self._share)) < 1:
             return
-        tried, rough = self._rough
-        rough = rough._replace(parts=rough.parts.times((tried / steps) ** question.power(method)))
-        worst, times = 0.0, question.times_to_recheck(rough)
+        worst = 0.0
         for time in times:
             estimator = ErrorEstimator(replace(self._problem, time=time), method)
             if (worst := max(worst, estimator.ratio(steps, FINE))) > 1:
                 return
-        if times:
-            self._known, self._is_rechecked = self._choice_of(method, steps, FINE), True
-            self._steps = max(1, math.ceil(steps * worst ** (1 / question.power(method))))
-            self.expected = self._cost_of(method, self._steps)
+        self._known, self._is_rechecked = self._choice_of(method, steps, FINE), True
+        self._steps = max(1, math.ceil(steps * worst ** (1 / question.power(method))))
+        self.expected = self._cost_of(method, self._steps)
 
     def choice(self, precision: float | None) -> Choice:
         """Return the method with the fewest steps that pass."""

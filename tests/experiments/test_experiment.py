@@ -280,7 +280,7 @@ def test_a_cut_or_flipped_file_is_never_misread(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('{"version": 1', '{"version": 5', "format version 5.*upgrade"),
+        ('{"version": 1', '{"version": 9', "format version 9.*upgrade"),
         ('"time": 0.7', '"time": 0.8', "changed after it was saved"),
         ('"kind": "plan"', '"kind": "energy"', "changed after it was saved"),
         ("{", "", "header cannot be read"),

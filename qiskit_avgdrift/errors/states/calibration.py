@@ -38,6 +38,8 @@ _SATURATED = 0.15
 # What an error is multiplied by when it comes from fewer steps or a shorter time; from pieces; from
 # an active space of a given state; and from random inputs in place of the user's.
 _SHORTER_MARGIN, _PIECE_MARGIN, _ACTIVE_MARGIN, _INPUT_MARGIN = 1.2, 1.3, 1.5, 2.0
+# Pieces whose median ratio of simulated to modelled error is so many times that of their sums.
+_SWAMPED = 2.0
 # A disturbance takes about this many turns of a commutator to cross a patch.
 _TURNS_ACROSS_A_PATCH = 8
 
@@ -99,6 +101,9 @@ class StandIn(NamedTuple):
     def _ratio(self, seen: np.ndarray, expected: np.ndarray) -> float:
         """Return simulated over modelled error, from those of each piece."""
         ratio = seen.sum() / expected.sum()
+        # Where a piece cuts terms that cancel, as a gauge field's do, its model swamps the others'.
+        usual = np.median(seen[expected > 0] / expected[expected > 0])
+        ratio = usual if usual > _SWAMPED * ratio else ratio
         if self.spread is not None:
             # Motion that starts in one patch, as at a domain wall, spreads to the quiet ones.
             ratio = max(ratio, (seen / np.maximum(expected, expected.sum() / self.spread)).max())

@@ -201,17 +201,20 @@ class SampleTask:
         return not self.system.hamiltonian.x.any()
 
     def _within_limit(self, circuits: Iterator[Measured]) -> list[Measured]:
-        found, gates, limit = [], 0, self.settings.max_gates
+        found, gates = [], 0
         with progress("Building the circuits", self.circuits or SAMPLED_CIRCUITS) as advance:
             for each in circuits:
                 found.append(each)
                 advance(1)
-                if (gates := gates + len(each.circuit)) > limit:
-                    raise ValueError(
-                        f"the circuits need more than {limit:,} gates: raise max_gates, or ask for "
-                        "fewer or shorter circuits"
-                    )
+                self._require_room(gates := gates + len(each.circuit))
         return found
+
+    def _require_room(self, gates: float) -> None:
+        if gates > (limit := self.settings.max_gates):
+            raise ValueError(
+                f"the circuits need more than {limit:,} gates: raise max_gates, or ask for "
+                "fewer or shorter circuits"
+            )
 
     def _of_excitations(self, num_samples: int) -> Iterator[Measured]:
         method, count = self._sampled, self.circuits or SAMPLED_CIRCUITS
@@ -264,6 +267,10 @@ class SampleTask:
     def _fitted(self, method: Method, time: float, steps: int) -> list[Measured]:
         """Return a formula's circuits, with fewer steps if one is over the budget."""
         budget, cost = self.settings.budget or math.inf, self.settings.cost
+        if budget == math.inf:
+            # A two-qubit gate comes with at least one change of basis.
+            expected, count = method.resources(time, steps), method.circuits**method.is_random
+            self._require_room(count * (2 * expected.two_qubit + expected.rz_count))
         while True:
             made = [self._measured(run, time, steps) for run in method.runs(time, steps)]
             if (spent := max(cost.of(each.resources) for each in made)) <= budget:

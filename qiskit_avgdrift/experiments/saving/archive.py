@@ -18,7 +18,7 @@ from qiskit_avgdrift.experiments.saving.records import records_with
 from qiskit_avgdrift.methods.decomposition import storage
 from qiskit_avgdrift.support.files import PathLike, atomic_write, read_npz
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 #: The entry that marks an archive as an experiment.
 HEADER = "avgdrift_experiment"
 

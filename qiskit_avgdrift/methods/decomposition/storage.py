@@ -37,7 +37,7 @@ from qiskit_avgdrift.synthesis.orbitals.orbital_steps import OrbitalSteps
 from qiskit_avgdrift.synthesis.routing.placement import Placement
 from qiskit_avgdrift.synthesis.steps import Steps
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 #: The entry that marks an archive as a decomposition.
 HEADER = "avgdrift_decomposition"
 _BLOCK_ARRAYS = ("members", "offsets", "shares", "gates", "gate_offsets", "centres")

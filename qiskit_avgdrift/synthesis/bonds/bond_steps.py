@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_avgdrift.operators.blocks import Blocks, offsets_of
-from qiskit_avgdrift.operators.bonds import is_two_local, places_of
+from qiskit_avgdrift.operators.bonds import is_local, is_two_local, places_of
 from qiskit_avgdrift.operators.pauli import PauliSum, num_words
 from qiskit_avgdrift.operators.pauli.gf2 import structure
 from qiskit_avgdrift.sampling import Schedule
@@ -27,7 +27,7 @@ from qiskit_avgdrift.synthesis.program import ROTATION, Program, concatenate
 from qiskit_avgdrift.synthesis.routing.placement import Placement
 from qiskit_avgdrift.synthesis.steps import Piece, Pulses, Steps
 
-_REMEMBERED_PULSES = 1024
+_REMEMBERED_PULSES, _MEASURED_LAYERS = 1024, 64
 
 
 class Bond(NamedTuple):
@@ -132,6 +132,10 @@ class BondSteps(Steps):
     def costs(self, cost: Cost) -> np.ndarray:
         """Count what one step of each block costs. Even one without two-qubit gates is not free."""
         return cost.of(tuple(np.maximum(self._resources, 0.2).T))
+
+    def measurable(self, wanted: int, probabilities: np.ndarray) -> int:
+        """Count few layers of an all-to-all model, in which each bond has gates of its own."""
+        return wanted if is_local(self.blocks.terms) else min(wanted, _MEASURED_LAYERS)
 
     def arrange(self, head: np.ndarray) -> np.ndarray:
         """Put the two most expensive blocks at the ends, where their half steps merge."""
