@@ -43,7 +43,7 @@ from qiskit_avgdrift.planning.tuners import Choice
 from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.arguments import numeric_time
-from qiskit_avgdrift.synthesis.costs import CostLike
+from qiskit_avgdrift.synthesis.costs import Cost, CostLike
 from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
 
 _OPTIONS = [name for name in option_names() if name not in left_to_the_planner()]
@@ -176,7 +176,20 @@ def _ranking(
     found = among(strategy := with_safe_shift(problem, options.strategy))
     # Only now is it known how small the error of a budget is, beside what may leak.
     safe = with_safe_shift(problem.reaching(found.best.estimate.total), strategy)
-    return found if safe == strategy else among(safe)
+    found, cost = found if safe == strategy else among(safe), options.device.cost
+    if cost != Cost(two_qubit_depth=cost.two_qubit_depth) or problem.budget is not None:
+        return found
+    counting = options.replace(cost=Cost(two_qubit=1.0))
+    rival = _ranking(problem, counting, fixed, simulate=simulate, bounds_only=bounds_only).best
+    return _no_deeper_than(rival, found, cost)
+
+
+def _no_deeper_than(rival: Choice, found: Ranking, cost: Cost) -> Ranking:
+    """Put the plan for the count of gates first, if it is shallower than the plan for depth."""
+    if (depth := float(cost.of(rival.resources))) >= found.best.cost:
+        return found
+    rival = replace(rival, name=f"{rival.name}, shaped for the count", cost=depth)
+    return found._replace(choices=(rival, *found.choices))
 
 
 def candidate_of(choice: Choice, problem: Problem, options: Options) -> Candidate:

@@ -193,3 +193,11 @@ def test_wide_systems_and_signal_targets_use_estimates():
 def test_trivial_problems(operator, time, cost):
     best = plan(operator, time, 1e-9).best
     assert (best.cost, best.error, best.is_bound) == (cost, 0, True)
+
+
+def test_a_plan_for_depth_is_no_deeper_than_the_plan_for_the_count():
+    shallow, short = (plan(hubbard(2), 1, 1e-2, cost) for cost in ("two_qubit_depth", "two_qubit"))
+    (first,), (second,) = (each.circuits(1, seed=1) for each in (shallow, short))
+    depths = [each.depth(lambda gate: len(gate.qubits) == 2) for each in (first, second)]
+    assert shallow.best.cost == depths[0] <= depths[1]
+    assert infidelity(first, exact(hubbard(2), 1)) <= 1e-2

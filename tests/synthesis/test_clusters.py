@@ -141,3 +141,11 @@ def test_asking_for_depth_gives_no_deeper_formula(seed, sampling, steps, monkeyp
         )
     by_count, by_depth = (count_and_depth(formula(operator, c, sampling, steps)) for c in COSTS)
     assert by_depth[1] <= by_count[1]
+
+
+def test_a_wide_lattice_of_triangles_shares_gates_among_its_bonds():
+    bonds = [("ZZ", [a, a + step], 0.5 * step) for step in (1, 2) for a in range(40 - step)]
+    hamiltonian = SparsePauliOp.from_sparse_list(bonds + [("X", [a], 1) for a in range(40)], 40)
+    synthesis = AvgDrift(1, sampling="trotter1", cost="two_qubit")
+    circuit = synthesis.synthesize(PauliEvolutionGate(hamiltonian, 0.1))
+    assert circuit.count_ops()["cx"] < 0.9 * 2 * len(bonds)

@@ -30,6 +30,7 @@ from qiskit_avgdrift.sampling import Hybrid, is_formula
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.bonds.network_steps import network_steps
 from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.coupling import graph_of
 from qiskit_avgdrift.synthesis.frames.aim import Aim
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
@@ -63,12 +64,17 @@ class _Maker:
         self.is_symmetric = _is_symmetric(strategy)
         # Groups are formed by the number of their gates, of which a layer holds about two.
         self.cost = Cost(cost.rz_depth, cost.rz_count, cost.two_qubit + cost.two_qubit_depth / 2)
-        self.is_lattice = (
-            width > _FEW_QUBITS
-            and is_two_local(terms)
-            and len(np.unique(places_of(terms)[0], axis=0)) <= (_MANY_BONDS_A_QUBIT + 1) * width
-        )
+        self.is_lattice = width > _FEW_QUBITS and is_two_local(terms) and self._has_few_loops()
         self.in_layers = not self.saves_gates or (cost.rz_depth > 0 and self.device is None)
+
+    def _has_few_loops(self) -> bool:
+        """Say whether bonds are few, and seldom form triangles that a frame is free to use."""
+        pairs, width = np.unique(places_of(self.terms)[0], axis=0), self.terms.num_qubits
+        if len(pairs) > (_MANY_BONDS_A_QUBIT + 1) * width:
+            return False
+        graph = graph_of(pairs[pairs[:, 0] != pairs[:, 1]], width)
+        triangles = (graph @ graph).multiply(graph).sum()
+        return self.device is not None or width > MAX_QUBITS or 3 * triangles < width
 
     @cached_property
     def frame_effort(self) -> float:

@@ -209,7 +209,7 @@ class CommutatorNorm:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the last members to take, as first places and counts, and what each stands for.
 
-        A row with too many repeated sets keeps some by their weight, each with one of its last members.
+        A row with too many repeated sets keeps some by their weight, each with one last member.
         """
         # Distinct strings are all kept, since large terms may cancel, as a gauge field's do.
         is_sampled = (np.bincount(rows, copies) > np.maximum(_MOST_SETS, 2 * np.bincount(rows)))[

@@ -24,10 +24,10 @@ class TermSample:
     def __init__(self, blocks: Blocks) -> None:
         self.blocks, terms, shares = blocks, blocks.terms, blocks.coeffs
         chances = capped_proportions(np.abs(shares), _SIZE)
-        flips = terms.x.any(axis=1)[blocks.members]
+        flips = np.count_nonzero(terms.x, axis=1)[blocks.members] > 0
         # Beside a heavy diagonal part, as a gauge field's, all commutators come from light terms.
         for kind in (flips, ~flips):
-            if chances[kind].sum() < min(_FEWEST_OF_A_KIND, np.count_nonzero(kind)) / 2:
+            if chances[kind].sum() < min(_FEWEST_OF_A_KIND, int(kind.sum())) / 2:
                 chances[kind] = capped_proportions(np.abs(shares[kind]), _FEWEST_OF_A_KIND)
         self.places = np.flatnonzero(np.random.default_rng(0).random(len(shares)) < chances)
         self.groups, self.counts = blocks.block_of(self.places), 1 / chances[self.places]

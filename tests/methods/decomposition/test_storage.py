@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 
-from qiskit_avgdrift import Decomposition, group_hamiltonian
+from qiskit_avgdrift import Decomposition, group_hamiltonian, load_experiment
 from qiskit_avgdrift.hamiltonians import hubbard, ising
 from qiskit_avgdrift.methods.decomposition.storage import HEADER
 from tests.helpers import assert_same_operator, exact, infidelity, random_operator
@@ -56,6 +57,16 @@ def test_files_of_format_4_open():
     place = loaded.steps.placement
     assert (place.hardware.dead_qubits, place.avoids_dead) == ((1,), True)
     assert infidelity(loaded.circuit(0.3, 5, sampling="trotter2"), exact(ising(4), 0.3)) < 1e-4
+
+
+def test_files_of_format_5_open():
+    hamiltonian = SparsePauliOp(["ZZZZII", "IIZZZZ", "XIIIII", "IIXIII", "IIIIXI"])
+    loaded, matrix = Decomposition.load(DATA / "format5_reordered.npz"), exact(hamiltonian, 1)
+    assert loaded.steps.aim.reorders
+    assert infidelity(loaded.circuit(1, 20, sampling="trotter2"), matrix) < 1e-4
+    found = load_experiment(DATA / "experiment5_dynamics.npz").run(StatevectorEstimator())
+    right = Statevector(matrix[:, 0]).expectation_value(SparsePauliOp("IIIZII")).real
+    assert found.values[-1, 0] == pytest.approx(right, abs=0.01)
 
 
 def test_pickles_of_the_first_release_open():
