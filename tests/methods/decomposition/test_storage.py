@@ -65,7 +65,7 @@ def test_files_of_format_5_open():
     assert loaded.steps.aim.reorders
     assert infidelity(loaded.circuit(1, 20, sampling="trotter2"), matrix) < 1e-4
     found = load_experiment(DATA / "experiment5_dynamics.npz").run(StatevectorEstimator())
-    right = Statevector(matrix[:, 0]).expectation_value(SparsePauliOp("IIIZII")).real
+    right = Statevector(matrix[:, 0].copy()).expectation_value(SparsePauliOp("IIIZII")).real
     assert found.values[-1, 0] == pytest.approx(right, abs=0.01)
 
 
