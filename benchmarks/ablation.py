@@ -158,7 +158,7 @@ MECHANISMS = {
     "hopeless frames": ({f"{ROUTES}._HOPELESS": math.inf}, "bose-4x5-binary-4-layers"),
     "near single strings": ({f"{ROUTES}._POWER_OF_SINGLES": 0.7}, "syk7-gates"),
     "reordering": (
-        {"synthesis.frames.frame_steps.FrameSteps._aim": Aim(1.0, 1.0, retraces=False)},
+        {"synthesis.frames.frame_steps.FrameSteps._aim": Aim(1.0, 1.0, retraces=False, edition=2)},
         "3sat-80-layers",
     ),
 }

@@ -9,9 +9,12 @@ import warnings
 from pathlib import Path
 
 import pytest
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives import StatevectorEstimator
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from scipy.sparse.linalg import expm_multiply
 
-from qiskit_avgdrift import Decomposition
+from qiskit_avgdrift import Decomposition, load_experiment
 from tests.data.write_objects import ATTRIBUTES, described, public_class
 
 DATA = Path(__file__).parent / "data"
@@ -116,3 +119,19 @@ def test_each_kind_of_difference_is_seen(now):
     then = {"a": [1.0, "x"]}
     assert list(differences(then, now))
     assert not list(differences(then, {"a": [1 + 1e-9, "x"], "new": now}))
+
+
+def test_a_stored_plan_keeps_the_order_of_blocks_that_its_error_holds_for():
+    terms = [("ZZZ", [k, k + 1, k + 2], 1) for k in range(8)] + [("X", [k], 0.7) for k in range(10)]
+    terms += [("ZZ", [k, k + 1], 0.4) for k in range(9)]
+    generator = -1j * SparsePauliOp.from_sparse_list(terms, 10).to_matrix(sparse=True)
+    stored = load_experiment(Path(__file__).with_name("data") / "experiment4_plan_in_frames.npz")
+    start = Statevector.from_label("0" * 10)
+    right = Statevector(expm_multiply(generator, start.data))
+    gate = PauliEvolutionGate(SparsePauliOp.from_sparse_list(terms, 10), 1.0)
+    kept, made = (
+        1 - abs(right.inner(start.evolve(circuit))) ** 2
+        for circuit in (*stored.circuits(1), stored.synthesis.synthesize(gate))
+    )
+    assert kept == pytest.approx(stored.best.error)
+    assert made <= 1e-3

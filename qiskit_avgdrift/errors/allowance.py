@@ -8,7 +8,7 @@ from collections.abc import Hashable
 #: The work of a plan's simulations, in units of about a nanosecond, for each unit of effort.
 PLAN_WORK = 3e10
 # Limits start to shrink once this share is left, and end at the second share of their size.
-_SHRINKING_SHARE, _LEAST_SCALE = 0.5, 0.02
+_SHRINKING_SHARE, _LEAST_SCALE = 0.5, 0.01
 
 
 class Allowance:

@@ -12,7 +12,7 @@ from qiskit_avgdrift.support.checks import Seed, generator, positive_integer, po
 from qiskit_avgdrift.support.progress import shows_progress
 
 
-@shows_progress("Drawing the SYK model")
+@shows_progress("Building the SYK model")
 def syk(
     num_qubits: int, seed: Seed = None, *, coupling: float = 1.0, packed: bool = False
 ) -> SparsePauliOp | PauliSum:

@@ -29,6 +29,7 @@ from qiskit_avgdrift.synthesis.costs import Cost, as_cost
 from qiskit_avgdrift.synthesis.coupling import pairs_of
 from qiskit_avgdrift.synthesis.device import LAYOUTS, ROUTINGS, Device
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
+from qiskit_avgdrift.synthesis.frames.aim import EDITION
 from qiskit_avgdrift.synthesis.hardware import Hardware
 
 #: A plan chooses these, unless its user does.
@@ -74,6 +75,9 @@ class PlannedFor(NamedTuple):
         """Return the record of a problem, and of the options that decide its error."""
         decisive = options.key(option_names("shapes"))
         described = (problem.hamiltonian.fingerprint(), problem.time, problem.question)
+        if options.device.saves_gates:
+            # Steps that were counted for another order of the blocks are found again.
+            decisive = (decisive, EDITION)
         digest = hashlib.sha256(repr((described, decisive)).encode()).hexdigest()
         return cls(digest[:32], *problem.question.target)
 

@@ -127,7 +127,7 @@ class Candidate:
             return self.is_random
         return self.decomposition._formula(self.synthesis.sampling).is_random
 
-    @shows_progress("Drawing circuits")
+    @shows_progress("Building the circuits")
     def circuits(self, count: int, seed: Seed = None) -> list[QuantumCircuit]:
         """Return circuits of the evolution on the Hamiltonian's qubits, with no state prepared.
 

@@ -344,7 +344,7 @@ class Decomposition:
         options: dict[str, Any] = {"sampling": sampling, "controls": controls, "protect": protect}
         return self.circuits(time, num_steps, 1, seed, max_gates=max_gates, **options)[0]
 
-    @shows_progress("Drawing circuits")
+    @shows_progress("Building the circuits")
     def circuits(
         self,
         time: Time,

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import expm_multiply
 from qiskit_avgdrift import AvgDrift, Evidence, as_pauli_sum, clear_cache, plan, plan_dynamics
 from qiskit_avgdrift.errors.allowance import UNSHARED, Allowance
 from qiskit_avgdrift.errors.observables import on_chains, on_patches
+from qiskit_avgdrift.experiments.dynamics import planning
 from qiskit_avgdrift.hamiltonians import ising
 from qiskit_avgdrift.synthesis.frames import work
 from tests.helpers import assert_implements, cached_molecule, exact, random_operator
@@ -114,3 +115,15 @@ def test_only_a_method_that_could_win_is_routed_by_qiskit():
     routed = [each for each in found.candidates if "routed by qiskit" in each.name]
     assert len(routed) <= 2 < len(found.candidates) - len(routed)
     assert all(each.cost < 3 * found.best.cost for each in routed)
+
+
+def test_times_for_which_no_work_is_left_take_their_steps_from_later_ones(monkeypatch):
+    monkeypatch.setattr(planning, "PLAN_WORK", 1e7)
+    monkeypatch.setattr(on_patches, "_FINE_WORK", 6e7)
+    hamiltonian, times, label = ising(8), np.linspace(0.5, 6, 12), "0" * 8
+    experiment = plan_dynamics(hamiltonian, times, z_on(4, 8), label, max_shot_factor=1)
+    is_carried = np.array(experiment.bases) == "extrapolated"
+    assert is_carried.any()
+    assert experiment.steps[is_carried].max() <= experiment.steps[~is_carried].max()
+    right = [evolved(hamiltonian, t, label).expectation_value(z_on(4, 8)).real for t in times]
+    assert experiment.run(EstimatorV2()).values[:, 0] == pytest.approx(right, abs=0.01)

@@ -76,7 +76,7 @@ def test_a_formula_of_clusters_is_its_schedule(sampling, controls, monkeypatch):
     monkeypatch.setattr(frame_steps, "MAX_CLUSTER", 3)
     local = random_operator(3, 12, seed=3) + SparsePauliOp("ZZZ")
     blocks = flip_groups(as_pauli_sum(on_sets(local, [(0, 1, 2), (2, 3, 4)], 5)))
-    steps = FrameSteps(blocks, None, Aim(1.0, 0.1, reorders=True))
+    steps = FrameSteps(blocks, None, Aim(1.0, 0.1, reorders=True, edition=2))
     decomposition = Decomposition(steps, blocks.hs_norms / blocks.hs_norms.sum(), "given")
     assert_is_its_schedule(decomposition, sampling, controls)
     assert_is_its_schedule(decomposition, sampling, controls, parameter=Parameter("t"))

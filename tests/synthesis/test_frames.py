@@ -34,7 +34,9 @@ def in_frames(operator, pairs=None, halved=False, depth_share=0.0):
     if halved and not blocks[0].x.any():
         blocks = with_first_halved(blocks)
     steps = FrameSteps(
-        blocks, CouplingTree.of(pairs, operator.num_qubits), Aim(depth_share, 0.1, reorders=True)
+        blocks,
+        CouplingTree.of(pairs, operator.num_qubits),
+        Aim(depth_share, 0.1, reorders=True, edition=2),
     )
     return Decomposition(steps, blocks.hs_norms / blocks.hs_norms.sum(), "given")
 

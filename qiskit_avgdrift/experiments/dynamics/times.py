@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_avgdrift.errors.estimates import FINE, Estimate, Evidence
+from qiskit_avgdrift.errors.estimates import FINE, Estimate, Evidence, Parts
 from qiskit_avgdrift.errors.estimator import ErrorEstimator
 from qiskit_avgdrift.errors.fewest_steps import fewest_nearly
 from qiskit_avgdrift.errors.problem import Problem
@@ -29,6 +29,8 @@ from qiskit_avgdrift.support.progress import progress
 _SLACK, _MOST_SLACK = 0.1, 0.3
 # The same share where one length of step serves all times.
 _COMMON_SLACK = 0.03
+# A time that is not simulated takes steps so many times shorter than any later time's.
+_CARRIED_MARGIN = 1.25
 # One step of fourth order is as long as so many of second.
 _SECOND_IN_A_FOURTH = 6
 # Steps that are so many times shorter than the last time's add little to a root mean square.
@@ -84,18 +86,40 @@ def _scaled(num_steps: int, factor: float) -> int:
 def _fewest(problem: Problem, method: Method, num_steps: int, times: list[float]) -> _Steps:
     """Give each time the fewest steps that meet the target, or the error that a budget reached."""
     plainer, most = _plainer_forms(method), math.inf if problem.budget is None else num_steps
+    simulated: dict[float, int] = {}
     for time in times:
         if time != problem.time:
             guess, problem = _scaled(num_steps, time / problem.time), replace(problem, time=time)
-            slack = min(max(1 / guess, _SLACK), _MOST_SLACK)
-            num_steps = ErrorEstimator(problem, method).steps_near(guess, FINE, slack, most)
+            estimator, slack = ErrorEstimator(problem, method), _slack(guess)
+            is_open = not simulated or _is_simulated(estimator, guess)
+            num_steps = estimator.steps_near(guess, FINE, slack, most) if is_open else guess
+            if simulated and not _is_simulated(estimator, num_steps):
+                carried = Estimate(Parts(problem.question.value, 0.0), Evidence.EXTRAPOLATED)
+                yield time, method, _carried_over(simulated, time), carried
+                continue
         for form, count in plainer(num_steps):
             found = ErrorEstimator(problem, form).estimate(count, FINE)
             if found.total <= problem.question.value:
                 break
         else:
             found = _in_full(problem, time, form, count)
+        if found.evidence is not Evidence.ANALYTIC:
+            simulated[time] = num_steps
         yield time, form, count, found
+
+
+def _slack(num_steps: int) -> float:
+    return min(max(1 / num_steps, _SLACK), _MOST_SLACK)
+
+
+def _is_simulated(estimator: ErrorEstimator, num_steps: int) -> bool:
+    return estimator.estimate(num_steps, FINE).evidence is not Evidence.ANALYTIC
+
+
+def _carried_over(simulated: dict[float, int], time: float) -> int:
+    """Return the steps of a time for which no work is left, from those of the later times."""
+    density = max(count / abs(later) for later, count in simulated.items())
+    return min(math.ceil(_CARRIED_MARGIN * density * abs(time)), max(simulated.values()))
 
 
 def _in_full(problem: Problem, time: float, method: Method, num_steps: int) -> Estimate:

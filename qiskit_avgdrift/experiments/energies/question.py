@@ -94,13 +94,16 @@ class PeakError(SignalError):
                 return None
             rate = peak.estimated_shifts(blocks, split.head)[-1]
             return Estimate(Parts(float(rate) * time**3 / steps**2, 0.0))
-        error, limit = abs(shift) * time, _BROKEN * self.value
+        error, limit, evidence = abs(shift) * time, _BROKEN * self.value, Evidence.SIMULATED_WHOLE
         if self.extrapolates and error <= self.value:
             gain = 16 if split.order == 4 and not len(split.tail) else 4
             finer = peak.measured_shift(blocks, split, time / steps / 2)
-            left = 0.0 if finer is None else abs(gain * finer - shift) * time / (gain - 1)
+            if finer is None:
+                # The work ran out, so the bias is only taken to fall by the formula's order.
+                finer, evidence = shift / gain, Evidence.EXTRAPOLATED
+            left = abs(gain * finer - shift) * time / (gain - 1)
             error = max(error, left / _LEFT_BY_EXTRAPOLATION)
-        return Estimate(Parts(limit if math.isinf(error) else error, 0.0), Evidence.SIMULATED_WHOLE)
+        return Estimate(Parts(limit if math.isinf(error) else error, 0.0), evidence)
 
 
 def energy_families(

@@ -54,7 +54,7 @@ def compile_command(output: str | None, **given: Any) -> None:
     method = checked_method(job)
 
     circuits, streams = [], [Streams(place) for place in range(count)]
-    with progress("Drawing circuits", count) as advance:
+    with progress("Building the circuits", count) as advance:
         for each in streams:
             circuits.append(method.draw(job, each.next(seed)))
             advance(1)

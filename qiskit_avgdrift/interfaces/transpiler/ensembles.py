@@ -142,7 +142,7 @@ def ensemble(
             "unless it is taken with annotated=True or of a circuit"
         )
     drawn = []
-    with progress("Drawing circuits", count) as advance:
+    with progress("Building the circuits", count) as advance:
         for place in rewriter.repeats(range(count)):
             drawn.append(rewriter.draw(circuit, Streams(place)))
             advance(1)

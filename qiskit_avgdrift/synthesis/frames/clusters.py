@@ -17,7 +17,7 @@ from qiskit_avgdrift.operators.pauli.incidence import incidence
 from qiskit_avgdrift.operators.pauli.pauli_sum import unpack_bits
 from qiskit_avgdrift.operators.pauli.products import count_bits
 from qiskit_avgdrift.support.caches import memoized
-from qiskit_avgdrift.synthesis.frames.aim import Aim
+from qiskit_avgdrift.synthesis.frames.aim import EDITION, Aim
 from qiskit_avgdrift.synthesis.frames.beam_search import Weights, closed_circuit
 from qiskit_avgdrift.synthesis.frames.carrying import Route
 from qiskit_avgdrift.synthesis.frames.cluster_orders import orders_of
@@ -171,7 +171,7 @@ def _circuit(shape: _Shape, beam: int, depth_share: float) -> _Circuit | None:
         tries.append(closed_circuit(letters, owners, beam, weights, most))
     if not (found := [each for each in tries if each is not None]):
         return None
-    aim = Aim(depth_share)
+    aim = Aim(depth_share, edition=EDITION)
     program, sources = min(found, key=lambda each: aim.price(reordered(each[0], width), width))
     program = program._replace(phase=-clifford_phase(program, width))
     return _Circuit(program, sources, program.resources(width).two_qubit_depth)

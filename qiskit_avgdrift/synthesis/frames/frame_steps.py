@@ -149,7 +149,8 @@ class FrameSteps(PauliSteps):
     def _compiler(self, head: np.ndarray) -> FrameSteps:
         """Return the steps that find the gates, where these blocks are the deterministic part."""
         is_whole = len(self.blocks) == max(1, len(head)) and self.compiles_pass_whole(head)
-        return self._shallowest if self.aim.depth_share == 1 and is_whole else self
+        has_twin = self.aim.depth_share == 1 and self.aim.edition > 1
+        return self._shallowest if has_twin and is_whole else self
 
     def arrange(self, head: np.ndarray) -> np.ndarray:
         """Return the order of the steps that will find the gates."""
@@ -167,7 +168,7 @@ class FrameSteps(PauliSteps):
             return head
         ends, inner = head[self._is_at_end[head]], head[~self._is_at_end[head]]
         is_last = (ends == len(self.blocks) - 1) & (self.blocks.shares is not None)
-        if self.blocks.shares is None and self._is_among_fields:
+        if self.blocks.shares is None and self.aim.edition > 1 and self._is_among_fields:
             is_last[:] = True
         if len(inner) > 1 and self.compiles_pass_whole(head):
             inner = inner[self._pass(inner, {}).order]
@@ -236,7 +237,8 @@ class FrameSteps(PauliSteps):
         self, terms: PauliSum, offsets: np.ndarray, controls: Mapping[int, int]
     ) -> Route | None:
         """Return clusters, which know neither of a device nor of controls."""
-        return None if controls or self.device else tiled(terms, offsets, self.aim)
+        is_open = not controls and not self.device and self.aim.edition > 1
+        return tiled(terms, offsets, self.aim) if is_open else None
 
     def _pass(self, inner: np.ndarray, controls: Mapping[int, int]) -> Route:
         """Return the route through some blocks. Under controls, their order must be kept."""

@@ -36,8 +36,9 @@ def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     """Return the styles to try on a stretch that is worth a search."""
     affordable = _TRIED_TERMS / len(terms) * min(1, _USUAL_WIDTH / terms.num_qubits)
     # A try for depth takes twice as long, and the tries for the count are made too.
-    affordable /= 1 + 2 * aim.depth_share
-    count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES / (1 + aim.depth_share)), 1, 1000))
+    twice = aim.depth_share * (aim.edition > 1)
+    affordable /= 1 + aim.depth_share + twice
+    count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES / (1 + twice)), 1, 1000))
     rng, styles = np.random.default_rng(0), []
     # Short strings, as on a lattice, grow in a frame that is not drawn back home.
     is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
@@ -46,10 +47,10 @@ def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     depth_penalty = (0.06 * scale) ** (1 - aim.depth_share)
     # The strings yet to enter a window have no say, and are shortest near home.
     least_homing = 0.02 if len(terms) > 2 * _MOST_SLOTS else 0.0
-    are_single = not is_sparse and 2 * len(offsets) > len(terms) > _FEW_SINGLES
+    are_single = aim.edition > 1 and not is_sparse and 2 * len(offsets) > len(terms) > _FEW_SINGLES
     power = _POWER_OF_SINGLES if are_single else 0.4 + 0.3 * scale
     # With a slack, a frame wanders unless blocks hold most strings back.
-    slack = 0 if are_single or len(offsets) == 2 else 3
+    slack = 0 if are_single or (aim.edition > 1 and len(offsets) == 2) else 3
     for index in range(count):
         # The greedy choice is chaotic, so even close styles give independent results.
         jitter = np.exp(rng.normal(size=4) * (0.6, 0.3, 0.3, 0.4) * min(1, index))
