@@ -119,7 +119,7 @@ def test_only_a_method_that_could_win_is_routed_by_qiskit():
 
 def test_times_for_which_no_work_is_left_take_their_steps_from_later_ones(monkeypatch):
     monkeypatch.setattr(planning, "PLAN_WORK", 1e7)
-    monkeypatch.setattr(on_patches, "_FINE_WORK", 6e7)
+    monkeypatch.setattr(on_patches, "_FINE_WORK", 3e7)
     hamiltonian, times, label = ising(8), np.linspace(0.5, 6, 12), "0" * 8
     experiment = plan_dynamics(hamiltonian, times, z_on(4, 8), label, max_shot_factor=1)
     is_carried = np.array(experiment.bases) == "extrapolated"
