@@ -13,7 +13,6 @@ from scipy.sparse.linalg import expm_multiply
 from qiskit_avgdrift import AvgDrift, Evidence, as_pauli_sum, clear_cache, plan, plan_dynamics
 from qiskit_avgdrift.errors.allowance import UNSHARED, Allowance
 from qiskit_avgdrift.errors.observables import on_chains, on_patches
-from qiskit_avgdrift.experiments.dynamics import planning
 from qiskit_avgdrift.hamiltonians import ising
 from qiskit_avgdrift.synthesis.frames import work
 from tests.helpers import assert_implements, cached_molecule, exact, random_operator
@@ -118,12 +117,16 @@ def test_only_a_method_that_could_win_is_routed_by_qiskit():
 
 
 def test_times_for_which_no_work_is_left_take_their_steps_from_later_ones(monkeypatch):
-    monkeypatch.setattr(planning, "PLAN_WORK", 1e7)
-    monkeypatch.setattr(on_patches, "_FINE_WORK", 3e7)
+    usual = on_patches.affordable_reach
+
+    def without_work_in_between(cover, reach, method, time, count, limit, tiles):
+        return usual(cover, reach, method, time, count, limit * (not 1 < time < 4), tiles)
+
+    monkeypatch.setattr(on_patches, "affordable_reach", without_work_in_between)
     hamiltonian, times, label = ising(8), np.linspace(0.5, 6, 12), "0" * 8
     experiment = plan_dynamics(hamiltonian, times, z_on(4, 8), label, max_shot_factor=1)
     is_carried = np.array(experiment.bases) == "extrapolated"
-    assert is_carried.any()
+    assert is_carried.tolist() == [1 < time < 4 for time in times]
     assert experiment.steps[is_carried].max() <= experiment.steps[~is_carried].max()
     right = [evolved(hamiltonian, t, label).expectation_value(z_on(4, 8)).real for t in times]
     assert experiment.run(EstimatorV2()).values[:, 0] == pytest.approx(right, abs=0.01)
