@@ -29,6 +29,8 @@ from qiskit_avgdrift.synthesis.shared_layers import SharedLayers
 
 # A longer circuit is counted whole, from a sample of its steps. Its light cone is most of it.
 _CONE_PASSES = 60
+# So is one of more blocks, as where a wide lattice of bosons goes term by term.
+_CONE_BLOCKS = 5000
 # Of one time's circuits, so many of the longest are transpiled to see if they fit a budget.
 _TRANSPILED = 2
 # The squared error of the smallest patches can then be so many times that of the largest.
@@ -188,7 +190,8 @@ class Observables(Question):
     def _unshared(self, method: Method, time: float, num_steps: int) -> Resources:
         counted, split = method.for_counting, method.split
         steps = counted.fragments.steps
-        if not has_narrow_cones(steps) or split.draws or num_steps * split.passes > _CONE_PASSES:
+        is_long = num_steps * split.passes > _CONE_PASSES or num_steps * split.length > _CONE_BLOCKS
+        if not has_narrow_cones(steps) or split.draws or is_long:
             return method.resources(time, num_steps)
         cut, place = self._longest_cut(counted, time, num_steps), steps.placement
         counts = cut.resources

@@ -61,7 +61,7 @@ class Moments:
         return self._spreads[time]
 
     def _drift(self, time: float) -> Drift:
-        trajectory = self.system.trajectory
+        trajectory = None if math.isinf(time) else self.system.trajectory
         if drift := trajectory and trajectory.drift(self.blocks, self.start, time):
             return drift
         progress, settled = self.system.relaxation.progress(time), self._settled
@@ -70,7 +70,9 @@ class Moments:
 
     @cached_property
     def _settled(self) -> Drift:
-        return self.system.relaxation.drift(self.blocks, self.start)
+        trajectory = self.system.trajectory
+        followed = trajectory and trajectory.drift(self.blocks, self.start, math.inf)
+        return followed or self.system.relaxation.drift(self.blocks, self.start)
 
     @cached_property
     def weights(self) -> np.ndarray:

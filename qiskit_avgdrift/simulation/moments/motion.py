@@ -36,6 +36,9 @@ MAX_QUBITS, MAX_STATES = 24, 2**19
 _NEGLIGIBLE = 1e-8
 # The terms times basis states that one average over time should take, and the most that it may.
 _BUDGET, _LIMIT = 3e8, 3e9
+# The most with the blocks' own work: for a long time, and for a finite one. A plan asks for many of
+# those, which then follow from the first.
+_MOST_SETTLED, _MOST_OF_A_TIME = 4e9, 1e9
 # Each block also takes as long as so many terms.
 _BLOCK_WORK = 12
 _FEWEST_TIMES, _MOST_TIMES, _SETTLED_TIMES = 4, 32, 8
@@ -106,7 +109,7 @@ class Trajectory:
         return float(self._energies[place]), SparseStates(self._indices, vector[None])
 
     def drift(self, blocks: Blocks, start: BlockMoments, time: float) -> Drift | None:
-        """Average up to a time, which may be infinite; None if the blocks have too many terms."""
+        """Average up to a time, which may be infinite; None if that would take too long."""
         # Rotated orbitals have no point-group symmetry to keep the support small.
         rotated = 1 if blocks.bases is None else 4
         work = (len(blocks.members) + _BLOCK_WORK * len(blocks)) * len(self._indices)
@@ -115,6 +118,8 @@ class Trajectory:
         # Their samples are also seldom most of an error, so they get less of the budget.
         count = min(most, int(_BUDGET / rotated / work), _KRYLOV_AMPLITUDES // len(self._indices))
         count = max(count, _FEWEST_TIMES)
+        if count * work > (_MOST_SETTLED if math.isinf(time) else rotated * _MOST_OF_A_TIME):
+            return None
         if count * len(blocks.members) * len(self._indices) * rotated > _LIMIT:
             return None
         # Unevenly spaced, so that no frequency of the state goes unseen.
