@@ -77,13 +77,16 @@ def on_noisy(backend, system, time, state):
 
 
 H4, RMS = "H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", {"metric": "rms", "max_shot_factor": 1}
-AMMONIA = {"time": 1, "infidelity": 1e-3, "cost": "two_qubit"}
-AMMONIA |= {"state": "hartree_fock", "electrons": (5, 5)}
+FROM_FOCK = {"time": 1, "infidelity": 1e-3, "cost": "two_qubit"}
+FROM_FOCK |= {"state": "hartree_fock", "electrons": (5, 5)}
 JOBS = FROZEN | {
     "ising19-values": observables(lambda: ising(19), [("Z", [9])], [3], "0" * 19),
-    "ammonia": Evolution("evolution", lambda: molecule("NH3"), AMMONIA),
+    "ammonia": Evolution("evolution", lambda: molecule("NH3"), FROM_FOCK),
     "ammonia-fez": Evolution(
-        "evolution", lambda: molecule("NH3"), AMMONIA | {"backend": FakeFez()}
+        "evolution", lambda: molecule("NH3"), FROM_FOCK | {"backend": FakeFez()}
+    ),
+    "lih-gates": Evolution(
+        "evolution", lambda: molecule("LiH"), FROM_FOCK | {"time": 2, "electrons": (2, 2)}
     ),
     "h4-budget": WithinBudget("budget", lambda: molecule(H4), {"time": 2, "budget": 167}),
     "hubbard14-budget": EveryZ(
@@ -134,7 +137,7 @@ MECHANISMS = {
     "rechecking lower orders": ({f"{DYNAMICS}.question._REVIVAL_DOUBT": 0.0}, "ising16-decayed"),
     "worth of one value's whole": ({f"{COVER}._CROSSED_WORTH": 3.0}, "ising20-decayed"),
     "worth of folded bonds": ({f"{COVER}._MATRICES_WORTH": 1.0}, "ising100-decayed"),
-    "trials out of reach": ({f"{SEARCH}._MORE_LUCK": {}}, "ammonia"),
+    "trials out of reach": ({f"{SEARCH}._MORE_LUCK": {}}, "lih-gates"),
     "unbuilt formulas": ({"planning.families._GATES_A_STEP": 0.0}, "ammonia"),
     "unbuilt routes": ({"planning.family._ROUTER_ON_LONG_STRINGS": 1e30}, "ammonia-fez"),
     "stretched steps": ({f"{DYNAMICS}.families.FITTED_QUBITS": 10**6}, "response16-budget"),
