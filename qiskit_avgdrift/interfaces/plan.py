@@ -177,7 +177,7 @@ def _ranking(
     # Only now is it known how small the error of a budget is, beside what may leak.
     safe = with_safe_shift(problem.reaching(found.best.estimate.total), strategy)
     found, cost = found if safe == strategy else among(safe), options.device.cost
-    if cost != Cost(two_qubit_depth=cost.two_qubit_depth) or problem.budget is not None:
+    if not cost.is_two_qubit_depth or problem.budget is not None:
         return found
     counting = options.replace(cost=Cost(two_qubit=1.0))
     rival = _ranking(problem, counting, fixed, simulate=simulate, bounds_only=bounds_only).best

@@ -64,7 +64,7 @@ def _status(stages: list[_Stage], now: float) -> Status | None:
 
 
 class _Display:
-    """The open stages of all threads, and the thread that draws them while there are any."""
+    """The open stages of all threads, and the thread that shows them while there are any."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
@@ -77,7 +77,7 @@ class _Display:
             self._stages.append(stage)
             if len(self._stages) == 1 and (line := line_for_user()):
                 self.line, self._ended = line, threading.Event()
-                # A thread draws, since one piece of work may itself take long.
+                # A thread shows them, since one piece of work may itself take long.
                 self._thread = threading.Thread(target=self._draw, args=[self._ended], daemon=True)
                 self._thread.start()
 

@@ -30,6 +30,11 @@ class Cost(NamedTuple):
         return self.two_qubit > 0 or self.two_qubit_depth > 0
 
     @property
+    def is_two_qubit_depth(self) -> bool:
+        """Whether nothing but the layers of two-qubit gates has a cost."""
+        return self == Cost(two_qubit_depth=self.two_qubit_depth)
+
+    @property
     def is_toffoli(self) -> bool:
         """Whether this is the cost ``"toffoli"``."""
         return self == Cost(TOFFOLIS_PER_LAYER, TOFFOLIS_PER_ROTATION)

@@ -156,6 +156,7 @@ class ObservableErrors:
         nearest = {float(asked[np.abs(asked / self._last - each).argmin()]) for each in _EARLIER}
         self.earlier = sorted(nearest - {self._last})
         self.cover = Cover(quench, self.times, effort)
+        self._by_matrices: dict[tuple[Method, float], bool] = {}
         self._reaches: dict[tuple, Reach] = {}
         self._findings: dict[tuple, Finding] = {}
         self._errors: dict[tuple, _Errors] = {}
@@ -300,8 +301,10 @@ class ObservableErrors:
             limit *= 0 if is_rough else POOR_SHARE
         if not limit or not cover.sees_anything:
             return NOTHING
-        first = replace(method, circuits=1) if method.circuits > 1 else method
-        reach = cover.reach(is_rough, first.runs(time, 1)[0].steps.needs_matrices)
+        if (method, time) not in self._by_matrices:
+            first = replace(method, circuits=1) if method.circuits > 1 else method
+            self._by_matrices[method, time] = first.runs(time, 1)[0].steps.needs_matrices
+        reach = cover.reach(is_rough, self._by_matrices[method, time])
         tiles = 0
         if cover.regions and self._has_outside.any() and not cover.is_whole:
             tiles = self._cone.num_patches(count * method.split.length)

@@ -205,14 +205,16 @@ class Designer:
 
     def _recounted(self, design: PhaseDesign) -> PhaseDesign:
         """Count the Toffoli gates on more roundings, lest the search's luck stay in the figure."""
-        (draws, gradient, *_), costs = design.repetition, self._ways[0]
+        (num_samples, gradient, *_), costs = design.repetition, self._ways[0]
         if gradient is None or not isinstance(costs, ToffoliCosts):
             return design
         room, found = gradient.room, []
         while room:
             smaller = Gradient.with_room(gradient.bits, room)
             found.append(
-                costs.counted(design.head, design.order, design.step, draws, smaller, ROUNDINGS)
+                costs.counted(
+                    design.head, design.order, design.step, num_samples, smaller, ROUNDINGS
+                )
             )
             room //= 3
         return design._replace(repetition=found[0], trade=tuple(found[1:]))

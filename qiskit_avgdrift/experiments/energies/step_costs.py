@@ -56,11 +56,11 @@ class PlainCosts:
         """Yield the repetitions of a length in order of falling damping, from about ``most``."""
         sample, variance = self._sample, self._sample.variance(head)
         in_passes = sum(uses @ self._costs for uses, _ in _passes(sample, head, order))
-        for draws in np.unique(np.ceil(variance * step / (2 * most * _DECAYS))).tolist():
-            draws = max(1, int(draws))
-            decay = variance * step / (2 * draws)
-            cost = float(in_passes + _runs(sample, head, draws)[0] @ self._costs)
-            yield Repetition(draws, None, decay, cost, self._once, self._in_t_gates)
+        for num_samples in np.unique(np.ceil(variance * step / (2 * most * _DECAYS))).tolist():
+            num_samples = max(1, int(num_samples))
+            decay = variance * step / (2 * num_samples)
+            cost = float(in_passes + _runs(sample, head, num_samples)[0] @ self._costs)
+            yield Repetition(num_samples, None, decay, cost, self._once, self._in_t_gates)
 
 
 class ToffoliCosts:
@@ -87,9 +87,11 @@ class ToffoliCosts:
 
     def within(self, split: Split, step: float, decay: float) -> Repetition | None:
         """Return a given repetition on the coarsest grid that damps no faster, if any fits."""
-        head, draws = len(split.head), max(1, split.draws)
-        decay += self._sample.variance(head) * step / (2 * draws)
-        found = (self.counted(head, split.order, step, draws, each) for each in self._gradients())
+        head, num_samples = len(split.head), max(1, split.draws)
+        decay += self._sample.variance(head) * step / (2 * num_samples)
+        found = (
+            self.counted(head, split.order, step, num_samples, each) for each in self._gradients()
+        )
         return next((each for each in found if each.decay <= decay), None)
 
     def _gradients(self) -> Iterator[Gradient]:
@@ -97,25 +99,37 @@ class ToffoliCosts:
         return (each for bits in BITS if (each := Gradient(bits, room)).room > 0)
 
     def counted(
-        self, head: int, order: int, step: float, draws: int, gradient: Gradient, roundings: int = 1
+        self,
+        head: int,
+        order: int,
+        step: float,
+        num_samples: int,
+        gradient: Gradient,
+        roundings: int = 1,
     ) -> Repetition:
         """Return the mean over some roundings, with no more ancillas than those use."""
-        toffolis, t_gates, most = self.adders(head, order, step, draws, gradient, roundings)
+        toffolis, t_gates, most = self.adders(head, order, step, num_samples, gradient, roundings)
         loss = sum(
             uses[self._layers[rows]] @ (gradient.losses(angles) * self._sample.term_noises[rows])
-            for uses, rows, angles in self._rotations(head, order, step, draws)
+            for uses, rows, angles in self._rotations(head, order, step, num_samples)
         )
-        decay = self._sample.variance(head) * step / (2 * draws) + loss / step
+        decay = self._sample.variance(head) * step / (2 * num_samples) + loss / step
         once = gradient.preparation + self.at_ends(gradient)
         gradient = Gradient.with_room(gradient.bits, min(most, gradient.room))
-        return Repetition(draws, gradient, float(decay), toffolis + t_gates / 2, once)
+        return Repetition(num_samples, gradient, float(decay), toffolis + t_gates / 2, once)
 
     def adders(
-        self, head: int, order: int, step: float, draws: int, gradient: Gradient, roundings: int
+        self,
+        head: int,
+        order: int,
+        step: float,
+        num_samples: int,
+        gradient: Gradient,
+        roundings: int,
     ) -> tuple[float, float, int]:
         """Return a repetition's mean Toffoli gates and T gates, and the most digits in a layer."""
         rng, gates, most = np.random.default_rng(roundings), np.zeros(2), 1
-        for uses, rows, angles in self._rotations(head, order, step, draws):
+        for uses, rows, angles in self._rotations(head, order, step, num_samples):
             for _ in range(roundings):
                 multiples = gradient.multiples(angles, rng.random(len(angles)))
                 each, digits = gradient.gates(multiples, self._layers[rows])
@@ -128,11 +142,11 @@ class ToffoliCosts:
         return (self._ends + 1) * (gradient.bits / 3 + gradient.width / 2)
 
     def _rotations(
-        self, head: int, order: int, step: float, draws: int
+        self, head: int, order: int, step: float, num_samples: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Yield for each pass, and for the samples: each group's uses, the terms, their angles."""
         sample = self._sample
-        for uses, shares in (*_passes(sample, head, order), _runs(sample, head, draws)):
+        for uses, shares in (*_passes(sample, head, order), _runs(sample, head, num_samples)):
             rows = np.flatnonzero(uses[self._layers])
             yield uses, rows, 2 * step * shares[self._layers[rows]] * self._coeffs[rows]
 
@@ -143,13 +157,13 @@ def _ends(steps: Steps) -> Resources:
     return steps.resources(empty, {})
 
 
-def _runs(sample: GroupSample, head: int, draws: int) -> tuple[np.ndarray, np.ndarray]:
+def _runs(sample: GroupSample, head: int, num_samples: int) -> tuple[np.ndarray, np.ndarray]:
     """Return how often the samples apply each group, and for what share of a repetition.
 
     Equal samples in a row are applied as one.
     """
     chances = np.minimum(sample.drawn(head), 1)
-    runs = chances * (draws - (draws - 1) * chances)
+    runs = chances * (num_samples - (num_samples - 1) * chances)
     return sample.counts * runs * (sample.ranks >= head), 1 / runs
 
 

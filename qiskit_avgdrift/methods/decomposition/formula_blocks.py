@@ -66,7 +66,7 @@ def best_for_formula(candidates: Iterable[Steps], cost: Cost, *, is_symmetric: b
         return best
 
     best = cheapest(found, cost)
-    if not is_symmetric or len(found) == 1 or cost != Cost(two_qubit_depth=cost.two_qubit_depth):
+    if not is_symmetric or len(found) == 1 or not cost.is_two_qubit_depth:
         return best
     rivals, depth = [each.for_count for each in found], total(best).two_qubit_depth
     if all(depth <= total(each).two_qubit_depth for each in rivals):
