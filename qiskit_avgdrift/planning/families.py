@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from qiskit_avgdrift.errors.problem import Problem
+from qiskit_avgdrift.methods.decomposition.candidates import has_slow_gates
 from qiskit_avgdrift.methods.decomposition.choice import all_commute
 from qiskit_avgdrift.methods.decomposition.factorized import factorizations_to_try
 from qiskit_avgdrift.methods.method import Method
@@ -91,8 +92,9 @@ def _variations(problem: Problem, strategy: Strategy, fixed: Collection[str]) ->
     is_lattice = is_local(problem.hamiltonian)
     single, slight = (None, None) if is_lattice else (other, small)
     yield Family("single", base.replace(grouping="single"), ("systematic", *_FORMULAS), single)
-    yield Family("packets", base.replace(grouping="packets"), ("iid",), other)
-    yield Family("overlap", base.replace(grouping="overlap"), ("iid",), other)
+    if is_lattice or not has_slow_gates(problem.hamiltonian, base):
+        yield Family("packets", base.replace(grouping="packets"), ("iid",), other)
+        yield Family("overlap", base.replace(grouping="overlap"), ("iid",), other)
     if strategy.device.cost != _plain_cost(strategy):
         # The largest groups suit a formula whatever the cost, since its outermost steps merge.
         samplings = ("systematic", "hybrid", *_FORMULAS)

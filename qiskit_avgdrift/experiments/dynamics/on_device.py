@@ -111,7 +111,7 @@ class Emitter:
         return self._in_shared_layers(parts, most)
 
     def alone(self, run: Run, cut: Cut) -> Emitted:
-        """Return a cut's circuit in the layout and the layers that suit it best."""
+        """Return a cut's circuit in the layout and the layers that suit it best, and keep it."""
         if (key := (run.key, *cut.observables)) not in self._made:
             circuit, observables, qubits = built(self.quench, cut, run.steps.native)
             if self.target is not None:
@@ -120,6 +120,11 @@ class Emitter:
                 observables = [each.apply_layout(circuit.layout) for each in observables]
             self._made[key] = Emitted(circuit, observables, self._wires(circuit, qubits))
         return self._made[key]
+
+    def taken(self, run: Run, cut: Cut) -> Emitted:
+        """Return :meth:`alone` to a caller that will change the circuit, and keep it no longer."""
+        self.alone(run, cut)
+        return self._made.pop((run.key, *cut.observables))
 
     def _wires(self, circuit: QuantumCircuit, qubits: np.ndarray) -> np.ndarray:
         wires = np.full(self.quench.num_qubits, -1)

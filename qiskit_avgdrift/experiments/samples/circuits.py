@@ -42,12 +42,11 @@ class Measured(NamedTuple):
 
 def measured_part(emitter: Emitter, part: Part, time: float, steps: int) -> Measured:
     """Return the circuit of a quench's one cut."""
-    emitted = emitter.alone(*part)
-    assert emitted.wires is not None
-    circuit = emitted.circuit.copy()
-    circuit.add_register(bits := ClassicalRegister(len(emitted.wires), REGISTER))
-    circuit.measure(emitted.wires.tolist(), bits)
-    return Measured(circuit, time, steps, emitter.counted([part])[0])
+    (resources,), (circuit, _, wires) = emitter.counted([part]), emitter.taken(*part)
+    assert wires is not None
+    circuit.add_register(bits := ClassicalRegister(len(wires), REGISTER))
+    circuit.measure(wires.tolist(), bits)
+    return Measured(circuit, time, steps, resources)
 
 
 class LineEmitter:

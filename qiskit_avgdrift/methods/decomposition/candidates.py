@@ -216,6 +216,11 @@ class _Maker:
             yield self.in_fewest_layers(blocks)
 
 
+def has_slow_gates(terms: PauliSum, strategy: Strategy) -> bool:
+    """Say whether the cost needs each group's gates, and strings too long for a carried frame."""
+    return strategy.device.saves_gates and not _Maker(terms, strategy).frame_effort
+
+
 def routings(terms: PauliSum, strategy: Strategy) -> list[Strategy]:
     """Return the strategy once for each way to route that can be the cheapest."""
     if not strategy.device.is_routed:

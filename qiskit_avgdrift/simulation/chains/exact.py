@@ -43,6 +43,9 @@ _CHECKS = 10
 _HOPED_SHARE, _HOPED_RADIANS = 0.6, 1.8
 # The bonds of so few particles stop growing, so a larger dimension is always worth a try.
 _FEW_PARTICLES = 5
+# An evolution that has begun may take so many times the work that it was allowed. Its bonds can
+# grow past any limit, since Aer keeps none inside a gate on more than two qubits.
+_OVERRUN = 2.0
 
 
 class _Stretch(NamedTuple):
@@ -69,6 +72,7 @@ class _Level:
     Attributes:
         found: The values at each time so far. Changes are the largest up to that time.
         latest: The stretch that was followed last.
+        bonds: The bond dimensions of the state that was evolved last.
     """
 
     latest: _Stretch
@@ -77,16 +81,23 @@ class _Level:
         self._exact, self._twins, self.bond, self.density = exact, exact.twins, bond, density
         self.found, self._blames = dict[float, Checked](), dict[int, bool]()
         self._sides = {sign: self._followed(sign) for sign in (-1, 1)}
-        self._reached = dict.fromkeys((-1, 1), 0.0)
+        self._reached, self.bonds = dict.fromkeys((-1, 1), 0.0), np.ones(1, int)
 
     def failure(self, time: float, tolerance: float) -> float | None:
-        """Go on to a time. Return the first on the way at which the twin is too far off, if any."""
+        """Go on to a time. Return the first on the way at which the twin is too far off, if any.
+
+        It also stops where its bonds have grown so far that the rest would take too much work.
+        """
         sign = 1 if time > 0 else -1
-        while time not in self.found and self._change(self._reached[sign]) <= tolerance:
+        while time not in self.found and self._can_go_on(self._reached[sign], time, tolerance):
             self._reached[sign] = next(self._sides[sign])
         on_the_way = (each for each in self.found if 0 < each / time <= 1)
         failed = (each for each in on_the_way if not self._change(each) <= tolerance)
         return min(failed, key=abs, default=None if time in self.found else self._reached[sign])
+
+    def _can_go_on(self, reached: float, time: float, tolerance: float) -> bool:
+        rest = self._exact.work(self.density, self.bonds, time - reached)
+        return self._change(reached) <= tolerance and rest <= _OVERRUN * self._twins.most_work
 
     def _change(self, time: float) -> float:
         return self._twins.quench.overall(self.found[time].changes) if time else 0.0
@@ -103,7 +114,7 @@ class _Level:
         return self._blames[number]
 
     def _followed(self, sign: int) -> Iterator[float]:
-        """Yield each time at which the two were compared."""
+        """Yield the last time at which the two were compared, whenever the state has moved on."""
         twins, changes = self._twins, np.zeros(1)
         fine, crude = twins.truncations(self.bond)
         state, twin = twins.start(fine), twins.start(crude)
@@ -111,7 +122,8 @@ class _Level:
             values, before = {}, state
             for (start, end), count in zip(itertools.pairwise(edges), counts, strict=True):
                 state = twins.evolved(state, self._exact.gates(start, end, count), fine)
-                values[end] = twins.read(state)
+                values[end], self.bonds = twins.read(state), state.bonds
+                yield edges[0]
             gates = self._exact.gates(edges[0], end, max(1, int(sum(counts) / _LONGER)))
             twin = twins.evolved(twin, gates, crude)
             changes = np.maximum(changes, twins.changes(state, twin, values[end]))
@@ -153,8 +165,10 @@ class ExactChain:
             return None
 
     def _converged(self, time: float, tolerance: float) -> tuple[Checked, int] | None:
-        if not self._levels and self._affords(density := self._first_density(tolerance), 2, 1.0):
-            self._levels.append(_Level(self, _FIRST_BOND, density))
+        if not self._levels:
+            density = self._first_density(tolerance)
+            if self._affords(density, 2, self._quench.last_time):
+                self._levels.append(_Level(self, _FIRST_BOND, density))
         # Patches of a product state are good enough for circuits that are not the longest.
         is_worth_more = time == self._quench.last_time or self._quench.is_entangled
         for level in self._levels:
@@ -166,16 +180,18 @@ class ExactChain:
 
     def _finer(self, level: _Level, failed: float, time: float) -> list[_Level]:
         """Return the next level after one that failed before a time, if it may reach that."""
-        share, bonds = time / abs(self._quench.last_time), level.latest.end.bonds
+        bonds = level.bonds
+        if not self._affords(level.density, bonds, time):
+            return []
         # Only the bonds that the twin has cut off are expected to grow.
         growth, doublings = np.where(bonds > level.bond // 2, 2, 1), 0
         while growth.max() > 1 and self._affords(
-            level.density, bonds * growth ** (doublings + 1), share
+            level.density, bonds * growth ** (doublings + 1), time
         ):
             doublings += 1
         if growth.max() == 1 or level.has_long_steps():
             density = level.density * _LONGER * (time / failed) ** 0.25
-            is_hopeful = self._affords(density, bonds, share)
+            is_hopeful = self._affords(density, bonds, time)
             return [_Level(self, level.bond, density)] if is_hopeful else []
         rates = self._quench.rates
         gain = max(_HOPED_SHARE * failed, _HOPED_RADIANS / np.median(rates[rates > 0]))
@@ -190,10 +206,13 @@ class ExactChain:
         is_few = bits is not None and min(bits.sum(), len(bits) - bits.sum()) <= _FEW_PARTICLES
         return bool(is_few and conserves(quench.hamiltonian.terms, Sector(quench.num_qubits, 0)))
 
-    def _affords(self, density: float, bonds: np.ndarray | int, share: float) -> bool:
-        """Say whether the evolution can be followed for a share of the last time."""
-        steps = share * max(density * self._span, len(self._times))
-        return work_of(max(steps, 1) * self._gates_a_step, bonds) <= self.twins.most_work
+    def _affords(self, density: float, bonds: np.ndarray | int, duration: float) -> bool:
+        return self.work(density, bonds, duration) <= self.twins.most_work
+
+    def work(self, density: float, bonds: np.ndarray | int, duration: float) -> float:
+        """Return about the nanoseconds of following the evolution for so long."""
+        steps = abs(duration / self._quench.last_time) * max(density * self._span, len(self._times))
+        return work_of(max(steps, 1) * self._gates_a_step, bonds)
 
     @cached_property
     def _gates_a_step(self) -> float:
