@@ -38,5 +38,7 @@ class TermSample:
         # Over the blocks that share a term, these add up to its whole squared coefficient.
         pulls = self.clashes * (4 * np.abs(shares * terms.coeffs[rows]) * self.counts)
         self.rates = pulls.sum(axis=1)
-        one_sided = pulls @ (1 - self.clashes)
-        self.pair_rates = one_sided + one_sided.T
+        # Single precision halves the time of this product, and the unit keeps it in range.
+        unit = pulls.max(initial=0.0) or 1.0
+        one_sided = (pulls / unit).astype(np.float32) @ (1 - self.clashes).astype(np.float32)
+        self.pair_rates = unit * (one_sided + one_sided.T).astype(float)

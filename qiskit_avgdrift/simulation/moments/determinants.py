@@ -23,6 +23,7 @@ from qiskit_avgdrift.support.compiled import ONE, borrowed, kernel, lowest_bit, 
 
 # A two-body term has at most so many Majoranas. So has, of each kind, a product of two with a mean.
 _ORDER = 4
+_ENTRIES_AT_ONCE = 1 << 14
 
 
 def determinant_moments(
@@ -70,11 +71,11 @@ def _diagonal_moments(terms: PauliSum, density: np.ndarray) -> tuple[float, floa
     fock = np.diag(fields + couplings @ filled) - couplings * density
     singles = np.trace(density @ fock @ holes @ fock)
     direct = np.trace(np.linalg.matrix_power(couplings @ (density * holes), 2))
-    exchange = 0.0
-    for p in range(width):
-        near = np.flatnonzero(density[p])
-        crossed = couplings[np.ix_(near, near)] * np.outer(density[p, near], holes[p, near])
-        exchange += couplings[p] @ ((holes[:, near] @ crossed) * density[:, near]).sum(axis=1)
+    exchange, size = 0.0, max(1, _ENTRIES_AT_ONCE // width**2)
+    for rows in (slice(first, first + size) for first in range(0, width, size)):
+        near = np.flatnonzero(density[rows].any(axis=0))
+        crossed = density[rows, near, None] * couplings[np.ix_(near, near)] * holes[rows, None, near]
+        exchange += np.vdot(couplings[rows], ((holes[:, near] @ crossed) * density[:, near]).sum(2))
     return mean, singles + (direct - exchange) / 2
 
 

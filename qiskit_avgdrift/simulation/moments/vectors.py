@@ -16,7 +16,7 @@ from qiskit_avgdrift.operators.fermions.jordan_wigner import spin_orbital_qubits
 from qiskit_avgdrift.simulation.moments.pairs import BlockMoments
 from qiskit_avgdrift.simulation.statevectors.kernel_groups import Passes, fill_rates
 from qiskit_avgdrift.support.caches import memoized
-from qiskit_avgdrift.support.compiled import borrowed, kernel, plain_array, popcount
+from qiskit_avgdrift.support.compiled import borrowed, kernel, plain_array, popcount, subroutine
 
 _ENTRIES_AT_ONCE = 1 << 21
 
@@ -47,7 +47,7 @@ class _Images(NamedTuple):
 
 
 def vector_moments(blocks: Blocks, states: SparseStates) -> list[BlockMoments]:
-    """Return the moments of the blocks in each state."""
+    """Return the moments of the blocks in each of some normalized states."""
     passes, size = Passes.of(blocks), len(states.indices)
     found: list[BlockMoments] = []
     places = np.zeros(2**blocks.terms.num_qubits, np.int32)
@@ -133,6 +133,45 @@ def _blocking_signs(indices: np.ndarray, spins: np.ndarray) -> np.ndarray:
     return 1.0 - 2.0 * (np.bitwise_count(indices & alpha & below) & 1)
 
 
+@subroutine
+def _moments_of_pass(
+    passes: Passes,
+    run: int,
+    states: np.ndarray,
+    images: _Images,
+    mean: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    """Find the moments of a block that takes each basis state to one other, without its image."""
+    places, indices, _, elements, sums = images
+    flip, count, term = passes.x[run], len(mean), passes.first_term[run]
+    is_odd = popcount(np.uint64(flip & passes.z[term])) & 1
+    fill_rates(passes, run, indices, elements)
+    for at in range(len(states)):
+        # Each pair of basis states is taken once, for both of its matrix elements.
+        other = places[indices[at] ^ flip] - 1
+        if other < at or not elements[at]:
+            continue
+        value, state, image = elements[at] * (2 if flip else 1), states[at], states[other]
+        for k in range(0 if is_odd else count):
+            mean[k] += value * (image[k] * state[k] + image[count + k] * state[count + k])
+        for k in range(count if is_odd else 0):
+            mean[k] += value * (image[count + k] * state[k] - image[k] * state[count + k])
+    if flip and passes.first_term[run + 1] == term + 1:
+        for k in range(count):
+            variance[k] = max(0.0, passes.rates[term] ** 2 - mean[k] ** 2)
+        return
+    # A diagonal block can have a large mean, which is taken away first.
+    for k in range(count):
+        sums[k] = 0.0 if flip else mean[k]
+    for at in range(len(states)):
+        value, state = elements[at], states[at]
+        for k in range(count if value or not flip else 0):
+            variance[k] += (value - sums[k]) ** 2 * (state[k] ** 2 + state[count + k] ** 2)
+    for k in range(count if flip else 0):
+        variance[k] = max(0.0, variance[k] - mean[k] ** 2)
+
+
 @kernel
 def _apply_blocks(
     passes: Passes, states: np.ndarray, images: _Images, means: np.ndarray, variances: np.ndarray
@@ -141,8 +180,11 @@ def _apply_blocks(
     places, indices, rows, elements, sums = images
     size, count = len(states), means.shape[1]
     for block in range(len(means)):
-        reached = size
-        for run in range(passes.first_pass[block], passes.first_pass[block + 1]):
+        reached, first = size, passes.first_pass[block]
+        if passes.first_pass[block + 1] == first + 1:
+            _moments_of_pass(passes, first, states, images, means[block], variances[block])
+            continue
+        for run in range(first, passes.first_pass[block + 1]):
             fill_rates(passes, run, indices, elements)
             is_odd = popcount(np.uint64(passes.x[run] & passes.z[passes.first_term[run]])) & 1
             for at in range(size):
