@@ -42,6 +42,10 @@ _OPTIMISM_OF_FEW_STEPS = 3.0
 _SAMPLES_OPTIMISM, _MOST_SAMPLES_OPTIMISM = 1 / 3, 1.5
 # What stands for an error of zero in a denominator.
 _NO_ERROR = 1e-9
+# Every number of steps up to this one is considered.
+_FEW_STEPS = 8
+# Gates are counted anew for a shape that is further than this from any that was tried.
+_SAME_GATES = 0.3
 # With so many steps, more would not spread the samples any better.
 _MANY_STEPS = 1024
 # The nanoseconds for arranging the gates of all the deterministic parts that are tried.
@@ -71,11 +75,12 @@ class Setting(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    """A setting, and what was found of its two errors, over what the model said."""
+    """A setting, and what was found of its two errors and its cost, over what the model said."""
 
     setting: Setting
     formula: float = 1.0
     samples: float = 1.0
+    cost: float = 1.0
 
 
 class HybridTuner(Tuner):
@@ -96,7 +101,7 @@ class HybridTuner(Tuner):
         strategies = {k: method.strategy.replace(sampling=Hybrid(order=k)) for k in PASSES}
         own = shaping_sampling(method.strategy)
         self._orders = [k for k, each in strategies.items() if shaping_sampling(each) == own]
-        self._cost_factor, self._arranged = 1.0, dict[int, float]()
+        self._arranged = dict[int, float]()
         self._passed: list[tuple[Setting, float]] = []
         self._first = self._cheapest_untried(math.inf) or Setting(math.inf, Shape(1, 2, 1), 1)
         self._lead(self._first)
@@ -125,14 +130,15 @@ class HybridTuner(Tuner):
         self._arranged[shape.size] = steps.arranging_work(head)
         if formula + sampled <= 1:
             self._passed.append((setting, precision))
-        if not self._trials:
-            # Counting gates is slow, so all shapes take the factor of the first.
+        nearest, distance = self._nearest(shape)
+        cost = nearest.cost
+        if not self._trials or (formula < 1 and distance > _SAME_GATES):
             counted = self._cost_of(self._with(setting), shape.steps)
-            self._cost_factor = counted / (model.cost(*shape, samples) or 1.0)
+            cost = counted / (model.cost(*shape, samples) or 1.0)
         modelled = model.formula_error(*shape)
         sampled = sampled if modelled else sampled + formula
         sampled /= model.samples_error(shape.size, shape.steps, samples)
-        self._trials.append(_Trial(setting, formula / modelled if modelled else 1.0, sampled))
+        self._trials.append(_Trial(setting, formula / modelled if modelled else 1.0, sampled, cost))
         self._proposal.cache_clear()
         completed = (self._completed(trial.setting.shape) for trial in self._trials)
         self._lead(min(filter(None, completed), default=setting._replace(cost=math.inf)))
@@ -203,7 +209,7 @@ class HybridTuner(Tuner):
         while steps > 1 and self._model.samples_error(size, steps // 4, 1) <= room:
             steps //= 4
         samples = (self._model.samples_for(size, steps, room) or 1) * steps // 4
-        return self._cost_factor * self._model.cost(size, order, 1, samples)
+        return trial.cost * self._model.cost(size, order, 1, samples)
 
     def _steps_to_try(self, size: int, order: int) -> set[int]:
         trial = self._nearest(Shape(size, order, 1), at_any_steps=True)[0]
@@ -214,7 +220,8 @@ class HybridTuner(Tuner):
         power, error = math.log2(error / later), trial.formula * error
         found = {math.ceil(known * (error / share) ** (1 / power)) for share in _FORMULA_SHARES}
         # Steps too long to follow a core electron can do better than any number just above them.
-        return {1, 2, min(found) // 2, 3 * min(found) // 4, *found, max(found) + 1} - {0}
+        fewer = {*range(_FEW_STEPS + 1), min(found) // 2, 3 * min(found) // 4}
+        return {*fewer, *found, max(found) + 1} - {0}
 
     def _samples_optimism(self, distance: float = math.inf) -> float:
         return min(1 + _SAMPLES_OPTIMISM * distance, _MOST_SAMPLES_OPTIMISM)
@@ -236,4 +243,8 @@ class HybridTuner(Tuner):
         samples = self._model.samples_for(shape.size, shape.steps, (1 - formula) / factor)
         if samples is None:
             return None
-        return Setting(self._cost_factor * self._model.cost(*shape, samples), shape, samples)
+        return Setting(self._spent(shape, samples), shape, samples)
+
+    def _spent(self, shape: Shape, samples: int) -> float:
+        """Return the model's cost, corrected as that of the nearest trial had to be."""
+        return self._nearest(shape)[0].cost * self._model.cost(*shape, samples)

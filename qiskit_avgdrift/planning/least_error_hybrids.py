@@ -50,9 +50,6 @@ class LeastErrorHybridTuner(HybridTuner):
         if self._problem.question.is_noisy and setting.cost < math.inf:
             self._spending = self._spent(setting.shape, setting.samples)
 
-    def _spent(self, shape: Shape, samples: int) -> float:
-        return self._cost_factor * self._model.cost(*shape, samples)
-
     def _levels(self) -> set[float]:
         factors = _SPENDING if self._problem.question.is_noisy else (1.0,)
         return {min(self._budget, each * self._spending) for each in factors}

@@ -80,12 +80,12 @@ class DensitySample:
         couplings = np.triu(self._couplings(block), 1)
         rotation, size = self._bases.rotation(self._bases.labels[block]), change.shape[-1]
         coulomb = 4 * (couplings + couplings.T)
-        own = rotation.swapaxes(1, 2) @ change @ rotation
+        own = _rotated(change, rotation)
         numbers = np.einsum("...aa->...a", own)
         direct = (numbers.reshape(-1, 2 * size) @ coulomb).reshape(numbers.shape)
         own *= -np.einsum("sasb->sab", coulomb.reshape(2, size, 2, size))
         numbers[:] = direct
-        return rotation @ own @ rotation.swapaxes(1, 2)
+        return _rotated(own, rotation.swapaxes(1, 2))
 
     def _one_body(self, block: int) -> np.ndarray:
         rotation = self._bases.rotation(self._bases.labels[block])
@@ -139,7 +139,7 @@ class OrbitalCommutatorNorm:
     def _part(self, sides: np.ndarray) -> np.ndarray:
         """Return the terms of the blocks whose side is 0; -1 lies outside them, and 1 inside."""
         sample = self._sample
-        outer, here, inner = (np.tensordot(1.0 * (sides == s), sample.focks, 1) for s in (-1, 0, 1))
+        outer, here, inner = np.tensordot(1.0 * np.equal.outer((-1, 0, 1), sides), sample.focks, 1)
         at = _commutator(sample.drawn.matrices, here)
         if self._order == 1:
             return _trace(at, inner) / 2
@@ -151,6 +151,15 @@ class OrbitalCommutatorNorm:
         if (sides > 0).any():
             errors += _trace(sample.response(sides == 0, after), at / 24 + after / 12)
         return errors
+
+
+def _rotated(matrices: np.ndarray, rotation: np.ndarray) -> np.ndarray:
+    """Return ``R.T @ matrices @ R`` for each spin's R, by a few large products."""
+    size, stacked = rotation.shape[-1], np.moveaxis(matrices, -3, 0)
+    for _ in range(2):
+        product = stacked.reshape(len(rotation), -1, size) @ rotation
+        stacked = product.reshape(stacked.shape).swapaxes(-1, -2)
+    return np.ascontiguousarray(np.moveaxis(stacked, 0, -3))
 
 
 def _commutator(first: np.ndarray, second: np.ndarray) -> np.ndarray:

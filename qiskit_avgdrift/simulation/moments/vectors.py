@@ -73,7 +73,7 @@ def in_rotated_orbitals(states: SparseStates, rotation: np.ndarray, order: str) 
     masks = (1 << spins).sum(axis=1)
     counts = np.bitwise_count(states.indices[:, None] & masks).astype(int) @ [size + 1, 1]
     signed = states.amplitudes * _blocking_signs(states.indices, spins)
-    rows, parts = np.vstack([signed.real, signed.imag]), []
+    rows, parts, known = np.vstack([signed.real, signed.imag]), [], dict[tuple, np.ndarray]()
     for count in np.unique(counts).tolist():
         inside, strings, minors, places = counts == count, [], [], []
         for qubits, mask, matrix, number in zip(
@@ -82,7 +82,11 @@ def in_rotated_orbitals(states: SparseStates, rotation: np.ndarray, order: str) 
             filled = _subsets(size, number)[0]
             strings.append((1 << qubits[filled]).sum(axis=1))
             used, place = np.unique(states.indices[inside] & mask, return_inverse=True)
-            minors.append(_minors(matrix, filled[np.searchsorted(strings[-1], used)]))
+            taken = filled[np.searchsorted(strings[-1], used)]
+            # In a closed shell both spins have the same minors.
+            if (key := (matrix.tobytes(), number, taken.tobytes())) not in known:
+                known[key] = _minors(matrix, taken)
+            minors.append(known[key])
             places.append(place)
         # The minors are real, and so act on the real and imaginary parts as on more states.
         table = np.zeros((len(minors[0]), len(rows), len(minors[1])))
