@@ -80,12 +80,12 @@ class DensitySample:
         couplings = np.triu(self._couplings(block), 1)
         rotation, size = self._bases.rotation(self._bases.labels[block]), change.shape[-1]
         coulomb = 4 * (couplings + couplings.T)
-        own = _rotated(change, rotation)
+        own = rotation.swapaxes(1, 2) @ change @ rotation
         numbers = np.einsum("...aa->...a", own)
         direct = (numbers.reshape(-1, 2 * size) @ coulomb).reshape(numbers.shape)
         own *= -np.einsum("sasb->sab", coulomb.reshape(2, size, 2, size))
         numbers[:] = direct
-        return _rotated(own, rotation.swapaxes(1, 2))
+        return rotation @ own @ rotation.swapaxes(1, 2)
 
     def _one_body(self, block: int) -> np.ndarray:
         rotation = self._bases.rotation(self._bases.labels[block])
@@ -151,15 +151,6 @@ class OrbitalCommutatorNorm:
         if (sides > 0).any():
             errors += _trace(sample.response(sides == 0, after), at / 24 + after / 12)
         return errors
-
-
-def _rotated(matrices: np.ndarray, rotation: np.ndarray) -> np.ndarray:
-    """Return ``R.T @ matrices @ R`` for each spin's R, by a few large products."""
-    size, stacked = rotation.shape[-1], np.moveaxis(matrices, -3, 0)
-    for _ in range(2):
-        product = stacked.reshape(len(rotation), -1, size) @ rotation
-        stacked = product.reshape(stacked.shape).swapaxes(-1, -2)
-    return np.ascontiguousarray(np.moveaxis(stacked, 0, -3))
 
 
 def _commutator(first: np.ndarray, second: np.ndarray) -> np.ndarray:
