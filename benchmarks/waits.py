@@ -9,6 +9,7 @@ Run it twice after a change to a kernel, since the first run compiles it.
 
 import argparse
 import json
+import math
 import os
 import resource
 import subprocess
@@ -88,6 +89,12 @@ def quench(hamiltonian, times, state, qubits, **options):
     return found.method, int(found.steps[-1]), found.bases[-1]
 
 
+def driven(hamiltonian, time, state):
+    field = SparsePauliOp.sum(paulis("X", range(len(state)), len(state)))
+    parts = [hamiltonian, (field, lambda t: math.cos(3 * t))]
+    return quench(parts, [2 * time, 4 * time], state, range(len(state)))
+
+
 def correlator(hamiltonian, time, state):
     (kick,) = paulis("X", [len(state) // 2], len(state))
     found = avgdrift.plan_correlator(hamiltonian, [time / 2, time], [kick], kick, state, 0.05)
@@ -117,6 +124,7 @@ QUESTIONS = {
     "auto-fez": lambda h, t, s: quench(
         h, [t / 2, t], s, range(len(s)), error="auto", backend=FakeFez()
     ),
+    "driven": driven,
     "correlator": correlator,
     "samples": samples,
     "energy": energy,

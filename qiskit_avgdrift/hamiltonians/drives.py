@@ -177,7 +177,8 @@ class Driven:
         edges[[0, -1]] = start, end
         # The fractions of each block add up to one, so its clock is their running sum less a count.
         order, clocks = groups.argsort(kind="stable"), np.empty(len(groups))
-        clocks[order] = np.cumsum(fractions[order]) - groups[order]
+        ranks = np.cumsum(np.diff(groups[order], prepend=groups[order[:1]]) > 0)
+        clocks[order] = np.cumsum(fractions[order]) - ranks
         ends = np.interp([clocks - fractions, clocks], np.linspace(0, 1, count + 1), edges)
         durations = np.zeros(len(groups))
         for part, drive in enumerate(self.drives):

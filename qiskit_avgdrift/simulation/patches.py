@@ -41,6 +41,8 @@ BLOCK_WORK = 25.0
 _CALL_WORK, _RUN_WORK, _LAYER_WORK, _READING_WORK = 2e4, 1.5e5, 4e3, 2.0
 # Those of cutting blocks down to a patch: once, and for each letter of their terms.
 _CUTTING_WORK, _LETTER_WORK = 1e6, 4.0
+# Those of finding how long one block of a driven formula acts.
+_TIMING_WORK = 300.0
 # A patch with more amplitudes keeps the engine of only one method, since each takes memory.
 _FEW_AMPLITUDES, _HELD_AMPLITUDES = 1 << 15, 1 << 23
 
@@ -72,6 +74,11 @@ class _Evolution:
             self._engine = NativeEngine(steps)
             self._register = self._engine.register(patch.start.indices)
             self.size = self._register.size
+
+    @property
+    def is_felt(self) -> np.ndarray:
+        """Whether each block acts on the patch."""
+        return self._numbers >= 0
 
     def _own(self, schedule: Schedule) -> Schedule:
         groups = self._numbers[schedule.groups]
@@ -283,6 +290,14 @@ class Patch:
         found = {time: self._measured(state) for time, state in states}
         return np.array([found[time] for time in times.tolist()])
 
+    def driven_work(self, reference: TimedSteps, times: np.ndarray, density: float) -> float:
+        """Return about the nanoseconds that :meth:`driven_values` would take."""
+        evolve = self.evolution(reference.steps)
+        step = reference.only(evolve.is_felt).between(0.0, self.quench.last_time, 1)
+        steps = density * np.ptp(self.quench.hamiltonian.progress(np.append(times, 0))) + len(times)
+        each = evolve.work(step) + _TIMING_WORK * len(step.groups)
+        return steps * each + len(times) * (_RUN_WORK + self._reading_work(evolve.size))
+
     def density(self, reference: TimedSteps, times: np.ndarray) -> float:
         """Return how many steps of the reference a unit of progress needs, found by doubling them.
 
@@ -309,7 +324,7 @@ class Patch:
     ) -> Iterator[tuple[float, SparseState]]:
         """Yield the state at each time, and at each jump of a drive on the way."""
         hamiltonian, evolve = self.quench.hamiltonian, self.evolution(reference.steps)
-        stops = np.union1d(times, hamiltonian.jumps)
+        stops, reference = np.union1d(times, hamiltonian.jumps), reference.only(evolve.is_felt)
         for side in (stops[stops > 0], stops[stops < 0][::-1]):
             state, edges = self.start, np.append(0.0, side)
             counts = np.ceil(density * np.abs(np.diff(hamiltonian.progress(edges))) - 1e-9)

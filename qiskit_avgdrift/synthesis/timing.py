@@ -1,5 +1,9 @@
 """Schedules in real time, for a Hamiltonian that may have drives."""
 
+from __future__ import annotations
+
+import copy
+
 import numpy as np
 
 from qiskit_avgdrift.hamiltonians.drives import Driven
@@ -25,6 +29,12 @@ class TimedSteps:
             split = split._replace(head=fixed if steps.has_bonds else steps.arrange(fixed))
         self.steps, self._hamiltonian = steps, hamiltonian
         self._scheduler, self._split = scheduler, split
+
+    def only(self, is_kept: np.ndarray) -> TimedSteps:
+        """Return the formula without some of its blocks, whose schedules are quicker to make."""
+        part, head = copy.copy(self), self._split.head
+        part._split = self._split._replace(head=head[is_kept[head]])
+        return part
 
     def between(
         self, start: float, end: float, num_steps: int, seed: tuple[int, int] = (0, 0)

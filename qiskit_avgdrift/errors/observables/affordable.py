@@ -6,7 +6,7 @@ from collections import Counter
 
 from qiskit_avgdrift.methods.method import Method
 from qiskit_avgdrift.simulation.patches import BLOCK_WORK
-from qiskit_avgdrift.simulation.subsystems.cover import NOTHING, Cover, Reach
+from qiskit_avgdrift.simulation.subsystems.cover import Cover, Reach
 from qiskit_avgdrift.synthesis.steps import Run
 
 # Longer runs are counted from fewer steps, which apply about so many blocks.
@@ -28,19 +28,16 @@ def affordable_reach(
         method: The method.
         time: One of the cover's times.
         count: The steps.
-        limit: The nanoseconds that they may take. Under drives there is no other way to state an
-            error, so the smallest patches are returned whatever they take.
+        limit: The nanoseconds that they may take.
         tiles: The further small patches that the causal cone is examined on.
     """
-    options = list(cover.smaller(reach))
-    last_resort = options[-1] if cover.quench.hamiltonian.drives and options else NOTHING
     each_step = method.split.length * (method.circuits if method.is_random else 1)
-    if not options or count * each_step * BLOCK_WORK > limit:
-        return last_resort
+    if not reach.regions or count * each_step * BLOCK_WORK > limit:
+        return cover.largest_within(reach, lambda _: False)
     few = min(count, max(_COUNTED_BLOCKS // each_step, 1 if method.is_random else _FEWEST_STEPS))
     runs, at = method.runs(time, few), cover.place(time)
     limit /= count / few * (1.0 if method.is_random else _WITH_PROBES)
-    return next((e for e in options if _work(cover, e, runs, at, tiles) <= limit), last_resort)
+    return cover.largest_within(reach, lambda each: _work(cover, each, runs, at, tiles) <= limit)
 
 
 def _work(cover: Cover, reach: Reach, runs: list[Run], at: int, tiles: int) -> float:

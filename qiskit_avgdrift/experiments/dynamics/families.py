@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ from qiskit_avgdrift.planning.families import families
 from qiskit_avgdrift.planning.family import Family
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod
+from qiskit_avgdrift.support.progress import Advance, progress
 
 # The label of the blocks that `plan` would take for a formula.
 _USUAL = "sorted"
@@ -42,8 +44,8 @@ _SAMPLINGS = {
 }
 # A step whose angles are below this share of the error is left out, as between two pulses.
 _NEGLIGIBLE = 1e-5
-# The work of one fit, in units of about a nanosecond. A plan takes some ten for each time.
-_FIT_BUDGET = 6e8
+# The work of one fit, in units of about a nanosecond, and about how many a time takes at most.
+_FIT_BUDGET, _FITS_A_TIME = 6e8, 15
 
 
 class Scope(NamedTuple):
@@ -70,10 +72,21 @@ class Scope(NamedTuple):
     allowance: Allowance = UNSHARED
 
 
+def fitting_stage(scope: Scope, effort: float) -> AbstractContextManager[Advance]:
+    """Return the stage of the fits at one time, which says how long they may take."""
+    if not scope.fit:
+        return nullcontext(lambda _work: None)
+    work = _FITS_A_TIME * _FIT_BUDGET * effort
+    return progress("Fitting the gates", work, forecast="up to", seconds=1e-9 * work)
+
+
 def families_for(
-    problem: Problem, errors: ObservableErrors, strategy: Strategy, scope: Scope
+    problem: Problem, errors: ObservableErrors, strategy: Strategy, scope: Scope, advance: Advance
 ) -> Iterator[Family]:
-    """Yield the blocks that are worth trying, each with the ways to combine and order its steps."""
+    """Yield the blocks that are worth trying, each with the ways to combine and order its steps.
+
+    Fits tell ``advance`` of their work.
+    """
     quench, base = errors.quench, strategy.replace(joins_commuting=False)
     terms, is_driven = quench.hamiltonian.terms, bool(quench.hamiltonian.drives)
     is_vast = is_local(terms) and terms.num_qubits > _MANY_QUBITS and not is_two_local(terms)
@@ -134,7 +147,7 @@ def families_for(
             yield Family(label, base, ("trotter2",), make=made)
     if scope.fit:
         label, own = FIT_NAMES[False], base.replace(routing="own")
-        yield Family(label, own, ("trotter1",), make=partial(_fit, errors))
+        yield Family(label, own, ("trotter1",), make=partial(_fit, errors, advance))
 
 
 def _stretched(
@@ -152,7 +165,9 @@ def _with_circuits(make: Callable[..., Method], scope: Scope, *arguments: Any) -
     return replace(make(*arguments), circuits=scope.circuits, seed=scope.seed)
 
 
-def _fit(errors: ObservableErrors, problem: Problem, _label: str, strategy: Strategy) -> Fit:
+def _fit(
+    errors: ObservableErrors, advance: Advance, problem: Problem, _label: str, strategy: Strategy
+) -> Fit:
     """Return gates that are fitted to the state, and whose error is found as any method's is."""
     quench, cost = errors.quench, strategy.device.cost
     if quench.hamiltonian.drives:
@@ -171,4 +186,5 @@ def _fit(errors: ObservableErrors, problem: Problem, _label: str, strategy: Stra
         fitter=fitter_of(bonds, problem.inputs, cost, is_whole=True, is_quick=True),
         aim=(quench.error / quench.scale / 2) ** 2,
         budget=_FIT_BUDGET * strategy.effort,
+        advance=advance,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from qiskit_avgdrift.errors.allowance import PLAN_WORK, Allowance
 from qiskit_avgdrift.errors.observables.on_patches import NOT_SIMULATED, ObservableErrors, Values
 from qiskit_avgdrift.errors.problem import Problem
-from qiskit_avgdrift.experiments.dynamics.families import Scope, families_for
+from qiskit_avgdrift.experiments.dynamics.families import Scope, families_for, fitting_stage
 from qiskit_avgdrift.experiments.dynamics.moments import Moment
 from qiskit_avgdrift.experiments.dynamics.noise import TotalError
 from qiskit_avgdrift.experiments.dynamics.on_device import Emitter, RunSettings
@@ -25,6 +26,7 @@ from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.synthesis.budgets import OverBudget
 from qiskit_avgdrift.synthesis.calibration import Calibration
+from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
@@ -75,8 +77,9 @@ def planned_moments(
         calibration = Calibration(emitter.target)
         question = TotalError(*asked, calibration=calibration, allowance=scope.allowance)
     problem = Problem(system, last, question, budget=budget)
-    families = families_for(problem, errors, with_safe_shift(problem, strategy), scope)
-    found = search(problem, strategy.device, families)
+    with fitting_stage(scope, strategy.effort) as advance:
+        families = families_for(problem, errors, with_safe_shift(problem, strategy), scope, advance)
+        found = search(problem, strategy.device, families)
     moments |= moments_of(problem, found)
     if 0.0 in moments and quench.is_entangled and emitter.target is not None:
         # Unknown values would count as large as they can be, and so would their noise.
@@ -98,6 +101,8 @@ def planned_for(
     """
     quench, settings = emitter.quench, emitter.settings
     scope = scope._replace(allowance=Allowance(scope.share * PLAN_WORK))
+    if settings.has_target and settings.cost.is_two_qubit_depth:
+        return emitter, _shallowest(emitter, system, strategy, scope)
     if settings.budget is None:
         endless = math.inf if settings.is_auto else None
         return emitter, planned_moments(quench, system, strategy, scope, emitter, endless)
@@ -131,8 +136,20 @@ def planned_for(
     raise OverBudget(settings.budget, spent)
 
 
-def _longest_cost(emitter: Emitter, planned: Planned) -> float:
-    cost = emitter.settings.cost
-    runs = [run for _, moment in sorted(planned.moments.items()) for run in moment.all_runs]
+def _shallowest(emitter: Emitter, system: System, strategy: Strategy, scope: Scope) -> Planned:
+    """Return the plan for depth, unless that for the count is shallower at the last time."""
+    quench, count = emitter.quench, Cost(two_qubit=1.0)
+    own = planned_moments(quench, system, strategy, scope, emitter)
+    counting = Emitter(quench, emitter.target, emitter.settings._replace(cost=count))
+    scope = scope._replace(allowance=Allowance(scope.allowance.total))
+    rival = planned_moments(quench, system, strategy.replace(cost=count), scope, counting)
+    rival = rival._replace(method=f"{rival.method}, shaped for the count")
+    return min(own, rival, key=lambda each: _longest_cost(emitter, each, [quench.last_time]))
+
+
+def _longest_cost(emitter: Emitter, planned: Planned, times: Collection[float] = ()) -> float:
+    """Return the cost of the longest circuit at some times; by default at any."""
+    cost, moments = emitter.settings.cost, planned.moments
+    runs = [run for time in sorted(times or moments) for run in moments[time].all_runs]
     parts = [part for run in runs for part in emitter.parts(run)]
     return max(map(cost.of, emitter.counted(parts)), default=0.0)

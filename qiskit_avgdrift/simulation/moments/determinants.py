@@ -74,7 +74,9 @@ def _diagonal_moments(terms: PauliSum, density: np.ndarray) -> tuple[float, floa
     exchange, size = 0.0, max(1, _ENTRIES_AT_ONCE // width**2)
     for rows in (slice(first, first + size) for first in range(0, width, size)):
         near = np.flatnonzero(density[rows].any(axis=0))
-        crossed = density[rows, near, None] * couplings[np.ix_(near, near)] * holes[rows, None, near]
+        crossed = (
+            density[rows, near, None] * couplings[np.ix_(near, near)] * holes[rows, None, near]
+        )
         exchange += np.vdot(couplings[rows], ((holes[:, near] @ crossed) * density[:, near]).sum(2))
     return mean, singles + (direct - exchange) / 2
 

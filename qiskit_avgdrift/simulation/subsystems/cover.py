@@ -165,16 +165,27 @@ class Cover:
     def reach(self, is_rough: bool, by_matrices: bool) -> Reach:
         """Return what a rough or a fine estimate simulates, with bonds as matrices or not."""
         if (key := (is_rough, by_matrices)) not in self._reaches:
-            options = self.smaller(self._worthwhile(*key))
-            self._reaches[key] = next(filter(self._affords_exact_values, options), NOTHING)
+            self._reaches[key] = self.largest_within(
+                self._worthwhile(*key), self._affords_exact_values
+            )
         return self._reaches[key]
 
-    def smaller(self, reach: Reach) -> Iterator[Reach]:
+    def largest_within(self, reach: Reach, is_affordable: Callable[[Reach], bool]) -> Reach:
+        """Return the largest patches, up to those of a reach, that can be afforded.
+
+        Under drives there is no other way to state an error, so the smallest always can.
+        """
+        options = list(self._smaller(reach))
+        last_resort = options.pop() if options and self.quench.hamiltonian.drives else NOTHING
+        return next(filter(is_affordable, options), last_resort)
+
+    def _smaller(self, reach: Reach) -> Iterator[Reach]:
         """Yield a reach, and then ever smaller patches for as long as they say anything."""
         if not reach.regions:
             return
         yield reach
-        if self.are_patches_poor or self.quench.num_qubits <= FINE_QUBITS:
+        is_only_way = bool(self.quench.hamiltonian.drives and self.regions)
+        if (self.are_patches_poor and not is_only_way) or self.quench.num_qubits <= FINE_QUBITS:
             return
         sizes = [size for size in SIZES[1:] if size < reach.largest]
         if reach.regions == (self.whole,):
@@ -182,13 +193,15 @@ class Cover:
         yield from (Reach(tuple(self.regions), size) for size in reversed(sizes))
 
     def _affords_exact_values(self, reach: Reach) -> bool:
-        """Count their work on the middle region. Under drives there is nothing to fall back on."""
-        if self.quench.hamiltonian.drives:
-            return True
+        """Count their work on the middle region."""
         middle, is_whole = reach.regions[len(reach.regions) // 2], reach.regions == (self.whole,)
-        work = middle.patch(middle.sizes_up_to(reach.largest)[-1]).exact_work(self.tiling.times)
+        is_driven = bool(self.quench.hamiltonian.drives)
+        if is_whole and is_driven:
+            # Its steps are found only by simulating it.
+            return True
+        work = middle.exact_work(middle.patch(middle.sizes_up_to(reach.largest)[-1]))
         work *= 1 if is_whole else _PATCHES_OF_A_REGION * len(reach.regions)
-        is_poor = self.are_patches_poor and not is_whole
+        is_poor = self.are_patches_poor and not (is_whole or is_driven)
         return work <= self._effort * _EXACT_WORK * (POOR_SHARE if is_poor else 1)
 
     def _worthwhile(self, is_rough: bool, by_matrices: bool) -> Reach:

@@ -53,7 +53,7 @@ class Tiling:
         quench: The quench.
         times: The times, in increasing order, at which regions know their exact values.
         reference: The formula that gives those values under a drive.
-        exact_work: About the nanoseconds that they have taken without one.
+        exact_work: About the nanoseconds that they have taken.
     """
 
     def __init__(self, quench: Quench, times: np.ndarray) -> None:
@@ -195,14 +195,21 @@ class Region:
         patches = {self.patch(size), self.patch(size, True)}
         return max(each.density(self._tiling.reference, self._tiling.times) for each in patches)
 
+    def exact_work(self, patch: Patch) -> float:
+        """Return about the nanoseconds that :meth:`exact_values` would take."""
+        tiling = self._tiling
+        if tiling.quench.hamiltonian.drives:
+            return patch.driven_work(tiling.reference, tiling.times, self._density)
+        return patch.exact_work(tiling.times)
+
     def exact_values(self, patch: Patch) -> np.ndarray:
         """Return a patch's exact values, with a row for each time of the tiling."""
         if patch not in self._exact:
             tiling, times = self._tiling, self._tiling.times
+            tiling.exact_work += self.exact_work(patch)
             if tiling.quench.hamiltonian.drives:
                 self._exact[patch] = patch.driven_values(tiling.reference, times, self._density)
             else:
-                tiling.exact_work += patch.exact_work(times)
                 self._exact[patch] = patch.exact_values(times)
         return self._exact[patch]
 

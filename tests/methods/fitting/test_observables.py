@@ -51,7 +51,9 @@ def test_a_fit_for_observables_is_judged_by_its_emitted_gates(widest, monkeypatc
         errors = ObservableErrors(quench)
         emitter = Emitter(quench, None, RunSettings(options.cost, options.max_gates, None))
         problem = Problem(options.system(terms), 1.0, Observables(1e-4, errors, emitter))
-        *_, family = families_for(problem, errors, options.strategy, Scope(fit=True))
+        *_, family = families_for(
+            problem, errors, options.strategy, Scope(fit=True), lambda _: None
+        )
         method = family.make(problem, family.label, family.strategy.replace(sampling="trotter1"))
         assert method.name == "fitted, right for this state only"
         return ErrorEstimator(problem, method).estimate(6, FINE).total ** 0.5
