@@ -249,7 +249,7 @@ class _Search:
         """Give one more formula of lower order than the leader a fine trial, if there is one.
 
         The lower the order, the more steps an overstated error costs. Of those with the same
-        blocks and order, the best stands for all.
+        blocks, order and direction, the best stands for all.
         """
         if self._fine == NO_SIMULATION or leader.method is None:
             return False
@@ -257,7 +257,8 @@ class _Search:
             if entry.tuner is None or entry.method is None or entry.choice is not None:
                 continue
             order = math.inf if entry.sampling == "hybrid" else entry.method.draft.order
-            kind = (order, id(entry.method.fragments))
+            is_reversed = isinstance(entry.method, Formula) and entry.method.is_reversed
+            kind = (order, is_reversed, id(entry.method.fragments))
             if order < leader.method.draft.order and kind not in self._rechecked:
                 self._rechecked.add(kind)
                 with self._dropping(entry):

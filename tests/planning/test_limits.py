@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap
@@ -14,6 +15,11 @@ from qiskit_avgdrift import AvgDrift, Evidence, as_pauli_sum, clear_cache, plan,
 from qiskit_avgdrift.errors.allowance import UNSHARED, Allowance
 from qiskit_avgdrift.errors.observables import on_chains, on_patches
 from qiskit_avgdrift.hamiltonians import ising
+from qiskit_avgdrift.hamiltonians.drives import Driven
+from qiskit_avgdrift.hamiltonians.quench import Quench
+from qiskit_avgdrift.interfaces.operator_arguments import as_driven
+from qiskit_avgdrift.interfaces.state_arguments import gates_of
+from qiskit_avgdrift.simulation.subsystems.cover import Cover
 from qiskit_avgdrift.synthesis.frames import work
 from tests.helpers import assert_implements, cached_molecule, exact, random_operator
 
@@ -32,9 +38,9 @@ def true_error(experiment, hamiltonian, time, observable, label):
     return abs(experiment.run(EstimatorV2()).values[0, 0] - right)
 
 
-def long_range(width):
+def long_range(width, power=1):
     pairs = itertools.combinations(range(width), 2)
-    terms = [("ZZ", pair, 1 / (pair[1] - pair[0])) for pair in pairs]
+    terms = [("ZZ", pair, (pair[1] - pair[0]) ** -power) for pair in pairs]
     return SparsePauliOp.from_sparse_list(terms + [("X", [k], 0.7) for k in range(width)], width)
 
 
@@ -80,6 +86,37 @@ def test_a_decayed_value_gets_the_few_steps_that_small_patches_would_refuse():
     # Eight steps of second order meet the target, and two of fourth take 282 gates.
     assert experiment.resources.two_qubit <= 8 * 2 * 13
     assert true_error(experiment, *arguments) <= 0.01
+
+
+def test_a_formula_of_lower_order_is_checked_in_both_directions():
+    experiment = plan_dynamics(ising(30), 6.0, z_on(15, 30), "0" * 30, max_shot_factor=1)
+    # Four steps of fourth order take 1,210 gates.
+    assert experiment.method == "bonds, trotter2"
+    assert experiment.resources.two_qubit < 1100
+
+
+def test_a_driven_system_of_long_range_gets_patches_that_it_can_afford():
+    field = SparsePauliOp.from_sparse_list([("X", [k], 0.5) for k in range(40)], 40)
+    parts, times = [long_range(40, power=0.5), (field, np.cos)], np.array([1.0])
+    observables = (as_pauli_sum(z_on(20, 40)),)
+    quench = Quench(as_driven(parts, times), gates_of(QuantumCircuit(40)), times, observables, 0.01)
+    usual, hurried = (Cover(quench, times, effort) for effort in (1.0, 1e-4))
+    assert usual.are_patches_poor
+    assert usual.reach(False, False).largest >= 14
+    assert hurried.reach(False, False).largest == 8
+
+
+def test_a_chain_stops_once_its_bonds_outgrow_its_work():
+    width, times = 16, np.array([6.0])
+    terms = [("XZX", [k, k + 1, k + 2], 1) for k in range(width - 2)]
+    hamiltonian = as_pauli_sum(ising(width) + SparsePauliOp.from_sparse_list(terms, width))
+    observables = (as_pauli_sum(z_on(8, width)),)
+    quench = Quench(
+        Driven([hamiltonian]), gates_of(QuantumCircuit(width)), times, observables, 0.01
+    )
+    chain = on_chains.chain_of(quench, times, effort=0.05)
+    assert chain.at(6.0, tolerance=np.inf) is None
+    assert 0 < chain.twins.work_spent < 2 * chain.twins.most_work
 
 
 def test_only_strings_that_lie_far_apart_are_refused_a_search():

@@ -16,6 +16,7 @@ from qiskit_avgdrift import (
     estimate_errors,
     group_hamiltonian,
     plan,
+    plan_dynamics,
 )
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
 from qiskit_avgdrift.interfaces.grouping import decomposition_of
@@ -193,6 +194,27 @@ def test_wide_systems_and_signal_targets_use_estimates():
 def test_trivial_problems(operator, time, cost):
     best = plan(operator, time, 1e-9).best
     assert (best.cost, best.error, best.is_bound) == (cost, 0, True)
+
+
+def test_a_quench_for_depth_is_no_deeper_than_that_for_the_count():
+    arguments = (random_operator(5, 14, 12), 0.7, "IIZII", "01010")
+    shallow, short = (
+        plan_dynamics(*arguments, cost=cost, seed=1) for cost in ("two_qubit_depth", "two_qubit")
+    )
+    assert shallow.method.endswith("shaped for the count")
+    depths = [
+        max(pub.circuit.depth(lambda gate: len(gate.qubits) == 2) for pub in each.pubs())
+        for each in (shallow, short)
+    ]
+    assert shallow.resources.two_qubit_depth == depths[0] <= depths[1]
+
+
+def test_a_short_randomized_formula_is_chosen_by_its_own_gates():
+    # By the gates of the first shape that was tried, one of 312 would seem the cheapest.
+    found = plan(
+        cached_molecule("LiH"), 1, 1e-2, "two_qubit", state="hartree_fock", electrons=(2, 2)
+    )
+    assert found.best.cost < 250
 
 
 def test_a_plan_for_depth_is_no_deeper_than_the_plan_for_the_count():

@@ -66,6 +66,18 @@ def test_moments_match_dense_matrices(about, parts):
     )
 
 
+@pytest.mark.parametrize("labels", ["XYI", "XXZ", "ZIZ", "XYI YXZ", "XXI YYZ", "ZII IZZ ZZZ"])
+@pytest.mark.parametrize("empty", [[], [0, 3, 5]])
+def test_moments_of_terms_that_flip_the_same_qubits(labels, empty):
+    part = SparsePauliOp(labels.split(), [0.7, -1.3, 0.4][: len(labels.split())])
+    vector = random_statevector(8, seed=2).data.copy()
+    vector[empty] = 0
+    inputs = Inputs.of(3, state=Statevector(vector / np.linalg.norm(vector)))
+    found = moments_in(given_groups([as_pauli_sum(part)]), inputs)
+    expected = dense_moments([part.to_matrix()], density_of(inputs))
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
 def test_wide_states_need_no_vector():
     operator, qubits = random_operator(4, 30, seed=2, constant=0), [3, 63, 64, 129]
     wide = Blocks.of_all(as_pauli_sum(operator.apply_layout(qubits, 130)))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
@@ -40,13 +41,56 @@ class Measured(NamedTuple):
     resources: Resources
 
 
-def measured_part(emitter: Emitter, part: Part, time: float, steps: int) -> Measured:
-    """Return the circuit of a quench's one cut."""
-    (resources,), (circuit, _, wires) = emitter.counted([part]), emitter.taken(*part)
-    assert wires is not None
-    circuit.add_register(bits := ClassicalRegister(len(wires), REGISTER))
-    circuit.measure(wires.tolist(), bits)
-    return Measured(circuit, time, steps, resources)
+@dataclass(frozen=True)
+class Unbuilt:
+    """Stands for a :class:`Measured`, and builds its circuit whenever that is asked for.
+
+    Long random circuits would take gigabytes, if all were held at once.
+    """
+
+    emitter: Emitter
+    part: Part
+    time: float
+    steps: int
+    resources: Resources
+
+    @property
+    def circuit(self) -> QuantumCircuit:
+        """A new circuit of the cut, with its measurements."""
+        circuit, _, wires = self.emitter.taken(*self.part)
+        assert wires is not None
+        circuit.add_register(bits := ClassicalRegister(len(wires), REGISTER))
+        circuit.measure(wires.tolist(), bits)
+        return circuit
+
+    def __reduce__(self) -> tuple:
+        return Measured, tuple(built(self))
+
+
+PlannedCircuit: TypeAlias = Measured | Unbuilt
+
+
+def built(planned: PlannedCircuit) -> Measured:
+    """Return a planned circuit as it is stored."""
+    return Measured(planned.circuit, planned.time, planned.steps, planned.resources)
+
+
+def measured_part(emitter: Emitter, part: Part, time: float, steps: int) -> PlannedCircuit:
+    """Return the circuit of a quench's one cut. It is built only if its gates must be counted."""
+    planned = Unbuilt(emitter, part, time, steps, emitter.counted([part])[0])
+    return built(planned) if emitter.changes_counts else planned
+
+
+def num_gates(planned: PlannedCircuit) -> float:
+    """Return the gates of a circuit; of one that is not built, about how many."""
+    if isinstance(planned, Measured):
+        return len(planned.circuit)
+    return expected_gates(planned.resources)
+
+
+def expected_gates(resources: Resources) -> float:
+    """Return about all gates, since each on two qubits comes with at least one change of basis."""
+    return 2 * resources.two_qubit + resources.rz_count
 
 
 class LineEmitter:

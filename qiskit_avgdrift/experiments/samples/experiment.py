@@ -22,7 +22,7 @@ from qiskit_avgdrift.experiments.printed_plans import (
     few_times,
     rest_note,
 )
-from qiskit_avgdrift.experiments.samples.circuits import Measured
+from qiskit_avgdrift.experiments.samples.circuits import Measured, PlannedCircuit, built
 from qiskit_avgdrift.experiments.samples.result import Origin, SampleResult
 from qiskit_avgdrift.planning.advice import LOST_LOSS, Advice, reported
 from qiskit_avgdrift.planning.search import Dropout
@@ -60,7 +60,7 @@ class SampleExperiment(Experiment[SampleResult], PrintedPlan):
     errors: np.ndarray | None
     evidence: tuple[Evidence, ...] | None
     dropped: tuple[Dropout, ...]
-    _measured: list[Measured]
+    _measured: list[PlannedCircuit]
     _origin: Origin
     _has_free_times: bool
     _shots: int | None
@@ -70,7 +70,8 @@ class SampleExperiment(Experiment[SampleResult], PrintedPlan):
     _records = (Measured, Origin)
 
     def _saved_fields(self) -> dict[str, Any]:
-        return {name.lstrip("_"): each for name, each in super()._saved_fields().items()}
+        fields = {name.lstrip("_"): each for name, each in super()._saved_fields().items()}
+        return fields | {"measured": list(map(built, self._measured))}
 
     @classmethod
     def _restored(cls, measured: list[Measured], **fields: Any) -> SampleExperiment:
@@ -97,9 +98,9 @@ class SampleExperiment(Experiment[SampleResult], PrintedPlan):
         return [math.ceil(DEFAULT_SHOTS / len(own)) for own in self._groups for _ in own]
 
     @cached_property
-    def _groups(self) -> list[list[Measured]]:
+    def _groups(self) -> list[list[PlannedCircuit]]:
         """The circuits of each given time in ascending order, or else all as one group."""
-        groups: dict[float | None, list[Measured]] = {}
+        groups: dict[float | None, list[PlannedCircuit]] = {}
         for each in self._measured:
             groups.setdefault(None if self._has_free_times else each.time, []).append(each)
         return list(groups.values())
@@ -201,7 +202,7 @@ class SampleExperiment(Experiment[SampleResult], PrintedPlan):
         return reported(self.advice if self._target is not None else None, title, table, *notes)
 
 
-def _most(circuits: Sequence[Measured]) -> Resources:
+def _most(circuits: Sequence[PlannedCircuit]) -> Resources:
     return Resources(*np.max([[*e.resources.by_name().values()] for e in circuits], 0).tolist())
 
 

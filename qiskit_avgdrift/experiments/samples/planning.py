@@ -14,7 +14,13 @@ from qiskit_avgdrift.errors.estimates import FINE, Estimate, Evidence, Parts
 from qiskit_avgdrift.errors.estimator import ErrorEstimator
 from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.experiments.dynamics.on_device import Emitter, RunSettings
-from qiskit_avgdrift.experiments.samples.circuits import LineEmitter, Measured, measured_part
+from qiskit_avgdrift.experiments.samples.circuits import (
+    LineEmitter,
+    PlannedCircuit,
+    expected_gates,
+    measured_part,
+    num_gates,
+)
 from qiskit_avgdrift.experiments.samples.families import formula_families, sampled_family
 from qiskit_avgdrift.experiments.samples.question import Bitstrings
 from qiskit_avgdrift.hamiltonians.drives import Driven
@@ -58,7 +64,7 @@ class Planned(NamedTuple):
     """A method's name and circuits, the infidelity at each time that has one, and the dropouts."""
 
     method: str
-    circuits: list[Measured]
+    circuits: list[PlannedCircuit]
     estimates: dict[float, Estimate]
     dropped: tuple[Dropout, ...] = ()
 
@@ -200,13 +206,13 @@ class SampleTask:
             return self._sampled.weights.is_at_rest
         return not self.system.hamiltonian.x.any()
 
-    def _within_limit(self, circuits: Iterator[Measured]) -> list[Measured]:
-        found, gates = [], 0
+    def _within_limit(self, circuits: Iterator[PlannedCircuit]) -> list[PlannedCircuit]:
+        found, gates = [], 0.0
         with progress("Building the circuits", self.circuits or SAMPLED_CIRCUITS) as advance:
             for each in circuits:
                 found.append(each)
                 advance(1)
-                self._require_room(gates := gates + len(each.circuit))
+                self._require_room(gates := gates + num_gates(each))
         return found
 
     def _require_room(self, gates: float) -> None:
@@ -216,7 +222,7 @@ class SampleTask:
                 "fewer or shorter circuits"
             )
 
-    def _of_excitations(self, num_samples: int) -> Iterator[Measured]:
+    def _of_excitations(self, num_samples: int) -> Iterator[PlannedCircuit]:
         method, count = self._sampled, self.circuits or SAMPLED_CIRCUITS
         assert method is not None
         if self.times is None:
@@ -239,7 +245,7 @@ class SampleTask:
             sizes[time] = max(1, each + (rank < extra))
         return list(sizes.items())
 
-    def _of_series(self, best: Choice, step_time: float) -> Iterator[Measured]:
+    def _of_series(self, best: Choice, step_time: float) -> Iterator[PlannedCircuit]:
         count = self.circuits or SERIES_CIRCUITS
         for number in range(1, count + 1):
             steps = best.num_steps * number / count
@@ -247,7 +253,7 @@ class SampleTask:
 
     def _of_times(
         self, problem: Problem, best: Choice, estimates: dict[float, Estimate]
-    ) -> Iterator[Measured]:
+    ) -> Iterator[PlannedCircuit]:
         """Yield each time's circuits, and note their error."""
         count = self.circuits or CIRCUITS_A_TIME * len(np.unique(self._quench.times))
         for time, size in self._shared_out(count):
@@ -264,13 +270,12 @@ class SampleTask:
             estimates[time] = estimator.estimate(made[0].steps, FINE)
             yield from made
 
-    def _fitted(self, method: Method, time: float, steps: int) -> list[Measured]:
+    def _fitted(self, method: Method, time: float, steps: int) -> list[PlannedCircuit]:
         """Return a formula's circuits, with fewer steps if one is over the budget."""
         budget, cost = self.settings.budget or math.inf, self.settings.cost
         if budget == math.inf:
-            # A two-qubit gate comes with at least one change of basis.
-            expected, count = method.resources(time, steps), method.circuits**method.is_random
-            self._require_room(count * (2 * expected.two_qubit + expected.rz_count))
+            count = method.circuits**method.is_random
+            self._require_room(count * expected_gates(method.resources(time, steps)))
         while True:
             made = [self._measured(run, time, steps) for run in method.runs(time, steps)]
             if (spent := max(cost.of(each.resources) for each in made)) <= budget:
@@ -279,11 +284,11 @@ class SampleTask:
                 raise OverBudget(budget, spent)
             steps = max(1, int(steps * budget / spent))
 
-    def _measured(self, run: Run, time: float, steps: int) -> Measured:
+    def _measured(self, run: Run, time: float, steps: int) -> PlannedCircuit:
         (part,) = self._emitter.parts(run)
         return measured_part(self._emitter, part, time, steps)
 
-    def _unevolved(self, time: float) -> Measured:
+    def _unevolved(self, time: float) -> PlannedCircuit:
         made = self._measured(
             Run(self._nothing, Schedule(np.empty(0, int), np.empty(0)), 1), time, 0
         )
