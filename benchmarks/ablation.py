@@ -88,6 +88,18 @@ JOBS = FROZEN | {
     "lih-gates": Evolution(
         "evolution", lambda: molecule("LiH"), FROM_FOCK | {"time": 2, "electrons": (2, 2)}
     ),
+    "lih-short": Evolution(
+        "evolution", lambda: molecule("LiH"), FROM_FOCK | {"infidelity": 1e-2, "electrons": (2, 2)}
+    ),
+    "water-tight": Evolution(
+        "evolution", lambda: molecule("H2O"), FROM_FOCK | {"time": 2, "infidelity": 1e-4}
+    ),
+    "ammonia-tight": Evolution(
+        "evolution", lambda: molecule("NH3"), FROM_FOCK | {"time": 2, "infidelity": 1e-4}
+    ),
+    "ammonia-short": Evolution(
+        "evolution", lambda: molecule("NH3"), FROM_FOCK | {"time": 0.5, "infidelity": 1e-2}
+    ),
     "h4-budget": WithinBudget("budget", lambda: molecule(H4), {"time": 2, "budget": 167}),
     "hubbard14-budget": EveryZ(
         "budget",
@@ -114,10 +126,11 @@ PHASE, PATCHES = "experiments.energies.phase", "errors.observables"
 # The values that switch each off, and the job.
 MECHANISMS = {
     "sizes at gaps in weight": ({f"{HYBRIDS}._GAPS": 0}, "lih-haar"),
-    "sizes beside the best": ({f"{HYBRIDS}._NEIGHBOUR_SHARE": 1e6}, "h4-phase"),
-    "shares of the target": ({f"{HYBRIDS}._FORMULA_SHARES": (0.55,)}, "water-algebra"),
+    "shares of the target": ({f"{HYBRIDS}._FORMULA_SHARES": (0.55,)}, "ammonia-tight"),
+    "every small number of steps": ({f"{HYBRIDS}._FEW_STEPS": 2}, "water-tight"),
+    "counting each shape's gates": ({f"{HYBRIDS}._SAME_GATES": math.inf}, "lih-short"),
     "distance between orders": ({f"{HYBRIDS}._OTHER_ORDER": 0.0}, "h4-sector"),
-    "optimism of few steps": ({f"{HYBRIDS}._OPTIMISM_OF_FEW_STEPS": 0.0}, "h4-values"),
+    "optimism of few steps": ({f"{HYBRIDS}._OPTIMISM_OF_FEW_STEPS": 0.0}, "ammonia-short"),
     "optimism of samples": ({f"{HYBRIDS}._MOST_SAMPLES_OPTIMISM": 1.0}, "syk6-depth"),
     # The cost falls without it, because random circuits then win. The search counts those 2.5
     # times for their shots, and by that measure it rises by a fifth.

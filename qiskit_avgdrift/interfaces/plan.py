@@ -43,7 +43,7 @@ from qiskit_avgdrift.planning.tuners import Choice
 from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.arguments import numeric_time
-from qiskit_avgdrift.synthesis.costs import Cost, CostLike
+from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, Cost, CostLike
 from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
 
 _OPTIONS = [name for name in option_names() if name not in left_to_the_planner()]
@@ -188,7 +188,7 @@ def _no_deeper_than(rival: Choice, found: Ranking, cost: Cost) -> Ranking:
     """Put the plan for the count of gates first, if it is shallower than the plan for depth."""
     if (depth := float(cost.of(rival.resources))) >= found.best.cost:
         return found
-    rival = replace(rival, name=f"{rival.name}, shaped for the count", cost=depth)
+    rival = replace(rival, name=f"{rival.name}, {FOR_THE_COUNT}", cost=depth)
     return found._replace(choices=(rival, *found.choices))
 
 

@@ -27,8 +27,6 @@ from qiskit_avgdrift.synthesis.costs import Cost
 # The deterministic part is tried at so many sizes that are spread evenly on a log scale, and up to
 # so many of the largest drops in weight.
 _SIZES, _GAPS = 10, 3
-# Beside the best size so far, those are tried that differ from it by one and this share.
-_NEIGHBOUR_SHARE = 1 / 12
 # The shares of the target that the formula is tried at; the samples get the rest.
 _FORMULA_SHARES = (0.8, 0.55, 0.3, 0.12)
 # The distance between two shapes is the sum of the logarithms of their ratios of size and of
@@ -44,7 +42,7 @@ _SAMPLES_OPTIMISM, _MOST_SAMPLES_OPTIMISM = 1 / 3, 1.5
 _NO_ERROR = 1e-9
 # Every number of steps up to this one is considered.
 _FEW_STEPS = 8
-# Gates are counted anew for a shape that is further than this from any that was tried.
+# A trial's gates are counted if its formula passes, and no earlier trial lies within this distance.
 _SAME_GATES = 0.3
 # With so many steps, more would not spread the samples any better.
 _MANY_STEPS = 1024
@@ -175,13 +173,8 @@ class HybridTuner(Tuner):
 
     def _cheapest_untried(self, limit: float) -> Setting | None:
         found, tried = None, {trial.setting.shape for trial in self._trials}
-        sizes = set(self._sizes)
-        if self._trials:
-            best = self._best.shape.size
-            near = (best + side * (1 + int(best * _NEIGHBOUR_SHARE)) for side in (-1, 1))
-            sizes |= {size for size in near if 1 <= size <= self._sizes[-1]} | {best}
         # A formula's error is expensive to work out, so sizes that cannot win are passed over.
-        pairs = itertools.product(sizes, self._orders)
+        pairs = itertools.product(self._sizes, self._orders)
         for least, size, order in sorted((self._least_cost(*each), *each) for each in pairs):
             for steps in sorted(self._steps_to_try(size, order)) if least < limit else []:
                 setting = self._completed(Shape(size, order, steps))

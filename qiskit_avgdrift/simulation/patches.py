@@ -76,7 +76,7 @@ class _Evolution:
             self.size = self._register.size
 
     @property
-    def is_felt(self) -> np.ndarray:
+    def acts_on_patch(self) -> np.ndarray:
         """Whether each block acts on the patch."""
         return self._numbers >= 0
 
@@ -293,7 +293,7 @@ class Patch:
     def driven_work(self, reference: TimedSteps, times: np.ndarray, density: float) -> float:
         """Return about the nanoseconds that :meth:`driven_values` would take."""
         evolve = self.evolution(reference.steps)
-        step = reference.only(evolve.is_felt).between(0.0, self.quench.last_time, 1)
+        step = reference.only(evolve.acts_on_patch).between(0.0, self.quench.last_time, 1)
         steps = density * np.ptp(self.quench.hamiltonian.progress(np.append(times, 0))) + len(times)
         each = evolve.work(step) + _TIMING_WORK * len(step.groups)
         return steps * each + len(times) * (_RUN_WORK + self._reading_work(evolve.size))
@@ -324,7 +324,8 @@ class Patch:
     ) -> Iterator[tuple[float, SparseState]]:
         """Yield the state at each time, and at each jump of a drive on the way."""
         hamiltonian, evolve = self.quench.hamiltonian, self.evolution(reference.steps)
-        stops, reference = np.union1d(times, hamiltonian.jumps), reference.only(evolve.is_felt)
+        stops = np.union1d(times, hamiltonian.jumps)
+        reference = reference.only(evolve.acts_on_patch)
         for side in (stops[stops > 0], stops[stops < 0][::-1]):
             state, edges = self.start, np.append(0.0, side)
             counts = np.ceil(density * np.abs(np.diff(hamiltonian.progress(edges))) - 1e-9)

@@ -201,12 +201,24 @@ def test_a_quench_for_depth_is_no_deeper_than_that_for_the_count():
     shallow, short = (
         plan_dynamics(*arguments, cost=cost, seed=1) for cost in ("two_qubit_depth", "two_qubit")
     )
-    assert shallow.method.endswith("shaped for the count")
+    assert shallow.method.endswith("optimized for gate count")
     depths = [
         max(pub.circuit.depth(lambda gate: len(gate.qubits) == 2) for pub in each.pubs())
         for each in (shallow, short)
     ]
     assert shallow.resources.two_qubit_depth == depths[0] <= depths[1]
+
+
+def test_a_quench_for_depth_stands_where_none_for_the_count_fits_the_layers():
+    labels = ["IZYYZ", "XIIIY", "IIIYI", "XYXYY", "IIIXI", "IYZZX", "XZXII", "ZIZYX"]
+    hamiltonian = SparsePauliOp(labels, [-1.14, 1.3, -0.35, 0.85, -0.49, 1.76, 0.2, -0.38])
+    arguments, options = (
+        (hamiltonian, [0.2, 0.5, 1], "IIZII", "01010"),
+        {"max_layers": 4, "seed": 1},
+    )
+    with pytest.raises(ValueError, match="max_layers=4 cannot be met"):
+        plan_dynamics(*arguments, cost="two_qubit", **options).pubs()
+    assert plan_dynamics(*arguments, cost="two_qubit_depth", **options).num_layers <= 4
 
 
 def test_a_short_randomized_formula_is_chosen_by_its_own_gates():

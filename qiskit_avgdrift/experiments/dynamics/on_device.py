@@ -111,20 +111,19 @@ class Emitter:
         return self._in_shared_layers(parts, most)
 
     def alone(self, run: Run, cut: Cut) -> Emitted:
-        """Return a cut's circuit in the layout and the layers that suit it best, and keep it."""
+        """Return :meth:`built_anew`, which is kept for the next caller."""
         if (key := (run.key, *cut.observables)) not in self._made:
-            circuit, observables, qubits = built(self.quench, cut, run.steps.native)
-            if self.target is not None:
-                sites, measured = _sites(run, qubits), _measured(observables)
-                circuit = self._transpiler.placed(circuit, sites, measured)
-                observables = [each.apply_layout(circuit.layout) for each in observables]
-            self._made[key] = Emitted(circuit, observables, self._wires(circuit, qubits))
+            self._made[key] = self.built_anew(run, cut)
         return self._made[key]
 
-    def taken(self, run: Run, cut: Cut) -> Emitted:
-        """Return :meth:`alone` to a caller that will change the circuit, and keep it no longer."""
-        self.alone(run, cut)
-        return self._made.pop((run.key, *cut.observables))
+    def built_anew(self, run: Run, cut: Cut) -> Emitted:
+        """Return a cut's circuit in the layout and the layers that suit it best."""
+        circuit, observables, qubits = built(self.quench, cut, run.steps.native)
+        if self.target is not None:
+            sites, measured = _sites(run, qubits), _measured(observables)
+            circuit = self._transpiler.placed(circuit, sites, measured)
+            observables = [each.apply_layout(circuit.layout) for each in observables]
+        return Emitted(circuit, observables, self._wires(circuit, qubits))
 
     def _wires(self, circuit: QuantumCircuit, qubits: np.ndarray) -> np.ndarray:
         wires = np.full(self.quench.num_qubits, -1)

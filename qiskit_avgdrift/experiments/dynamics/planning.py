@@ -24,9 +24,10 @@ from qiskit_avgdrift.operators.blocks import Blocks
 from qiskit_avgdrift.planning.search import Dropout, search, with_safe_shift
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.system import System
+from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.budgets import OverBudget
 from qiskit_avgdrift.synthesis.calibration import Calibration
-from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, Cost
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
@@ -142,9 +143,14 @@ def _shallowest(emitter: Emitter, system: System, strategy: Strategy, scope: Sco
     own = planned_moments(quench, system, strategy, scope, emitter)
     counting = Emitter(quench, emitter.target, emitter.settings._replace(cost=count))
     scope = scope._replace(allowance=Allowance(scope.allowance.total))
-    rival = planned_moments(quench, system, strategy.replace(cost=count), scope, counting)
-    rival = rival._replace(method=f"{rival.method}, shaped for the count")
-    return min(own, rival, key=lambda each: _longest_cost(emitter, each, [quench.last_time]))
+    # Shared layers depend on the circuits of all times.
+    times = [] if emitter.settings.max_layers else [quench.last_time]
+    try:
+        rival = planned_moments(quench, system, strategy.replace(cost=count), scope, counting)
+        rival = rival._replace(method=f"{rival.method}, {FOR_THE_COUNT}")
+        return min(own, rival, key=lambda each: _longest_cost(emitter, each, times))
+    except UnsuitableMethod:
+        return own
 
 
 def _longest_cost(emitter: Emitter, planned: Planned, times: Collection[float] = ()) -> float:

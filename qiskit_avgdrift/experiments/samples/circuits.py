@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.transpiler import Target
 
-from qiskit_avgdrift.experiments.dynamics.on_device import Emitter, Part
+from qiskit_avgdrift.experiments.dynamics.on_device import Emitted, Emitter, Part
 from qiskit_avgdrift.methods.excitations import RandomCircuit
 from qiskit_avgdrift.synthesis.budgets import most_within, resources_of
 from qiskit_avgdrift.synthesis.coupling import line
@@ -21,6 +21,7 @@ from qiskit_avgdrift.synthesis.excitations.steps import (
     without_last_phases,
 )
 from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
+from qiskit_avgdrift.synthesis.lowering import lower
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.routing.placement import along_a_path, warn_of_dead
 
@@ -57,11 +58,7 @@ class Unbuilt:
     @property
     def circuit(self) -> QuantumCircuit:
         """A new circuit of the cut, with its measurements."""
-        circuit, _, wires = self.emitter.taken(*self.part)
-        assert wires is not None
-        circuit.add_register(bits := ClassicalRegister(len(wires), REGISTER))
-        circuit.measure(wires.tolist(), bits)
-        return circuit
+        return _with_measurements(self.emitter.built_anew(*self.part))
 
     def __reduce__(self) -> tuple:
         return Measured, tuple(built(self))
@@ -77,20 +74,26 @@ def built(planned: PlannedCircuit) -> Measured:
 
 def measured_part(emitter: Emitter, part: Part, time: float, steps: int) -> PlannedCircuit:
     """Return the circuit of a quench's one cut. It is built only if its gates must be counted."""
-    planned = Unbuilt(emitter, part, time, steps, emitter.counted([part])[0])
-    return built(planned) if emitter.changes_counts else planned
+    if not emitter.changes_counts:
+        return Unbuilt(emitter, part, time, steps, part[1].resources)
+    (resources,) = emitter.counted([part], [emitted := emitter.built_anew(*part)])
+    return Measured(_with_measurements(emitted), time, steps, resources)
 
 
-def num_gates(planned: PlannedCircuit) -> float:
-    """Return the gates of a circuit; of one that is not built, about how many."""
+def _with_measurements(emitted: Emitted) -> QuantumCircuit:
+    circuit, _, wires = emitted
+    assert wires is not None
+    circuit.add_register(bits := ClassicalRegister(len(wires), REGISTER))
+    circuit.measure(wires.tolist(), bits)
+    return circuit
+
+
+def num_gates(planned: PlannedCircuit) -> int:
+    """Return the gates and measurements of a circuit; if it is not built, without the state's."""
     if isinstance(planned, Measured):
         return len(planned.circuit)
-    return expected_gates(planned.resources)
-
-
-def expected_gates(resources: Resources) -> float:
-    """Return about all gates, since each on two qubits comes with at least one change of basis."""
-    return 2 * resources.two_qubit + resources.rz_count
+    width = planned.emitter.quench.num_qubits
+    return len(lower(planned.part[1].program.ops, width)) + width
 
 
 class LineEmitter:

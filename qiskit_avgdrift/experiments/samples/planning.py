@@ -17,7 +17,6 @@ from qiskit_avgdrift.experiments.dynamics.on_device import Emitter, RunSettings
 from qiskit_avgdrift.experiments.samples.circuits import (
     LineEmitter,
     PlannedCircuit,
-    expected_gates,
     measured_part,
     num_gates,
 )
@@ -207,7 +206,7 @@ class SampleTask:
         return not self.system.hamiltonian.x.any()
 
     def _within_limit(self, circuits: Iterator[PlannedCircuit]) -> list[PlannedCircuit]:
-        found, gates = [], 0.0
+        found, gates = [], 0
         with progress("Building the circuits", self.circuits or SAMPLED_CIRCUITS) as advance:
             for each in circuits:
                 found.append(each)
@@ -274,8 +273,9 @@ class SampleTask:
         """Return a formula's circuits, with fewer steps if one is over the budget."""
         budget, cost = self.settings.budget or math.inf, self.settings.cost
         if budget == math.inf:
-            count = method.circuits**method.is_random
-            self._require_room(count * expected_gates(method.resources(time, steps)))
+            # A two-qubit gate comes with at least one change of basis.
+            expected, count = method.resources(time, steps), method.circuits**method.is_random
+            self._require_room(count * (2 * expected.two_qubit + expected.rz_count))
         while True:
             made = [self._measured(run, time, steps) for run in method.runs(time, steps)]
             if (spent := max(cost.of(each.resources) for each in made)) <= budget:

@@ -217,7 +217,10 @@ class _Maker:
 
 
 def has_slow_gates(terms: PauliSum, strategy: Strategy) -> bool:
-    """Say whether the cost needs each group's gates, and strings too long for a carried frame."""
+    """Say whether each group's gates must be found to know its cost, and that takes long.
+
+    It does wherever no carried frame can be afforded, as for long strings on many qubits.
+    """
     return strategy.device.saves_gates and not _Maker(terms, strategy).frame_effort
 
 

@@ -72,7 +72,7 @@ class _Level:
     Attributes:
         found: The values at each time so far. Changes are the largest up to that time.
         latest: The stretch that was followed last.
-        bonds: The bond dimensions of the state that was evolved last.
+        bonds: For each sign of the time, the bond dimensions as far as the state has come.
     """
 
     latest: _Stretch
@@ -81,7 +81,8 @@ class _Level:
         self._exact, self._twins, self.bond, self.density = exact, exact.twins, bond, density
         self.found, self._blames = dict[float, Checked](), dict[int, bool]()
         self._sides = {sign: self._followed(sign) for sign in (-1, 1)}
-        self._reached, self.bonds = dict.fromkeys((-1, 1), 0.0), np.ones(1, int)
+        self._reached = dict.fromkeys((-1, 1), 0.0)
+        self.bonds = {sign: np.ones(1, int) for sign in (-1, 1)}
 
     def failure(self, time: float, tolerance: float) -> float | None:
         """Go on to a time. Return the first on the way at which the twin is too far off, if any.
@@ -89,14 +90,15 @@ class _Level:
         It also stops where its bonds have grown so far that the rest would take too much work.
         """
         sign = 1 if time > 0 else -1
-        while time not in self.found and self._can_go_on(self._reached[sign], time, tolerance):
+        while time not in self.found and self._can_go_on(sign, time, tolerance):
             self._reached[sign] = next(self._sides[sign])
         on_the_way = (each for each in self.found if 0 < each / time <= 1)
         failed = (each for each in on_the_way if not self._change(each) <= tolerance)
         return min(failed, key=abs, default=None if time in self.found else self._reached[sign])
 
-    def _can_go_on(self, reached: float, time: float, tolerance: float) -> bool:
-        rest = self._exact.work(self.density, self.bonds, time - reached)
+    def _can_go_on(self, sign: int, time: float, tolerance: float) -> bool:
+        reached = self._reached[sign]
+        rest = self._exact.work(self.density, self.bonds[sign], time - reached)
         return self._change(reached) <= tolerance and rest <= _OVERRUN * self._twins.most_work
 
     def _change(self, time: float) -> float:
@@ -122,7 +124,7 @@ class _Level:
             values, before = {}, state
             for (start, end), count in zip(itertools.pairwise(edges), counts, strict=True):
                 state = twins.evolved(state, self._exact.gates(start, end, count), fine)
-                values[end], self.bonds = twins.read(state), state.bonds
+                values[end], self.bonds[sign] = twins.read(state), state.bonds
                 yield edges[0]
             gates = self._exact.gates(edges[0], end, max(1, int(sum(counts) / _LONGER)))
             twin = twins.evolved(twin, gates, crude)
@@ -175,12 +177,12 @@ class ExactChain:
             if (failed := level.failure(time, tolerance)) is None:
                 return level.found[time], level.bond
             if level is self._levels[-1] and is_worth_more:
-                self._levels += self._finer(level, abs(failed), abs(time))
+                self._levels += self._finer(level, abs(failed), time)
         return None
 
     def _finer(self, level: _Level, failed: float, time: float) -> list[_Level]:
         """Return the next level after one that failed before a time, if it may reach that."""
-        bonds = level.bonds
+        bonds, time = level.bonds[1 if time > 0 else -1], abs(time)
         if not self._affords(level.density, bonds, time):
             return []
         # Only the bonds that the twin has cut off are expected to grow.

@@ -184,11 +184,12 @@ class Cover:
         if not reach.regions:
             return
         yield reach
-        is_only_way = bool(self.quench.hamiltonian.drives and self.regions)
+        is_whole = reach.regions == (self.whole,)
+        is_only_way = bool(self.quench.hamiltonian.drives) and not is_whole
         if (self.are_patches_poor and not is_only_way) or self.quench.num_qubits <= FINE_QUBITS:
             return
         sizes = [size for size in SIZES[1:] if size < reach.largest]
-        if reach.regions == (self.whole,):
+        if is_whole:
             sizes = [size for size in sizes if size <= FINE_QUBITS]
         yield from (Reach(tuple(self.regions), size) for size in reversed(sizes))
 

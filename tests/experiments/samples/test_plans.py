@@ -217,6 +217,24 @@ def test_a_saved_experiment_has_the_same_pubs_and_reads_their_results(tmp_path):
         np.testing.assert_allclose(*(distribution(e.circuits[1]) for e in (copy, experiment)))
 
 
+def test_circuits_that_were_not_built_yet_are_saved_and_pickled_whole(tmp_path):
+    experiment = plan_samples(MOLECULE, electrons=4, times=[0.1, 0.2], error=0.05, circuits=4)
+    jobs = [StatevectorSampler().run(job) for job in experiment.jobs(shots=5)]
+    experiment.save(tmp_path / "samples.npz")
+    for copy in (load_experiment(tmp_path / "samples.npz"), pickle.loads(pickle.dumps(experiment))):
+        assert copy.read(jobs).samples == experiment.read(jobs).samples
+        np.testing.assert_allclose(*(distribution(e.circuits[-1]) for e in (copy, experiment)))
+    assert b"Unbuilt" not in pickle.dumps(experiment)
+
+
+def test_the_limit_on_gates_counts_circuits_that_are_not_built_yet():
+    arguments = {"state": "010101", "times": [0.5, 1], "error": 0.05}
+    gates = sum(map(len, plan_samples(heisenberg(6), **arguments).circuits))
+    assert plan_samples(heisenberg(6), max_gates=int(1.1 * gates), **arguments).circuits
+    with pytest.raises(ValueError, match="raise max_gates"):
+        plan_samples(heisenberg(6), max_gates=int(0.9 * gates), **arguments)
+
+
 def test_the_files_of_format_4_open():
     data = Path(__file__).parents[2] / "data"
     samples, energy = (
