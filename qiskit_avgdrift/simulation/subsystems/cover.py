@@ -192,6 +192,10 @@ class Cover:
         if is_whole:
             sizes = [size for size in sizes if size <= FINE_QUBITS]
         yield from (Reach(tuple(self.regions), size) for size in reversed(sizes))
+        if self.are_patches_poor and len(reach.regions) > 1:
+            # These only add to the whole state's error. The fastest qubits add the most.
+            fastest = max(self.regions, key=lambda each: self.quench.rates[each.core].max())
+            yield Reach((fastest,), SIZES[1])
 
     def _affords_exact_values(self, reach: Reach) -> bool:
         """Count their work on the middle region."""
