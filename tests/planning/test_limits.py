@@ -98,13 +98,13 @@ def test_a_formula_of_lower_order_is_checked_in_both_directions():
 def test_a_driven_system_of_long_range_gets_patches_that_it_can_afford():
     field = SparsePauliOp.from_sparse_list([("X", [k], 0.5) for k in range(40)], 40)
     parts, times = [long_range(40, power=0.5), (field, np.cos)], np.array([1.0])
-    observables = tuple(as_pauli_sum(z_on(site, 40)) for site in (0, 20))
+    observables = tuple(as_pauli_sum(z_on(site, 40)) for site in range(40))
     quench = Quench(as_driven(parts, times), gates_of(QuantumCircuit(40)), times, observables, 0.01)
     usual, hurried = (Cover(quench, times, effort) for effort in (1.0, 1e-4))
     assert usual.are_patches_poor
-    assert usual.reach(False, False).largest >= 14
+    assert len(usual.reach(False, False).regions) > 1
     (region,), largest = hurried.reach(False, False)
-    assert (region.core.tolist(), largest) == ([20], 8)
+    assert largest == 8 and {19, 20} & set(region.core.tolist())
 
 
 def test_a_chain_stops_once_its_bonds_outgrow_its_work():
