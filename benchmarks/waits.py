@@ -51,7 +51,7 @@ TUNED = {
     "chain156": (lambda: load("heisenberg:156"), 3),
     "N2": (lambda: molecule("N2"), 1),
 }
-# Nothing was tuned on these.
+# These were added once most limits were set.
 HELD_OUT = {
     "schwinger64": (lambda: schwinger(64, 2.0, 0.1, 0.3), 2),
     "xy-ions36": (lambda: long_range(36, ("XX", "YY"), 1.0), 1),
@@ -164,7 +164,7 @@ def main():
     parser.add_argument("patterns", nargs="*", default=["*"], help="of MODEL/QUESTION")
     parser.add_argument("--limit", type=int, default=120, help="the CPU seconds of one case")
     parser.add_argument(
-        "--held-out", action="store_true", help="only models that were not tuned on"
+        "--held-out", action="store_true", help="only the models that were added last"
     )
     parser.add_argument("--work", help=argparse.SUPPRESS)
     given = parser.parse_args()
