@@ -294,9 +294,13 @@ class ObservableErrors:
             self._reaches[key] = self._affordable(*key)
         return self._reaches[key]
 
+    def _limit(self, method: Method, time: float, count: int, is_rough: bool) -> float:
+        """Return the work that one error may take."""
+        scale = self._allowance.scale((method, time, count, is_rough), self._effort)
+        return scale * (_ROUGH_WORK if is_rough else _FINE_WORK)
+
     def _affordable(self, method: Method, time: float, count: int, is_rough: bool) -> Reach:
-        cover, key = self.cover, (method, time, count, is_rough)
-        limit = (_ROUGH_WORK if is_rough else _FINE_WORK) * self._allowance.scale(key, self._effort)
+        cover, limit = self.cover, self._limit(method, time, count, is_rough)
         if cover.is_blind and not self.quench.hamiltonian.drives:
             limit *= 0 if is_rough else POOR_SHARE
         if not limit or not cover.sees_anything:
@@ -326,6 +330,11 @@ class ObservableErrors:
         if is_quiet.any():
             before = [each for each in self._spread.tolist() if 0.2 < each / time < SHARES[-1]]
             others += [(each, math.ceil(count * each / time), is_quiet) for each in before]
+        # A drive is simulated whatever that takes. The whole system's error needs no other time.
+        is_last_resort = bool(self.quench.hamiltonian.drives) and not ranks.any()
+        limit = self._limit(method, time, count, is_rough)
+        if is_last_resort and work * (1 + len(others)) > limit:
+            others = []
         is_pooled, pool = self._is_pooled(is_open, is_quiet), [errors]
         for other, own, weight in others:
             if overall(errors) <= clear:

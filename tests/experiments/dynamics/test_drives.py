@@ -10,6 +10,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.interpolate import CubicSpline
 
 from qiskit_avgdrift import plan_dynamics
+from qiskit_avgdrift.errors.observables.on_patches import ObservableErrors
 from qiskit_avgdrift.hamiltonians.drives import Drive
 from qiskit_avgdrift.interfaces.operator_arguments import as_driven
 from qiskit_avgdrift.methods.fragments import Fragments
@@ -278,3 +279,21 @@ def test_the_evolver_stands_in_for_trotter_qrte(is_driven):
     assert result.aux_ops_evaluated == result.observables[-1]
     end = Statevector(result.evolved_state).expectation_value(OBSERVABLES[0])
     assert end == pytest.approx(expected[-1, 0], abs=0.05)
+
+
+def test_a_drive_over_its_work_is_simulated_at_fewer_times_and_keeps_its_error(monkeypatch):
+    hamiltonian, simulated = [(ZZ - X, one), (X, lambda t: math.sin(9 * t))], []
+    simulate = ObservableErrors._simulated
+
+    def recorded(self, method, time, *rest):
+        simulated.append(time)
+        return simulate(self, method, time, *rest)
+
+    monkeypatch.setattr(ObservableErrors, "_simulated", recorded)
+    plan_dynamics(hamiltonian, 1.2, OBSERVABLES, "0+00", 3e-3)
+    assert len(set(simulated)) > 1
+    simulated.clear()
+    hurried = plan_dynamics(hamiltonian, [1.2], OBSERVABLES, "0+00", 3e-3, effort=1e-7)
+    assert set(simulated) == {1.2}
+    expected = exact_values(hamiltonian, [1.2], OBSERVABLES, "0+00")
+    assert np.abs(hurried.run(StatevectorEstimator()).values - expected).max() <= 3e-3
