@@ -43,7 +43,7 @@ from qiskit_avgdrift.planning.tuners import Choice
 from qiskit_avgdrift.support.caches import Cache
 from qiskit_avgdrift.support.progress import shows_progress
 from qiskit_avgdrift.synthesis.arguments import numeric_time
-from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, Cost, CostLike
+from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, GATE_COUNT, Cost, CostLike
 from qiskit_avgdrift.synthesis.fractional import without_fractional_gates
 
 _OPTIONS = [name for name in option_names() if name not in left_to_the_planner()]
@@ -179,7 +179,7 @@ def _ranking(
     found, cost = found if safe == strategy else among(safe), options.device.cost
     if not cost.is_two_qubit_depth or problem.budget is not None:
         return found
-    counting = options.replace(cost=Cost(two_qubit=1.0))
+    counting = options.replace(cost=GATE_COUNT)
     rival = _ranking(problem, counting, fixed, simulate=simulate, bounds_only=bounds_only).best
     return _no_deeper_than(rival, found, cost)
 

@@ -6,6 +6,7 @@ import functools
 import logging
 import os
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
@@ -18,6 +19,8 @@ from qiskit_avgdrift.support.progress_lines import Line, Status, line_for_user
 QUIET_SECONDS = 1.0
 #: The line is drawn so often.
 REDRAW_SECONDS = 0.25
+#: A stage that spans calls ends if the next does not come within so long.
+PAUSE_SECONDS = 1.0
 # A first guess of the time counts as this share of the work, since the start is slow and untypical.
 _GUESS_WEIGHT = 0.05
 
@@ -71,6 +74,9 @@ class _Display:
         self.line: Line | None = None
         self._stages: list[_Stage] = []
         self._ended, self._thread = threading.Event(), threading.Thread()
+        self._spanning: _Stage | None = None
+        self._owner: weakref.ref | None = None
+        self._last_close = 0.0
 
     def open(self, stage: _Stage) -> None:
         with self.lock:
@@ -82,25 +88,44 @@ class _Display:
                 self._thread.start()
 
     def close(self, stage: _Stage) -> None:
+        if (thread := self._remove(stage)) and thread.is_alive():
+            thread.join()
+
+    def _remove(self, stage: _Stage) -> threading.Thread | None:
+        """Drop a stage. If it was the last, erase the line and return the thread that drew it."""
         with self.lock:
             self._stages = [each for each in self._stages if each is not stage]
+            self._last_close = monotonic()
             if self._stages or self.line is None:
-                return
-            line, thread, self.line = self.line, self._thread, None
+                return None
+            line, self.line = self.line, None
             self._ended.set()
             line.erase()
-        if thread.is_alive():
-            thread.join()
+            return self._thread
+
+    def span(self, description: str, owner: object | None) -> None:
+        with self.lock:
+            if not self._stages and line_for_user():
+                self._spanning = _Stage(description, None, None, None)
+                self._last_close = self._spanning.start
+                self.open(self._spanning)
+            if (stage := self._spanning) and stage in self._stages and owner is not None:
+                # An object may be freed in any thread, so this waits for none.
+                self._owner = weakref.ref(owner, lambda _: self._remove(stage))
 
     def _draw(self, ended: threading.Event) -> None:
         while not ended.wait(REDRAW_SECONDS):
             with self.lock:
+                is_pause = self._stages == [self._spanning]
+                if is_pause and monotonic() - self._last_close > PAUSE_SECONDS:
+                    self._remove(self._stages[0])
                 if self.line and (status := _status(self._stages, monotonic())):
                     self.line.draw(status)
 
     def after_fork(self) -> None:
         """Leave the line to the parent, whose drawing thread may have held the lock."""
         self.lock, self.line = threading.RLock(), None
+        self._stages = [each for each in self._stages if each is not self._spanning]
 
 
 _display = _Display()
@@ -144,6 +169,16 @@ def shows_progress(description: str) -> Callable[[_Function], _Function]:
         return call
 
     return decorate
+
+
+def span_calls(description: str, owner: object | None) -> None:
+    """Open or keep a stage around many short calls that a library makes, unless another is open.
+
+    Args:
+        description: What all the calls do.
+        owner: The stage ends when this is freed. Without one, it ends at the first long pause.
+    """
+    _display.span(description, owner)
 
 
 @contextmanager

@@ -47,6 +47,8 @@ class Cost(NamedTuple):
 
 #: The default cost, which is the paper's.
 DEPTH = Cost(rz_depth=1.0)
+#: The number of two-qubit gates. What is made for it is the rival of what is made for their depth.
+GATE_COUNT = Cost(two_qubit=1.0)
 #: Ends the name of a method that was optimized for two-qubit gates, and also has the least depth.
 FOR_THE_COUNT = "optimized for gate count"
 CostLike: TypeAlias = str | Mapping[str, float] | Cost

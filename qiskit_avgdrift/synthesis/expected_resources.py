@@ -17,6 +17,8 @@ _MAX_DRAWN_STEPS = 200_000
 _RUNS = 8
 # The steps that are measured, times the qubits.
 _MEASURED = 30_000
+# A circuit of few qDRIFT samples can be free by luck, so circuits are averaged up to so many.
+_FEWEST_SAMPLES = 32
 
 
 def expected_resources(
@@ -49,8 +51,8 @@ def _as_built(
         resources = steps.resources(schedule, controls)
         return np.array(list(resources.by_name().values()), float)
 
-    def draw(repetitions: int, split: Split) -> Schedule:
-        return scheduler.draw(repetitions, split, np.random.default_rng(0)).merged()
+    def draw(repetitions: int, split: Split, seed: int = 0) -> Schedule:
+        return scheduler.draw(repetitions, split, np.random.default_rng(seed)).merged()
 
     # What even an empty schedule pays, such as a change of orbitals, is paid once.
     once = count(Schedule(split.head[:0], np.empty(0)))
@@ -69,6 +71,11 @@ def _as_built(
         return scale * np.sum([count(run) - once for run in runs], axis=0)
 
     in_passes = split.passes * len(split.head)
+    if not in_passes and split.is_random:
+        seeds = range(min(_FEWEST_SAMPLES, max_measured) // (num_steps * split.draws))
+        if len(seeds) > 1:
+            mean = np.mean([count(draw(num_steps, split, seed)) for seed in seeds], axis=0)
+            return Resources(*mean.tolist())
     if (is_whole := steps.compiles_pass_whole(split.head)) is None:
         is_whole = in_passes <= max_measured
     if not in_passes or not is_whole:

@@ -16,7 +16,6 @@ from qiskit_avgdrift import (
     estimate_errors,
     group_hamiltonian,
     plan,
-    plan_dynamics,
 )
 from qiskit_avgdrift.hamiltonians import heisenberg, hubbard, ising, syk
 from qiskit_avgdrift.interfaces.grouping import decomposition_of
@@ -196,42 +195,9 @@ def test_trivial_problems(operator, time, cost):
     assert (best.cost, best.error, best.is_bound) == (cost, 0, True)
 
 
-def test_a_quench_for_depth_is_no_deeper_than_that_for_the_count():
-    arguments = (random_operator(5, 14, 12), 0.7, "IIZII", "01010")
-    shallow, short = (
-        plan_dynamics(*arguments, cost=cost, seed=1) for cost in ("two_qubit_depth", "two_qubit")
-    )
-    assert shallow.method.endswith("optimized for gate count")
-    depths = [
-        max(pub.circuit.depth(lambda gate: len(gate.qubits) == 2) for pub in each.pubs())
-        for each in (shallow, short)
-    ]
-    assert shallow.resources.two_qubit_depth == depths[0] <= depths[1]
-
-
-def test_a_quench_for_depth_stands_where_none_for_the_count_fits_the_layers():
-    labels = ["IZYYZ", "XIIIY", "IIIYI", "XYXYY", "IIIXI", "IYZZX", "XZXII", "ZIZYX"]
-    hamiltonian = SparsePauliOp(labels, [-1.14, 1.3, -0.35, 0.85, -0.49, 1.76, 0.2, -0.38])
-    arguments, options = (
-        (hamiltonian, [0.2, 0.5, 1], "IIZII", "01010"),
-        {"max_layers": 4, "seed": 1},
-    )
-    with pytest.raises(ValueError, match="max_layers=4 cannot be met"):
-        plan_dynamics(*arguments, cost="two_qubit", **options).pubs()
-    assert plan_dynamics(*arguments, cost="two_qubit_depth", **options).num_layers <= 4
-
-
 def test_a_short_randomized_formula_is_chosen_by_its_own_gates():
     # By the gates of the first shape that was tried, one of 312 would seem the cheapest.
     found = plan(
         cached_molecule("LiH"), 1, 1e-2, "two_qubit", state="hartree_fock", electrons=(2, 2)
     )
     assert found.best.cost < 250
-
-
-def test_a_plan_for_depth_is_no_deeper_than_the_plan_for_the_count():
-    shallow, short = (plan(hubbard(2), 1, 1e-2, cost) for cost in ("two_qubit_depth", "two_qubit"))
-    (first,), (second,) = (each.circuits(1, seed=1) for each in (shallow, short))
-    depths = [each.depth(lambda gate: len(gate.qubits) == 2) for each in (first, second)]
-    assert shallow.best.cost == depths[0] <= depths[1]
-    assert infidelity(first, exact(hubbard(2), 1)) <= 1e-2

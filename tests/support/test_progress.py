@@ -7,14 +7,16 @@ import threading
 from contextlib import contextmanager
 
 import pytest
+from qiskit import transpile
 
-from qiskit_avgdrift import estimate_errors, group_hamiltonian, plan
+from qiskit_avgdrift import AvgDrift, estimate_errors, group_hamiltonian, plan
 from qiskit_avgdrift.experiments.accuracy import measurement
 from qiskit_avgdrift.hamiltonians import heisenberg, ising
 from qiskit_avgdrift.interfaces.cli import main
 from qiskit_avgdrift.support import progress as module
 from qiskit_avgdrift.support.progress import progress, progress_hidden
 from qiskit_avgdrift.support.progress_lines import SWITCH, Status, TerminalLine, line_for_user
+from tests.helpers import evolution_circuit
 
 # Only a test that fails waits so long.
 PATIENCE = 60
@@ -121,6 +123,39 @@ def test_a_command_prints_clear_of_the_line(on_terminal, monkeypatch):
     assert main(["plan", "ising:3"]) == 0
     assert "avgdrift plan: " in terminal.getvalue()
     assert not re.search(r"avgdrift plan|\d:\d\d", "\n".join(terminal.screen()))
+
+
+def transpile_evolutions(count, circuits=1):
+    batch = [evolution_circuit(ising(3), 0.1, AvgDrift(3), count) for _ in range(circuits)]
+    transpile(batch, basis_gates=["cx", "u"], optimization_level=0, num_processes=1)
+
+
+@pytest.mark.parametrize("circuits", [1, 3])
+def test_the_gates_of_a_transpilation_share_one_line_that_ends_with_it(
+    circuits, on_terminal, monkeypatch
+):
+    terminal, lines, built = on_terminal(), set(), AvgDrift._circuit
+    monkeypatch.setattr(module, "PAUSE_SECONDS", 1e9)
+
+    def watched(*arguments):
+        terminal.wait_for("Synthesizing the evolutions")
+        lines.add(module._display.line)
+        return built(*arguments)
+
+    monkeypatch.setattr(AvgDrift, "_circuit", watched)
+    transpile_evolutions(4, circuits)
+    assert len(lines) == 1
+    assert terminal.screen() == [""] and module._display.line is None
+
+
+def test_a_stage_that_spans_calls_ends_at_a_pause(on_terminal, monkeypatch):
+    terminal = on_terminal()
+    monkeypatch.setattr(module, "PAUSE_SECONDS", 1e9)
+    module.span_calls("Many calls", None)
+    terminal.wait_for("Many calls 0:")
+    monkeypatch.setattr(module, "PAUSE_SECONDS", 0)
+    with terminal.changed:
+        assert terminal.changed.wait_for(lambda: terminal.screen() == [""], PATIENCE)
 
 
 def test_a_fit_says_how_long_it_may_take(on_terminal):

@@ -27,7 +27,7 @@ from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.budgets import OverBudget
 from qiskit_avgdrift.synthesis.calibration import Calibration
-from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, Cost
+from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, GATE_COUNT
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
@@ -139,14 +139,15 @@ def planned_for(
 
 def _shallowest(emitter: Emitter, system: System, strategy: Strategy, scope: Scope) -> Planned:
     """Return the plan for depth, unless that for the count is shallower at the last time."""
-    quench, count = emitter.quench, Cost(two_qubit=1.0)
+    quench = emitter.quench
     own = planned_moments(quench, system, strategy, scope, emitter)
-    counting = Emitter(quench, emitter.target, emitter.settings._replace(cost=count))
+    counting = Emitter(quench, emitter.target, emitter.settings._replace(cost=GATE_COUNT))
     scope = scope._replace(allowance=Allowance(scope.allowance.total))
     # Shared layers depend on the circuits of all times.
     times = [] if emitter.settings.max_layers else [quench.last_time]
     try:
-        rival = planned_moments(quench, system, strategy.replace(cost=count), scope, counting)
+        strategy = strategy.replace(cost=GATE_COUNT)
+        rival = planned_moments(quench, system, strategy, scope, counting)
         rival = rival._replace(method=f"{rival.method}, {FOR_THE_COUNT}")
         return min(own, rival, key=lambda each: _longest_cost(emitter, each, times))
     except UnsuitableMethod:

@@ -71,6 +71,7 @@ class PhaseSearch:
         if not len(task.terms):
             raise ValueError("the Hamiltonian is a constant, so there is no phase to estimate")
         self.task, self.target = task, target._replace(overlap=target.overlap_of(task.start))
+        self._simulate = simulate
         self.longest = 1 / max(task.energy_moments()[1], _LEAST_BAND * target.stderr)
         self._own = list(_own_strategies(task))
         # The groups of a huge Hamiltonian would leave the recent ones before the search needs them.
@@ -102,7 +103,11 @@ class PhaseSearch:
             chosen += self._usual_families()
         best = search(self._problem, self.task.strategy.device, chosen).best
         assert isinstance(best, _PhaseChoice) and best.designer and best.design
-        return best.designer.finished(best.design)
+        own = best.designer.finished(best.design)
+        if not self.task.strategy.device.cost.is_two_qubit_depth:
+            return own
+        rival = PhaseSearch(self.task.for_count(), self.target, self._simulate).best
+        return min(own, rival, key=_depth_of_all_shots)
 
     def _centred(self, problem: Problem, label: str, strategy: Strategy) -> Formula:
         return Formula(label, self.peak.centred(self._groups(strategy)), strategy, is_named=True)
@@ -154,6 +159,10 @@ def _own_strategies(task: Task) -> Iterator[tuple[str, Strategy]]:
         yield "optimized orbitals", strategy.replace(orbitals="optimized")
     if strategy.orbitals == "given" and not (is_free and len(task.terms) > HUGE_TERMS):
         yield "sorted", strategy
+
+
+def _depth_of_all_shots(design: PhaseDesign) -> float:
+    return design.resources().two_qubit_depth * design.rounds.total_time / design.rounds.max_time
 
 
 def _choice_of(designer: Designer, design: PhaseDesign) -> _PhaseChoice:

@@ -15,6 +15,7 @@ from qiskit_avgdrift.errors.problem import Problem
 from qiskit_avgdrift.errors.questions import SignalError
 from qiskit_avgdrift.experiments.energies.question import PeakError, energy_families, paper_strategy
 from qiskit_avgdrift.experiments.energies.task import Task
+from qiskit_avgdrift.experiments.signals.routed_tests import two_way_resources
 from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.planning.families import HUGE_TERMS
@@ -111,7 +112,20 @@ class Segment(NamedTuple):
     def planned(
         cls, task: Task, design: Design, samplings: Collection[str] = _SAMPLINGS
     ) -> Segment:
-        """Return the search's choice."""
+        """Return the search's choice; for depth, that for the count if it is the shallower."""
+        own = cls._searched(task, design, samplings)
+        if not task.strategy.device.cost.is_two_qubit_depth:
+            return own
+
+        def depth(each: Segment) -> float:
+            steps = 2 * design.num_intervals * each.num_steps
+            about = (each.method, each.sampling, steps, design.max_time / steps)
+            return two_way_resources(*about, is_joined=True).two_qubit_depth
+
+        return min(own, cls._searched(task.for_count(), design, samplings), key=depth)
+
+    @classmethod
+    def _searched(cls, task: Task, design: Design, samplings: Collection[str]) -> Segment:
         peak = GroundPeak(task.system, effort=task.strategy.effort)
         question = PeakError(
             design.signal_error / 2,

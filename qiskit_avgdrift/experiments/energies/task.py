@@ -30,6 +30,7 @@ from qiskit_avgdrift.operators.states.starts import SectorSearch, Start
 from qiskit_avgdrift.simulation.moments.evaluation import moments_in
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.progress import shows_progress
+from qiskit_avgdrift.synthesis.costs import GATE_COUNT
 
 #: The standard errors that must fit within the precision.
 MARGIN = 4
@@ -63,6 +64,10 @@ class Task:
     strategy: Strategy = field(default_factory=Strategy)
     fixed: tuple[str, ...] = ()
     total_spin: float | None = None
+
+    def for_count(self) -> Task:
+        """Return the task with the number of two-qubit gates as its cost."""
+        return replace(self, strategy=self.strategy.replace(cost=GATE_COUNT))
 
     @classmethod
     @shows_progress("Looking for a state to start from")

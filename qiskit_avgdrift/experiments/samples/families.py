@@ -19,7 +19,7 @@ from qiskit_avgdrift.operators.fermions.sectors import Sector
 from qiskit_avgdrift.planning.families import families
 from qiskit_avgdrift.planning.family import Family
 from qiskit_avgdrift.support.checks import UnsuitableMethod
-from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.costs import GATE_COUNT
 
 _FORMULAS = ("trotter2", "trotter1", "trotter4")
 
@@ -30,7 +30,7 @@ def formula_families(
     """Yield product formulas and their mixes with qDRIFT; for a series, second order alone."""
     samplings, state = ("trotter2",) if is_series else (*_FORMULAS, "hybrid"), problem.inputs.state
     # Only blocks that are shaped for two-qubit gates keep an excitation's strings together.
-    base = strategy if strategy.device.saves_gates else strategy.replace(cost=Cost(two_qubit=1.0))
+    base = strategy if strategy.device.saves_gates else strategy.replace(cost=GATE_COUNT)
     found = [f for f in families(problem, base) if f.strategy.grouping in ("sorted", "factorized")]
     is_basis, own = state is not None and state.bits is not None, base.replace(routing="own")
     if is_basis and (steps := free_order_steps(problem.hamiltonian, own)) is not None:

@@ -43,6 +43,7 @@ from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.synthesis.budgets import OverBudget
+from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, GATE_COUNT
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
 
@@ -97,11 +98,21 @@ class SampleTask:
     settings: RunSettings
 
     def planned(self) -> Planned:
-        """Return the circuits of the best method.
+        """Return the circuits of the best method; for depth, those for the count if shallower.
 
         Raises:
             OverBudget: If nothing fits the budget.
         """
+        own = self._searched()
+        if not self.settings.cost.is_two_qubit_depth or self.settings.budget is not None:
+            return own
+        strategy = self.strategy.replace(cost=GATE_COUNT)
+        settings = self.settings._replace(cost=GATE_COUNT)
+        rival = replace(self, strategy=strategy, settings=settings)._searched()
+        rival = rival._replace(method=f"{rival.method}, {FOR_THE_COUNT}")
+        return min(own, rival, key=lambda e: max(c.resources.two_qubit_depth for c in e.circuits))
+
+    def _searched(self) -> Planned:
         times, budget = self.times, self.settings.budget
         is_free = times is None
         if self._is_at_rest and self._sampled is not None and len(self._sampled.start) > 1:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,40 +13,26 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import EvolutionSynthesis
 from qiskit.transpiler.passes import RemoveBarriers
 
-from qiskit_avgdrift.errors.estimates import FINE
-from qiskit_avgdrift.errors.estimator import ErrorEstimator
-from qiskit_avgdrift.errors.problem import Problem, Question
+from qiskit_avgdrift.errors.problem import Question
 from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.interfaces.options import (
-    DEFAULT_INFIDELITY,
     Options,
-    PlannedFor,
     lists_options,
     option_names,
 )
 from qiskit_avgdrift.interfaces.transpiler.callers import Caller, find_caller
+from qiskit_avgdrift.interfaces.transpiler.gate_method import method_for
 from qiskit_avgdrift.interfaces.transpiler.gate_parts import GateParts, system_of
 from qiskit_avgdrift.interfaces.transpiler.nesting import warn_of_repeats
 from qiskit_avgdrift.interfaces.transpiler.streams import Streams, streams_of
-from qiskit_avgdrift.methods.decomposition.choice import decompose
 from qiskit_avgdrift.methods.formula import Formula
-from qiskit_avgdrift.methods.method import Method
-from qiskit_avgdrift.methods.strategy import Strategy
-from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.planning.decomposition import Decomposition
-from qiskit_avgdrift.planning.families import method_named
-from qiskit_avgdrift.planning.fits import fitted_family
-from qiskit_avgdrift.planning.least_error import LeastErrorTuner
-from qiskit_avgdrift.planning.search import search, with_safe_shift
-from qiskit_avgdrift.planning.tuners import Choice
-from qiskit_avgdrift.support.caches import Cache
-from qiskit_avgdrift.support.checks import Seed, UnsuitableMethod, generator
+from qiskit_avgdrift.support.checks import Seed, generator
 from qiskit_avgdrift.support.former_names import former_member
 from qiskit_avgdrift.support.nested_gates import Selector
-from qiskit_avgdrift.support.progress import shows_progress
+from qiskit_avgdrift.support.progress import shows_progress, span_calls
 from qiskit_avgdrift.synthesis.arguments import resolved_time
 from qiskit_avgdrift.synthesis.budgets import drawn_within
-from qiskit_avgdrift.synthesis.building import Time
 from qiskit_avgdrift.synthesis.coupling import (
     line,
     pairs_among,
@@ -56,8 +41,6 @@ from qiskit_avgdrift.synthesis.coupling import (
 from qiskit_avgdrift.synthesis.hardware import Hardware
 from qiskit_avgdrift.synthesis.protection import DROPPED_BELOW
 from qiskit_avgdrift.synthesis.routing.in_place import joining
-
-_tuned: Cache[Choice] = Cache(16)
 
 
 class AvgDrift(EvolutionSynthesis):
@@ -177,7 +160,6 @@ class AvgDrift(EvolutionSynthesis):
             changes |= {"coupling_map": joining(device, qubits), "layout": "given"}
         return self.replace(**changes)
 
-    @shows_progress("Synthesizing an evolution")
     def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
         """Draw a circuit for the gate, from ``seed`` if given and else from the object's own.
 
@@ -187,10 +169,19 @@ class AvgDrift(EvolutionSynthesis):
                 steps must be found from a target, or the circuit would be over ``max_gates`` or
                 the budget.
         """
-        system, caller = system_of(evolution), find_caller()
+        caller = find_caller()
+        if caller.work is not None:
+            # Qiskit calls once for each gate, and frees its work when a circuit is done.
+            has_next = bool(caller.batch) and caller.batch[-1] is not caller.circuit
+            span_calls("Synthesizing the evolutions", None if has_next else caller.work)
+        return self._circuit(evolution, seed, caller)
+
+    @shows_progress("Synthesizing an evolution")
+    def _circuit(self, evolution: PauliEvolutionGate, seed: Seed, caller: Caller) -> QuantumCircuit:
+        system = system_of(evolution)
         options = suited(self.options, system, evolution.is_parameterized())
         time, controls = resolved_time(evolution.time), exposing_controls(system, caller)
-        method, num_steps, problem = _with_steps(system.terms, options, time, controls)
+        method, num_steps, problem = method_for(system.terms, options, time, controls)
         if seed is None:
             streams = streams_of(caller) or Streams(counts=self.stream_counts)
             streams.claim_input(options)
@@ -231,52 +222,6 @@ class AvgDrift(EvolutionSynthesis):
 def exposing_controls(system: GateParts, caller: Caller) -> Mapping[int, int]:
     """Return a gate's controls, or the one that Qiskit is about to add."""
     return system.controls or ({system.terms.num_qubits: 1} if caller.adds_controls else {})
-
-
-def _with_steps(
-    terms: PauliSum, options: Options, time: Time, controls: Mapping[int, int]
-) -> tuple[Method, int, Problem | None]:
-    """Return a gate's method, its steps, and the problem that those were found for, if any."""
-    planned, given, strategy = options.planned_for, options.num_steps, options.strategy
-
-    def formula(strategy: Strategy) -> Formula:
-        return Formula(strategy.grouping, decompose(options.system(terms), strategy), strategy)
-
-    if given and planned is None:
-        return formula(strategy), given, None
-    if not isinstance(time, float):
-        groups = Decomposition.of((method := formula(strategy)).fragments)
-        if given and groups.num_groups > 1:
-            warn_user(
-                f"a plan's {given} steps meet its target only at the time it was made for, and "
-                "this gate's time is a parameter: bind it before the synthesis"
-            )
-        return method, given or groups.steps_for(time, infidelity=DEFAULT_INFIDELITY), None
-    problem = options.problem(terms, time, controls)
-    if options.fit:
-        # Where no fit serves this gate, the other options do.
-        with suppress(UnsuitableMethod):
-            return (
-                search(problem, strategy.device, [fitted_family(strategy)]).best.method,
-                1,
-                problem,
-            )
-    family = planned.family if planned else None
-    is_as_planned = planned == PlannedFor.of(problem, options).by(family)
-    strategy = strategy if is_as_planned else with_safe_shift(problem, strategy)
-    chosen = method_named(family, problem, strategy) if family else formula(strategy)
-    if given and is_as_planned:
-        return chosen, given, problem
-    # A plan's error came from a simulation, so its new steps do too.
-    estimator = ErrorEstimator(problem, chosen)
-    precision = FINE if planned else estimator.usual_precision
-    if problem.budget is None:
-        return chosen, estimator.fewest_steps(precision), problem
-    key = (chosen, time, problem.budget, options.unit, tuple(controls.items()), precision)
-    tuned = _tuned.get(
-        key, len(terms), lambda: LeastErrorTuner(problem, chosen, options.unit).choice(precision)
-    )
-    return chosen, tuned.num_steps, problem.reaching(tuned.estimate.total)
 
 
 def _warn_of_tiny_rotations(circuit: QuantumCircuit, question: Question) -> None:

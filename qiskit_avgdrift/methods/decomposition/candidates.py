@@ -29,7 +29,7 @@ from qiskit_avgdrift.operators.pauli.gf2 import structure
 from qiskit_avgdrift.sampling import Hybrid, is_formula
 from qiskit_avgdrift.synthesis.bonds.bond_steps import BondSteps
 from qiskit_avgdrift.synthesis.bonds.network_steps import network_steps
-from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.costs import GATE_COUNT, Cost
 from qiskit_avgdrift.synthesis.coupling import graph_of
 from qiskit_avgdrift.synthesis.frames.aim import Aim
 from qiskit_avgdrift.synthesis.frames.frame_steps import FrameSteps
@@ -263,7 +263,7 @@ def bond_steps(terms: PauliSum, strategy: Strategy) -> Steps | None:
     """Return the blocks of bonds that serve a symmetric formula best; None if it is no lattice."""
     cost = strategy.device.cost
     if not strategy.device.saves_gates:
-        strategy = strategy.replace(cost=Cost(two_qubit=1.0), backend=None, coupling_map=None)
+        strategy = strategy.replace(cost=GATE_COUNT, backend=None, coupling_map=None)
     found = list(_routed(terms, strategy.replace(sampling="trotter2"), _Maker.layered))
     return best_for_formula(found, cost, is_symmetric=True) if found else None
 
@@ -306,4 +306,4 @@ def step_costs(steps: Steps, cost: Cost, grouping: str) -> Iterator[np.ndarray]:
         for discount in (0.2, 0.03):
             yield np.where(is_heaviest, discount * costs, costs)
         if isinstance(steps, PauliSteps) and not steps.in_layers:
-            yield steps.costs(Cost(two_qubit=1.0))
+            yield steps.costs(GATE_COUNT)

@@ -14,7 +14,7 @@ from qiskit_avgdrift.operators.norms.term_sample import TermSample
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.operators.pauli.products import count_bits
 from qiskit_avgdrift.sampling import Scheduler
-from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.costs import GATE_COUNT, Cost
 from qiskit_avgdrift.synthesis.expected_resources import expected_resources
 from qiskit_avgdrift.synthesis.program import Resources
 from qiskit_avgdrift.synthesis.steps import Steps
@@ -71,7 +71,7 @@ def best_for_formula(candidates: Iterable[Steps], cost: Cost, *, is_symmetric: b
     rivals, depth = [each.for_count for each in found], total(best).two_qubit_depth
     if all(depth <= total(each).two_qubit_depth for each in rivals):
         return best
-    rival = cheapest(rivals, Cost(two_qubit=1.0))
+    rival = cheapest(rivals, GATE_COUNT)
     limit = total(rival).two_qubit_depth
     allowed = [e for e in found if e.for_count is rival or total(e).two_qubit_depth <= limit]
     return cheapest(allowed, cost)

@@ -18,7 +18,7 @@ from qiskit_avgdrift.operators.fermions.givens import Network
 from qiskit_avgdrift.operators.pauli import PauliSum
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.synthesis.control import cheaply_controlled, controlled
-from qiskit_avgdrift.synthesis.costs import Cost, as_cost
+from qiskit_avgdrift.synthesis.costs import GATE_COUNT, Cost, as_cost
 from qiskit_avgdrift.synthesis.coupling import pairs_of, spanning_tree
 from qiskit_avgdrift.synthesis.orbitals.moves import Layer, Move, Turn, moves_of, networks_of
 from qiskit_avgdrift.synthesis.orbitals.pulses import network_pulses, with_rotations
@@ -26,7 +26,7 @@ from qiskit_avgdrift.synthesis.orbitals.wiring import Wiring
 from qiskit_avgdrift.synthesis.program import Program, concatenate
 from qiskit_avgdrift.synthesis.steps import DiagonalFactors, Piece, Pulses, Steps
 
-_FEWEST_GATES = Cost(two_qubit=1.0)
+_FEWEST_GATES = GATE_COUNT
 # The pulses of turns are kept until they hold this many numbers.
 _REMEMBERED_PULSES = 2_000_000
 
