@@ -26,7 +26,7 @@ from qiskit_avgdrift.experiments.primitives.pubs import (
     takes_no_shots,
     with_circuit,
 )
-from qiskit_avgdrift.experiments.primitives.seeds import reseeded
+from qiskit_avgdrift.experiments.primitives.seeds import is_on_fake_backend, reseeded
 from qiskit_avgdrift.experiments.saving import archive
 from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.files import PathLike
@@ -220,5 +220,10 @@ def _estimated(estimator: Any, pubs: Iterable[Any]) -> Iterator[list[Outcome]]:
     """Yield the outcomes of each job. All are sent first, so that they queue together."""
     default = default_precision(estimator)
     jobs = [list(pubs)] if takes_no_shots(estimator) else estimator_jobs(pubs, default)
-    estimator = reseeded(estimator)
-    yield from map(outcomes_of, [estimator.run(job) for job in jobs], jobs)
+    is_fake, estimator, sent = is_on_fake_backend(estimator), reseeded(estimator), list[Any]()
+    for job in jobs:
+        sent.append(estimator.run(job))
+        if is_fake and len(sent) == 1:
+            # Its first job builds the noise model, and any job beside that runs without noise.
+            sent[0].result()
+    yield from map(outcomes_of, sent, jobs)

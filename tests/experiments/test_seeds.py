@@ -12,9 +12,11 @@ from qiskit_aer import AerSimulator
 from qiskit_aer import primitives as aer
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime import EstimatorV2, SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_avgdrift import estimate_signal, group_hamiltonian
+from qiskit_avgdrift import estimate_signal, group_hamiltonian, plan_dynamics
 from qiskit_avgdrift.experiments.primitives import jobs, seeds
+from qiskit_avgdrift.hamiltonians import heisenberg
 
 SEED = {"seed_simulator": 1}
 SAMPLERS = {
@@ -97,3 +99,14 @@ def test_what_cannot_be_mended_is_warned_of(monkeypatch):
     monkeypatch.setattr(seeds, "_MAX_IDLE_SHOTS", 100)
     with pytest.warns(UserWarning, match="repeats its random numbers"):
         flips(seeds.reseeded(aer.SamplerV2(seed=1)))
+
+
+def test_the_first_jobs_on_a_fake_backend_all_have_its_noise():
+    backend = FakeManilaV2()
+    experiment = plan_dynamics(heisenberg(4), [0.5, 1.0], "IIZI", "0101", "auto", backend=backend)
+    assert len(experiment.jobs(0.005)) > 1
+    first, second = (
+        experiment.run(BackendEstimatorV2(backend=backend), precision=0.005) for _ in range(2)
+    )
+    # A job without noise moves a value by over ten standard errors.
+    assert (np.abs(first.values - second.values) < 8 * first.stderr).all()

@@ -35,6 +35,13 @@ def loaded_class(module: str, name: str) -> Any:
     return getattr(sys.modules.get(module), name, ())
 
 
+def is_on_fake_backend(primitive: Any) -> bool:
+    """Say whether a primitive of Qiskit's or of IBM's runs on one of IBM's fake backends."""
+    backend = getattr(primitive, "backend", None)
+    fake = loaded_class("qiskit_ibm_runtime.fake_provider.fake_backend", "FakeBackendV2")
+    return isinstance(backend() if callable(backend) else backend, fake)
+
+
 def reseeded(primitive: Any) -> Any:
     """Return a sampler or estimator whose circuits share no random numbers, in any of its jobs.
 
