@@ -103,7 +103,7 @@ class _Display:
             line.erase()
             return self._thread
 
-    def span(self, description: str, owner: object | None) -> None:
+    def span(self, description: str, owner: object | None) -> _Stage | None:
         with self.lock:
             if not self._stages and line_for_user():
                 self._spanning = _Stage(description, None, None, None)
@@ -112,6 +112,7 @@ class _Display:
             if (stage := self._spanning) and stage in self._stages and owner is not None:
                 # An object may be freed in any thread, so this waits for none.
                 self._owner = weakref.ref(owner, lambda _: self._remove(stage))
+            return stage
 
     def _draw(self, ended: threading.Event) -> None:
         while not ended.wait(REDRAW_SECONDS):
@@ -171,14 +172,23 @@ def shows_progress(description: str) -> Callable[[_Function], _Function]:
     return decorate
 
 
-def span_calls(description: str, owner: object | None) -> None:
-    """Open or keep a stage around many short calls that a library makes, unless another is open.
+@contextmanager
+def span_calls(description: str, owner: object | None) -> Iterator[None]:
+    """Make one of many short calls from a library part of a stage that outlasts it.
+
+    The stage opens only if no other is open. It ends at an exception, or at the first long pause.
 
     Args:
         description: What all the calls do.
-        owner: The stage ends when this is freed. Without one, it ends at the first long pause.
+        owner: If given, the stage also ends when this is freed.
     """
-    _display.span(description, owner)
+    stage, has_returned = _display.span(description, owner), False
+    try:
+        yield
+        has_returned = True
+    finally:
+        if stage and not has_returned:
+            _display.close(stage)
 
 
 @contextmanager

@@ -70,11 +70,13 @@ def test_a_formula_that_falls_back_on_the_count_meets_its_target():
     assert infidelity(shallow, controlled_matrix(exact(operator, 0.7), 1, 1)) <= 1e-4
 
 
-@pytest.mark.parametrize("aim", [{"precision": 0.1}, {"protocol": "phase", "stderr": 0.1}])
-def test_an_energy_for_depth_is_no_deeper(aim):
-    shallow, short = (
-        plan_energy(ising(8), state="01010101", cost=cost, seed=1, **aim) for cost in COSTS
-    )
+@pytest.mark.parametrize(
+    ("model", "aim"),
+    [("syk:5", {"precision": 0.1}), ("ising:8", {"protocol": "phase", "stderr": 0.1})],
+)
+def test_an_energy_for_depth_is_no_deeper(model, aim):
+    state = "01010101"[: (operator := load(model)).num_qubits]
+    shallow, short = (plan_energy(operator, state=state, cost=c, seed=1, **aim) for c in COSTS)
     first, second = (each.summary()["resources"]["two_qubit_depth"] for each in (shallow, short))
     assert first <= second
 
@@ -89,6 +91,14 @@ def test_bitstrings_for_depth_are_no_deeper():
     assert shallow.method.endswith("optimized for gate count")
     first, second = (max(depth_of(pub.circuit) for pub in e.pubs()) for e in (shallow, short))
     assert first <= second
+
+
+def test_bitstrings_for_depth_stand_where_those_for_the_count_are_too_many():
+    arguments = {"times": [1.0], "error": 0.1, "seed": 1, "max_gates": 1000}
+    operator = random_operator(5, 14, 12)
+    with pytest.raises(ValueError, match="max_gates"):
+        plan_samples(operator, "01010", cost="two_qubit", **arguments)
+    assert plan_samples(operator, "01010", cost="two_qubit_depth", **arguments).pubs()
 
 
 def test_few_samples_are_not_counted_as_free_by_luck():

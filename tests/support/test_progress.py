@@ -148,10 +148,22 @@ def test_the_gates_of_a_transpilation_share_one_line_that_ends_with_it(
     assert terminal.screen() == [""] and module._display.line is None
 
 
+def test_the_line_ends_where_no_more_gates_will_come(on_terminal, monkeypatch):
+    on_terminal()
+    monkeypatch.setattr(module, "PAUSE_SECONDS", 1e9)
+    ours, qiskits = (evolution_circuit(ising(3), 0.1, each) for each in (AvgDrift(3), None))
+    transpile([ours, qiskits], basis_gates=["cx", "u"], num_processes=1)
+    assert module._display.line is None
+    with pytest.raises(ValueError, match="max_gates") as _kept:
+        evolution_circuit(ising(3), 0.1, AvgDrift(3000, max_gates=10)).decompose()
+    assert module._display.line is None
+
+
 def test_a_stage_that_spans_calls_ends_at_a_pause(on_terminal, monkeypatch):
     terminal = on_terminal()
     monkeypatch.setattr(module, "PAUSE_SECONDS", 1e9)
-    module.span_calls("Many calls", None)
+    with module.span_calls("Many calls", None):
+        pass
     terminal.wait_for("Many calls 0:")
     monkeypatch.setattr(module, "PAUSE_SECONDS", 0)
     with terminal.changed:

@@ -106,7 +106,10 @@ class PhaseSearch:
         own = best.designer.finished(best.design)
         if not self.task.strategy.device.cost.is_two_qubit_depth:
             return own
-        rival = PhaseSearch(self.task.for_count(), self.target, self._simulate).best
+        try:
+            rival = PhaseSearch(self.task.for_count(), self.target, self._simulate).best
+        except UnsuitableMethod:
+            return own
         return min(own, rival, key=_depth_of_all_shots)
 
     def _centred(self, problem: Problem, label: str, strategy: Strategy) -> Formula:

@@ -122,7 +122,10 @@ class Segment(NamedTuple):
             about = (each.method, each.sampling, steps, design.max_time / steps)
             return two_way_resources(*about, is_joined=True).two_qubit_depth
 
-        return min(own, cls._searched(task.for_count(), design, samplings), key=depth)
+        try:
+            return min(own, cls._searched(task.for_count(), design, samplings), key=depth)
+        except UnsuitableMethod:
+            return own
 
     @classmethod
     def _searched(cls, task: Task, design: Design, samplings: Collection[str]) -> Segment:

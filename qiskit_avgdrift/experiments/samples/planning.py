@@ -108,7 +108,10 @@ class SampleTask:
             return own
         strategy = self.strategy.replace(cost=GATE_COUNT)
         settings = self.settings._replace(cost=GATE_COUNT)
-        rival = replace(self, strategy=strategy, settings=settings)._searched()
+        try:
+            rival = replace(self, strategy=strategy, settings=settings)._searched()
+        except UnsuitableMethod:
+            return own
         rival = rival._replace(method=f"{rival.method}, {FOR_THE_COUNT}")
         return min(own, rival, key=lambda e: max(c.resources.two_qubit_depth for c in e.circuits))
 
@@ -227,7 +230,7 @@ class SampleTask:
 
     def _require_room(self, gates: float) -> None:
         if gates > (limit := self.settings.max_gates):
-            raise ValueError(
+            raise UnsuitableMethod(
                 f"the circuits need more than {limit:,} gates: raise max_gates, or ask for "
                 "fewer or shorter circuits"
             )

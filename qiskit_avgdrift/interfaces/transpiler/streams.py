@@ -29,12 +29,14 @@ class Streams:
         counts: The gates that each seed has served.
         states: How often each ``state=`` has been claimed as an evolution's input.
         is_checked: Whether the circuit has been searched for samples that Qiskit would repeat.
+        is_last: Whether progress is to end with this circuit; None until that is known.
     """
 
     place: int = 0
     counts: Counter[int] = field(default_factory=Counter)
     states: Counter[tuple] = field(default_factory=Counter)
     is_checked: bool = False
+    is_last: bool | None = None
 
     def next(self, seed: int | None) -> np.random.Generator:
         """Return the generator for the next gate."""

@@ -29,7 +29,7 @@ from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.planning.decomposition import Decomposition
 from qiskit_avgdrift.support.checks import Seed, generator
 from qiskit_avgdrift.support.former_names import former_member
-from qiskit_avgdrift.support.nested_gates import Selector
+from qiskit_avgdrift.support.nested_gates import Selector, holds_evolution, operations_of
 from qiskit_avgdrift.support.progress import shows_progress, span_calls
 from qiskit_avgdrift.synthesis.arguments import resolved_time
 from qiskit_avgdrift.synthesis.budgets import drawn_within
@@ -170,11 +170,17 @@ class AvgDrift(EvolutionSynthesis):
                 the budget.
         """
         caller = find_caller()
-        if caller.work is not None:
-            # Qiskit calls once for each gate, and frees its work when a circuit is done.
-            has_next = bool(caller.batch) and caller.batch[-1] is not caller.circuit
-            span_calls("Synthesizing the evolutions", None if has_next else caller.work)
-        return self._circuit(evolution, seed, caller)
+        if (streams := streams_of(caller)) is None:
+            return self._circuit(evolution, seed, caller)
+        if streams.is_last is None:
+            is_ours = selector(getattr(evolution, "synthesis", None) is not self)
+            later = (
+                operations_of(each) for each in caller.batch[-1:] if each is not caller.circuit
+            )
+            streams.is_last = not any(holds_evolution(op, is_ours) for ops in later for op in ops)
+        # Qiskit calls once for each gate, and frees its work when a circuit is done.
+        with span_calls("Synthesizing the evolutions", caller.work if streams.is_last else None):
+            return self._circuit(evolution, seed, caller)
 
     @shows_progress("Synthesizing an evolution")
     def _circuit(self, evolution: PauliEvolutionGate, seed: Seed, caller: Caller) -> QuantumCircuit:
