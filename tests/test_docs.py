@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import qiskit_avgdrift
 from qiskit_avgdrift.interfaces.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -29,3 +30,9 @@ def test_the_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for command in commands(page):
         assert main(shlex.split(command)) == 0
+
+
+def test_the_api_reference_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. auto(?:class|function):: (\w+)$", page, re.MULTILINE)
+    assert sorted(listed) == sorted([*qiskit_avgdrift.__all__, "AvgDriftQRTE"])
