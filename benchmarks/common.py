@@ -1,8 +1,6 @@
 """What the benchmarks share."""
 
 import gc
-import subprocess
-import sys
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -61,15 +59,6 @@ def changed(values):
         for name, value in values.items():
             stack.enter_context(patch(f"qiskit_avgdrift.{name}", value))
         yield
-
-
-def check_out(commit, folder):
-    """Put the package of a commit into a folder, and return the folder."""
-    archive = subprocess.check_output(["git", "archive", commit, "qiskit_avgdrift"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    # An installed package has its bytecode already.
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
-    return folder
 
 
 def singlets(width, durations=()):

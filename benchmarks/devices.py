@@ -257,6 +257,12 @@ def by_ffsim(case, device):
 PEERS = {"qiskit": by_qiskit, "tket": by_tket, "ffsim": by_ffsim}
 
 
+def ours(case, device, seed=0):
+    options = {"plan": True, "cost": case.cost, "infidelity": case.target, "seed": seed}
+    config = HLSConfig(PauliEvolution=[("avgdrift", options | case.about)])
+    return routed(case.evolution(), device, hls_config=config)
+
+
 def row(case, device, peers):
     cost = case.cost
 
@@ -266,23 +272,11 @@ def row(case, device, peers):
         )
         return None if best is None else "{:,.0f} / {:,.0f}".format(*best)
 
-    def ours(seed):
-        options = {
-            "plan": True,
-            "cost": cost,
-            "infidelity": case.target,
-            "seed": seed,
-            **case.about,
-        }
-        return routed(
-            case.evolution(), device, hls_config=HLSConfig(PauliEvolution=[("avgdrift", options)])
-        )
-
     backend(device)
     start, count = time.process_time(), DRAWS if case.name in MOLECULES else 1
-    circuits = [ours(0)]
+    circuits = [ours(case, device)]
     seconds = round(time.process_time() - start)
-    circuits += map(ours, range(1, count))
+    circuits += (ours(case, device, seed) for seed in range(1, count))
     error = np.mean(list(map(case.error, circuits))) if case.width <= LARGEST_ON_AER else None
     blind = [routed(case.evolution(case.blind.replace(seed=k)), device) for k in range(count)]
     means = [np.mean(list(map(two_qubit_figures, each)), axis=0) for each in (circuits, blind)]

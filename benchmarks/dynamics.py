@@ -161,6 +161,14 @@ def sites():
     show(("", *OURS[:3], "one product", "error / target", "tuned"), rows)
 
 
+def middle_zz(width, duration):
+    """The job of `mpf`: the Hamiltonian, the times, the observable, the state and exact values."""
+    hamiltonian, state, centre = random_xxz(width), "01" * (width // 2), width // 2
+    middle, times = [pauli(width, "ZZ", centre - 1, centre)], duration * np.r_[1:5] / 4
+    window = range(centre - 8, centre + 8) if width > 16 else None
+    return hamiltonian, times, middle, state, exact(hamiltonian, times, middle, state, window)
+
+
 def mpf():
     """The addon's static weights, exact or bounded, on the best two or three counts of steps."""
     from qiskit_addon_mpf.costs import setup_sum_of_squares_problem
@@ -177,10 +185,9 @@ def mpf():
         return bounded.value
 
     rows = []
-    for width, duration, window in ((50, 0.6, range(17, 33)), (12, 3, None)):
-        hamiltonian, state = random_xxz(width), "01" * (width // 2)
-        middle, times = [pauli(width, "ZZ", width // 2 - 1, width // 2)], duration * np.r_[1:5] / 4
-        truth, found, best = exact(hamiltonian, times, middle, state, window), {}, None
+    for width, duration in ((50, 0.6), (12, 3)):
+        hamiltonian, times, middle, state, truth = middle_zz(width, duration)
+        found, best = {}, None
         for steps in itertools.count(1):
             circuits = [compiled(formula(hamiltonian, each, 2, steps), state) for each in times]
             found[steps] = np.array([values(each, middle) for each in circuits])
@@ -198,14 +205,8 @@ def mpf():
     show(("spins", "t", *OURS, "addon's steps", "gates"), rows)
 
 
-def obp():
-    """The fewest gates that backpropagation leaves, for a limit on the measurement bases."""
-    from qiskit_addon_obp import backpropagate
-    from qiskit_addon_obp.utils.simplify import OperatorBudget
-    from qiskit_addon_obp.utils.truncating import setup_budget
-    from qiskit_addon_utils.slicing import combine_slices, slice_by_depth
-
-    width, duration, state = 50, 0.2, "0" * 50
+def xyz_chains(width):
+    """An XYZ chain in a field, with its terms in four orders."""
     bonds = dict(zip(("XX", "YY", "ZZ"), np.pi / np.array([8, 4, 2]), strict=True))
     fields = dict(zip("XYZ", np.pi / np.array([3, 6, 9]), strict=True))
     even, odd = (
@@ -214,11 +215,31 @@ def obp():
     )
     ones = [(each, [k], c) for k in range(width) for each, c in fields.items()]
     orders = (even + odd + ones, ones + even + odd, even + ones + odd, odd + ones + even)
-    sums = [SparsePauliOp.from_sparse_list(terms, width) for terms in orders]
+    return [SparsePauliOp.from_sparse_list(terms, width) for terms in orders]
+
+
+def mean_z():
+    """The job of `obp`, in the form of `middle_zz`."""
+    width, duration = 50, 0.2
+    hamiltonian, state = xyz_chains(width)[0], "0" * width
     mean = SparsePauliOp.sum([pauli(width, "Z", k) for k in range(width)]) / width
-    truth = values(compiled(formula(sums[0], duration, 4, 3), state), [mean])
+    truth = values(compiled(formula(hamiltonian, duration, 4, 3), state), [mean])
+    return hamiltonian, [duration], [mean], state, truth
+
+
+def obp():
+    """The fewest gates that backpropagation leaves, for a limit on the measurement bases."""
+    from qiskit_addon_obp import backpropagate
+    from qiskit_addon_obp.utils.simplify import OperatorBudget
+    from qiskit_addon_obp.utils.truncating import setup_budget
+    from qiskit_addon_utils.slicing import combine_slices, slice_by_depth
+
+    _, (duration,), (mean,), state, truth = job = mean_z()
+    width = len(state)
     best = dict.fromkeys((1, 8, 15), np.inf)
-    for hamiltonian, (order, steps) in itertools.product(sums, [(1, 1), (2, 1), (1, 2)]):
+    for hamiltonian, (order, steps) in itertools.product(
+        xyz_chains(width), [(1, 1), (2, 1), (1, 2)]
+    ):
         whole = formula(hamiltonian, duration, order, steps)
         spare = 0.01 - abs(values(compiled(whole, state), [mean]) - truth)[0]
         budgets = (None, setup_budget(max_error_total=spare, p_norm=2)) if spare > 0 else ()
@@ -233,7 +254,7 @@ def obp():
             is_better = circuit.num_nonlocal_gates() < best[bases]
             if is_better and abs(values(circuit, [moved]) - truth)[0] <= 0.01:
                 best[bases] = circuit.num_nonlocal_gates()
-    own = ours(sums[0], [duration], [mean], state, truth)
+    own = ours(*job)
     show(("t", *OURS, "addon, 1 basis", "8 bases", "15 bases"), [(duration, *own, *best.values())])
 
 

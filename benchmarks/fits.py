@@ -1,10 +1,11 @@
 """Plans with and without fit=True, in two-qubit gates, at errors measured on their circuits.
 
-    python benchmarks/fits.py [targets] [wide] [models] [held_out] [observables]
+    python benchmarks/fits.py [targets] [wide] [models] [held_out] [observables] [by_hand]
 
 The wide chains need quimb. For AQC-Tensor, see fits_peer.py.
 """
 
+import itertools
 import sys
 import time
 
@@ -12,12 +13,14 @@ import numpy as np
 from common import show
 from fit_cases import chain, couplings, infidelity_from_neel
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from qiskit_aer import AerSimulator
+from scipy.linalg import expm
 
 from qiskit_avgdrift import as_pauli_sum, plan, plan_dynamics
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
+from qiskit_avgdrift.sampling import PASSES
 from qiskit_avgdrift.simulation.statevectors.native import ExactEvolution
 
 HEADER = ("job", "t", "target", "plain", "fitted", "stated", "measured", "CPU s")
@@ -88,6 +91,24 @@ def row(name, given, duration, target, options):
     return found
 
 
+def by_hand(width, duration, target):
+    """Blanes and Moan's fourth-order formula on the even and odd bonds of a Heisenberg chain.
+
+    Return the gates, at three CX a bond, and the error of the fewest steps that meet the target.
+    """
+    terms, bond = as_pauli_sum(heisenberg(width)), heisenberg(2).to_matrix()
+    for steps in itertools.count(1):
+        # Passes run forwards and backwards in turn, so two neighbours share a layer.
+        layers = np.convolve(np.tile(PASSES[4], steps), [1, 1]) * duration / steps
+        circuit = QuantumCircuit(width)
+        for number, length in enumerate(layers):
+            gate = UnitaryGate(expm(-1j * length * bond))
+            for site in range(number % 2, width - 1, 2):
+                circuit.append(gate, [site, site + 1])
+        if (error := measured(circuit, terms, duration, None)) <= target:
+            return 3 * len(circuit), error
+
+
 def observables():
     """The middle Z and ZZ at t = 1 and 2, to 0.01."""
     for name, operator, state in [
@@ -106,8 +127,11 @@ def observables():
 if __name__ == "__main__":
     # The first fit compiles a kernel, or loads it.
     plan(heisenberg(4), 1.0, 1e-3, "two_qubit", fit=True)
-    for part in sys.argv[1:] or [*JOBS, "observables"]:
+    for part in sys.argv[1:] or [*JOBS, "observables", "by_hand"]:
         if part == "observables":
             show(("job", "plain", "shots x", "fit=True", "shots x", "CPU s"), observables())
+        elif part == "by_hand":
+            rows = ((target, *by_hand(16, 4, target)) for target in (1e-2, 1e-6))
+            show(("heisenberg:16 at t = 4, target", "gates", "measured"), rows)
         else:
             show(HEADER, [row(*job) for job in JOBS[part]])
