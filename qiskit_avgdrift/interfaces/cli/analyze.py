@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import report
 from qiskit_avgdrift.support.files import check_writable
 from qiskit_avgdrift.support.tables import Table
@@ -20,12 +21,26 @@ _LABELS = {
 }
 
 
-@click.command()
+@click.command(cls=Command)
 @flags.hamiltonian
 @flags.method
-@click.option("--save", type=click.Path(), help="Write the decomposition to this file.")
+@click.option(
+    "--save",
+    type=click.Path(),
+    help="Write the decomposition (the groups and their probabilities) to this .npz file.",
+)
 def analyze(save: str | None, **given: Any) -> None:
-    """Group a Hamiltonian, and print its improvement factor and its error (at 100 steps)."""
+    """Group a Hamiltonian's terms, and show how much that saves over plain qDRIFT.
+
+    The improvement factor I_M says how many times fewer steps the groups need than term-by-term
+    qDRIFT, at equal error. The predicted errors are for 100 steps, unless you give the steps or a
+    target. Other commands accept the file from ``--save`` as their HAMILTONIAN.
+
+    For example::
+
+        avgdrift analyze H2 --save h2.npz
+        avgdrift analyze syk:6 --grouping packets --infidelity 1e-3
+    """
     if save is not None:
         check_writable(save)
     job = flags.Job(given)

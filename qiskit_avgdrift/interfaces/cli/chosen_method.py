@@ -1,4 +1,4 @@
-"""The method that ``avgdrift compile`` draws from, and its advice when planning would pay."""
+"""The method that ``avgdrift compile`` uses, and its advice when planning would pay."""
 
 import copy
 from typing import NamedTuple
@@ -26,7 +26,7 @@ _WORTH_SAYING = 3
 
 
 class Method(NamedTuple):
-    """How to draw, and with what error.
+    """How to build the circuits, and with what error.
 
     Attributes:
         for_rotations: The infidelity that is left for Clifford+T gates; zero without them.
@@ -42,7 +42,7 @@ class Method(NamedTuple):
     within_budget: Candidate | None = None
 
     def draw(self, job: Job, rng: np.random.Generator) -> QuantumCircuit:
-        """Draw one circuit."""
+        """Build one circuit."""
         if self.within_budget is not None:
             return self.within_budget.circuits(1, rng)[0]
         return self.decomposition.circuit(
@@ -111,7 +111,7 @@ def _planned(job: Job) -> Method:
 
 
 def _advice(job: Job, method: Method) -> str:
-    """Return a line if the planner can do several times better, and else nothing.
+    """Return a sentence if the planner can do several times better, and else nothing.
 
     A whole plan takes seconds, so only its candidates on the present groups are estimated.
     """

@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_avgdrift.interfaces.cli import comparison, devices, flags
 from qiskit_avgdrift.interfaces.cli.chosen_method import checked_method
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import report
 from qiskit_avgdrift.interfaces.transpiler.streams import Streams
 from qiskit_avgdrift.support.progress import progress
@@ -19,27 +20,74 @@ from qiskit_avgdrift.synthesis.rotations import approximate_rotations
 _PLANNED_FLAGS = ("steps", "grouping", "weights", "sampling")
 
 
-@click.command("compile")
+@click.command("compile", cls=Command)
 @flags.hamiltonian
 @flags.method
 @flags.budget
-@click.option("--plan", "use_plan", is_flag=True, help="Let the planner choose the method.")
-@flags.fit
-@click.option("-o", "--output", type=click.Path(), help="A .qasm (OpenQASM 3) or .qpy file.")
 @click.option(
-    "--circuits", "--count", type=flags.COUNT, default=1, help="Independent circuits to draw."
+    "--plan",
+    "use_plan",
+    is_flag=True,
+    help="Let the planner choose the method. ``--budget`` and ``--fit`` imply this.",
+)
+@flags.fit
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(),
+    help="Write the circuits to a .qpy file, or to .qasm files (OpenQASM 3), which are "
+    "numbered if there are several. By default nothing is written.",
+)
+@click.option(
+    "--circuits",
+    "--count",
+    type=flags.COUNT,
+    default=1,
+    help="The number of independent random circuits to build.",
 )
 @flags.seed
 @flags.device
 @flags.fractional_gates
-@click.option("--optimization-level", type=click.IntRange(0, 3), default=2, help="For a device.")
-@click.option("--clifford-t", is_flag=True, help="Give Clifford+T gates, within the infidelity.")
 @click.option(
-    "--ancillas", type=click.IntRange(min=0), default=0, help="Extra qubits that save T gates."
+    "--optimization-level",
+    type=click.IntRange(0, 3),
+    default=2,
+    help="Qiskit's optimization level, when transpiling for a device.",
 )
-@click.option("--max-gates", type=flags.COUNT, default=MAX_GATES, help="For all circuits together.")
+@click.option(
+    "--clifford-t",
+    is_flag=True,
+    help="Compile to Clifford+T gates. The infidelity then includes the error of "
+    "approximating the rotations.",
+)
+@click.option(
+    "--ancillas",
+    type=click.IntRange(min=0),
+    default=0,
+    help="With ``--clifford-t``, the number of extra qubits that may be used to save T gates. "
+    "The default is 0.",
+)
+@click.option(
+    "--max-gates",
+    type=flags.COUNT,
+    default=MAX_GATES,
+    help="Stop with an error if all circuits together would have more gates than this.",
+)
 def compile_command(output: str | None, **given: Any) -> None:
-    """Draw circuits (for infidelity 0.01), and compare them with term-by-term qDRIFT."""
+    """Build circuits for exp(-iHt), and write them as QPY or OpenQASM 3.
+
+    By default the method is qDRIFT over groups of commuting terms, at an infidelity of 0.01. Add
+    ``--plan`` to use the cheapest method instead. The output compares the circuits with
+    term-by-term qDRIFT. The error of a randomized method is an average over random circuits, so
+    build several with ``--circuits`` and average their results.
+
+    For example::
+
+        # The cheapest method, as OpenQASM 3
+        avgdrift compile ising:4 --time 1 --plan -o ising.qasm
+        # Three random circuits for a linear chain of qubits
+        avgdrift compile H2 --circuits 3 --coupling-map line:4 -o h2.qpy
+    """
     given["use_plan"] |= given["fit"] or given["budget"] is not None
     _check_flags(given)
     count, seed, limit = given["circuits"], given["seed"], given["max_gates"]

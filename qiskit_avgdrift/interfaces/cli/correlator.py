@@ -33,35 +33,61 @@ def _operator(text: str, job: QuenchJob) -> SparsePauliOp:
 
 
 @quench_command
-@click.option("--source", required=True, help="The operator B, written as an observable is.")
+@click.option("--source", required=True, help="The operator B, written like an observable.")
 @click.option(
-    "--retarded", is_flag=True, help="Find -i<[A(t), B]> instead, which needs no ancilla."
+    "--retarded",
+    is_flag=True,
+    help="Compute the retarded function ``-i<[A(t), B]>`` instead, which needs no ancilla.",
 )
 @click.option(
     "--fermionic/--no-fermionic",
     default=None,
-    help="Whether --retarded has the anticommutator; by default, for a ladder operator.",
+    help="With ``--retarded``, use the anticommutator. That is the default if the source is a "
+    "creation or annihilation operator.",
 )
 @click.option(
-    "--frequencies", callback=read_range, help="Give the spectrum at these, written as --times is."
+    "--frequencies",
+    callback=read_range,
+    help="Give the spectrum at these angular frequencies, written like ``--times``. By "
+    "default the values in time are given.",
 )
-@click.option("--momenta", callback=read_range, help="Give S(q, omega) at these, likewise.")
+@click.option(
+    "--momenta",
+    callback=read_range,
+    help="Give the structure factor S(q, omega) at these momenta, written like ``--times``.",
+)
 @click.option(
     "--positions",
     callback=read_range,
-    help="Each observable's distance from the source, likewise; by default in qubits.",
+    help="Each observable's position relative to the source, written like ``--times``. By "
+    "default it is the difference of their qubit indices.",
 )
-@click.option("--window", type=click.Choice(list(WINDOWS)), default="hann", help="The spectrum's.")
+@click.option(
+    "--window",
+    type=click.Choice(list(WINDOWS)),
+    default="hann",
+    help="The window function of the Fourier transform.",
+)
 @click.option(
     "--symmetric/--no-symmetric",
     default=None,
-    help="Whether to average q and -q; by default, where H and the operators are real.",
+    help="Average the spectrum over q and -q. That is the default if the Hamiltonian and the "
+    "operators are real matrices.",
 )
 def correlator(source: str, retarded: bool, fermionic: bool | None, **given: Any) -> None:
-    """Find a correlation function <A(t) B> of two times, and its spectrum.
+    """Compute a two-time correlation function <A(t) B> and its spectrum.
 
-    The observables are the operators A. Like the source B, each is a sum of Paulis or a fermion's
-    ladder operator: c3 empties mode 3, c3^ fills it, and c* stands for each mode.
+    The observables are the operators A, and the source is B. Each is a sum of Pauli terms or a
+    fermionic operator: ``c3`` annihilates a fermion in mode 3, and ``c3^`` creates one. As an
+    observable, ``c*`` stands for every mode. The circuits are planned and run as for
+    ``avgdrift dynamics``.
+
+    For example::
+
+        # <Z_k(t) Z_1> for every site k
+        avgdrift correlator ising:3 --times 0:1:3 --source Z1
+        # The spectrum of <X_0(t) X_0>
+        avgdrift correlator ising:2 -t 0:2:9 -O X0 --source X0 --frequencies 0:4:5
     """
     job, frequencies = QuenchJob(given), given["frequencies"]
     if frequencies is None and (others := flags.given(*_OF_SPECTRUM)):

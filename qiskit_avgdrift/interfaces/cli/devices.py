@@ -1,4 +1,4 @@
-"""The device that a command targets, from a name or a basis and a coupling map."""
+"""The device that a command targets, from a name or from basis gates and a coupling map."""
 
 import difflib
 import re
@@ -39,7 +39,7 @@ def read_device(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 def as_backend(device: dict[str, Any], num_qubits: int | None) -> Target:
-    """Return the target of a basis and a coupling map, with ``if_else``.
+    """Return the target of basis gates and a coupling map, with ``if_else``.
 
     Without a map it has so many qubits, or for None any number.
     """

@@ -9,10 +9,21 @@ from qiskit_avgdrift.interfaces.dynamics import plan_dynamics
 
 @quench_command
 def dynamics(**given: Any) -> None:
-    """Find observables over time, each to within an error, or with the least error.
+    """Compute expectation values of observables at a series of times.
 
-    An observable may also be a projector: a label such as 01I+, or 'return' for the probability of
-    the state that --state names by a label or a file.
+    The command plans the cheapest circuits that keep every value within ``--error``, or the most
+    accurate ones within ``--budget``. It prints the plan, runs the circuits on an ideal simulator,
+    and prints the values. With ``--backend`` it only plans, unless you add ``--run``.
+
+    An observable may also be a projector: a label such as ``01I+``, or ``return`` for the return
+    probability of an initial state that ``--state`` gives as a label or a file.
+
+    For example::
+
+        # The magnetization of each site after a quench from the Neel state
+        avgdrift dynamics heisenberg:4 --state neel --times 0:1:5
+        # One correlation, written to a file
+        avgdrift dynamics ising:4 --times 0.5,1 -O "Z1 Z2" -o values.csv
     """
     job, observables = QuenchJob(given), dict[str, Any]()
     for name in job.names:

@@ -16,6 +16,7 @@ from qiskit_avgdrift.experiments.energies.target import (
 )
 from qiskit_avgdrift.experiments.samples.diagonalizer import DEFAULT_SUBSPACE
 from qiskit_avgdrift.interfaces.cli import devices, flags
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import check_picture, report, save_picture
 from qiskit_avgdrift.interfaces.cli.primitives import sampler_for
 from qiskit_avgdrift.interfaces.energies import PLANNER_OPTIONS, ground_energy
@@ -47,43 +48,47 @@ _AIM = (
         "--protocol",
         type=click.Choice([*PROTOCOLS, SQD]),
         default="spectrum",
-        help="Fit all peaks from many shots, follow one phase with few, or (energy only) "
-        "diagonalize among the bitstrings of short circuits.",
+        help="``spectrum`` fits the spectral peaks of a Hadamard-test signal, from many shots. "
+        "``phase`` is robust phase estimation, with few shots and a good initial state. "
+        "``sqd`` is sample-based diagonalization, for ``avgdrift energy`` only.",
     ),
     click.option(
         "--precision",
         type=float,
         callback=_positive,
-        help="The error aimed at, in the Hamiltonian's unit: four standard errors.  "
-        f"[default: {DEFAULT_PRECISION}]",
+        help="The target error, in the Hamiltonian's unit. It is four standard errors. The "
+        f"default is {DEFAULT_PRECISION}.",
     ),
     click.option(
         "--stderr",
         type=float,
         callback=_positive,
-        help="The root mean square error aimed at, in place of --precision.",
+        help="The target root mean square error. It replaces ``--precision``.",
     ),
     click.option(
         "--overlap",
         type=float,
         callback=_positive,
-        help="The least weight of the ground state in the input; at least 0.5 for the phase.",
+        help="A lower limit on the squared overlap of the initial state with the ground state. "
+        "The phase protocol needs at least 0.5, and by default estimates it or assumes 0.5.",
     ),
     click.option(
         "--ancillas",
         type=click.IntRange(min=0),
-        help="With --cost toffoli, the most qubits besides the Hamiltonian's and the control.",
+        help="With ``--cost toffoli``, the most ancillas besides the control qubit. By default, "
+        "as many are used as save gates.",
     ),
     click.option(
         "--shots",
         type=flags.COUNT,
-        help="The shots of a spectrum's first round; for sqd, of each circuit.  "
-        f"[default: {DEFAULT_SHOTS}, or more for an overlap under a half]",
+        help=f"The shots of the spectrum protocol's first round: by default {DEFAULT_SHOTS}, or "
+        "more for an overlap under 0.5. For SQD, the shots of each circuit.",
     ),
     click.option(
         "--total-spin",
         type=float,
-        help="The spin S of the state: 0 for a singlet, 1 for a triplet.",
+        help="The total spin S of the state: 0 for a singlet, 1 for a triplet. By default it is "
+        "not restricted.",
     ),
 )
 
@@ -92,11 +97,12 @@ def experiment_command(function: Callable[..., Any]) -> click.Command:
     """Make a command that searches for its state, and whose precision sets the time."""
     for option in reversed(_AIM):
         function = option(function)
-    command = click.command()(flags.hamiltonian(flags.device(function)))
+    command = click.command(cls=Command)(flags.hamiltonian(flags.device(function)))
     state = click.Option(
         ["--state"],
-        help="The state to start from: hartree_fock, or a label such as 0011. If not given, the "
-        "sector of the electrons is searched for a good one.",
+        help="The initial state: ``hartree_fock``, or a bitstring such as 0011, with qubit 0 "
+        "rightmost. By default a classical search finds one with the right number of "
+        "electrons.",
     )
     command.params = [state if p.name == "state" else p for p in command.params if p.name != "time"]
     return command
@@ -115,7 +121,7 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
         raise click.UsageError(f"{unused[0]} does not apply to --protocol sqd")
     if given["hamiltonian"].lower() == "femoco" and given["electrons"] is None:
         given = given | {"electrons": _FEMOCO_ELECTRONS}
-    # Hartree-Fock stands in for no state, since it too takes the electrons from the source.
+    # Without a state, Hartree-Fock is passed on, since it too takes the electrons from the source.
     try:
         job = flags.Job(given | {"time": None, "state": given["state"] or "hartree_fock"})
     except flags.NeedsElectrons:
@@ -144,14 +150,21 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
     "--engine",
     type=click.Choice(["native", "aer"]),
     default="native",
-    help="Draw shots from each circuit's exact outcome, or run the built circuits on Aer.",
+    help="The ideal simulator: ``native`` samples from each circuit's exact outcome "
+    "probabilities, and ``aer`` builds the circuits and runs them on Qiskit Aer.",
 )
-@click.option("--max-rounds", type=flags.COUNT, default=DEFAULT_ROUNDS, help="The most rounds.")
+@click.option(
+    "--max-rounds",
+    type=flags.COUNT,
+    default=DEFAULT_ROUNDS,
+    help="The most times that the spectrum protocol measures the signal from one state.",
+)
 @click.option(
     "--max-gates",
     type=flags.COUNT,
     default=MAX_GATES,
-    help="On Aer or a backend, the limit on the gates of all circuits.",
+    help="On Aer or a backend, stop with an error if all circuits together would have more "
+    "gates than this.",
 )
 @click.option(
     "--plot",
@@ -162,13 +175,27 @@ def experiment_arguments(given: dict[str, Any]) -> dict[str, Any]:
 @click.option(
     "--subspace-size",
     type=flags.COUNT,
-    help=f"For sqd, the most determinants to diagonalize among.  [default: {DEFAULT_SUBSPACE}]",
+    help=f"For SQD, the most determinants in the subspace. The default is {DEFAULT_SUBSPACE}.",
 )
 @flags.seed
 def energy(engine: str, plot: Path | None, **given: Any) -> None:
-    """Find the ground energy, by Hadamard tests or by sample-based diagonalization.
+    """Find the ground energy, by phase estimation or sample-based diagonalization.
 
-    With --backend they run on that device. The other device flags only shape them.
+    The command plans the circuits, runs them, and prints the energy. Phase estimation uses Hadamard
+    tests with one ancilla, and gives a standard error. Sample-based quantum diagonalization (SQD)
+    uses much shorter circuits, and gives an upper bound.
+
+    The circuits run on an ideal simulator. With ``--backend`` they run on that device at once, and
+    an ``ibm_`` backend uses the time of your account. ``--basis-gates`` and ``--coupling-map`` only
+    affect how the circuits are planned. With any device, or with SQD, the default cost is
+    ``two_qubit``. To see the cost of phase estimation first, use ``avgdrift estimate``.
+
+    For example::
+
+        # To within 0.01 hartree
+        avgdrift energy H2 --precision 0.01 --seed 1
+        # By SQD, from circuits of at most 30 two-qubit gates
+        avgdrift energy H2 --protocol sqd --budget 30 --circuits 10
     """
     check_picture(plot)
     running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}

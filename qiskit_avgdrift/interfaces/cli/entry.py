@@ -30,6 +30,7 @@ with _collecting_rarely():
     from qiskit_avgdrift.interfaces.cli.dynamics import dynamics
     from qiskit_avgdrift.interfaces.cli.energy import energy
     from qiskit_avgdrift.interfaces.cli.estimate import estimate
+    from qiskit_avgdrift.interfaces.cli.help_text import HAMILTONIAN, Group
     from qiskit_avgdrift.interfaces.cli.output import say
     from qiskit_avgdrift.interfaces.cli.plan import plan_command
     from qiskit_avgdrift.interfaces.cli.reproduce import reproduce
@@ -40,28 +41,40 @@ with _collecting_rarely():
 
 
 @click.group(
+    cls=Group,
     commands=[
-        analyze,
-        compile_command,
         plan_command,
-        simulate,
+        compile_command,
         dynamics,
         correlator,
         samples,
         energy,
         estimate,
+        analyze,
+        simulate,
         reproduce,
     ],
+    epilog=HAMILTONIAN,
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__)
 @click.pass_context
 def avgdrift(context: click.Context) -> None:
-    """Compile exp(-iHt) by sampling groups of commuting Pauli terms.
+    """Plan, compile and run quantum circuits for Hamiltonian simulation.
 
-    HAMILTONIAN is a molecule (H2, LiH, BeH2, H2O, NH3, CH4, N2, or a geometry such as "H 0 0 0; H 0
-    0 0.74"), femoco, a model (syk:10, heisenberg:8, ising:3x3, hubbard:2x2), or a file: FCIDUMP,
-    .xyz, HDF5, .npz, Pauli text or a saved decomposition.
+    Give a Hamiltonian, what you want to compute, and the error that you can accept. avgdrift
+    compares Trotter formulas, qDRIFT over groups of commuting terms, and partially randomized
+    formulas, and builds the cheapest circuits that it expects to meet that error.
+
+    Start with ``plan`` to compare the methods for exp(-iHt), with ``dynamics`` for observables
+    after a quench, or with ``energy`` for a ground energy. ``avgdrift COMMAND --help`` explains
+    each command.
+
+    For example::
+
+        avgdrift plan heisenberg:4 --time 1 --infidelity 1e-3
+        avgdrift dynamics ising:4 --times 0:1:5 --observable "Z1 Z2"
+        avgdrift energy H2 --precision 0.01
     """
     context.with_resource(progress(f"avgdrift {context.invoked_subcommand}"))
 

@@ -12,7 +12,18 @@ from qiskit_avgdrift.interfaces.energies import energy_cost
 @experiment_command
 @flags.details
 def estimate(**given: Any) -> None:
-    """Give the cost of `avgdrift energy` without building it: the paper's method, and the best."""
+    """Estimate the gates and shots of phase estimation, without building its circuits.
+
+    The table gives the cost of ``avgdrift energy`` with the cheapest method that the planner finds,
+    and with the grouped qDRIFT of Morisaki and Fujii ("the paper"). State preparation is not
+    counted. For a fault-tolerant estimate, use ``--protocol phase --cost toffoli``. With a device,
+    the default cost is ``two_qubit``.
+
+    For example::
+
+        avgdrift estimate H2 --precision 0.01
+        avgdrift estimate H2 --protocol phase --cost toffoli --overlap 0.9
+    """
     found = energy_cost(**experiment_arguments(given))
     is_phase = found.protocol == "phase"
     scope = f"The phase protocol for an overlap of {found.overlap:g}" if is_phase else "One round"

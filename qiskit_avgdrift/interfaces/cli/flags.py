@@ -63,69 +63,88 @@ def _read_electrons(_context: Any, _option: Any, text: str | None) -> Electrons 
 
 hamiltonian = _together(
     source_options,
-    click.option("--spin-order", type=click.Choice(SPIN_ORDERS), help="Interleaved if not given."),
+    click.option(
+        "--spin-order",
+        type=click.Choice(SPIN_ORDERS),
+        help="The order of spin orbitals on qubits: alpha and beta alternating, or all alpha "
+        "first. By default they are interleaved.",
+    ),
     click.option(
         "-t",
         "--time",
         type=float,
         callback=_checked(finite_number),
-        help="The time; one over the l1 norm if not given.",
+        help="The evolution time t. By default it is 1 / lambda, where lambda is the l1 norm of "
+        "the Hamiltonian's coefficients.",
     ),
     click.option(
         "--cost",
         default="rz_depth",
         callback=_read_cost,
-        help=f"One of {', '.join(COSTS)}; or weights, as rz_depth=1,two_qubit=0.1.",
+        help=f"The resource to minimize: {', '.join(COSTS)}, or a weighted sum such as "
+        "``rz_depth=1,two_qubit=0.1``.",
     ),
     click.option(
         "--effort",
         default=1.0,
         callback=_checked(positive_number),
-        help="Scales searches, and the limits on a plan's simulations.",
+        help="Scale the work spent on searching for circuits and on simulating their errors.",
     ),
     click.option(
         "--state",
         default="haar",
-        help="The input that the error is for: haar, hartree_fock, or a label such as 0011.",
+        help="The input state on which the error is estimated: ``haar`` for the average over all "
+        "states, ``hartree_fock``, or a bitstring such as 0011, with qubit 0 rightmost.",
     ),
     click.option(
         "--electrons",
         callback=_read_electrons,
-        help="The input's electrons, as 10 or 5,5. The circuit is right only in that sector.",
+        help="The number of electrons in the input state, in total (10) or as alpha,beta "
+        "(5,5). The circuits are then valid only for such states. Where the state needs "
+        "it, the default is that of the molecule or file.",
     ),
     click.option(
-        "--shift/--no-shift", default=True, help="With electrons known, apply the symmetry shift."
+        "--shift/--no-shift",
+        default=True,
+        help="Apply a symmetry shift (BLISS) if the number of electrons is known. Where the "
+        "planner picks the method, it decides unless you give this flag.",
     ),
     click.option(
-        "--orbitals", type=click.Choice(ORBITALS), default="given", help="The orbitals to work in."
+        "--orbitals",
+        type=click.Choice(ORBITALS),
+        default="given",
+        help="Work in the given orbitals, or rotate into optimized ones and back. Where the "
+        "planner picks the method, it decides unless you give this flag.",
     ),
-    click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table."),
+    click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),
 )
 target = _together(
     click.option(
         "--infidelity",
         type=float,
         callback=_checked(positive_number),
-        help="The target for the average infidelity.",
+        help="The target for the infidelity of the evolved state, averaged over random circuits.",
     ),
     click.option(
         "--signal-error",
         type=float,
         callback=_checked(positive_number),
-        help="The target for the average signal error.",
+        help="The target for the error of ``<exp(-iHt)>``, which a Hadamard test measures. It "
+        "replaces ``--infidelity``.",
     ),
 )
 budget = click.option(
     "--budget",
     type=float,
     callback=_checked(positive_number),
-    help="In place of a target, the most that any circuit may cost after routing, in the units of "
-    "--cost. The error is then the least that fits.",
+    help="The most that a circuit may cost after routing, in the units of ``--cost``. It "
+    "replaces the error target: the planner finds the least error within it.",
 )
 fractional_gates = click.option(
     "--fractional-gates/--no-fractional-gates",
     default=True,
-    help="Use a backend's RZZ gates, which error mitigation cannot treat.",
+    help="Use the backend's fractional RZZ gates, if it has them. Turn this off for error "
+    "mitigation that does not support them.",
 )
 method = _together(
     click.option(
@@ -134,60 +153,106 @@ method = _together(
         "--num-steps",
         "steps",
         type=COUNT,
-        help="The number of steps, in place of a target.",
+        help="The number of qDRIFT samples or Trotter steps. It replaces the error target.",
     ),
     target,
     click.option(
-        "--grouping", type=click.Choice(GROUPINGS), default="sorted", help="How to group."
+        "--grouping",
+        type=click.Choice(GROUPINGS),
+        default="sorted",
+        help="How to group the terms. ``sorted`` joins commuting terms of similar size, "
+        "``overlap`` also lets groups share terms, ``packets`` is Morisaki and Fujii's "
+        "grouping, ``single`` is plain qDRIFT, and ``factorized`` is a double factorization.",
     ),
     click.option(
         "--weights",
         type=click.Choice(["hs", "op"]),
         default="hs",
-        help="The norm that sets the probabilities.",
+        help="The norm that sets each group's probability: Hilbert-Schmidt or operator norm.",
     ),
-    click.option("--sampling", type=click.Choice(SAMPLINGS), default="iid", help="How to draw."),
-    click.option("--head", type=click.IntRange(min=0), help="Hybrid: the groups in the formula."),
-    click.option("--order", type=COUNT, help="Hybrid: the formula's order, 1, 2 or 4."),
-    click.option("--draws", type=COUNT, help="Hybrid: the qDRIFT samples in each repetition."),
+    click.option(
+        "--sampling",
+        type=click.Choice(SAMPLINGS),
+        default="iid",
+        help="How to apply the groups: by independent (``iid``) or evenly spread (``systematic``) "
+        "qDRIFT samples, a partially randomized formula (``hybrid``), or a Trotter formula "
+        "of order 1, 2 or 4.",
+    ),
+    click.option(
+        "--head",
+        type=click.IntRange(min=0),
+        help="With ``--sampling hybrid``, the number of groups in the deterministic part. By "
+        "default it has those of more than average probability.",
+    ),
+    click.option(
+        "--order",
+        type=COUNT,
+        help="With ``--sampling hybrid``, the Trotter order of the deterministic part: 1, 2 or 4. "
+        "The default is 2.",
+    ),
+    click.option(
+        "--draws",
+        type=COUNT,
+        help="With ``--sampling hybrid``, the number of qDRIFT samples in each Trotter step. By "
+        "default it follows from the groups' probabilities.",
+    ),
 )
 device = _together(
     click.option(
-        "--backend", help="fake_torino and the like, or ibm_NAME from your saved account."
+        "--backend",
+        help="The device: a fake backend such as ``fake_torino``, or ``ibm_NAME`` from your saved "
+        "IBM account. By default, all qubits are connected.",
     ),
-    click.option("--basis-gates", help="The device's gates, as cx,rz,sx,x."),
-    click.option("--coupling-map", help="line:N, ring:N, grid:RxC, or pairs as 0-1,1-2."),
+    click.option(
+        "--basis-gates",
+        help="The device's basis gates, instead of ``--backend``. With a coupling map, the "
+        "default is ``cx,rz,sx,x``.",
+    ),
+    click.option(
+        "--coupling-map",
+        help="The device's connectivity, instead of ``--backend``: ``line:N``, ``ring:N``, "
+        "``grid:RxC``, or pairs such as ``0-1,1-2``.",
+    ),
 )
 fit = click.option(
     "--fit",
     is_flag=True,
-    help="Also fit a lattice's gates to this time. With --state, right for that state only.",
+    help="For a lattice model, also try gates that are fitted variationally to this "
+    "evolution. For a given initial state, the circuit is valid for that state only.",
 )
 seed = click.option(
-    "--seed", type=click.IntRange(min=0), help="Fixes the random circuits, and any simulated shots."
+    "--seed",
+    type=click.IntRange(min=0),
+    help="Make the random circuits and any simulated shots reproducible.",
 )
 run = click.option(
     "--run/--no-run",
     default=None,
-    help="Run the circuits, or only show the plan. Without --backend they run on an ideal "
-    "simulator; with it, only if this is given.",
+    help="Run the circuits, or only print the plan. By default they run on an ideal simulator "
+    "if there is no ``--backend``, and do not run if there is one.",
 )
 sampling = _together(
     click.option(
         "--budget",
         type=float,
         callback=_checked(positive_number),
-        help="The most that a sampled circuit may cost after routing, in the units of --cost; 300 "
-        "unless times are given.",
+        help="The most that a sampling circuit may cost after routing, in the units of "
+        "``--cost``. For SQD the default is 300.",
     ),
     click.option(
-        "--circuits", type=COUNT, help="How many of those; 120 random ones, or 8 of a lattice."
+        "--circuits",
+        type=COUNT,
+        help="The total number of sampling circuits. For SQD the default is 120 random circuits, "
+        "or 8 Trotter circuits for a lattice model.",
     ),
 )
 details = click.option(
-    "--details", is_flag=True, help="Print every row of the plan, and not only a few."
+    "--details", is_flag=True, help="Print the whole plan instead of a few rows."
 )
-scheduler = click.option("--scheduler", help="The address of a Dask scheduler to run on.")
+scheduler = click.option(
+    "--scheduler",
+    help="The address of a Dask scheduler to run on. By default the work runs on this machine.",
+)
 
 
 def for_a_state(command: click.Command, state: click.Option) -> click.Command:

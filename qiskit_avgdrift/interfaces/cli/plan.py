@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import printed_plan, report
 from qiskit_avgdrift.interfaces.options import DEFAULT_INFIDELITY
 from qiskit_avgdrift.interfaces.plan import plan
@@ -25,7 +26,7 @@ def make_plan(job: flags.Job, **more: Any) -> Plan:
     return plan(job.terms, job.time, **given | target | more)
 
 
-@click.command("plan")
+@click.command("plan", cls=Command)
 @flags.hamiltonian
 @flags.target
 @flags.budget
@@ -36,11 +37,26 @@ def make_plan(job: flags.Job, **more: Any) -> Plan:
 @click.option(
     "--simulate/--no-simulate",
     default=True,
-    help="Correct estimates by simulating the system, or pieces of it.",
+    help="Refine the error estimates by simulating the system, or small parts of it.",
 )
-@click.option("--bounds-only", is_flag=True, help="Consider only methods with a proved bound.")
+@click.option(
+    "--bounds-only", is_flag=True, help="Consider only methods whose error has a proved bound."
+)
 def plan_command(simulate: bool, bounds_only: bool, **given: Any) -> None:
-    """Compare qDRIFT, the groupings, hybrids and Trotter at one error (0.01) or budget."""
+    """Compare the methods for exp(-iHt) at one error or within one budget.
+
+    The table lists Trotter formulas, qDRIFT and partially randomized formulas, best first, with
+    their estimated gate counts. The column "basis" gives the evidence for each error: a proved
+    bound or an estimate. The target is an infidelity of 0.01 unless you give another, or a budget.
+    To build the best method's circuit, use ``avgdrift compile --plan``.
+
+    For example::
+
+        # The fewest two-qubit gates for an infidelity of 0.001
+        avgdrift plan ising:4 --time 2 --infidelity 1e-3 --cost two_qubit
+        # The least error within 60 two-qubit gates
+        avgdrift plan ising:4 --time 2 --budget 60 --cost two_qubit
+    """
     job = flags.Job(given)
     result = make_plan(job, simulate=simulate, bounds_only=bounds_only)
     data = {"time": job.time, **result.target.keywords, "synthesis": result.synthesis.settings}

@@ -21,6 +21,7 @@ from qiskit_avgdrift.hamiltonians.sources import read_source
 from qiskit_avgdrift.interfaces.cli import flags
 from qiskit_avgdrift.interfaces.cli.devices import read_backend
 from qiskit_avgdrift.interfaces.cli.drives import read_drive
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import (
     check_picture,
     json_text,
@@ -102,7 +103,7 @@ _OPTIONS = (
         "--times",
         required=True,
         callback=read_range,
-        help="A list as 0.5,1,2, or first:last:count as 0:2:21.",
+        help="The times, as a list (``0.5,1,2``) or as first:last:count (``0:2:21``).",
     ),
     click.option(
         "-O",
@@ -110,8 +111,9 @@ _OPTIONS = (
         "observables",
         multiple=True,
         default=["Z*"],
-        help="'Z3 Z4', a sum as 'X0 + 0.5 Z1', a label, or a file. 'Z*' is Z on each qubit, and "
-        "'Z* Z*' each pair in a row. Repeat it for more.",
+        help='An observable: a Pauli string (``"Z3 Z4"``), a sum (``"X0 + 0.5 Z1"``), a label '
+        '(``IZZI``) or a file. ``"Z*"`` means Z on each qubit, and ``"Z* Z*"`` each pair of '
+        "consecutive qubits. Repeat the option for more.",
     ),
     click.option(
         "--error",
@@ -119,23 +121,28 @@ _OPTIONS = (
         type=str,
         metavar="FLOAT|auto",
         callback=_read_error,
-        help="The most by which a value may be off, before shots and noise. With auto, the total "
-        "of all three is made least on --backend.",
+        help="The target for each value's error, without shot noise and device noise. With "
+        "``auto`` and a ``--backend``, the total error including noise is minimized.",
     ),
     flags.budget,
     click.option(
         "--metric",
         type=click.Choice(METRICS),
         default="max",
-        help="Whether the error is the largest of any value, or the root mean square of all.",
+        help="Whether ``--error`` limits the largest error of any value, or the root mean square "
+        "of all.",
     ),
     click.option(
-        "--shots", type=flags.COUNT, help="The shots of each value, for the plan and the run."
+        "--shots",
+        type=flags.COUNT,
+        help="The shots for each value. Their noise then counts in the plan. By default an ideal "
+        "simulator gives exact expectation values.",
     ),
     click.option(
         "--max-layers",
         type=flags.COUNT,
-        help="The most distinct layers of two-qubit gates in all circuits, for noise learning.",
+        help="The most distinct layers of two-qubit gates in all circuits, to limit the cost of "
+        "noise learning. By default there is no limit.",
     ),
     flags.fractional_gates,
     click.option(
@@ -144,35 +151,55 @@ _OPTIONS = (
         type=(str, str),
         multiple=True,
         metavar="OPERATOR POINTS",
-        help="Add an operator, written as an observable is or as a model, times a function with "
-        "straight lines through points: 0:0,2:1, or a table with a time and a value in each row.",
+        help="Add a time-dependent term f(t) OPERATOR. OPERATOR is written like an observable or "
+        "a model. f is piecewise linear through POINTS: time:value pairs such as "
+        "``0:0,2:1``, or a file with a time and a value in each row. Repeat the option for "
+        "more.",
     ),
     click.option(
         "--max-shot-factor",
         default=10.0,
-        help="The most by which combined circuits may raise shots.",
+        help="The largest factor by which a multi-product formula may raise the shots. With 1, "
+        "none is used.",
     ),
     click.option(
-        "--check", is_flag=True, help="Also run finer circuits, which measure the Trotter error."
+        "--check",
+        is_flag=True,
+        help="Also run circuits with more steps, to measure the Trotter error.",
     ),
     flags.fit,
-    click.option("--backend", help="Build for fake_torino and the like, or for ibm_NAME."),
+    click.option(
+        "--backend",
+        help="The device: a fake backend such as ``fake_torino``, or ``ibm_NAME`` from your saved "
+        "IBM account. By default, all qubits are connected.",
+    ),
     flags.run,
     flags.details,
     click.option(
         "--precision",
         type=float,
         callback=lambda _context, _option, v: v if v is None else positive_number("--precision", v),
-        help="The most standard error that shots may give a value.",
+        help="The largest standard error that shot noise may give a value. By default it follows "
+        "from ``--shots``, or is the estimator's own.",
     ),
-    click.option("-o", "--output", type=click.Path(path_type=Path), help="A .csv or .json file."),
-    click.option("--plot", type=click.Path(path_type=Path), help="A .png, .pdf or .svg file."),
+    click.option(
+        "-o",
+        "--output",
+        type=click.Path(path_type=Path),
+        help="Write the results to this .csv or .json file.",
+    ),
+    click.option(
+        "--plot",
+        type=click.Path(path_type=Path),
+        help="Plot the results to this .png, .pdf or .svg file.",
+    ),
     flags.seed,
 )
 _STATE = click.Option(
     ["--state"],
-    help="The state at time zero: a label such as 0011, neel, hartree_fock, or a circuit in a "
-    ".qpy or OpenQASM 2 .qasm file; else all zeros.",
+    help="The initial state: a bitstring such as 0011 with qubit 0 rightmost, ``neel``, "
+    "``hartree_fock``, or a circuit in a .qpy or OpenQASM 2 .qasm file. The default is "
+    "all zeros.",
 )
 
 
@@ -180,7 +207,7 @@ def quench_command(function: Callable[..., None]) -> click.Command:
     """Make a command of a function, with the shared flags before its own."""
     for option in reversed(_OPTIONS):
         function = option(function)
-    return flags.for_a_state(click.command()(function), _STATE)
+    return flags.for_a_state(click.command(cls=Command)(function), _STATE)
 
 
 def _read_circuit(path: str) -> QuantumCircuit:

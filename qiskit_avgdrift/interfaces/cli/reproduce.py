@@ -8,17 +8,19 @@ import click
 
 from qiskit_avgdrift.interfaces import paper
 from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import say
 from qiskit_avgdrift.support.extras import require
 from qiskit_avgdrift.support.files import atomic_write
 from qiskit_avgdrift.visualization import plot_reproduction
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option(
     "--quick/--full",
     default=True,
-    help="Minutes on a laptop, or the paper's setting, for a cluster.",
+    help="Use fewer systems and samples, which takes minutes on a laptop, or the paper's full "
+    "setting, which needs a cluster.",
 )
 @click.option(
     "-o",
@@ -32,28 +34,50 @@ from qiskit_avgdrift.visualization import plot_reproduction
     "syk_sizes",
     type=click.IntRange(min=3),
     multiple=True,
-    help="Run only these SYK sizes and any --molecule; may be repeated.",
+    help="Run only the SYK model on this many qubits, and any ``--molecule``. Repeat the "
+    "option for more.",
 )
 @click.option(
     "--molecule",
     "molecules",
     type=click.Choice(paper.MOLECULES, case_sensitive=False),
     multiple=True,
-    help="Run only these molecules and any --syk; may be repeated.",
+    help="Run only this molecule, and any ``--syk``. Repeat the option for more.",
 )
-@click.option("--realizations", type=flags.COUNT, help="SYK Hamiltonians of each size.")
-@click.option("--states", "num_states", type=flags.COUNT, help="Haar inputs.")
+@click.option(
+    "--realizations",
+    type=flags.COUNT,
+    help="The number of random SYK Hamiltonians of each size. The default is 3, or 50 with "
+    "``--full``.",
+)
+@click.option(
+    "--states",
+    "num_states",
+    type=flags.COUNT,
+    help="The number of Haar-random input states. The default is 8, or 100 with ``--full``.",
+)
 @click.option(
     "--circuits",
     "--trajectories",
     "num_trajectories",
     type=flags.COUNT,
-    help="Random circuits for each input.",
+    help="The number of random circuits for each input state. The default is 200, or 1000 "
+    "with ``--full``.",
 )
 @flags.seed
 @flags.scheduler
 def reproduce(quick: bool, output: Path, scheduler: str | None, **changes: Any) -> None:
-    """Recompute the paper's Fig. 1 with its grouping and ours. Run it again to resume."""
+    """Recompute Figure 1 of the paper by Morisaki and Fujii.
+
+    The figure shows how much grouping improves qDRIFT for SYK models and molecules, here with both
+    the paper's grouping (``packets``) and the default one (``sorted``). The command writes
+    figure1.csv and figure1.png. If it is interrupted, run it again with the same options to resume.
+
+    For example::
+
+        # Two small systems only
+        avgdrift reproduce --syk 5 --molecule H2 --realizations 1 -o figure
+    """
     require("matplotlib", "sim")
     systems = {key: tuple(dict.fromkeys(changes.pop(key))) for key in ("syk_sizes", "molecules")}
     changes = {key: value for key, value in changes.items() if value is not None}

@@ -7,6 +7,7 @@ import click
 
 from qiskit_avgdrift.interfaces.cli import flags
 from qiskit_avgdrift.interfaces.cli.devices import read_backend
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import json_text, printed_plan, report
 from qiskit_avgdrift.interfaces.cli.primitives import sampler_for
 from qiskit_avgdrift.interfaces.cli.quenches import job_with_state, read_range
@@ -17,39 +18,69 @@ from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 _STATE = click.Option(
     ["--state"],
     default="hartree_fock",
-    help="The state at time zero: hartree_fock, neel, a label such as 0011, or a circuit in a .qpy "
-    "or OpenQASM 2 .qasm file.",
+    help="The initial state: ``hartree_fock``, ``neel``, a bitstring such as 0011 with qubit "
+    "0 rightmost, or a circuit in a .qpy or OpenQASM 2 .qasm file.",
 )
 
 
-@click.command()
+@click.command(cls=Command)
 @flags.hamiltonian
 @click.option(
     "-t",
     "--times",
     callback=read_range,
-    help="A list as 0.5,1,2, or first:last:count as 0:2:21. If not given, the plan chooses them "
-    "for sample-based diagonalization.",
+    help="The times, as a list (``0.5,1,2``) or as first:last:count (``0:2:21``). By default "
+    "the planner chooses them for SQD.",
 )
 @click.option(
     "--error",
     type=float,
-    help="With --times, the most total variation distance from the exact bitstrings, before shots "
-    f"and noise.  [default: {DEFAULT_ERROR}]",
+    help="With ``--times``, the target for the total variation distance from the exact "
+    f"distribution, without shot noise and device noise. The default is {DEFAULT_ERROR}.",
 )
 @flags.sampling
-@click.option("--shots", type=flags.COUNT, help="The shots of each circuit.")
+@click.option(
+    "--shots",
+    type=flags.COUNT,
+    help="The shots of each circuit. By default the circuits share 12,000, or that many for "
+    "each given time.",
+)
 @flags.fractional_gates
-@click.option("--max-gates", type=flags.COUNT, default=MAX_GATES, help="The limit on all gates.")
-@click.option("--backend", help="Build for fake_torino and the like, or for ibm_NAME.")
+@click.option(
+    "--max-gates",
+    type=flags.COUNT,
+    default=MAX_GATES,
+    help="Stop with an error if all circuits together would have more gates than this.",
+)
+@click.option(
+    "--backend",
+    help="The device: a fake backend such as ``fake_torino``, or ``ibm_NAME`` from your saved "
+    "IBM account. By default, all qubits are connected.",
+)
 @flags.run
 @flags.details
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="A .json file, with counts.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    help="Write the plan and the counts to this .json file.",
+)
 @flags.seed
 def samples(output: Path | None, **given: Any) -> None:
-    """Sample the bitstrings of an evolving state, for diagonalization or counting statistics.
+    """Sample bitstrings from a time-evolved state.
 
-    The rightmost bit is the Hamiltonian's qubit 0.
+    Without ``--times``, the circuits are for sample-based quantum diagonalization (SQD): they
+    spread the initial state over the important determinants. With ``--times``, they give the
+    distribution of bitstrings at each time, for counting statistics. The rightmost bit is the
+    Hamiltonian's qubit 0. To sample and diagonalize in one go, use
+    ``avgdrift energy --protocol sqd``.
+
+    For example::
+
+        # Bitstrings for SQD, from circuits of at most 30 two-qubit gates
+        avgdrift samples H2 --budget 30 --circuits 10 -o counts.json
+        # Counting statistics after a quench
+        avgdrift samples heisenberg:4 --state neel --times 0.5,1
     """
     if output is not None and check_writable(output).suffix.lower() != ".json":
         raise click.UsageError(f"--output needs a .json file, not {output}")

@@ -11,6 +11,7 @@ from qiskit_avgdrift.experiments.accuracy.measured_errors import (
     require_room,
 )
 from qiskit_avgdrift.interfaces.cli import flags
+from qiskit_avgdrift.interfaces.cli.help_text import Command
 from qiskit_avgdrift.interfaces.cli.output import BASELINE, report
 from qiskit_avgdrift.interfaces.grouping import decomposition_of
 from qiskit_avgdrift.interfaces.options import Options
@@ -20,25 +21,51 @@ from qiskit_avgdrift.support.tables import Table
 _ERRORS = ("infidelity", "signal_error")
 
 
-@click.command()
+@click.command(cls=Command)
 @flags.hamiltonian
 @flags.method
-@click.option("--states", "num_states", type=flags.COUNT, default=10, help="Random inputs.")
+@click.option(
+    "--states",
+    "num_states",
+    type=flags.COUNT,
+    default=10,
+    help="The number of random input states.",
+)
 @click.option(
     "--circuits",
     "--trajectories",
     type=flags.COUNT,
     default=100,
-    help="Random circuits for each input.",
+    help="The number of random circuits for each input state.",
 )
 @click.option(
-    "--inputs", type=click.Choice(NAMED_STATES), help="Measure on these, whatever --state says."
+    "--inputs",
+    type=click.Choice(NAMED_STATES),
+    help="Measure the errors on these inputs, while the predictions stay those for "
+    "``--state``. ``fixed_number`` means random states of one particle number. By "
+    "default ``--state`` gives the inputs.",
 )
-@click.option("--engine", type=click.Choice(ENGINES), default="native", help="The simulator.")
+@click.option(
+    "--engine",
+    type=click.Choice(ENGINES),
+    default="native",
+    help="The simulator: ``native`` applies the groups directly, and ``aer`` runs their "
+    "circuits on Qiskit Aer.",
+)
 @flags.seed
 @flags.scheduler
 def simulate(inputs: str | None, seed: int | None, **given: Any) -> None:
-    """Measure the errors (at 100 steps), beside their bounds and term-by-term qDRIFT."""
+    """Measure a method's errors by simulation, and compare them with the predictions.
+
+    The command simulates the circuits on statevectors, and reports their infidelity and signal
+    error against the exact evolution. It does the same for term-by-term qDRIFT. It uses 100 steps,
+    unless you give the steps or a target.
+
+    For example::
+
+        avgdrift simulate syk:4 --steps 50 --seed 1
+        avgdrift simulate H2 --sampling systematic --state hartree_fock
+    """
     electrons, needs_electrons = None, inputs in NAMED_STATES[1:]
     if needs_electrons and not flags.given("state"):
         # The electrons then describe only what is measured, and promise nothing.

@@ -17,37 +17,71 @@ def _with_booleans(_context: Any, _option: Any, text: str | None) -> str | bool 
 _SWITCH: dict[str, Any] = {"is_flag": True, "default": None}
 # Each key is an option of `load`. A flag that is not typed is None, and is not passed on.
 _FLAGS: dict[str, dict[str, Any]] = {
-    "basis": {"help": "A molecule's basis set, or I=def2-svp,H=sto-3g; sto-3g if not given."},
+    "basis": {
+        "help": "The basis set, or one for each element, such as ``I=def2-svp,H=sto-3g``. The "
+        "default is sto-3g."
+    },
     "ecp": {
         "callback": _with_booleans,
-        "help": "Its core potential, or I=lanl2dz, or false; that of the basis if not given.",
+        "help": "The effective core potential, one for each element (``I=lanl2dz``), or ``false`` "
+        "for none. By default it is the one that the basis set was made for.",
     },
-    "charge": {"type": int, "help": "A molecule's net charge."},
-    "spin": {"type": int, "help": "A molecule's unpaired electrons."},
-    "frame": {"type": int, "help": "Which geometry of an .xyz file, from 0; -1 is the last."},
-    "frozen_core": {**_SWITCH, "help": "Freeze the noble-gas cores."},
-    "active_space": {"type": (int, int), "help": "Active electrons and orbitals."},
-    "align_orbitals": {**_SWITCH, "help": "Align degenerate orbitals with the axes."},
-    "follow_instability": {"default": None, "help": "Leave an unstable SCF solution, or keep it."},
-    "max_cycles": {"type": click.IntRange(min=1), "help": "The limit on SCF iterations."},
-    "key": {"help": "The HDF5 dataset, JSON member or record, or column that holds the operator."},
+    "charge": {"type": int, "help": "The net charge. The default is 0."},
+    "spin": {"type": int, "help": "The number of unpaired electrons. The default is 0."},
+    "frame": {
+        "type": int,
+        "help": "Which geometry to use if an .xyz file has several, counted from 0; -1 is the "
+        "last.",
+    },
+    "frozen_core": {**_SWITCH, "help": "Freeze each atom's noble-gas core."},
+    "active_space": {
+        "type": (int, int),
+        "help": "The numbers of active electrons and active orbitals. By default all are active.",
+    },
+    "align_orbitals": {
+        **_SWITCH,
+        "help": "Align degenerate orbitals with the axes, which can give fewer terms.",
+    },
+    "follow_instability": {
+        "default": None,
+        "help": "Follow an unstable SCF solution to a stable one, or skip the stability check. By "
+        "default an unstable solution is kept, with a warning.",
+    },
+    "max_cycles": {
+        "type": click.IntRange(min=1),
+        "help": "The maximum number of SCF iterations. The default is 200.",
+    },
+    "key": {
+        "help": "The HDF5 dataset, JSON member or record, or column to read, if the file has "
+        "several operators."
+    },
     "symmetry": {
         "type": click.Choice([4, 8]),
-        "help": "An FCIDUMP's symmetry: 8 for real orbitals, 4 for complex ones.",
+        "help": "The permutational symmetry of an FCIDUMP: 8 for real orbitals, 4 for complex "
+        "ones. By default it is detected.",
     },
     "tolerance": {
         "type": click.FloatRange(min=0),
-        "help": "How far an FCIDUMP's copies of one integral may differ; 1e-5 if not given.",
+        "help": "How far an FCIDUMP's copies of one integral may differ. The default is 1e-5.",
     },
     "spin_orbitals": {
         "type": click.Choice([*SPIN_ORDERS, "true", "false"], case_sensitive=False),
         "callback": _with_booleans,
-        "help": "Whether a file's indices are spin orbitals, or the order of their partners.",
+        "help": "Whether the file's indices are spin orbitals, and if so in which order. By "
+        "default it is detected.",
     },
-    "index_order": {"type": click.Choice(INDEX_ORDERS), "help": "The order of a two-body array."},
-    "one_body": {"help": "The name of the one-body array in an HDF5 or .npz file."},
-    "two_body": {"help": "The name of the two-body array."},
-    "constant": {"help": "The name of the constant."},
+    "index_order": {
+        "type": click.Choice(INDEX_ORDERS),
+        "help": "The index convention of the two-body array. The default is ``chemists``.",
+    },
+    "one_body": {
+        "help": "The name of the one-body array in an HDF5 or .npz file. By default, usual names "
+        "such as h1 are tried."
+    },
+    "two_body": {"help": "The name of the two-body array, if it is not a usual one such as eri."},
+    "constant": {
+        "help": "The name of the constant energy, if it is not a usual one such as ecore."
+    },
 }
 _NEGATIONS = {"follow_instability": "/--no-follow-instability"}
 SOURCE_KEYS = tuple(_FLAGS)
