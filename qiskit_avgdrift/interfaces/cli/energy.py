@@ -195,7 +195,7 @@ def energy(engine: str, plot: Path | None, **given: Any) -> None:
         # To within 0.01 hartree
         avgdrift energy H2 --precision 0.01 --seed 1
         # By SQD, from circuits of at most 30 two-qubit gates
-        avgdrift energy H2 --protocol sqd --budget 30 --circuits 10
+        avgdrift energy H2 --protocol sqd --budget 30 --circuits 10 --seed 1
     """
     check_picture(plot)
     running = {name: given[name] for name in ("seed", "max_rounds", "max_gates")}

@@ -55,7 +55,7 @@ with _collecting_rarely():
         reproduce,
     ],
     epilog=HAMILTONIAN,
-    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)
 @click.pass_context
@@ -74,7 +74,7 @@ def avgdrift(context: click.Context) -> None:
 
         avgdrift plan heisenberg:4 --time 1 --infidelity 1e-3
         avgdrift dynamics ising:4 --times 0:1:5 --observable "Z1 Z2"
-        avgdrift energy H2 --precision 0.01
+        avgdrift energy H2 --precision 0.01 --seed 1
     """
     context.with_resource(progress(f"avgdrift {context.invoked_subcommand}"))
 

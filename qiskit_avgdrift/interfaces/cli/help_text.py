@@ -72,9 +72,9 @@ class Command(click.Command):
         self.short_help = self.description.partition("\n")[0]
         self.params.sort(key=_place)
         for option in self.params:
-            # The manual would otherwise show click's placeholder for "no default".
-            if isinstance(option, click.Option) and not option.to_info_dict()["default"]:
-                option.show_default = False
+            # Set on each option, since the manual does not read the context's setting.
+            if isinstance(option, click.Option):
+                option.show_default = bool(option.to_info_dict()["default"])
 
     def get_help(self, ctx: click.Context) -> str:
         """Return the help screen."""

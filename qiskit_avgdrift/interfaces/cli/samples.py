@@ -18,6 +18,7 @@ from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 _STATE = click.Option(
     ["--state"],
     default="hartree_fock",
+    show_default=True,
     help="The initial state: ``hartree_fock``, ``neel``, a bitstring such as 0011 with qubit "
     "0 rightmost, or a circuit in a .qpy or OpenQASM 2 .qasm file.",
 )
