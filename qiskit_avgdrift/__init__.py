@@ -1,6 +1,19 @@
-"""Randomized Hamiltonian simulation by sampling groups of commuting Pauli terms.
+"""Hamiltonian simulation for Qiskit, by Trotter formulas, grouped qDRIFT and mixtures of the two.
 
-Names load on first use, because Qiskit imports this package in every ``transpile`` call.
+Say what you want to compute and to what error, and a planner chooses the cheapest circuits:
+
+- :func:`plan` compares methods for ``exp(-iHt)``, and :class:`AvgDrift` applies one in
+  ``transpile``.
+
+- :func:`plan_dynamics` gives observables over time, and :func:`plan_correlator` two-time
+  correlation functions and spectra.
+
+- :func:`plan_samples` gives bitstrings, as for sample-based quantum diagonalization (SQD).
+
+- :func:`ground_energy` finds a ground energy, and :func:`energy_cost` estimates what that costs.
+
+The module ``hamiltonians`` builds molecules and models and reads files. Names are imported on first
+use, because Qiskit imports this package in every ``transpile`` call.
 """
 
 import importlib

@@ -27,7 +27,8 @@ _FIRST_HALF = (*_FIRST_FIVE, 0.5 - sum(_FIRST_FIVE))
 #: once, and every second pass runs in reverse.
 PASSES = {1: (1.0,), 2: (0.5, 0.5), 4: (*_FIRST_HALF, *_FIRST_HALF[::-1])}
 #: For each order, the share of a step's qDRIFT samples that comes after so many of its passes. At
-#: fourth order this is Simpson's rule, which cancels the error of first order in the drawn groups.
+#: fourth order this is Simpson's rule, which cancels the error of first order in the sampled
+#: groups.
 SAMPLE_PLACES = {1: {1: 1.0}, 2: {1: 1.0}, 4: {0: 1 / 6, 6: 2 / 3, 12: 1 / 6}}
 
 
@@ -184,7 +185,7 @@ class Evolution(NamedTuple):
 
 
 class Scheduler:
-    """Draws schedules in which each group evolves, on average, for the whole time."""
+    """Samples schedules in which each group evolves, on average, for the whole time."""
 
     def __init__(
         self, probabilities: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray] = np.asarray
@@ -260,8 +261,8 @@ def _interleaved(
 def _systematic(
     probabilities: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw each group floor or ceil of its expected number of times, evenly spread."""
-    # Shuffled, so that which light groups are drawn together does not follow their order.
+    """Sample each group floor or ceil of its expected number of times, evenly spread."""
+    # Shuffled, so that which light groups are sampled together does not follow their order.
     order = rng.permutation(len(probabilities))
     running = np.cumsum(probabilities[order])
     ends = np.minimum(running * (count / running[-1]) + rng.random(), count).astype(np.int64)
@@ -269,7 +270,7 @@ def _systematic(
     order, counts = order[counts > 0], counts[counts > 0]
     ranks = ranks_within(counts)
     times = (ranks + np.repeat(rng.random(len(counts)), counts)) / np.repeat(counts, counts)
-    # A group that is sure to be drawn runs for exactly the whole time, not just on average.
+    # A group that is sure to be sampled runs for exactly the whole time, not just on average.
     expected = count * probabilities[order]
     fractions = 1 / np.where(expected >= 1, counts, expected)
     steps = np.repeat(np.arange(len(counts)), counts)[np.argsort(times)]

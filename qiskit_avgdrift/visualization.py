@@ -156,7 +156,7 @@ def plot_spectrum(result: GroundEnergy) -> Figure:
 
 
 def plot_costs(plan: Plan) -> Figure:
-    """Plot what each method of a plan costs, colored by the basis of its error."""
+    """Plot what each method of a plan costs, colored by the evidence for its error."""
     figure, axes = new_figure(9, 1.2 + 0.3 * len(plan.candidates))
     for color, basis in enumerate(("bound", "estimate", "simulated estimate")):
         rows = [(row, each.cost) for row, each in enumerate(plan.candidates) if each.basis == basis]
@@ -173,7 +173,7 @@ def plot_costs(plan: Plan) -> Figure:
 
 
 def plot_reproduction(rows: Sequence[Mapping[str, Any]]) -> Figure:
-    """Draw both panels of the paper's Fig. 1 from the rows of ``avgdrift reproduce``."""
+    """Plot both panels of Morisaki and Fujii's Fig. 1 from the rows of ``avgdrift reproduce``."""
     figure, (left, right) = new_figure(13, 4.6, ncols=2, width_ratios=(2, 3))
     systems = list({row["system"]: None for row in rows})
 

@@ -1,4 +1,4 @@
-"""What the deprecated ``Decomposition.predictor`` returns: the judge, under release 0.2's names."""
+"""What the deprecated ``Decomposition.predictor`` returns: an error estimator in 0.2's names."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _PRECISIONS = {None: None, False: ALGEBRA, True: FINE}
 
 
 class Parts(errors.Parts):
-    """An error, as what the product formula adds and what the draws add."""
+    """An error, as what the product formula adds and what the qDRIFT samples add."""
 
     def times(self, formula: float, draws: float) -> Parts:  # type: ignore[override]
         """Scale each part."""
@@ -52,7 +52,7 @@ class NamedErrorModel:
         return self.error(name, time, split, steps).formula
 
     def of_draws(self, name: str, time: float, split: Split, steps: int) -> float:
-        """Return the draws' part of :meth:`error`."""
+        """Return the qDRIFT samples' part of :meth:`error`."""
         return self.error(name, time, split, steps).draws
 
     def signal_of_random_inputs(self, infidelity: errors.Parts, split: Split) -> Parts:
@@ -84,7 +84,7 @@ class Predictor:
         return self.curve(time, split) if is_closed else None
 
     def quick(self, time: float, split: Split) -> Callable[[int], Prediction]:
-        """Return the errors by the number of steps, from algebra alone."""
+        """Return the errors by the number of steps, from commutator estimates alone."""
         return self.curve(time, split, simulate=False)
 
     def curve(
@@ -104,7 +104,7 @@ class Predictor:
     def estimate(
         self, name: str, run: Evolution, simulate: bool | None = None, *, is_rough: bool = False
     ) -> Estimate:
-        """Return one field of :class:`Prediction`, in its parts; a rough one takes few draws."""
+        """Return one field of :class:`Prediction`, in its parts; a rough one takes few circuits."""
         time, split, steps = run
         precision = _PRECISIONS[simulate] or self._judge.usual_precision(split)
         precision = max(precision, ROUGH) if is_rough else precision

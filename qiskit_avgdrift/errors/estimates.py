@@ -51,14 +51,17 @@ def as_target(infidelity: float | None, signal_error: float | None) -> Target:
 
 
 class Evidence(enum.Enum):
-    """What a stated error rests on, the surest first.
+    """How a stated error was obtained, from the most to the least reliable.
 
     Attributes:
         PROVED: A bound, or a method that is exact.
-        SIMULATED_WHOLE: A simulation of these very circuits, on the whole system.
-        SIMULATED_IN_PART: The same, on patches that hold all that can reach the observables.
-        EXTRAPOLATED: A simulation of something smaller or shorter, carried over with a margin.
-        ANALYTIC: Commutators and variances, or the worst case that another error allows.
+        SIMULATED_WHOLE: A simulation of these circuits on the whole system.
+        SIMULATED_IN_PART: A simulation on patches (small subsystems) that contain the observables'
+            light cones.
+        EXTRAPOLATED: A simulation of a smaller system or a shorter time, extrapolated with a
+            margin.
+        ANALYTIC: An estimate from commutators and variances, or the worst case that another error
+            allows.
     """
 
     PROVED = "proved"
@@ -69,14 +72,14 @@ class Evidence(enum.Enum):
 
     @property
     def basis(self) -> str:
-        """What a plan prints under ``basis``."""
+        """The label that a plan prints in its column ``basis``."""
         return {"proved": "bound", "simulated whole": "simulated estimate"}.get(
             self.value, "estimate"
         )
 
     @classmethod
     def of_basis(cls, basis: str) -> "Evidence":
-        """Return the surest evidence that a stored :attr:`basis` vouches for."""
+        """Return the strongest evidence that a stored :attr:`basis` implies."""
         surer = {"bound": cls.PROVED, "simulated estimate": cls.SIMULATED_WHOLE}
         return surer.get(basis, cls.EXTRAPOLATED)
 

@@ -123,6 +123,6 @@ def _expected(quench: Quench, errors: np.ndarray, spreads: np.ndarray) -> float:
 
 @memoized(4)
 def _normal_numbers(count: int) -> np.ndarray:
-    """Return fixed draws, of which each column has the quantiles of the normal distribution."""
+    """Return fixed samples, of which each column has the quantiles of the normal distribution."""
     quantiles = ndtri((np.arange(_NORMAL_DRAWS) + 0.5) / _NORMAL_DRAWS)
     return np.random.default_rng(0).permuted(np.tile(quantiles[:, None], count), axis=0)

@@ -36,14 +36,15 @@ Answer = TypeVar("Answer")
 
 
 class Experiment(ABC, Generic[Answer]):
-    """Planned circuits, and the way from their results to an answer.
+    """The base class of planned circuits that can be run, saved, and read into an answer.
 
-    :class:`Plan`, :class:`DynamicsExperiment`, :class:`CorrelatorExperiment` and
-    :class:`EnergyExperiment` are experiments. Each lists the options that its :meth:`pubs`,
-    :meth:`jobs` and :meth:`run` take.
+    :meth:`run` does everything in one call. To submit the work yourself, send :meth:`pubs` or
+    :meth:`jobs` to a Qiskit primitive, and give the results to :meth:`read`. :class:`Plan`,
+    :class:`DynamicsExperiment`, :class:`CorrelatorExperiment`, :class:`SampleExperiment` and
+    :class:`EnergyExperiment` are experiments, and each lists the options that these methods take.
 
-    A new question is a dataclass that sets ``kind`` and gives ``_pubs``, ``_num_pubs``, ``_answer``
-    and ``summary``. Its fields are what is saved, and ``interfaces/saved.py`` lists it.
+    A new kind of experiment is a dataclass that sets ``kind`` and defines ``_pubs``, ``_num_pubs``,
+    ``_answer`` and ``summary``. Its fields are what is saved, and ``interfaces/saved.py`` lists it.
     """
 
     #: What a saved file calls this class.
@@ -113,7 +114,7 @@ class Experiment(ABC, Generic[Answer]):
     def jobs(self, precision: float | None = None, **options: Any) -> list[list[Any]]:
         """Return :meth:`pubs` in lists that each fit a job on IBM Runtime.
 
-        A PUB whose shots no job holds comes several times, with a share of them.
+        A PUB with too many shots for one job is repeated, with its shots divided.
 
         Raises:
             ValueError: If one PUB would take more than 10,000 jobs.
@@ -146,7 +147,7 @@ class Experiment(ABC, Generic[Answer]):
     def read(self, results: Any) -> Answer:
         """Return the answer from the result of :meth:`pubs`, or a list of those of :meth:`jobs`.
 
-        Jobs may stand for their results. A result that comes without its tag is known by its place.
+        Job objects are accepted too. A result without its tag is identified by its position.
 
         Raises:
             ValueError: If the results are not those of these PUBs, in their order.

@@ -101,19 +101,19 @@ def molecule(
         charge: The net charge.
         spin: The number of unpaired electrons.
         ecp: An effective core potential, or one for each element; False for none. By default
-            each element gets the one that its basis was made for.
+            each element gets the one that its basis set was made for.
         frame: Which geometry of an ``.xyz`` file that holds several, from 0; -1 is the last.
-        frozen_core: True to freeze what no potential replaces of each atom's noble-gas core, or a
-            number of orbitals.
+        frozen_core: True to freeze each atom's noble-gas core, as far as no core potential replaces
+            it; or a number of orbitals.
         active_space: The numbers of active electrons and orbitals, around the Fermi level. A
             window that cuts a degenerate shell gives a warning.
-        align_orbitals: Turn degenerate orbitals onto the axes, which can leave far fewer terms.
+        align_orbitals: Align degenerate orbitals with the axes, which can leave far fewer terms.
             By default they get a fixed, general orientation, which gives the paper's counts.
         follow_instability: True to go on from an unstable SCF solution to a lower, stable one;
             False to skip the check. By default an unstable solution is kept, with a warning.
         max_cycles: The limit on iterations, for the usual SCF solver and then the second-order one.
-        spin_order: As in :func:`from_integrals`.
-        packed: As in :func:`from_integrals`.
+        spin_order: ``"interleaved"``, or ``"blocked"`` for all alpha orbitals first.
+        packed: Return a :class:`PauliSum`, which needs less memory than a ``SparsePauliOp``.
 
     Raises:
         ValueError: If the geometry or an option is invalid.
@@ -145,9 +145,9 @@ def from_fcidump(
             stands only for (rs|pq) and their adjoints. By default the header and records tell.
         tolerance: How far the copies of an integral, and its adjoint's conjugate, may differ. Their
             mean is used. By default 1e-5, with a warning above 1e-6, in hartree or a like unit.
-        spin_orbitals: As in :func:`from_integrals`.
-        spin_order: As in :func:`from_integrals`.
-        packed: As in :func:`from_integrals`.
+        spin_orbitals: Whether the indices are spin orbitals; see :func:`from_integrals`.
+        spin_order: ``"interleaved"``, or ``"blocked"`` for all alpha orbitals first.
+        packed: Return a :class:`PauliSum`, which needs less memory than a ``SparsePauliOp``.
 
     Raises:
         ValueError: With the line number, if the file is malformed; or with the option to set, if

@@ -33,7 +33,9 @@ def grid(*sides: int, periodic: bool = False) -> list[tuple[int, int]]:
 def heisenberg(
     graph: Any, coupling: float | Sequence[float] = 1.0, field: float = 0.0, *, packed: bool = False
 ) -> SparsePauliOp | PauliSum:
-    r"""Return :math:`\sum_{ij} (J_x X_i X_j + J_y Y_i Y_j + J_z Z_i Z_j) + h \sum_i Z_i`.
+    r"""Return the Heisenberg model on a graph.
+
+    :math:`H = \sum_{ij} (J_x X_i X_j + J_y Y_i Y_j + J_z Z_i Z_j) + h \sum_i Z_i`
 
     Args:
         graph: A number of sites in a chain, a list of edges such as :func:`grid` gives, a
@@ -59,7 +61,15 @@ def heisenberg(
 def ising(
     graph: Any, coupling: float = 1.0, field: float = 1.0, *, packed: bool = False
 ) -> SparsePauliOp | PauliSum:
-    r"""Return :math:`-J \sum_{ij} Z_i Z_j - h \sum_i X_i`; arguments as in :func:`heisenberg`.
+    r"""Return the transverse-field Ising model on a graph.
+
+    :math:`H = -J \sum_{ij} Z_i Z_j - h \sum_i X_i`
+
+    Args:
+        graph: A number of sites in a chain, a list of edges, or a graph as in :func:`heisenberg`.
+        coupling: J.
+        field: h.
+        packed: Return a :class:`PauliSum`.
 
     Examples:
         >>> ising(2).paulis.to_labels()

@@ -16,7 +16,7 @@ from qiskit_avgdrift.support.progress import shows_progress
 def syk(
     num_qubits: int, seed: Seed = None, *, coupling: float = 1.0, packed: bool = False
 ) -> SparsePauliOp | PauliSum:
-    r"""Draw a quartic SYK Hamiltonian on ``2 * num_qubits`` Majoranas.
+    r"""Return a random quartic SYK Hamiltonian on ``2 * num_qubits`` Majoranas.
 
     :math:`H = \sum_{a<b<c<d} J_{abcd} \gamma_a \gamma_b \gamma_c \gamma_d`, with
     :math:`\gamma_a^2 = 1` and normal couplings of variance :math:`3! J^2 / (2n)^3`.

@@ -70,9 +70,9 @@ def load(source: Any, *, packed: bool = False, **options: Any) -> SparsePauliOp 
 
     Args:
         source: A molecule's name or geometry; ``"femoco"``; a model such as ``"syk:10"`` or
-            ``"hubbard:2x3:interaction=8"``; a file, whose kind its content tells; a PySCF
-            mean-field, CASCI or CASSCF calculation; a Hamiltonian of OpenFermion, PennyLane or
-            ffsim; or Qiskit Nature's ``QCSchema``.
+            ``"hubbard:2x3:interaction=8"``; a file, whose format is detected from its content; a
+            PySCF mean-field, CASCI or CASSCF calculation; a Hamiltonian of OpenFermion, PennyLane
+            or ffsim; or Qiskit Nature's ``QCSchema``.
         packed: Return a :class:`PauliSum`.
         **options: Those of :func:`molecule`, :func:`from_fcidump`, :func:`from_integral_file` or
             :func:`from_pauli_text`, whichever reads the source.

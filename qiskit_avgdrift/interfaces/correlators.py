@@ -67,21 +67,30 @@ def plan_correlator(
     check: bool = False,
     **options: Any,
 ) -> CorrelatorExperiment:
-    """Plan the cheapest circuits for ``<state| A(t) B |state>``, for many A and one source B.
+    """Plan the cheapest circuits for two-time correlation functions ``<state| A(t) B |state>``.
 
-    ``A(t)`` is ``U^dagger A U`` for the evolution U. The real and the imaginary part are each held
-    to the error. The source is a kick, or one Pauli under the control of an ancilla; the evolution
-    is never controlled. The arguments that are not listed are those of :func:`plan_dynamics`.
+    Use it for Green's functions, structure factors and spectra. There may be many operators A, and
+    there is one source B. ``A(t)`` is ``U^dagger A U`` for the evolution U. Each Pauli term of the
+    source is applied as a rotation, or under the control of one ancilla; the evolution itself is
+    never controlled. Arguments that are not listed here are those of :func:`plan_dynamics`.
 
     Args:
         observables: The operators A: one, a list, or a mapping from names. They need not be
-            Hermitian, so a fermion's ladder operator will do.
-        source: The operator B, likewise. Each of its Pauli terms takes circuits of its own.
+            Hermitian, so fermionic creation and annihilation operators are allowed.
+        source: The operator B, which need not be Hermitian either. Each of its Pauli terms needs
+            separate circuits.
+        state: The state in which the correlation is taken: a label with qubit 0 rightmost, a
+            ``Statevector``, a circuit or ``"hartree_fock"``. The default is all zeros.
+        error: The target for the error of each value's real part, and of its imaginary part.
         retarded: Give the retarded function ``-i <[A(t), B]>`` instead, for times from zero on. It
             needs no ancilla, and with a symmetry half the shots.
-        fermionic: Whether the retarded function has the anticommutator, as a fermionic Green's
-            function does. By default it has, if the source is a fermionic operator of another
-            package with an odd number of ladder operators in each term.
+        fermionic: Whether the retarded function uses the anticommutator, as a fermionic Green's
+            function does. By default it does if the source is a fermionic operator of another
+            package, with an odd number of creation and annihilation operators in each term.
+
+    Returns:
+        A :class:`CorrelatorExperiment`. Its ``run(estimator)`` gives the values in time, and their
+        ``spectrum`` method gives the Fourier transform.
 
     Raises:
         TypeError: As :func:`plan_dynamics` does, or if there are several sources.

@@ -46,44 +46,57 @@ def plan_dynamics(
     check: bool = False,
     **options: Any,
 ) -> DynamicsExperiment:
-    """Plan the cheapest circuits that give some observables at some times, each to within an error.
+    """Plan the cheapest circuits that give expectation values over time, each to within an error.
 
-    With a ``budget``, or with ``error="auto"``, plan the circuits of the least error instead.
+    Use it for a quench or a driven system. The error is that of your observables and not of the
+    whole state, and gates outside their light cones are removed. With a ``budget``, or with
+    ``error="auto"``, the planner minimizes the error instead of the cost.
 
     Args:
-        hamiltonian: As in :func:`group_hamiltonian`; or ``[H0, (H1, f), ...]`` for
-            ``H0 + f(t) H1 + ...``, where ``f`` takes a time and returns a number. Only the sum
-            must be Hermitian.
-        times: One time or a list, in any order. The state is that of time zero.
+        hamiltonian: A ``SparsePauliOp``, or any other operator that :func:`group_hamiltonian`
+            accepts. For a driven system ``H0 + f(t) H1 + ...``, give ``[H0, (H1, f), ...]``, where
+            ``f`` takes a time and returns a number. Only the sum must be Hermitian.
+        times: One time or a list of them, in any order.
         observables: One operator or Pauli label, a list of them, or a mapping from names to them.
             Those of other packages are put on the Hamiltonian's qubits. A projector is a
             ``SparseObservable``, a label such as ``"0101"``, or the circuit or ``Statevector`` of
             the state to project on.
-        state: A label with qubit 0 rightmost, a ``Statevector``, a circuit or ``"hartree_fock"``.
-            All zeros if not given. A circuit may entangle any number of qubits.
-        error: The most by which any one value may be off, before shots and the device's noise. Or
-            ``"auto"``, for the least total of all three on a backend that states its error rates.
+        state: The state at time zero: a bitstring or label with qubit 0 rightmost, a
+            ``Statevector``, a circuit or ``"hartree_fock"``. The default is all zeros. A circuit
+            may entangle any number of qubits.
+        error: The target for each value's absolute error, without shot noise and device noise. With
+            ``"auto"``, the total of all three is minimized, which needs a backend with error rates.
         backend: A ``BackendV2`` or ``Target`` to build, count and transpile the circuits for.
-        cost: What the longest circuit should have least of, as in :func:`group_hamiltonian`.
-        max_shot_factor: The most by which a multi-product formula may multiply the shots that a
-            standard error takes. With 1, none is used.
-        circuits: Where qDRIFT wins, the circuits of each time that they are spread over.
-        args: For drives written as ``f(t, w)``, ``f(t, **kwargs)`` or ``f(t, args)``, as in QuTiP.
-        budget: In place of a number as ``error``, the most that any circuit may cost after routing,
-            in the units of ``cost``.
-        shots: The shots of each value, which its circuits share. Their noise then counts in
+        cost: The resource to minimize in the longest circuit, such as ``"two_qubit"`` or
+            ``"two_qubit_depth"``; :func:`group_hamiltonian` lists all.
+        max_shot_factor: The largest factor by which a multi-product formula may raise the shots
+            needed for a given standard error. With 1, none is used.
+        circuits: The number of random circuits for each time, if a randomized method is chosen.
+        args: The parameters of drives written as ``f(t, w)``, ``f(t, **kwargs)`` or ``f(t, args)``,
+            as in QuTiP.
+        budget: The most that a circuit may cost after routing, in the units of ``cost``. It
+            replaces a numeric ``error``.
+        shots: The shots for each value, shared among its circuits. Their noise then counts in
             ``"auto"`` and in ``total_errors``, and the PUBs ask for them.
-        metric: ``"max"`` holds each value to the error, and ``"rms"`` the root mean square over all
-            times and observables.
-        max_layers: The most distinct layers of two-qubit gates in all circuits together, for noise
-            learning. Circuits are filled up with gates that cancel, and use no fractional gates.
-        fractional_gates: Whether to use a backend's RZZ gates, which error mitigation cannot treat.
-        check: Also run circuits of 1.6 times the steps, from which the result measures its Trotter
-            error. A budget holds for those too.
-        electrons: As in :func:`group_hamiltonian`, like ``spin_order`` and ``effort``.
-        fit: Also try gates that are fitted to this state, anew for each time, as in :func:`plan`.
-        seed: Fixes other random circuits and another routing. The plan is the same on every run.
+        metric: ``"max"`` applies ``error`` to each value, and ``"rms"`` to the root mean square
+            over all times and observables.
+        max_layers: The most distinct layers of two-qubit gates in all circuits together, to limit
+            the cost of noise learning. Circuits are padded with gates that cancel, and use no
+            fractional gates.
+        fractional_gates: Whether to use the backend's fractional RZZ gates. Turn this off for error
+            mitigation that does not support them.
+        check: Also run circuits with 1.6 times the steps, from which the result measures its
+            Trotter error. A budget applies to those circuits too.
+        electrons: The number of electrons, in total or as (alpha, beta), as ``"hartree_fock"``
+            needs. See :func:`group_hamiltonian` for ``spin_order`` and ``effort``.
+        fit: For a lattice model, also try gates that are fitted variationally to this state,
+            separately for each time.
+        seed: Selects the random circuits and the routing. The plan is the same on every run.
         max_gates: The limit on the gates of all circuits together.
+
+    Returns:
+        A :class:`DynamicsExperiment`. Print it to see the plan, and call ``run(estimator)`` for the
+        values.
 
     Raises:
         TypeError: If an option is unknown, or an operator or drive is of another type.

@@ -58,12 +58,25 @@ def plan_energy(
     seed: Seed = None,
     **options: Any,
 ) -> EnergyExperiment:
-    """Plan the Hadamard tests of :func:`ground_energy`, to run, send as jobs or save.
+    """Plan the Hadamard tests for a ground energy, without running them.
+
+    Use it instead of :func:`ground_energy` to inspect the circuits, to submit the jobs yourself, or
+    to save the experiment and read its results later. Arguments that are not listed here are those
+    of :func:`ground_energy`.
 
     Args:
-        hamiltonian: As in :func:`ground_energy`, like all the other arguments.
+        hamiltonian: A ``SparsePauliOp``, or any other operator that :func:`group_hamiltonian`
+            accepts.
+        precision: The target error, in the Hamiltonian's unit; 1.6e-3 by default.
+        state: The initial state. By default a classical search picks one with the given
+            ``electrons``.
+        protocol: ``"spectrum"`` or ``"phase"``. For sample-based diagonalization, use
+            :func:`plan_samples`.
         seed: Fixes the times and the random circuits. Without one, the experiment picks its own and
             keeps it, so that its PUBs are the same each time.
+
+    Returns:
+        An :class:`EnergyExperiment`.
 
     Raises:
         TypeError: If an option is unknown.
@@ -109,54 +122,67 @@ def ground_energy(
     subspace_size: int | None = None,
     **options: Any,
 ) -> GroundEnergy:
-    r"""Find the ground energy, by Hadamard tests on the circuits that the planner picks.
+    r"""Find a ground energy, by phase estimation or by sample-based quantum diagonalization.
 
-    The ``"spectrum"`` protocol measures the signal :math:`\sum_k w_k e^{-i E_k t}` at two step
-    lengths, up to a time of 0.5 over the precision. Its peaks are fitted, and the lowest is
-    extrapolated to steps of no length. Where it is unresolved, weak or badly biased, the experiment
-    is run again with more time, shots or steps; a fault that outlasts the rounds is given as a
-    warning. So is an energy above that of any state that a classical search of the sector finds.
+    This plans the circuits and runs them, on an ideal simulator unless you give a ``sampler``. To
+    see the cost first, use :func:`energy_cost`. To submit the jobs yourself, use
+    :func:`plan_energy`. There are three protocols.
 
-    The ``"phase"`` protocol takes single shots at times that double, for far fewer gates in all. It
-    relies on the ``overlap``, and warns where the shots contradict it.
+    ``"spectrum"`` measures the signal :math:`\sum_k w_k e^{-i E_k t}` by Hadamard tests, at two
+    step sizes and up to a time of ``0.5 / precision``. It fits the spectral peaks, and extrapolates
+    the lowest to zero step size. If that peak is unresolved, weak or strongly biased, it runs
+    another round with more time, shots or steps. It warns if a problem remains after the last
+    round, or if a classical search finds a state of lower energy.
 
-    The ``"sqd"`` protocol is sample-based diagonalization, whose circuits fit today's devices. It
-    runs :func:`plan_samples`, and returns a :class:`SubspaceEnergy`: an upper bound, without an
-    error bar. It takes a ``budget`` in place of a precision, and needs the extra ``sqd``.
+    ``"phase"`` is robust phase estimation: single shots at times that double, which needs far fewer
+    gates in total. It relies on ``overlap``, and warns if the shots contradict that.
+
+    ``"sqd"`` is sample-based quantum diagonalization, whose circuits are short enough for today's
+    devices. It runs :func:`plan_samples`, and gives an upper bound without an error bar. It takes a
+    ``budget`` instead of a precision, and needs the extra ``sqd``.
 
     Args:
-        hamiltonian: As in :func:`group_hamiltonian`, like ``electrons``, ``spin_order``, ``cost``
+        hamiltonian: A ``SparsePauliOp``, or any other operator that :func:`group_hamiltonian`
+            accepts.
+        precision: The target error, in the Hamiltonian's unit. It is at least four standard errors.
+            The default is 1.6e-3, which is chemical accuracy in hartree.
+        state: The initial state: a bitstring with qubit 0 rightmost, ``"hartree_fock"``, a
+            ``Statevector``, a circuit, a CI vector, or determinants with coefficients. By default a
+            classical search picks a determinant, a mean-field state or a short sum of determinants
+            that is close to the ground state.
+        electrons: The number of electrons, in total or as (alpha, beta). The search and
+            ``"hartree_fock"`` need it. See :func:`group_hamiltonian` for ``spin_order``, ``cost``
             and ``effort``.
-        precision: The error aimed at, in the Hamiltonian's unit: at least four standard errors.
-            Without it or ``stderr``, 1.6e-3.
-        state: The state to start from, as in :func:`group_hamiltonian`. Without one, the sector
-            of ``electrons`` is searched for a determinant, a mean field or a short sum of
-            determinants that is close to the ground state. A CI vector, or determinants with their
-            coefficients, will do too.
         protocol: ``"spectrum"``, ``"phase"`` or ``"sqd"``.
-        stderr: The root mean square error aimed at, in place of ``precision``.
-        overlap: The least weight of the ground state in the state. The phase protocol needs a half,
-            and without one takes 90% of what the search estimates, or else a half. For the
-            spectrum, a weight under a half raises the default ``shots``.
+        stderr: The target root mean square error, instead of ``precision``.
+        overlap: A lower limit on the squared overlap of the initial state with the ground state.
+            The phase protocol needs at least 0.5; by default it uses 90% of the search's estimate,
+            or else 0.5. For the spectrum protocol, a value under 0.5 raises the default ``shots``.
         ancillas: With ``cost="toffoli"``, the most qubits besides the Hamiltonian's and the
             control. By default, as many as save gates and fit on the backend.
-        sampler: Any ``SamplerV2``. Without one, shots are drawn from the native engine's exact
-            outcome of each circuit.
+        sampler: Any ``SamplerV2``. By default, shots are sampled from each circuit's exact outcome
+            probabilities, which the built-in simulator computes.
         backend: A ``BackendV2`` or ``Target`` to plan for, with room for one control qubit. The
             ``cost`` is then ``"two_qubit"`` unless given, and gates are counted after routing. A
             sampler gets circuits that are transpiled for it.
         pass_manager: Turns the circuits into a backend's, in place of that transpilation.
-        shots: About the shots of a spectrum's first round. Four times as many see a peak half as
-            strong. By default 20,000, or ``5000 / overlap**2`` if that is more. For ``"sqd"``, the
-            shots of each circuit.
+        shots: The approximate shots of the spectrum protocol's first round. Four times as many
+            detect a peak half as strong. The default is 20,000, or ``5000 / overlap**2`` if that is
+            more. For ``"sqd"``, the shots of each circuit.
         max_rounds: The most times that a spectrum is measured from one state.
-        seed: Fixes the times, the random circuits and the native engine's shots.
+        seed: Fixes the times, the random circuits and the built-in simulator's shots.
         max_gates: With a sampler, the limit on the gates of all circuits together.
         total_spin: The spin S whose lowest energy is wanted, such as 0 for a singlet and 1 for a
             triplet. With no state or Hartree-Fock, only the total of ``electrons`` then counts.
-        budget: For ``"sqd"``, as in :func:`plan_samples`, like ``circuits``.
+        budget: For ``"sqd"``, the most that a circuit may cost after routing; 300 by default.
+        circuits: For ``"sqd"``, the number of circuits; see :func:`plan_samples`.
         subspace_size: For ``"sqd"``, the most determinants to diagonalize among; 40,000 by default.
-        shift: As in :func:`plan`, like ``orbitals``.
+        shift: Whether to apply a symmetry shift (BLISS). The planner decides unless you give it,
+            and likewise for ``orbitals``.
+
+    Returns:
+        A :class:`GroundEnergy`, with ``energy`` and ``stderr``; for ``"sqd"``, a
+        :class:`SubspaceEnergy`.
 
     Raises:
         TypeError: If an option is unknown.
@@ -183,7 +209,7 @@ def ground_energy(
         )
     _refuse(sampling, "needs protocol='sqd'")
     aim = partial(EnergyTarget.of, protocol, precision, stderr, overlap, shots, ancillas)
-    # A generator is left to the run, which draws from it directly.
+    # A generator is left to the run, which uses it directly.
     is_shared = isinstance(seed, np.random.Generator)
     experiment = _unplanned(
         hamiltonian,
@@ -210,17 +236,29 @@ def energy_cost(
     total_spin: float | None = None,
     **options: Any,
 ) -> EnergyCost:
-    """Estimate what :func:`ground_energy` costs, with the paper's method and with the best one.
+    """Estimate the gates and shots that :func:`ground_energy` needs, without running it.
 
-    The spectrum's figures are those of one round, which is enough where the ground state holds
-    about half of the state and has no close neighbour. The phase protocol's are those of an input
-    of the stated ``overlap``, for which the state only stands in. Neither counts its preparation.
-    Where the ground state cannot be simulated, they are for the worst of several plausible ones,
-    and ``cost_range`` spans them all.
+    The result compares the planner's best method with the grouped qDRIFT of Morisaki and Fujii. For
+    a fault-tolerant estimate, give ``protocol="phase"`` and ``cost="toffoli"``. State preparation
+    is not counted. Arguments that are not listed here are those of :func:`ground_energy`.
+
+    For the spectrum protocol, the figures are for one round. That is enough if the squared overlap
+    with the ground state is about 0.5 and no other eigenvalue is close. For the phase protocol,
+    they are for any input with the stated ``overlap``. If the ground state is too large to
+    simulate, they are for the worst of several plausible ground states, and ``cost_range`` spans
+    all of those.
 
     Args:
-        hamiltonian: As in :func:`ground_energy`, like all the other arguments.
-        cost: What the best method spends least of. The other figures are those of that method.
+        hamiltonian: A ``SparsePauliOp``, or any other operator that :func:`group_hamiltonian`
+            accepts.
+        precision: The target error, in the Hamiltonian's unit; 1.6e-3 by default.
+        state: The state on which errors are estimated. By default a classical search picks one with
+            the given ``electrons``.
+        protocol: ``"spectrum"`` or ``"phase"``.
+        cost: The resource that the best method minimizes. Its other resources are reported too.
+
+    Returns:
+        An :class:`EnergyCost`, which prints as a table.
 
     Raises:
         TypeError: If an option is unknown.

@@ -33,16 +33,16 @@ _PLAIN_SIZES = (1e-6, 1e6)
 
 
 class AvgDriftQRTE(_algorithms.RealTimeEvolver):
-    """A stand-in for ``TrotterQRTE`` that takes an error in place of a formula.
+    """A replacement for ``TrotterQRTE`` that takes an error target instead of a formula.
 
     The values come from :func:`plan_dynamics`. Its circuits are cut to light cones, so the evolved
-    state is a circuit of its own: that of :func:`plan` at an infidelity of ``error``, or for a
+    state is a separate circuit: that of :func:`plan` at an infidelity of ``error``, or for a
     driven system a formula that has X, Y and Z of each qubit right to within ``error``. For
     operators in a unit such as hertz, the state's error is relative to their largest coefficient.
 
     Args:
         estimator: An ``EstimatorV2``, which only ``aux_operators`` need.
-        num_timesteps: The even intervals at whose ends the operators are read. It has no part in
+        num_timesteps: The even intervals at whose ends the operators are read. It does not affect
             the accuracy.
         error: The most by which a value may be off.
         **options: For :func:`plan_dynamics`, such as ``backend``.

@@ -28,49 +28,60 @@ def group_hamiltonian(
     weights: Weights = "hs",
     **options: Any,
 ) -> Decomposition:
-    """Cut a Hamiltonian into groups of commuting terms, and give each a probability.
+    """Split a Hamiltonian into groups of commuting terms, each with a qDRIFT probability.
+
+    Use it to build circuits or predict errors for a method that you choose yourself. :func:`plan`
+    and :class:`AvgDrift` do this grouping for you, and share these options.
 
     Args:
         hamiltonian: A ``SparsePauliOp``, ``Pauli``, ``SparseObservable``, :class:`PauliSum`, or a
             list of them to add up. Or an operator of OpenFermion, PennyLane or ffsim, or a PySCF
-            mean-field or CASCI object, which also tells ``"hartree_fock"`` its electrons.
+            mean-field or CASCI object, which also supplies the electrons for ``"hartree_fock"``.
         grouping: ``"sorted"`` joins terms of similar size; ``"overlap"`` improves on that by
-            letting groups share terms; ``"packets"`` is the paper's; ``"single"`` is plain qDRIFT;
-            ``"factorized"`` cuts a molecule into blocks that are diagonal in their own orbitals.
+            letting groups share terms; ``"packets"`` is Morisaki and Fujii's grouping; ``"single"``
+            is plain qDRIFT; ``"factorized"`` is a double factorization, into blocks that are each
+            diagonal in their own orbitals.
         weights: ``"hs"`` for the probabilities that are best for the cost and the inputs, which by
             default follow the Hilbert-Schmidt norms; ``"op"`` for operator norms; or a number for
             each group.
-        cost: What to spend least of at a given error: ``"rz_depth"``, ``"rz_count"``,
-            ``"two_qubit"``, ``"two_qubit_depth"``, ``"t_count"``, or a mapping from those names to
-            weights. With any cost but Rz depth alone, a group may take several Rz layers.
-        effort: Scales how far the grouping searches, and about its time. In a plan it also scales
-            the work that simulations may take, before they fall back on weaker evidence.
+        cost: The resource to minimize at a given error: ``"rz_depth"`` (layers of Rz gates),
+            ``"rz_count"``, ``"two_qubit"``, ``"two_qubit_depth"``, ``"t_count"``, or a mapping from
+            those names to weights. With any cost but Rz depth alone, a group may need several Rz
+            layers.
+        effort: Scales how far the grouping searches, and roughly its running time. In a plan it
+            also scales the work allowed for simulations, beyond which errors are estimated less
+            directly.
         backend: The device: a ``BackendV2``, a ``Target`` or a ``CouplingMap``. Where the cost
             counts two-qubit gates, they follow its graph and are its native ones.
         coupling_map: The pairs of the Hamiltonian's qubits that may interact, under such a cost.
             A map with more qubits than those and one control is taken as a device.
         layout: ``"given"`` keeps to the device's first qubits, in their order; ``"free"`` lets
             Qiskit's layout place the circuit. The default is as ``coupling_map`` says, else free.
-        routing: ``"own"`` swaps, or ``"qiskit"`` for those of its router; by default the cheaper.
-        sampling: How the groups will be applied. Under a two-qubit cost, a product formula gets
-            groups of its own.
+        routing: ``"own"`` for this package's swaps, or ``"qiskit"`` for those of Qiskit's router.
+            By default the cheaper is used.
+        sampling: How the groups will be applied; see :meth:`Decomposition.circuit`. Under a
+            two-qubit cost, a product formula is grouped differently from qDRIFT.
         state: The input on which errors are estimated: ``"haar"`` for the average over all,
             ``"hartree_fock"``, a ``Statevector`` or its label with qubit 0 rightmost, or a circuit
             that prepares it. The circuit approximates the evolution of other inputs too, but may
             miss the target there.
-        electrons: A promise that the input has so many electrons, in all or as (alpha, beta).
-            **The circuit is right only in that sector.** With ``state="haar"``, errors are
-            averaged over it.
-        spin_order: ``"interleaved"``, or ``"blocked"`` as in Qiskit Nature.
-        shift: With ``electrons``, subtract an operator that vanishes on the sector and lowers the
-            variance.
+        electrons: The number of electrons in the input, in total or as (alpha, beta). **The circuit
+            is then valid only in that particle-number sector.** With ``state="haar"``, errors are
+            averaged over the sector.
+        spin_order: ``"interleaved"`` if alpha and beta spin orbitals alternate on the qubits, or
+            ``"blocked"`` if all alpha come first, as in Qiskit Nature.
+        shift: With ``electrons``, apply a symmetry shift (BLISS): subtract an operator that
+            vanishes on the sector and lowers the variance.
         orbitals: ``"optimized"`` works in orbitals of lower variance. The circuit rotates into
             them and back, so it still acts in the ``"given"`` ones. Factorized blocks have their
             own orbitals either way.
         factorization: A :class:`Factorization`, for ``grouping="factorized"``.
-        fold: Under a two-qubit cost, whether a formula's bonds take in one-qubit terms. They do by
-            default, except in a gate with controls or a parameter as time, where such a bond would
-            take eight CX and not three.
+        fold: Under a two-qubit cost, whether one-qubit terms are merged into the two-qubit gates of
+            a Trotter step. They are by default, except in a gate with controls or a parameter as
+            time, where such a gate would need eight CX instead of three.
+
+    Returns:
+        A :class:`Decomposition`.
 
     Raises:
         TypeError: If the Hamiltonian is of another type, or an option is unknown.
@@ -126,7 +137,7 @@ def read_with_spin(
     """
     given, named = dict(given), given.get("state")
     spin = given.pop("total_spin", None)
-    # Hartree-Fock stands in for no state, since it too takes the electrons from the source.
+    # Without a state, Hartree-Fock is passed on, since it too takes the electrons from the source.
     given["state"] = "hartree_fock" if named is None else named
     terms, given = read_with_state(hamiltonian, given)
     if given.get("electrons") is None:

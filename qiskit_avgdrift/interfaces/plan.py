@@ -67,36 +67,59 @@ def plan(
     fractional_gates: bool = True,
     **options: Any,
 ) -> Plan:
-    """Compare qDRIFT, the groupings and samplings, product formulas and mixes at one error or cost.
+    """Find the cheapest way to compile ``exp(-i * time * H)`` to a given error.
 
-    The plan is the same on every run: simulations are seeded, and are limited by a count of their
-    work and not by a clock.
+    The planner compares Trotter formulas, qDRIFT over groups of commuting terms, and partially
+    randomized formulas. Give exactly one of ``infidelity``, ``signal_error`` and ``budget``. If you
+    need only some expectation values, :func:`plan_dynamics` usually finds shorter circuits.
+
+    The plan is the same on every run: its simulations are seeded, and are limited by an operation
+    count and not by a clock.
 
     Args:
-        hamiltonian: As in :func:`group_hamiltonian`, like ``effort``, ``state``, ``electrons``,
-            ``spin_order``, ``backend``, ``coupling_map``, ``layout`` and ``routing``.
-        time: The time.
-        infidelity: The target, on the given state or sector, and else over Haar-random inputs.
-        cost: What to spend least of, as in :func:`group_hamiltonian`.
-        signal_error: A target for the signal, in place of ``infidelity``.
-        budget: In place of a target, the most that any circuit may cost after routing, in the units
-            of ``cost``. The plan then has the least infidelity, and a random circuit that is over
-            the budget is drawn again.
-        simulate: Correct the estimates of the methods that could win, by simulating the system or,
-            where that costs too much, pieces of it.
+        hamiltonian: A ``SparsePauliOp``, or any other operator that :func:`group_hamiltonian`
+            accepts.
+        time: The evolution time.
+        infidelity: The target for ``1 - |<exact|actual>|^2``, averaged over random circuits. It
+            applies to ``state`` if that is given, and otherwise on average over Haar-random inputs.
+        cost: The resource to minimize: ``"rz_depth"`` (layers of Rz gates), ``"rz_count"``,
+            ``"two_qubit"``, ``"two_qubit_depth"``, ``"t_count"``, or a mapping from these to
+            weights.
+        signal_error: A target for the error of ``<exp(-iHt)>``, which a Hadamard test measures.
+        budget: The most that a circuit may cost after routing, in the units of ``cost``. The
+            planner then minimizes the infidelity. A random circuit that exceeds the budget is
+            sampled again.
+        simulate: Refine the error estimates of the leading methods by simulating the system, or
+            small subsystems if it is too large.
         bounds_only: Consider only methods whose error is a proved bound.
-        fractional_gates: Whether to use a backend's RZZ gates, which error mitigation cannot treat.
-        fit: Also fit a lattice's gates to this very evolution, which can take a minute. Where that
-            wins, it leads the plan. **With** ``state``, **it is right for that state only.**
-        shift: If given, the planner keeps to it and does not choose. So too for ``orbitals``.
-        seed: For the syntheses that are returned, like ``max_gates`` and ``protect``. The plan does
-            not depend on them.
+        fractional_gates: Whether to use the backend's fractional RZZ gates. Turn this off for error
+            mitigation that does not support them.
+        fit: For a lattice model, also try gates that are fitted variationally to this evolution,
+            which can take a minute. **With** ``state``, **a fitted circuit is valid for that state
+            only.**
+        state: The input state, if you know it: a bitstring with qubit 0 rightmost, a
+            ``Statevector``, a circuit or ``"hartree_fock"``. Errors are then estimated on that
+            state.
+        electrons: The number of electrons in the input, in total or as (alpha, beta). **The circuit
+            is then valid only for such inputs.**
+        backend: The ``BackendV2``, ``Target`` or ``CouplingMap`` to plan for. See
+            :func:`group_hamiltonian` for ``coupling_map``, ``layout``, ``routing`` and
+            ``spin_order``.
+        effort: Scales the work spent on searches and simulations.
+        shift: Whether to apply a symmetry shift (BLISS). The planner decides unless you give it,
+            and likewise for ``orbitals``.
+        seed: Makes the plan's random circuits reproducible. Like ``max_gates`` and ``protect``, it
+            is passed on to the synthesis and does not affect which method is chosen.
+
+    Returns:
+        A :class:`Plan`. Print it to see the comparison, call ``circuits`` for circuits, or give its
+        ``synthesis`` to a ``PauliEvolutionGate``.
 
     Raises:
         TypeError: If an option is unknown, or is one that the planner chooses.
         ValueError: If not exactly one target or budget is given, nothing fits the budget, an
-            argument is invalid, or no method has a bound and ``bounds_only`` is set, as for a
-            state that moves.
+            argument is invalid, or no method has a bound and ``bounds_only`` is set, as for a given
+            state that is not an eigenstate.
 
     Examples:
         >>> from qiskit_avgdrift.hamiltonians import ising
@@ -110,7 +133,7 @@ def plan(
     if budget is None:
         as_target(infidelity, signal_error)
     elif bounds_only:
-        raise ValueError("a budget draws circuits again, so it cannot take bounds_only")
+        raise ValueError("a budget resamples circuits, so it cannot take bounds_only")
     if not fractional_gates:
         options["backend"] = without_fractional_gates(options.get("backend"))
     time = numeric_time(time)
@@ -130,12 +153,12 @@ def plan(
             )
         problem = replace(problem, question=Infidelity(problem.question.value, prepared=prepared))
     if record.fit and (bounds_only or not simulate):
-        raise ValueError("a fit rests on simulation: it cannot take bounds_only or simulate=False")
+        raise ValueError("a fit needs simulation: it cannot take bounds_only or simulate=False")
     found = _ranking(problem, record, fixed, simulate=simulate, bounds_only=bounds_only)
     candidates = (candidate_of(each, problem, record) for each in found.choices)
     if not (kept := tuple(each for each in candidates if each.is_bound or not bounds_only)):
         raise ValueError(
-            "bounds_only leaves no method: errors on a state that moves are estimates. "
+            "bounds_only leaves no method: errors on a non-stationary state are estimates. "
             "Leave the state out, and the bounds hold over its sector or over all inputs"
         )
     if record.backend is not None:
@@ -168,7 +191,7 @@ def _ranking(
         chosen = [*families(problem, strategy, fixed), *[fitted_family(strategy)] * options.fit]
         chosen = [each.only(["iid"]) for each in chosen] if bounds_only else chosen
         found = search(problem, options.device, chosen, simulate=simulate)
-        # Qiskit's router serves a budget only where a target's plan shows it to do better.
+        # Qiskit's router is used for a budget only where a target's plan shows it to do better.
         strategy = strategy.replace(routing=options.routing) if options.can_pin_swaps else strategy
         usual = families(problem, strategy, fixed)
         return checked_by_targets(found, problem, options.device, usual, simulate=simulate)

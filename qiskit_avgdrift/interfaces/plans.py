@@ -73,23 +73,25 @@ _FIGURES = ("name", "num_steps", "resources", "cost", "error", "basis", "evidenc
 
 @dataclass(frozen=True)
 class Candidate:
-    """One method, at the number of steps that meets the target or fills the budget.
+    """One row of a :class:`Plan`: a method, with the steps that meet the target or fit the budget.
 
     Attributes:
         name: Its grouping and sampling.
-        synthesis: The method, for a ``PauliEvolutionGate``. On a gate of another Hamiltonian or
-            time, or with controls, it finds its steps again for the same target or budget.
+        synthesis: The method as an :class:`AvgDrift`, for a ``PauliEvolutionGate``. On a gate with
+            another Hamiltonian or time, or with controls, it recomputes its steps for the same
+            target or budget.
         decomposition: Its groups.
         num_steps: Its qDRIFT samples, or repetitions of a product formula.
         resources: Its estimated depths and counts of Rz and two-qubit gates. Within a budget,
             those of the best method are counted, on its median circuit if it is random.
-        cost: What those cost.
+        cost: The value of the plan's cost function for those resources.
         error: Its predicted error, of the kind that the target names.
-        basis: What that figure is: a proved ``"bound"``; a ``"simulated estimate"``, from these
-            very circuits; or an ``"estimate"``, from commutators or a smaller simulation.
+        basis: The evidence for that error: a proved ``"bound"``; a ``"simulated estimate"``, from
+            simulating these circuits; or an ``"estimate"``, from commutators or a smaller
+            simulation.
         request: The problem that it was made for.
-        evidence: What the error rests on, in more detail than ``basis``.
-        is_random: Whether its circuits differ; None if that is left to its sampling to say.
+        evidence: The same as an :class:`Evidence`, which has more levels than ``basis``.
+        is_random: Whether its circuits are random; None if that follows from its sampling.
     """
 
     name: str
@@ -143,7 +145,8 @@ class Candidate:
         problem, options = self._problem, self.synthesis.options
         rng = generator(options.seed if seed is None else seed)
         if options.budget is not None or (options.planned_for and options.planned_for.family):
-            # Groups alone keep to no budget, and a method that is more needs its family to make it.
+            # Groups alone keep to no budget, and a method that is more than groups needs its family
+            # to make it.
             gate = PauliEvolutionGate(problem.hamiltonian.to_sparse_pauli_op(), problem.time)
             made, gates = list[QuantumCircuit](), 0
             for left in reversed(range(positive_integer("count", count))):
@@ -205,25 +208,29 @@ class _Ungrouped(Candidate):
 
 @dataclass(frozen=True, repr=False)
 class Plan(Experiment[Average], PrintedPlan):
-    """The methods that were compared, best first. Those ruled out unbuilt are not among them.
+    """The result of :func:`plan`: the methods that were compared, best first.
 
-    The best is the cheapest or, within a budget, that of the least error.
-    As an experiment, it evolves its state, or else all zeros, by the best method. The answer is
-    an :class:`Average`. :meth:`pubs`, :meth:`jobs` and :meth:`run` take these options:
+    The best method is the cheapest or, within a budget, the most accurate. Print the plan to see
+    the comparison, call :meth:`circuits` for circuits, or give :attr:`synthesis` to a
+    ``PauliEvolutionGate``. Methods that were ruled out before they were built are not listed.
+
+    A plan is also an :class:`Experiment`. It evolves its state, or else all zeros, by the best
+    method, and the answer is an :class:`Average`. :meth:`pubs`, :meth:`jobs` and :meth:`run` take
+    these options:
 
     - ``observables``: Whatever an estimator takes, on the Hamiltonian's qubits. Without them, the
-      PUBs are a sampler's, and bit k is the Hamiltonian's qubit k.
-    - ``circuits``: The random circuits, 32 by default. A method that is not random has one.
-    - ``shots``: A sampler's shots of each circuit; by default its own.
+      PUBs are for a sampler, and bit k is the Hamiltonian's qubit k.
+    - ``circuits``: The number of random circuits, 32 by default. A deterministic method has one.
+    - ``shots``: The shots of each circuit; by default the sampler's own.
     - ``precision``: An estimator's precision for the average.
-    - ``seed``: As in :meth:`circuits`. Equal seeds give equal PUBs. With none here or in the plan,
-      a random method draws new circuits at each call.
+    - ``seed``: Equal seeds give equal PUBs. With no seed here or in the plan, a random method
+      samples new circuits at each call.
 
     Attributes:
-        candidates: The methods.
+        candidates: The methods, each a :class:`Candidate`.
         target: The name and value of the error that they meet, or that a budget reached.
         request: The Hamiltonian, the inputs, the time and the question that the plan was made for.
-        dropped: The methods that could not serve it, each with its ``method`` and ``reason``.
+        dropped: The methods that did not apply, each with its ``method`` and ``reason``.
         backend: The ``Target`` or ``CouplingMap`` that PUBs are transpiled for, if there is one.
         preparation: The user's circuit for the state, if there is one.
     """

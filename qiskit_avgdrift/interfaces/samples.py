@@ -63,34 +63,42 @@ def plan_samples(
     fractional_gates: bool = True,
     **options: Any,
 ) -> SampleExperiment:
-    """Plan circuits that evolve a state and measure every qubit.
+    """Plan circuits that evolve a state and sample its bitstrings.
 
-    Without ``times`` they are for sample-based diagonalization, and spread the state over the
-    determinants that matter: random circuits of excitations, or for a lattice a series of Trotter
-    circuits. With ``times`` and an ``error``, they give the counting statistics of a quench. Every
-    circuit conserves the numbers of electrons that the Hamiltonian does.
+    Without ``times``, the circuits are for sample-based quantum diagonalization (SQD). They spread
+    the state over the important determinants, by randomly sampled excitations or, for a lattice
+    model, by a series of Trotter circuits. With ``times`` and an ``error``, they give the counting
+    statistics of a quench. Every circuit conserves the electron numbers that the Hamiltonian
+    conserves.
 
     Args:
-        hamiltonian: As in :func:`group_hamiltonian`. It must conserve the number of electrons,
-            unless ``times`` are given.
-        state: As in :func:`plan_dynamics`; or a CI vector, or determinants with coefficients.
-            Without ``times``, random circuits each start from one of those, drawn by its weight.
+        hamiltonian: A ``SparsePauliOp``, or any other operator that :func:`group_hamiltonian`
+            accepts. It must conserve the number of electrons, unless ``times`` are given.
+        state: The initial state: ``"hartree_fock"``, a bitstring with qubit 0 rightmost, a
+            ``Statevector``, a circuit, a CI vector, or determinants with coefficients. Without
+            ``times``, each random circuit starts from one determinant, sampled by its weight.
         times: One time or a list. If not given, the plan chooses them.
-        error: With ``times``, the most total variation distance of each time's bitstrings from the
-            exact ones, before shots and noise; 0.01 unless there is a budget.
+        error: With ``times``, the target for the total variation distance from the exact
+            distribution at each time, without shot noise and device noise. It is 0.01 unless there
+            is a budget.
         budget: In place of an error, the most that any circuit may cost after routing, in the units
             of ``cost``. Without ``times`` it is 300 if not given.
         backend: A ``BackendV2`` or ``Target`` to build, count and transpile the circuits for.
-        circuits: How many in all. If not given, 120 of sampled excitations, 8 in a Trotter series,
-            or 32 of a partially randomized formula at each time. A product formula takes one
-            circuit for each given time, and no method takes fewer.
+        circuits: The total number of circuits. The default is 120 for sampled excitations, 8 for a
+            Trotter series, or 32 at each time for a partially randomized formula. A product formula
+            needs one circuit for each given time, and no method uses fewer.
         shots: The shots of each circuit, unless a run asks for others. If not given, 12,000 are
             shared by all circuits, or by those of each given time.
-        cost: What the budget counts, or the longest circuit should have least of.
+        cost: The resource that the budget limits, or that is minimized in the longest circuit.
         fractional_gates: Whether to use a backend's RZZ gates.
-        electrons: As in :func:`group_hamiltonian`, like ``spin_order`` and ``effort``.
+        electrons: The number of electrons, in total or as (alpha, beta), as ``"hartree_fock"``
+            needs. See :func:`group_hamiltonian` for ``spin_order`` and ``effort``.
         seed: Fixes the random circuits. Without one, the experiment picks its own and keeps it.
         max_gates: The limit on the gates of all circuits together.
+
+    Returns:
+        A :class:`SampleExperiment`. Its ``run(sampler)`` gives the bitstrings, and their
+        ``ground_energy`` method diagonalizes the Hamiltonian among them.
 
     Raises:
         TypeError: If an option is unknown.

@@ -29,7 +29,7 @@ def load_experiment(path: PathLike) -> Experiment[Any]:
     """Read a file written by :meth:`Experiment.save`. Nothing in it is run as code.
 
     The experiment reads the results of the saved one's jobs, and gives the same PUBs for the same
-    options. A random plan needs a seed for that, its own or an option: without one, it draws new
+    options. A random plan needs a seed for that, its own or an option: without one, it samples new
     circuits at each call.
 
     Raises:

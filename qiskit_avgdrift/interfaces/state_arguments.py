@@ -26,7 +26,7 @@ from qiskit_avgdrift.simulation.statevectors.pair_gates import vector_of
 
 #: Up to so many qubits an entangled state is also held as its vector, for the analytic model.
 VECTOR_QUBITS = 26
-# Patches serve a wider lattice better than that model does.
+# On a wider lattice, patches estimate errors better than that model does.
 _VECTOR_SITES = 20
 # A narrow circuit of more gates is read as its vector alone, which is quicker.
 _SHORT = 20_000

@@ -3,7 +3,7 @@ r"""qDRIFT over the excitations of a determinant, for circuits of which only bit
 The modes' energies cost no gates, so they act exactly, and only the rest of H is sampled. The time
 is cut into windows. Over one of length :math:`\tau`, an excitation that changes those energies by
 :math:`\Delta_j` has the mean amplitude :math:`h_j \operatorname{sinc}(\Delta_j \tau / 2)`, which is
-the first term of the Magnus series in the interaction picture. With :math:`N` samples, each drawn
+the first term of the Magnus series in the interaction picture. With :math:`N` samples, each chosen
 with probability :math:`p_j`, one acts for :math:`t \operatorname{sinc}(\Delta_j \tau / 2) / N p_j`.
 ``docs/theory/samples.md`` says more.
 """
@@ -134,7 +134,8 @@ class RandomCircuit(NamedTuple):
     """The qDRIFT samples of one circuit, of which any first few make an evolution.
 
     Attributes:
-        form: The Hamiltonian about the circuit's determinant, with the drawn excitations in order.
+        form: The Hamiltonian about the circuit's determinant, with the sampled excitations in
+            order.
         time: The time.
         windows: How many windows it is cut into.
         durations: For how long each would act, if it were the only sample.
@@ -170,7 +171,8 @@ class SampledExcitations(Method):
 
     Attributes:
         terms: The Hamiltonian.
-        start: The state. Each circuit starts from one of its determinants, drawn by their weights.
+        start: The state. Each circuit starts from one of its determinants, sampled by their
+            weights.
         is_series: Whether its times are free, so that it gains nothing from being accurate.
     """
 

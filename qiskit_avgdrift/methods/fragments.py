@@ -24,7 +24,7 @@ class Fragments(OwnsCache):
         probabilities: How often each is sampled. A product formula applies the likeliest first.
         grouping: The name of the way that they were cut.
         moments: Their means and variances in the inputs; by default, in Haar-random ones.
-        scheduler: What draws schedules of them.
+        scheduler: What samples schedules of them.
     """
 
     def __init__(

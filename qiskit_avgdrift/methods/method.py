@@ -86,7 +86,7 @@ class Method(ABC):
     def circuit(
         self, time: float, num_steps: int, rng: np.random.Generator, controls: Mapping[int, int]
     ) -> QuantumCircuit:
-        """Return the circuit of one run, drawn by its weight."""
+        """Return the circuit of one run, sampled by its weight."""
         runs = replace(self, seed=int(rng.integers(2**63))).runs(time, num_steps)
         run = runs[rng.choice(len(runs), p=[each.weight for each in runs])]
         return build_circuit(run.steps, run.fractions_of(time or 1.0), time, controls)

@@ -1,4 +1,4 @@
-"""How often each group is drawn."""
+"""How often each group is sampled."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -48,5 +48,5 @@ def as_weights(weights: Any) -> str | np.ndarray:
     if array.ndim != 1 or array.dtype.kind not in "iuf":
         raise ValueError("weights must be 'hs', 'op' or one real number for each group")
     if not (np.isfinite(array) & (array > 0)).all():
-        raise ValueError("weights must be positive and finite: every group must be drawn at times")
+        raise ValueError("weights must be positive and finite: every group needs a probability")
     return array.astype(float)

@@ -18,7 +18,7 @@ from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.patches import Patch
 from qiskit_avgdrift.synthesis.steps import Run
 
-#: The qubits of the patch. Two more take five times as long, and find the same factors.
+#: The qubits of the patch. A larger one takes far longer, and gives the same factors.
 FITTED_QUBITS = 12
 # The fit is over the time in which a qubit turns by this angle. By then waves have come back from
 # the patch's ends, and a longer fit would suit those. But it takes so many steps at least.

@@ -134,14 +134,15 @@ class Decomposition:
         return cls(steps, probabilities, grouping, moments_of(steps, inputs))
 
     def for_state(self, state: StateLike) -> Decomposition:
-        """Return the same groups, centred on a state and with probabilities that suit it.
+        """Return the same groups with a state's means subtracted, and probabilities to suit it.
 
         Args:
-            state: As in :func:`group_hamiltonian`.
+            state: A label with qubit 0 rightmost, a ``Statevector``, a circuit, ``"hartree_fock"``,
+                or ``"haar"`` for the average over all inputs.
 
         Raises:
-            ValueError: If the state has another width, or lies outside a promised sector; or if
-                the gates were fitted for other inputs.
+            ValueError: If the state has another width, or lies outside the decomposition's sector;
+                or if the gates were fitted for other inputs.
         """
         sector = self.inputs.sector
         promise = () if sector is None else (sector.electrons, sector.spin_order)
@@ -200,7 +201,7 @@ class Decomposition:
     def improvement_limit(self) -> float:
         """The :math:`I_M` that no partition into groups of Rz depth one can pass.
 
-        Where groups share terms, it is the limit for such groups. It speaks of Haar-random inputs
+        Where groups share terms, it is the limit for such groups. It applies to Haar-random inputs
         and the user's orbitals: a state, a sector or other orbitals can do better.
         """
         return figures.improvement_limit(self.steps.blocks)
@@ -265,7 +266,7 @@ class Decomposition:
 
     @shows_progress("Predicting the error")
     def predict(self, time: float, num_steps: int, sampling: SamplingLike = "iid") -> Prediction:
-        """Return the errors: for ``"iid"`` bounds, unless a given state moves; else estimates."""
+        """Predict the errors: bounds for ``"iid"`` unless a given state evolves, or estimates."""
         return self.error_curve(time, sampling)(positive_integer("num_steps", num_steps))
 
     @shows_progress("Finding the steps")
@@ -319,7 +320,7 @@ class Decomposition:
         max_gates: int = MAX_GATES,
         protect: bool = True,
     ) -> QuantumCircuit:
-        """Draw one circuit for ``exp(-i * time * H)``, of H, S, Sdg, CX and Rz gates.
+        """Build one circuit for ``exp(-i * time * H)``, of H, S, Sdg, CX and Rz gates.
 
         A device with fractional gates also gets RZZ and X, and Qiskit's router may add swaps.
 
@@ -327,12 +328,14 @@ class Decomposition:
             time: The time, a number or a parameter.
             num_steps: The qDRIFT samples; where a product formula takes part, its Trotter steps.
             seed: Fixes the samples.
-            sampling: ``"iid"``, ``"systematic"``, ``"hybrid"``, ``"trotter1"``, ``"trotter2"``,
-                ``"trotter4"`` or a :class:`Hybrid`.
+            sampling: ``"iid"`` for independent qDRIFT samples; ``"systematic"`` for samples that
+                are spread evenly; ``"trotter1"``, ``"trotter2"`` or ``"trotter4"`` for a Trotter
+                formula of that order; ``"hybrid"`` or a :class:`Hybrid` for a partially randomized
+                formula.
             controls: For a controlled evolution, the value that each control qubit must have;
                 or ``BOTH_WAYS``, to evolve forward where it is 0 and backward where it is 1.
                 Controls are qubits on which H does not act, or lie past its last.
-            max_gates: The limit on the circuit's size.
+            max_gates: The limit on the gates; for :meth:`circuits`, on those of all together.
             protect: Put tiny rotations between barriers, if losing them to Qiskit's optimizer could
                 add more than 1% to a predicted error; and a barrier in any swap, which it would
                 turn into a relabelling of the output qubits.
@@ -358,7 +361,7 @@ class Decomposition:
         protect: bool = True,
         request: Problem | None = None,
     ) -> list[QuantumCircuit]:
-        """Draw ``count`` independent circuits as :meth:`circuit` does; the limit is on them all.
+        """Build ``count`` independent circuits as :meth:`circuit` does, within ``max_gates``.
 
         With the problem that the steps were found for as ``request``, only its error is protected.
         """

@@ -27,15 +27,16 @@ _SAMPLED, _FORMULAS = ("iid", "systematic"), ("trotter2", "trotter1", "trotter4"
 _MANY_TERMS = 500_000
 #: Past this many, a plan takes minutes, and keeps only its leading blocks in memory.
 HUGE_TERMS = 2_000_000
-# The most that other groups or orbitals were seen to divide the cost of qDRIFT samples by, and the
-# most that a mere change of cost or shift was. New orbitals can make a formula more expensive.
+# Empirical limits on the factor by which the cost of qDRIFT samples can fall: with other groups or
+# orbitals, and with only another cost or symmetry shift. New orbitals can make a formula more
+# expensive.
 _OTHER_GROUPS, _SMALL_CHANGE, _MORE_TERMS = 3.0, 1.2, 0.9
-# Fewer fitted blocks can halve the cost of a pass.
+# Fewer compressed factors can halve the cost of a pass.
 _FEWER_BLOCKS = 2.0
 # A step of second order is two of first, of which one is reversed.
 _ONE_WAY = 2.0
 # A step of second order takes at least so many two-qubit gates for each term. Under the cost of one
-# step, a deterministic part was seen to divide that of qDRIFT samples by at most the second figure.
+# step, a deterministic part divides that of qDRIFT samples by at most the second, empirical figure.
 _GATES_A_STEP, _OVER_SAMPLES = 2.5, 6.0
 
 

@@ -25,8 +25,8 @@ from qiskit_avgdrift.sampling import Hybrid
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.device import Device
 
-# The most that Qiskit's router was seen to divide a cost by. On a graph as thin as heavy hexagons,
-# long strings run along a line in any case.
+# An empirical limit on the factor that Qiskit's router saves. On a graph as thin as heavy hexagons,
+# long strings run along a linear chain in any case.
 _ROUTER_GAIN, _ROUTER_ON_LONG_STRINGS = 4.0, 1.2
 
 

@@ -196,7 +196,7 @@ class LeastErrorTuner(Tuner):
         return self._score(self._most_hoped) if self._most_hoped > self._most else math.inf
 
     def promise(self, best: float) -> float | None:
-        """Return the score of the steps to confirm, with half the benefit of the doubt."""
+        """Return the score of the steps to confirm, allowing for half its uncertainty."""
         if self._rough_trial()[0] < best:
             return None
         doubt = self._question.doubt(self._method, self._problem.time)
@@ -219,7 +219,7 @@ class LeastErrorTuner(Tuner):
             # The model may ask for far more steps than the noise allows.
             allowed = (n for _, n in self._ranked() if self._with_noise(0.0, n) < best)
             count = min(count, max(allowed, default=count))
-        # An error that is clearly over the best so far needs no second opinion.
+        # An error that is clearly over the best so far needs no finer estimate.
         self._rough[count] = self._estimate(self._draft, count, precision, best)
         return self._rough[count].work
 
@@ -291,7 +291,7 @@ class LeastErrorTuner(Tuner):
         if method.is_random and self._budget < math.inf:
             if (excess := found.total / self._question.useless_error) > 1:
                 raise self._refusal(math.ceil(num_steps * excess ** (1 / self.power)))
-            # Circuits that are over the budget are drawn again, which no proof allows for.
+            # Circuits that are over the budget are sampled again, which no proof allows for.
             is_proved = found.evidence is Evidence.PROVED
             found = found._replace(evidence=Evidence.ANALYTIC) if is_proved else found
         cost = float(self._cost.of(resources))

@@ -35,7 +35,7 @@ _BUDGET, _TRIAL_WORK = 1e9, 6e7
 # A trial must promise less than this share of the best score, and building a variation this share.
 _WORTH_A_TRIAL, _WORTH_BUILDING = 0.97, 0.9
 # Random circuits are slow to try, and the model knows them best. They are tried only if they would
-# win with so many times the luck of any entry so far.
+# win with so many times the most that trials have improved on the model for any entry so far.
 _MORE_LUCK = {"systematic": 2.0, "hybrid": 4.0}
 # A question may leave this share of its target to what leaks from a sector under a symmetry shift.
 _LEAKED_SHARE = 0.1

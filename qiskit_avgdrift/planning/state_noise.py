@@ -90,7 +90,7 @@ def _loss_a_gate(steps: Steps, device: Hardware) -> float:
             used = np.sort(np.array(place.sites)[pairs]).tolist()
             errors = np.array([known.get((a, b), np.median(errors)) for a, b in used])
         else:
-            # Qiskit will choose qubits about as good as those of the best line.
+            # Qiskit will choose qubits about as good as those of the best linear chain.
             sites = set(along_a_path(device, width).sites or ())
             errors = np.array(
                 [e for pair, e in known.items() if {*pair} <= sites and e < BROKEN] or errors

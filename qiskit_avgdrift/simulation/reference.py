@@ -15,7 +15,7 @@ from qiskit_avgdrift.support.executors import thread_map
 
 # The widest system that is tried at all, and the most qubits that an input may spread over.
 _MOST_QUBITS, _MOST_SPREAD_QUBITS = 30, 20
-# Random inputs are drawn until they have this many amplitudes together: a wide one is typical.
+# Random inputs are sampled until they have this many amplitudes together: a wide one is typical.
 _AMPLITUDES = 2**12
 # In a space this small they are whole bases, which miss no direction; and at least this many.
 _SMALL_SPACE, _INPUTS_OF_A_SMALL_SPACE = 64, 32

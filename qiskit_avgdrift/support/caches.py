@@ -18,7 +18,7 @@ _registry: list[Callable[[], None]] = []
 
 
 def clear_cache() -> None:
-    """Forget all that is kept so that a Hamiltonian is worked on once, and free its memory."""
+    """Free the memory of the groupings and other results that are cached between calls."""
     for clear in _registry:
         clear()
     # Blocks and what was worked out from them refer to each other.

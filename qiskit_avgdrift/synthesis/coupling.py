@@ -29,7 +29,7 @@ def pairs_among(coupling: CouplingLike, qubits: Sequence[int]) -> np.ndarray:
 
 
 def line(num_qubits: int) -> np.ndarray:
-    """Return the pairs of neighbours on a line."""
+    """Return the pairs of neighbours on a linear chain of qubits."""
     return np.column_stack([np.arange(num_qubits - 1), np.arange(1, num_qubits)])
 
 

@@ -93,7 +93,7 @@ class Device:
         return ROUTINGS[:2] if can_gain else (None,)
 
     def placement(self, num_qubits: int, bonds: np.ndarray | None = None) -> Placement | None:
-        """Return where to put qubits: so that all the given pairs are coupled, or else in a line.
+        """Return where to put qubits: so that all the given pairs are coupled, or else in a chain.
 
         Raises:
             ValueError: If the device is too small, or does not connect so many qubits.

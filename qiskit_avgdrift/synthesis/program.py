@@ -22,7 +22,7 @@ class _Counts(NamedTuple):
 
 
 class Resources(_Counts):
-    """What a circuit costs. Expected values need not be whole numbers.
+    """A circuit's Rz layers, Rz gates and two-qubit gates. Expected values may be fractional.
 
     It is a named tuple of ``rz_depth``, ``rz_count`` and ``two_qubit``, with one more attribute.
 

@@ -75,7 +75,7 @@ class Miss(NamedTuple):
     Attributes:
         time: That time.
         distance: The root mean square over the decomposition's inputs, with the global phase.
-        basis: What that figure is: a ``"simulated estimate"`` or an ``"estimate"``.
+        basis: The evidence for that figure: a ``"simulated estimate"`` or an ``"estimate"``.
     """
 
     time: float

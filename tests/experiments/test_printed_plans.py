@@ -74,7 +74,7 @@ def test_a_large_plan_builds_only_the_times_that_it_shows(source, monkeypatch):
     monkeypatch.setattr(on_device, "built", lambda *given: built.append(1) or build(*given))
     monkeypatch.setattr(printing, "_MANY_OPERATIONS", 0)
     brief, for_brief = str(experiment), len(built)
-    assert "on which alone the advice rests" in brief and "machine time" not in brief
+    assert "on which alone the advice is based" in brief and "machine time" not in brief
     whole = str(experiment.details())
     assert for_brief < len(built) <= len(experiment.pubs())
 

@@ -46,7 +46,7 @@ def commutators_of(steps: Steps, moments: Moments) -> Commutators:
 
 
 class PauliCommutators:
-    """The :class:`Commutators` of blocks whose terms are all written in one basis."""
+    """The :class:`Commutators` of blocks whose terms are all written in one set of orbitals."""
 
     def __init__(self, blocks: Blocks) -> None:
         self._blocks, self._norms = blocks, dict[int, CommutatorNorm]()

@@ -21,14 +21,14 @@ from qiskit_avgdrift.sampling import Evolution, Scheduler, Split
 from qiskit_avgdrift.simulation.moments.block_moments import Spread
 
 # The error of the fourth-order formula, over that of second order times the squared angle that a
-# commutator turns through in a step. Set by simulation, near the largest that was seen.
+# commutator turns through in a step. An empirical value, near the top of the simulated range.
 _FOURTH_ORDER = 0.005
 # At fourth order, the randomized part keeps this share of its second-order error.
 _RANDOMIZED_AT_FOURTH_ORDER = 1 / 6
 # What the model is multiplied by for a state or a sector, where no simulation corrects it.
 _STATE_MARGIN = 2.0
-# In one state, commutators that flip the same qubits add up before they are squared. At first
-# order that has passed the margin, on a stretched chain of hydrogens.
+# In one state, commutators that flip the same qubits add up before they are squared. At first order
+# that can exceed the usual margin in a strongly correlated system.
 _FIRST_ORDER_IN_A_STATE = 1.4
 _REMEMBERED_TIMES = 16
 

@@ -6,7 +6,7 @@ Let D be a determinant, and Z a random sum of its single excitations. Then
 the density matrix :math:`\rho = D + Z`, whose gradient is the Fock matrix :math:`F_A`. A commutator
 is taken to be :math:`\mathrm{tr}\, \rho [F_A, F_B]`, which is exact if A or B is one-body.
 
-:mod:`~qiskit_avgdrift.errors.analytic.densities` draws the matrices.
+:mod:`~qiskit_avgdrift.errors.analytic.densities` samples the matrices.
 """
 
 from functools import cached_property

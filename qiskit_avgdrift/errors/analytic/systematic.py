@@ -18,7 +18,7 @@ _MARGIN = 1.3
 
 
 class SystematicError:
-    """The estimate for one time, as a function of how often each group is drawn.
+    """The estimate for one time, as a function of how often each group is sampled.
 
     Args:
         sample: The terms.
@@ -62,7 +62,7 @@ class SystematicError:
         means = float(steps) * rates[self._paired]
         is_sure = means >= 1
         counts, chances = map(np.concatenate, zip(*_floor_and_ceiling(means[is_sure]), strict=True))
-        # Many groups are drawn equally often, so each pair of counts is worked out once.
+        # Many groups are sampled equally often, so each pair of counts is worked out once.
         counts, labels = np.unique(counts, return_inverse=True)
         shares = np.zeros((len(means), len(counts)))
         np.add.at(shares, (np.tile(np.flatnonzero(is_sure), 2), labels), chances)

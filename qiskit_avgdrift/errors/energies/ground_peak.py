@@ -36,7 +36,7 @@ _LEAST_WEIGHT = 0.03
 _SAMPLED_GROUPS = 256
 _TERMS_AT_ONCE = 1 << 20
 # A bias is measured over so many repetitions, to see resonances, if they take under these
-# nanoseconds. All measurements of a plan share the last, times the effort: enough for N2.
+# nanoseconds. All measurements of a plan share the last, times the effort: enough for 20 qubits.
 _REPETITIONS, _USUAL_WORK, _MOST_WORK = 200, 6e7, 4e10
 # The mean of the qDRIFT samples is evolved in so many steps of second order.
 _RANDOMIZED_STEPS = 2

@@ -105,7 +105,7 @@ class PlausibleStates:
                 return None
             qubits = spin_orbital_qubits(width // 2, order)
             # In localized orbitals the lowest determinant has the atoms' own spins, which a
-            # descent from delocalized ones can miss, as for stretched N2.
+            # descent from delocalized ones can miss when bonds are stretched.
             guess = SectorSearch(
                 terms, Sector(width, tuple(bits[qubits].sum(axis=1)), order)
             ).determinant

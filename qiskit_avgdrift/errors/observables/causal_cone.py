@@ -19,7 +19,7 @@ from qiskit_avgdrift.synthesis.steps import Run
 
 #: The most regions that are examined, nearest first. Regions that are alike count once.
 MOST_REGIONS = 256
-# Small patches overstate errors, up to six times on an even chain. So a region counts by how far it
+# Small patches can overstate errors severalfold. So a region counts by how far it
 # lies over those beside the observables, whose effect the large patches show. The regions of an
 # even lattice differ by about this factor.
 _ALIKE = 1.5

@@ -53,7 +53,7 @@ NOT_SIMULATED = (
     "a driven system must be small enough to simulate, a lattice with observables whose terms are "
     "on few qubits, or a chain on which matrix product states converge"
 )
-# What an error rests on: no patch was cut, none has a boundary that matters, or one has.
+# The evidence for an error: no patch was cut, none has a boundary that matters, or one has.
 _EVIDENCE = (Evidence.SIMULATED_WHOLE, Evidence.SIMULATED_IN_PART, Evidence.EXTRAPOLATED)
 # Where the boundary moves a value by this share of its l1 norm, a patch shows only how large errors
 # typically are, and an error from outside it counts in full.
@@ -67,7 +67,7 @@ _WAVE = 2.5
 _SPREAD = 8
 # An earlier time can need more steps than the last, so methods are ranked at these too.
 _EARLIER = (0.35, 0.55, 0.75)
-# An error of so many times the target needs no second opinion.
+# An error of so many times the target needs no finer estimate.
 _CLEAR_MISS = 1.5
 # Where the error is to be least, it is taken to be at least this share of what small patches show.
 _OF_ROUGH = 0.1
@@ -343,7 +343,7 @@ class ObservableErrors:
                 pool += [weight * earlier.errors] * (other in self._probes[time])
                 errors = np.where(is_pooled, _root_mean_square(pool), errors)
         has_outside = (ranks > 0) & self._has_outside
-        # Where the whole system will have the last word, patches only rank the methods.
+        # Where the whole system is simulated in the end, patches only rank the methods.
         only_ranks = is_rough and self.cover.is_whole
         if has_outside.any() and not only_ranks and overall(errors) <= clear:
             cone = self._cone.errors(method.runs(time, count), self.cover.place(time))

@@ -27,7 +27,7 @@ _CIRCUITS_IN_A_BATCH = 4
 #: The fewest random circuits that an error is taken from.
 FEWEST_CIRCUITS = 2 * _CIRCUITS_IN_A_BATCH
 _MOST_BATCHES = 256
-# The work of drawing a schedule: once, for each of its steps, and for each pulse of those.
+# The work of sampling a schedule: once, for each of its steps, and for each pulse of those.
 _SCHEDULE_WORK, _STEP_WORK, _PULSE_WORK = 1.5e5, 120, 20
 _WORTH_A_THREAD = 3e6
 _REMEMBERED_TRIALS = 512

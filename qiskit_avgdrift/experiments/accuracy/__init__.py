@@ -1,1 +1,1 @@
-"""Measuring a method's errors by simulation, and sweeps of such measurements."""
+"""Measuring a method's errors by simulation, and parameter sweeps of such measurements."""

@@ -36,7 +36,7 @@ _BYTES_PER_STEP = 80
 
 @dataclass(frozen=True)
 class ErrorEstimate:
-    """Measured errors with their standard errors, which are NaN for a single random sample.
+    """The result of :func:`estimate_errors`. With a single sample, standard errors are NaN.
 
     Attributes:
         infidelity: The mean over inputs and trajectories of ``1 - |<exact|end>|^2``.
@@ -78,29 +78,29 @@ def estimate_errors(
     threads: int | None = None,
     client: Any = None,
 ) -> ErrorEstimate:
-    """Measure the infidelity and the signal error of the sampled evolution.
+    """Measure a method's infidelity and signal error, by simulation against the exact evolution.
 
     Calls with one integer seed share their input states, whatever the decomposition or sampling,
-    and draw the same trajectories on either engine and on any number of threads or workers.
+    and sample the same circuits on either engine and on any number of threads or workers.
 
     Args:
         decomposition: The groups, which must each commute.
-        time: The time.
-        num_steps: As in :meth:`Decomposition.circuit`, like ``sampling``.
+        time: The evolution time.
+        num_steps: The number of qDRIFT samples or Trotter steps.
         num_states: The number of random inputs.
-        circuits: The random circuits, or trajectories, for each input. ``num_trajectories`` is the
-            same.
-        sampling: How to draw.
+        circuits: The random circuits, or trajectories, for each input. ``num_trajectories`` is an
+            alias.
+        sampling: How the groups are applied; see :meth:`Decomposition.circuit`.
         engine: ``"native"`` applies the groups directly; ``"aer"`` runs their circuits.
         seed: Fixes the inputs and the random circuits.
         states: By default, the inputs that the decomposition was made for. Or ``"haar"``;
             ``"hartree_fock"``; ``"fixed_number"``, for random states of one particle number; or
             labels, vectors, ``Statevector`` objects or circuits, one or a list. All must lie in
-            the decomposition's sector, if it has one, and random ones are drawn there.
+            the decomposition's sector, if it has one, and random ones are sampled there.
         electrons: For the two named kinds that need it, as in :func:`hartree_fock_state`; by
             default the decomposition's.
         spin_order: As in :func:`hartree_fock_state`; by default the decomposition's.
-        mean_signal: ``"exact"`` averages the one-step operator, which takes independent samples and
+        mean_signal: ``"exact"`` averages the one-step operator, which needs independent samples and
             the native engine; ``"sampled"`` averages the trajectories; ``"auto"`` is exact where
             that is possible and cheaper than the trajectories.
         threads: The threads to use, by default one for each processor.

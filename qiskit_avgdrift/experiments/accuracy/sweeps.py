@@ -9,7 +9,7 @@ from qiskit_avgdrift.support.executors import run_tasks
 from qiskit_avgdrift.support.files import PathLike, atomic_write, check_writable
 from qiskit_avgdrift.support.progress import progress
 
-#: Version 2 added complex numbers.
+#: The format of the state file. Version 1 has no complex numbers.
 STATE_VERSION = 2
 
 
@@ -21,7 +21,7 @@ def sweep(
     settings: Mapping[str, Any] | None = None,
     client: Any = None,
 ) -> list[dict[str, Any]]:
-    """Run a function on each task, and write its results to a CSV file as they come.
+    """Run a resumable parameter sweep: call a function on each task, and write a CSV file.
 
     The progress is kept beside that file, under its name plus ``.state.json``. Called again, the
     sweep runs only the tasks that are missing. In the CSV file, text that reads as a number is

@@ -58,9 +58,10 @@ class CorrelatorExperiment(ReadsObservables[CorrelatorResult], PrintedTimes):
     Attributes:
         times: The times, as they were given.
         names: The name of each observable.
-        positions: The qubit at each observable's middle, less that of the source.
+        positions: Each observable's position relative to the source, as the difference of their
+            middle qubits' indices.
         is_retarded: Whether the values are those of the retarded function.
-        error: The target for the method's error, or what a budget or ``"auto"`` came to.
+        error: The target for the method's error, or the error reached with a budget or ``"auto"``.
     """
 
     times: np.ndarray
@@ -127,7 +128,7 @@ class CorrelatorExperiment(ReadsObservables[CorrelatorResult], PrintedTimes):
 
     @property
     def evidence(self) -> tuple[Evidence, ...]:
-        """For each time, the least sure of what its errors rest on."""
+        """For each time, the weakest :class:`Evidence` among its error estimates."""
         by_time = zip(*(each.evidence for each in self._parts), strict=True)
         return tuple(max(own, key=list(Evidence).index) for own in by_time)[: len(self.times)]
 
@@ -138,7 +139,7 @@ class CorrelatorExperiment(ReadsObservables[CorrelatorResult], PrintedTimes):
 
     @property
     def dropped(self) -> tuple[Dropout, ...]:
-        """The methods that could not serve the question, as in :class:`Plan`."""
+        """The methods that did not apply, each with its ``method`` and ``reason``."""
         return tuple({each: None for part in self._parts for each in part.dropped})
 
     @property
@@ -154,13 +155,13 @@ class CorrelatorExperiment(ReadsObservables[CorrelatorResult], PrintedTimes):
     @cached_property
     @shows_progress("Counting the layers")
     def num_layers(self) -> int:
-        """The distinct layers of two-qubit gates in all circuits, which noise learning pays for."""
+        """The distinct layers of two-qubit gates in all circuits, for noise learning."""
         return distinct_layers(made.circuit for each in self._parts for made in each._circuits)
 
     @cached_property
     @shows_progress("Preparing the advice")
     def advice(self) -> Advice:
-        """What to expect at each time, when the signal is lost, and what running it takes."""
+        """What to expect at each time, when the signal is lost, and the shots and machine time."""
         first, outlooks = self._parts[0], {}
         for time in self.times.tolist():
             own = [each._outlooks[time] for each in self._parts]

@@ -22,7 +22,8 @@ class CorrelatorResult(DynamicsResult):
     Each error and standard error is the larger of those of a value's two parts.
 
     Attributes:
-        positions: The qubit at each observable's middle, less that of the source.
+        positions: Each observable's position relative to the source, as the difference of their
+            middle qubits' indices.
         is_retarded: Whether the values are those of the retarded function instead.
     """
 
@@ -47,7 +48,7 @@ class CorrelatorResult(DynamicsResult):
         .. math:: S(q, \omega) = \frac1\pi \mathrm{Re} \sum_k e^{-i q x_k}
            \int_0^T w(t)\, e^{i \omega t} C_k(t)\, dt
 
-        by the trapezoidal rule. This takes the state to be stationary, so that an excitation of
+        by the trapezoidal rule. This assumes that the state is stationary, so that an excitation of
         energy E is a peak at omega = E. If times of both signs were measured, the integral is half
         that over both. For a retarded function G, C is iG, which gives the spectral function.
 
@@ -57,9 +58,9 @@ class CorrelatorResult(DynamicsResult):
             positions: The place x of each observable, counted from the source, in the form of the
                 momenta. By default it is the attribute ``positions``, which suits a chain.
             window: ``"hann"``, ``"gaussian"``, or ``"rectangular"``, which is sharpest and rings.
-            symmetric: Average q and -q, which keeps lines sharp where the system has ends or is
-                uneven. That is the default if H and the operators are real matrices. Turn it off
-                for a state that carries a current.
+            symmetric: Average q and -q, which keeps spectral peaks sharp if the system has open
+                ends or is inhomogeneous. That is the default if H and the operators are real
+                matrices. Turn it off for a state that carries a current.
 
         Raises:
             ValueError: If there are fewer than three times, or an argument is not finite or has

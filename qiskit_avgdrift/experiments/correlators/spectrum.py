@@ -16,7 +16,7 @@ from qiskit_avgdrift.support.figures import MOST_CURVES, new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: Each window as a function of t / T, and the full width at half maximum of a line, times T.
+#: Each window as a function of t / T, and the full width at half maximum of a peak, times T.
 WINDOWS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], float]] = {
     "hann": (lambda share: np.cos(math.pi / 2 * share) ** 2, 2 * math.pi),
     "gaussian": (lambda share: np.exp(-4.5 * share**2), 7.09),
@@ -50,7 +50,7 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
-    """What :meth:`CorrelatorResult.spectrum` gives.
+    """A spectrum S(omega) or S(q, omega), from :meth:`CorrelatorResult.spectrum`.
 
     Attributes:
         frequencies: The angular frequencies.
@@ -63,8 +63,8 @@ class Spectrum:
         trotter_errors: The size of the method's error in each value, if a check has measured it.
         window: The name of the window.
         symmetric: Whether the values at q and at -q were averaged.
-        resolution: The full width at half maximum that the window gives a sharp line.
-        notes: Those of the result.
+        resolution: The full width at half maximum that the window gives a sharp spectral peak.
+        notes: Any warnings and caveats of the result that it came from.
     """
 
     frequencies: np.ndarray

@@ -49,7 +49,7 @@ from qiskit_avgdrift.synthesis.shared_layers import distinct_layers
 # A PUB's observables share one unit, and so one standard error. One that is more than so many times
 # smaller than the largest gets its own, since an estimator may drop small terms.
 _WIDEST_RATIO = 100.0
-# Earlier releases pickled it under this name.
+# Stored pickles refer to it by this name.
 _Entry = Entry
 
 
@@ -72,31 +72,37 @@ class Measured(NamedTuple):
 class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
     """The circuits that :func:`plan_dynamics` chose, for an ``EstimatorV2`` or a ``SamplerV2``.
 
+    Print it to see the plan. :meth:`run` runs the circuits and returns a :class:`DynamicsResult`.
+    To submit them yourself, use :meth:`pubs` or :meth:`jobs`, and then :meth:`read`.
+
+    These methods take one of two options. ``precision`` is the standard error wanted of each value,
+    in the observables' unit; the shots are divided among the circuits by their weights. Without it,
+    the circuits share any shots that were planned. ``shots`` is the number of shots for each value,
+    and makes the PUBs a sampler's.
+
     Without a backend, each circuit has only the qubits of its light cone, in their order. In the
-    PUBs, observables are scaled to an l1 norm of at most one, which :meth:`read` undoes. The option
-    ``precision`` is in the observables' unit: each circuit gets the share of the shots that its
-    weight calls for. Without it, the circuits share any ``shots`` that were planned. With the
-    option ``shots``, for each value, the PUBs are a sampler's.
+    PUBs, observables are scaled to an l1 norm of at most one, which :meth:`read` undoes.
 
     Attributes:
         times: The times, as they were given.
         names: The name of each observable.
-        error: The target for the method's error, or what a budget or ``"auto"`` came to.
+        error: The target for the method's error, or the error reached with a budget or ``"auto"``.
         method: The name of the method.
         steps: For each time, the steps of its longest circuit.
-        errors: For each time, the method's error that is expected, by the metric.
-        bases: For each time, what that rests on. It is ``"exact"``; ``"simulated"``, on the whole
-            system; ``"light cone"``, on patches that hold all that the observables feel;
-            ``"extrapolated"`` from smaller patches, with a margin; or ``"whole state"``, the worst
-            case for an estimated infidelity.
-        shot_factor: The most by which combining circuits multiplies the shots of a value.
-        dropped: The methods that could not serve the question, as in :class:`Plan`.
+        errors: For each time, the estimated error of the method, in the chosen ``metric``.
+        bases: For each time, the evidence for that error. It is ``"exact"``; ``"simulated"``, on
+            the whole system; ``"light cone"``, simulated on patches (small subsystems) that contain
+            the observables' light cones; ``"extrapolated"`` from smaller patches, with a margin; or
+            ``"whole state"``, the worst case for an estimated infidelity.
+        shot_factor: The largest factor by which a multi-product formula raises the shots of a
+            value.
+        dropped: The methods that did not apply, each with its ``method`` and ``reason``.
     """
 
     kind = "dynamics"
     _records = (CircuitState, Moment, Projected, RunSettings, Values)
     dropped: tuple[Dropout, ...] = ()
-    # An earlier release's pickle may have jobs under way, whose observables were sent unscaled.
+    # A pickle without this field may have jobs under way whose observables were sent unscaled.
     _is_scaled = False
     # A part of an experiment gets its share of the work for noise, and so about the same figures.
     _noise_effort = 1.0
@@ -129,7 +135,7 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
 
     @property
     def evidence(self) -> tuple[Evidence, ...]:
-        """For each time, what its error rests on. ``bases`` has the same in printed words."""
+        """For each time, the :class:`Evidence` for its error. ``bases`` has the printed labels."""
         by_basis = {basis: evidence for evidence, basis in BASES.items()}
         return tuple(by_basis[basis] for basis in self.bases)
 
@@ -173,7 +179,7 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
 
     @cached_property
     def _emitter(self) -> Emitter:
-        # An earlier release's pickle has a record of all options here.
+        # An older pickle has a record of all options here.
         known = {
             n: getattr(self._options, n) for n in RunSettings._fields if hasattr(self._options, n)
         }
@@ -206,7 +212,7 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
     @cached_property
     @shows_progress("Counting the layers")
     def num_layers(self) -> int:
-        """The distinct layers of two-qubit gates in all circuits, which noise learning pays for."""
+        """The distinct layers of two-qubit gates in all circuits, for noise learning."""
         return distinct_layers(circuit for circuit, *_ in self._circuits)
 
     @cached_property
@@ -233,7 +239,7 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
     @cached_property
     @shows_progress("Preparing the advice")
     def advice(self) -> Advice:
-        """What to expect at each time, when the signal is lost, and what running it takes."""
+        """What to expect at each time, when the signal is lost, and the shots and machine time."""
         about = (self._with_circuits(), Calibration(self._target), self._emitter.settings)
         return advice_on(self._question, self._outlooks, *about)
 

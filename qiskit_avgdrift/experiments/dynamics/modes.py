@@ -1,7 +1,7 @@
 """Another order for fermionic modes, which costs nothing when the start is a basis state.
 
 Under Jordan-Wigner, a new order is a permutation of the qubits and a CZ on each pair that it
-inverts. A basis state feels only the permutation, and the operators are rewritten beforehand.
+inverts. Only the permutation acts on a basis state, and the operators are rewritten beforehand.
 """
 
 from __future__ import annotations

@@ -17,7 +17,7 @@ from qiskit_avgdrift.synthesis.steps import Run
 BASES = dict(
     zip(Evidence, ("exact", "simulated", "light cone", "extrapolated", "whole state"), strict=True)
 )
-#: The evidence that does not rest on a simulation of all that can reach the observables.
+#: The evidence that is not based on a simulation of all that can reach the observables.
 UNSURE = (Evidence.EXTRAPOLATED, Evidence.ANALYTIC)
 _IN_WORDS = {
     Evidence.EXTRAPOLATED: "is extrapolated from small patches, as no simulation reaches so far",

@@ -148,7 +148,7 @@ class TotalError(Observables):
         return self._known.spent[is_last] < (_WORK if is_last else _EARLIER_WORK)
 
     def doubt(self, method: Method, time: float) -> float:
-        """Return the doubt of scaling, for as long as there is work left to remove it."""
+        """Return the uncertainty factor of scaled noise, while there is work left to remove it."""
         return _SCALING_DOUBT**2 if self._has_work(time) else 1.0
 
     def simulated(

@@ -25,7 +25,7 @@ from qiskit_avgdrift.synthesis.routing.router import two_qubit_figures
 from qiskit_avgdrift.synthesis.shared_layers import SharedLayers, distinct_layers, pairs_in
 from qiskit_avgdrift.synthesis.steps import Run
 
-# Qiskit's second level of optimization may drop angles of 1e-4, which a smaller error would feel.
+# Qiskit's second level of optimization may drop angles of 1e-4, which matters for a smaller error.
 _LEAST_ERROR_AT_LEVEL_2 = 1e-3
 _KEPT_RUNS = 64
 

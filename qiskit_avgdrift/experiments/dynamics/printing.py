@@ -68,7 +68,7 @@ class PrintedTimes(PrintedPlan):
             advice = advice_at(counted.advice, self.times[places])
             if is_partial:
                 advice = advice.completed(shots=None, machine_time=None)
-                shown += ", on which alone the advice rests"
+                shown += ", on which alone the advice is based"
         report = reported(advice, self.method, table, *notes)
         return Report([*report.parts, *[rest_note(shown)] * is_cut])
 

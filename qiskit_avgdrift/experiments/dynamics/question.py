@@ -217,7 +217,7 @@ class Observables(Question):
         return self._worst_case / 16
 
     def doubt(self, method: Method, time: float) -> float:
-        """Return a far larger doubt where small patches show only the typical size of errors."""
+        """Return a far larger uncertainty factor where small patches show only typical errors."""
         return _OUTRUN_DOUBT if self.errors.is_outrun else super().doubt(method, time)
 
     def counted(self, problem: Problem, method: Method, num_steps: int, cost: Cost) -> Resources:

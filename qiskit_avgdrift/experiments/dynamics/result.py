@@ -18,19 +18,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DynamicsResult:
-    """The value of each observable at each time.
+    """The result of a :class:`DynamicsExperiment`: each observable's value at each time.
 
     Attributes:
         times: The times, as they were given.
         names: The name of each observable.
         values: A row for each time, and a column for each observable.
         stderr: Their standard errors, from shots and from the scatter of any random circuits.
-        error: The most by which the circuits were planned to be off, which comes on top.
+        error: The planned error of the method, which is in addition to ``stderr``.
         trotter_errors: The size of the method's error in each value. With ``check=True`` it is
             measured, by finer circuits; otherwise it is the plan's estimate for the value's time.
         trotter_stderr: The standard errors of those, if they are measured; and else None.
-        evidence: For each time, what the plan's estimate rests on.
-        warning: What the check has to say, if it shows that the planned error is missed.
+        evidence: For each time, the :class:`Evidence` for the plan's estimate.
+        warning: A message, if the check shows that the planned error is missed.
     """
 
     times: np.ndarray

@@ -27,7 +27,7 @@ from qiskit_avgdrift.support.progress import progress
 # The share of an earlier time's steps that is not worth another simulation, and the most that one
 # step of a few may count as.
 _SLACK, _MOST_SLACK = 0.1, 0.3
-# The same share where one length of step serves all times.
+# The same share where one length of step is used for all times.
 _COMMON_SLACK = 0.03
 # A time that is not simulated takes steps so many times shorter than any later time's.
 _CARRIED_MARGIN = 1.25

@@ -64,17 +64,18 @@ class Toffolis(NamedTuple):
 
 @dataclass(frozen=True)
 class MethodCost:
-    """One method's cost. Preparing the state is left out.
+    """The cost of a ground energy by one method, without state preparation.
 
     Attributes:
         method: Its grouping and sampling.
         circuits: The circuits to compile, exactly.
         shots: The shots of them all, exactly.
         num_steps: The steps of the longest circuit.
-        basis: What says that those steps meet the target: a bound, or an estimate.
+        basis: The evidence that those steps meet the target: a bound, or an estimate.
         longest: The gates of the longest circuit.
         total: The gates of all shots together.
-        toffolis: Under that cost, the count; then those of the same circuits with fewer ancillas.
+        toffolis: With ``cost="toffoli"``, the Toffoli count, followed by those of the same circuits
+            with fewer ancillas.
         by_state: For the phase protocol without simulation, each plausible ground state, and the
             total cost if qDRIFT were planned for it alone. All other figures are for the worst.
         schedules: The shots and what each takes, for each step length: one for the phase protocol,
@@ -211,19 +212,20 @@ def _with_toffolis(
 
 @dataclass(frozen=True, repr=False)
 class EnergyCost(PrintedPlan):
-    """The cost of :func:`ground_energy`; for the spectrum protocol, of its first round.
+    """The result of :func:`energy_cost`. For the spectrum protocol it covers the first round.
 
     Attributes:
         precision: The error aimed at, which is four standard errors.
         num_qubits: The width of the circuits, with the control.
         max_time: The longest time. Each branch of a circuit evolves for half of it.
-        paper: The cost with the paper's packets, drawn independently.
-        best: The cost with the planner's choice.
-        protocol: The protocol.
+        paper: The :class:`MethodCost` of Morisaki and Fujii's method: independent qDRIFT samples of
+            their groups (packets).
+        best: The :class:`MethodCost` of the method that the planner chose.
+        protocol: ``"spectrum"`` or ``"phase"``.
         state: The state that errors were estimated on, in words.
-        overlap: For the phase protocol, the ground state's least weight.
-        independent: For that protocol, the least cost of independent samples alone. They shift no
-            energy, so this figure rests on no estimate of a formula's error.
+        overlap: For the phase protocol, the assumed squared overlap with the ground state.
+        independent: For that protocol, the least cost of independent qDRIFT samples alone. They do
+            not bias the energy, so this figure does not depend on an estimate of Trotter error.
     """
 
     precision: float
@@ -238,7 +240,7 @@ class EnergyCost(PrintedPlan):
 
     @property
     def toffolis(self) -> float | None:
-        """Under that cost, the best method's Toffoli gates over all shots."""
+        """With ``cost="toffoli"``, the best method's Toffoli gates over all shots."""
         return self.best.toffolis[0].total if self.best.toffolis else None
 
     @property

@@ -68,11 +68,11 @@ class _ForBackend:
 class EnergyExperiment(Experiment[GroundEnergy], PrintedPlan):
     """The Hadamard tests that :func:`plan_energy` chose, for a ``SamplerV2``.
 
-    :meth:`run` adapts to the outcomes, as :func:`ground_energy` does. :meth:`pubs`, :meth:`jobs`,
-    :meth:`read` and :meth:`summary` cover the tests that can be fixed in advance, from the best
-    start. For the spectrum protocol these are the first round, and :meth:`read` warns where a
-    further one is needed. For the phase protocol they are all rounds, with the last in two fixed
-    quadratures at twice the shots.
+    :meth:`run` adapts to the outcomes, as :func:`ground_energy` does, and returns a
+    :class:`GroundEnergy`. :meth:`pubs`, :meth:`jobs`, :meth:`read` and :meth:`summary` cover only
+    the tests that can be fixed in advance, from the best initial state. For the spectrum protocol
+    these are the first round, and :meth:`read` warns if another is needed. For the phase protocol
+    they are all rounds, with the last in two fixed quadratures at twice the shots.
 
     :meth:`pubs` and :meth:`jobs` take ``pass_manager`` and ``max_gates``, as :meth:`run` does.
     """
@@ -145,7 +145,7 @@ class EnergyExperiment(Experiment[GroundEnergy], PrintedPlan):
         task, fixed = self._task, self._fixed
         found = replace(fixed.result(mean_outcomes(outcomes)), state=fixed.state)
         others = (each.start for each in task.trials() if each.start.name != fixed.state)
-        unused = [(start, "only run tries further starts") for start in others]
+        unused = [(start, "only run() tries other initial states") for start in others]
         return with_warnings(task, found, unused, self._target.precision)
 
     @shows_progress("Finding the energy")
@@ -158,11 +158,11 @@ class EnergyExperiment(Experiment[GroundEnergy], PrintedPlan):
         max_gates: int = MAX_GATES,
         seed: Seed = None,
     ) -> GroundEnergy:
-        """Run the protocol, with further rounds and starts where the outcomes call for them.
+        """Run the protocol, adding rounds or trying other initial states if the outcomes require.
 
         Args:
-            sampler: As in :func:`ground_energy`, like ``pass_manager``, ``max_rounds`` and
-                ``max_gates``. Without one, the native engine gives the shots.
+            sampler: Any ``SamplerV2``; by default the built-in ideal simulator. See
+                :func:`ground_energy` for ``pass_manager``, ``max_rounds`` and ``max_gates``.
             seed: In place of the experiment's own, for an independent run.
         """
         rng = generator(self._seed if seed is None else seed)
@@ -204,7 +204,7 @@ class EnergyExperiment(Experiment[GroundEnergy], PrintedPlan):
 
     @cached_property
     def advice(self) -> Advice:
-        """What the device's noise leaves of the signal of :meth:`pubs`, and what they take."""
+        """How much of the signal survives the device's noise, and the shots and machine time."""
         return advice_on(self._fixed.load(), Calibration(self._backend))
 
     def _saved_fields(self) -> dict[str, Any]:

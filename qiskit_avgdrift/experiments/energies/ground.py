@@ -33,32 +33,33 @@ _NO_PEAK = (
 
 @dataclass(frozen=True)
 class GroundEnergy:
-    """The lowest energy that a state's signal shows, and what it took.
+    """The result of :func:`ground_energy`: the lowest energy found, its error and its cost.
 
     Attributes:
-        energy: The energy, with the constant, extrapolated to steps of no length.
-        stderr: Its standard error from shots, samples, other peaks and the formula's bias together.
-        bias: How far the finer steps moved the peak. It has been taken out of ``energy``.
+        energy: The energy, including the Hamiltonian's constant, extrapolated to zero step size.
+        stderr: Its standard error, from shots, random circuits, other spectral peaks and the
+            Trotter bias together.
+        bias: The energy bias at the finer step size. ``energy`` is already corrected for it.
         bias_stderr: The part of ``stderr`` that allows for what the extrapolation misses.
-        weight: The share of the state in that peak.
-        doubts: Why the energy may be wrong; empty if it passed every check.
-        method: The planner's choice.
+        weight: The weight of the lowest peak: the initial state's squared overlap with that level.
+        doubts: Warnings of why the energy may be wrong; empty if it passed every check.
+        method: The name of the method that the planner chose.
         max_time: The longest time. Each branch of a circuit evolves for half of it.
         num_steps: The steps of the longest circuit.
         resources: The estimated size of that circuit.
         circuits: The circuits of all rounds.
         shots: The shots of all rounds.
         rounds: How many times the experiment was run.
-        mean: The state's mean energy.
-        interval: What all times are multiples of.
-        lines: All fitted peaks at the finer steps, without extrapolation.
+        mean: The initial state's mean energy.
+        interval: The time step of which all evolution times are multiples.
+        lines: All fitted spectral peaks at the finer step size, without extrapolation.
         signals: The last round's measurements, at the coarser and at the finer steps.
-        state: The state that the energy came from, in words.
+        state: A description of the initial state.
         protocol: Which one ran. The phase protocol extrapolates nothing, so its ``bias`` is zero
             and ``bias_stderr`` is all that the formula and close peaks may add. It keeps one peak,
             and no ``signals``, since each of its circuits has a single shot.
-        toffolis: Under that protocol and the cost ``"toffoli"``, the estimate for the shots that
-            gave the energy.
+        toffolis: With the phase protocol and ``cost="toffoli"``, the estimated Toffoli gates of all
+            shots that gave the energy.
     """
 
     energy: float
@@ -155,7 +156,7 @@ def round_result(design: Design, scans: tuple[Scan, Scan], means: list[np.ndarra
     """Return the result of one round that no other can follow."""
     if (reading := read(design, scans, means)) is None:
         raise NoEnergy(_NO_PEAK)
-    stopped = ["a further round is needed, which only run adds"] if reading.warnings else []
+    stopped = ["a further round is needed, which only run() adds"] if reading.warnings else []
     return _result(reading, design, scans, means, list(scans), stopped)
 
 

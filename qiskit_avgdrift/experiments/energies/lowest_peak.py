@@ -22,7 +22,7 @@ _FORMULA_UNCERTAINTY, _RANDOM_UNCERTAINTY = 0.2, 0.4
 # Systematic samples move a peak about as much as they damp it, by no one power of the step length.
 _SHIFT_PER_DAMPING = 0.75
 # A step that outlasts an excitation's period, as that of a core electron, can resonate with it. The
-# shift is then erratic in the step length; at planned steps, about this share of the precision.
+# bias is then erratic in the step length; at planned steps, about this share of the precision.
 _RESONANCE = 1 / 12
 # The share of the allowed standard error that the bias may take.
 _BIAS_SHARE = 0.7

@@ -64,7 +64,7 @@ def require_scans_fit(scans: tuple[Scan, ...], max_gates: int) -> None:
 
 
 class NativeRoute:
-    """Draws shots from the exact outcome of each drawn circuit."""
+    """Samples shots from the exact outcome of each random circuit."""
 
     def __init__(self, state: GivenState) -> None:
         self._state = native_start(state)

@@ -23,11 +23,11 @@ _CHUNK = 4096
 
 
 class Lines(NamedTuple):
-    """Peaks of a spectrum, lowest first.
+    """The spectral peaks (eigenvalues) that were fitted to a signal, lowest first.
 
     Attributes:
-        energies: Where they lie.
-        weights: The share of the state that each holds.
+        energies: The energy of each peak.
+        weights: The initial state's squared overlap with each.
         dampings: The rate at which each decays, from qDRIFT, a device's noise or hidden neighbours.
     """
 
@@ -58,7 +58,8 @@ def periodogram(times: np.ndarray, values: np.ndarray, energies: np.ndarray) -> 
 class SpectrumFit:
     """Peaks fitted to ``samples[time, circuit]``, and their errors.
 
-    A draw may be shared among times. Energies lie within ``reach`` of zero, and times are positive.
+    A random circuit may be shared among times. Energies lie within ``reach`` of zero, and times are
+    positive.
 
     Attributes:
         lines: The peaks, under the name that :class:`GroundEnergy` gives them.

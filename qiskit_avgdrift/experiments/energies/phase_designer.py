@@ -136,7 +136,7 @@ class Designer:
         for _ in range(_MEASUREMENTS):
             shift = self._peak.measured_shift(self._groups.steps, trial.split, trial.step)
             if shift is None:
-                # Once a measurement has spoken, the commutators no longer count.
+                # Once the bias has been measured, the commutator estimate is not used.
                 return design if trial is design else best
             shift = _MEASURED_MARGIN * abs(shift)
             best = min(
@@ -204,7 +204,7 @@ class Designer:
         return self._recounted(design)._replace(shares=tuple(shares))
 
     def _recounted(self, design: PhaseDesign) -> PhaseDesign:
-        """Count the Toffoli gates on more roundings, lest the search's luck stay in the figure."""
+        """Count the Toffoli gates on more roundings, to remove the search's selection bias."""
         (num_samples, gradient, *_), costs = design.repetition, self._ways[0]
         if gradient is None or not isinstance(costs, ToffoliCosts):
             return design

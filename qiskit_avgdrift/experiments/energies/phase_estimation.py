@@ -31,7 +31,7 @@ _MIN_CONTRAST = 0.5
 
 @dataclass(frozen=True)
 class EnergyEstimate:
-    """An estimated eigenvalue, and what it took.
+    """The result of :func:`estimate_energy`: an eigenvalue, its standard error and its cost.
 
     Attributes:
         energy: The eigenvalue, with the constant.
@@ -82,10 +82,10 @@ def estimate_energy(
     """Estimate the eigenvalue that dominates a state, by robust phase estimation.
 
     The phase of the signal at each time narrows the energy enough to unwrap the phase at twice that
-    time. The branches are found if the eigenvector holds over about 60% of the state; the defaults
-    reach ``precision`` if it holds over about 97%. For other states, and to have the formula's
-    bias counted, use :func:`ground_energy`, whose ``protocol="phase"`` also takes far fewer shots.
-    A warning says if a classical search knows a lower state of the sector.
+    time. Unwrapping succeeds if the state's squared overlap with the eigenvector is above about
+    0.6; the defaults reach ``precision`` if it is above about 0.97. For other states, and to have
+    the formula's bias counted, use :func:`ground_energy`, whose ``protocol="phase"`` also takes far
+    fewer shots. A warning says if a classical search knows a lower state of the sector.
 
     Args:
         decomposition: The Hamiltonian's groups, which are centred on the state.
@@ -93,10 +93,10 @@ def estimate_energy(
         state_prep: Prepares the state, such as :func:`hartree_fock_state`.
         precision: The error aimed at, in the Hamiltonian's unit. The longest time is 0.05 over it.
         signal_error: The target that sets the steps at the longest time.
-        circuits: The circuits for each part at the longest time. ``num_draws`` is the same.
+        circuits: The circuits for each part at the longest time. ``num_draws`` is an alias.
         shots: The shots of each circuit.
-        sampling: As in :meth:`Decomposition.circuit`.
-        pass_manager: As in :func:`estimate_signal`.
+        sampling: How the groups are applied; see :meth:`Decomposition.circuit`.
+        pass_manager: Transpiles the circuits, if the sampler needs that.
         seed: Fixes the random circuits.
         max_gates: The limit on the gates of all circuits together.
 

@@ -36,7 +36,7 @@ _ADDER_GATES = 3
 
 
 class NativeShots:
-    """Draws each shot from the exact outcome of its circuit, with the rounding of its angles."""
+    """Samples each shot from the exact outcome of its circuit, with the rounding of its angles."""
 
     def __init__(self, design: PhaseDesign, start: SparseState) -> None:
         self._design, self._steps, self._split = design, design.decomposition.steps, design.split
@@ -55,7 +55,7 @@ class NativeShots:
         warn_of_wait(1e-9 * time / design.step * self._register.work[batch.generators].sum())
 
     def _batches(self, count: int, rng: np.random.Generator) -> list[Batch]:
-        """Draw some repetitions, and return them backward and forward."""
+        """Sample some repetitions, and return them backward and forward."""
         schedule = self._design.decomposition.scheduler.draw(count, self._split, rng).merged()
         batches, luck, blocks = [], None, self._steps.blocks
         for time in (-count * self._design.step, count * self._design.step):
@@ -99,7 +99,7 @@ class NativeShots:
 def shot_circuit(
     design: PhaseDesign, multiple: int, angle: float, prep: QuantumCircuit, rng: np.random.Generator
 ) -> QuantumCircuit:
-    """Draw the test whose first bit gives the real part of the signal times ``exp(1j * angle)``."""
+    """Build the test whose first bit is the real part of the signal times ``exp(1j * angle)``."""
     groups, gradient = design.decomposition, design.repetition.gradient
     schedule = groups.scheduler.draw(multiple * design.repeats, design.split, rng)
     time = multiple * design.interval

@@ -48,7 +48,7 @@ _HOPELESS = 4.0
 # The band that the times tell apart reaches at least pi times so many errors from the mean.
 _LEAST_BAND = 32
 # Past this size of a simulated peak, times the effort, a Toffoli count leaves out the planner's
-# usual families. H8 has 7e6. H10 has 2e8, where they save a third and take five minutes more.
+# usual families, which would then add minutes of planning for a modest saving.
 _SLOW_SIZE = 5e7
 # The search for orbitals takes dense integrals, however few the terms. It is made for so many of
 # them, which take some seconds, or for so many a term, as a molecule has; both times the effort.

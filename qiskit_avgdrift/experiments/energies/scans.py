@@ -1,7 +1,7 @@
 """The circuits of an energy experiment at one step length.
 
 Every time is a whole number of intervals. A circuit evolves forward on one branch of its ancilla
-and backward on the other, by one segment of half an interval for each. Segments are drawn
+and backward on the other, by one segment of half an interval for each. Segments are sampled
 independently and have one step length, so the mean signal is exactly a sum of damped peaks.
 """
 

@@ -35,7 +35,7 @@ _MIN_INTERVALS, _MAX_INTERVALS, _MAX_TIMES = 40, 10**7, 80
 # The bias of samples follows no one power of the step length, so their error counts double.
 _SAMPLES_WEIGHT = 2.0
 # Samples also need twelve times the circuits, and add noise that a target for the mean leaves out.
-# At 2, H2O takes a hybrid that needs a second round; at 3, LiH takes a formula of thrice the depth.
+# A lower factor risks a second round, and a higher one picks needlessly deep formulas.
 _RANDOM_HANDICAP = 2.5
 # A formula of first order mixes close peaks, and adds false ones between.
 _SAMPLINGS = ("iid", "systematic", "hybrid", "trotter2", "trotter4")
@@ -96,7 +96,7 @@ class Segment(NamedTuple):
         method: The method.
         name: Its grouping and sampling.
         num_steps: The steps.
-        basis: Whether the error predicted for those steps is a bound or an estimate.
+        basis: The evidence for the error predicted for those steps: a bound or an estimate.
         step_cost: What a step costs, with the handicap of random circuits.
         formula: For a method with qDRIFT samples, the cheapest one without.
     """

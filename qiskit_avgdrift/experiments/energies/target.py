@@ -12,7 +12,7 @@ from qiskit_avgdrift.operators.states.starts import Start
 from qiskit_avgdrift.support.checks import one_of, positive_integer, positive_number
 from qiskit_avgdrift.synthesis.costs import Cost
 
-#: Those of Hadamard tests, and the one of samples.
+#: The protocols that use Hadamard tests, and sample-based diagonalization.
 PROTOCOLS, SQD = ("spectrum", "phase"), "sqd"
 DEFAULT_PRECISION = 1.6e-3
 #: The shots of a spectrum's first round, which find a peak that holds 7% of the state.
@@ -65,7 +65,7 @@ class EnergyTarget(NamedTuple):
             if is_phase and overlap < LEAST_OVERLAP:
                 raise ValueError(
                     f"the phase protocol needs an overlap of at least {LEAST_OVERLAP}, not "
-                    f"{overlap}: the spectrum protocol serves less"
+                    f"{overlap}: the spectrum protocol works with less"
                 )
         if shots is None:
             shots = math.ceil(DEFAULT_SHOTS * max(1, (LEAST_OVERLAP / (overlap or 1)) ** 2))

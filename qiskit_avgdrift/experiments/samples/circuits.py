@@ -97,7 +97,7 @@ def num_gates(planned: PlannedCircuit) -> int:
 
 
 class LineEmitter:
-    """Makes circuits of sampled excitations, all on the same line of a device's qubits."""
+    """Makes circuits of sampled excitations, all on the same linear chain of qubits."""
 
     def __init__(self, num_qubits: int, device: Device, target: object, budget: float) -> None:
         self.budget, self._cost = budget, device.cost

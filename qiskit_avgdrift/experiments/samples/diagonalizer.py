@@ -136,7 +136,8 @@ class Diagonalizer:
         found = []
         for alpha, beta in subspaces:
             guess = first_guess(alpha, beta, start, rng)
-            # PySCF's penalty on other spins is fixed, so a smaller Hamiltonian feels it more.
+            # PySCF's penalty on other spins is fixed, so it is relatively stronger for a smaller
+            # Hamiltonian.
             for scale in _PENALTY_SCALES:
                 own = (scale * one_body, scale * two_body, *sector)
                 result = self._addon.solve_sci(

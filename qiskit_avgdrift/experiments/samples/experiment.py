@@ -50,9 +50,10 @@ class SampleExperiment(Experiment[SampleResult], PrintedPlan):
         method: The name of the method.
         times: The times as they were given, or else the time of each circuit.
         errors: For each time, the expected total variation distance of the bitstrings from the
-            exact ones, before shots and noise. None for circuits that only spread the state.
-        evidence: What each of those rests on.
-        dropped: The methods that could not serve the question, as in :class:`Plan`.
+            exact ones, before shots and noise. None for the circuits of sample-based
+            diagonalization, which have no error target.
+        evidence: The :class:`Evidence` for each of those errors.
+        dropped: The methods that did not apply, each with its ``method`` and ``reason``.
     """
 
     method: str

@@ -74,7 +74,7 @@ class SampleResult:
 
     @cached_property
     def in_sector(self) -> np.ndarray | None:
-        """Whether each shot has the state's electrons; None if no number is fixed.
+        """Whether each shot has the initial state's electron numbers; None if they are not fixed.
 
         The circuits conserve them, so any other shot shows an error of the device.
         """

@@ -25,14 +25,15 @@ _NOT_MEASURED = ("stderr", "bias", "bias_stderr", "interval")
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SubspaceEnergy(GroundEnergy):
-    """The result of ``protocol="sqd"``: an upper bound on the ground energy.
+    """The result of sample-based quantum diagonalization: an upper bound on the ground energy.
 
     It has no error bar and measures no signal, so ``stderr``, ``bias``, ``bias_stderr`` and
     ``interval`` are NaN. ``weight`` and ``mean`` are the weight and the energy of the first
-    determinant of the start, ``rounds`` those of configuration recovery, and ``resources`` counted.
+    determinant of the initial state, and ``rounds`` counts the rounds of configuration recovery.
+    ``resources`` are counted and not estimated.
 
     Attributes:
-        subspace_size: The determinants that were diagonalized among.
+        subspace_size: The number of determinants in the subspace.
         spin_square: The mean of S^2 in the state that was found.
         in_sector: The share of the shots that had the right electrons.
         sci_state: That state, as the addon's ``SCIState``. It can be the ``state`` of another plan.

@@ -43,7 +43,7 @@ def hadamard_test(
     sampling: SamplingLike = "iid",
     max_gates: int = MAX_GATES,
 ) -> QuantumCircuit:
-    r"""Draw a circuit whose one measured bit gives a part of :math:`\langle e^{-iHt} \rangle`.
+    r"""Return a Hadamard test for the real or imaginary part of :math:`\langle e^{-iHt} \rangle`.
 
     That part is P(0) - P(1), averaged over samples. The ancilla is the last qubit. It controls only
     the rotations, so each Rz layer becomes two, and it carries the phase of the constant.
@@ -51,12 +51,12 @@ def hadamard_test(
     Args:
         decomposition: The Hamiltonian's groups.
         time: The time, a number or a parameter.
-        num_steps: As in :meth:`Decomposition.circuit`.
+        num_steps: The number of qDRIFT samples or Trotter steps.
         part: ``"real"`` or ``"imag"``.
         state_prep: A circuit that prepares the state from all zeros.
         seed: Fixes the random circuits.
-        sampling: As in :meth:`Decomposition.circuit`.
-        max_gates: As in :meth:`Decomposition.circuit`.
+        sampling: How the groups are applied; see :meth:`Decomposition.circuit`.
+        max_gates: The limit on the circuit's gates.
 
     Raises:
         ValueError: If ``state_prep`` has another width or classical bits, or as
@@ -85,7 +85,7 @@ def _check_preparation(state_prep: QuantumCircuit | None, num_qubits: int) -> No
 
 @dataclass(frozen=True)
 class Signal:
-    """A measured signal.
+    """The result of :func:`estimate_signal`: ``<exp(-iHt)>`` as measured at several times.
 
     Attributes:
         times: The times.
@@ -144,8 +144,8 @@ def estimate_signal(
 ) -> Signal:
     r"""Measure :math:`g(t) = \langle\psi| e^{-iHt} |\psi\rangle` by Hadamard tests.
 
-    The groups are centred on the state, as by :meth:`Decomposition.for_state`, so ``signal_error``
-    speaks of that state. Circuits are built and sent one job at a time.
+    The groups are adapted to the state by :meth:`Decomposition.for_state`, so ``signal_error``
+    applies to that state. Circuits are built and sent one job at a time.
 
     Args:
         decomposition: The Hamiltonian's groups.
@@ -154,16 +154,16 @@ def estimate_signal(
         num_steps: The steps at every time.
         signal_error: Or a target that sets them at each; 0.01 if neither is given.
         state_prep: A circuit that prepares the state; all zeros without one.
-        circuits: The random circuits for each time and part, at least 2. ``num_draws`` is the same.
+        circuits: The random circuits for each time and part, at least 2. ``num_draws`` is an alias.
         shots: The shots of each circuit.
-        sampling: As in :meth:`Decomposition.circuit`.
+        sampling: How the groups are applied; see :meth:`Decomposition.circuit`.
         pass_manager: Turns the circuits into a backend's, where the sampler needs that.
         seed: Fixes the random circuits.
         max_gates: The limit on the gates of all circuits together.
 
     Raises:
-        ValueError: If an argument is invalid, the state lies outside a promised sector, or the
-            circuits would be over the limit.
+        ValueError: If an argument is invalid, the state lies outside the decomposition's sector, or
+            the circuits would be over the limit.
 
     Examples:
         >>> from qiskit.primitives import StatevectorSampler
@@ -198,7 +198,7 @@ def _checked_circuits(circuits: int) -> int:
 
 
 class Tests:
-    """Independently drawn tests of one state, which are held to one limit on their gates.
+    """Independently sampled tests of one state, which are held to one limit on their gates.
 
     Attributes:
         decomposition: The groups, centred on the state.

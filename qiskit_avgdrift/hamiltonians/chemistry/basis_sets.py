@@ -17,7 +17,7 @@ PerElement: TypeAlias = str | Mapping[str, Any]
 
 # Atoms closer than this, in angstrom, are a mistake in the input.
 _MIN_DISTANCE = 0.01
-# An all-electron basis binds a lone 1s electron with at least this share of its true energy.
+# An all-electron basis set binds a lone 1s electron with at least this share of its true energy.
 _MIN_CORE_BINDING = 0.9
 # Families whose potential PySCF keeps under another name, by their names without punctuation.
 _POTENTIAL_NAMES = (
@@ -36,8 +36,8 @@ def build_molecule(
     """Return PySCF's molecule; the arguments are those of :func:`molecule`.
 
     Raises:
-        ValueError: If an element, a basis or a potential is unknown, a basis lacks the potential
-            that it needs, or the electrons do not fit.
+        ValueError: If an element, a basis set or a potential is unknown, a basis set lacks the
+            potential that it needs, or the electrons do not fit.
     """
     pyscf = require("pyscf", "chem")
     atoms = _checked_atoms(atoms, pyscf.data.elements.ELEMENTS)
@@ -116,7 +116,7 @@ def _by_element(option: str, value: Any, symbols: list[str]) -> dict[str, Any]:
 
 
 def _potentials(bases: dict[str, Any], named: dict[str, Any]) -> dict[str, Any]:
-    """Return each element's potential: the one named for it, or else that of its basis."""
+    """Return each element's potential: the one named for it, or else that of its basis set."""
     loaded = {symbol: _load_potential(name, symbol) for symbol, name in named.items()}
     for name in named.values():
         # A potential for heavy elements only is no fault in a molecule without them.
@@ -127,7 +127,7 @@ def _potentials(bases: dict[str, Any], named: dict[str, Any]) -> dict[str, Any]:
 
 
 def _load_potential(name: Any, symbol: str) -> Any:
-    """Return an element's potential in PySCF's form, from its name or its basis's, or None."""
+    """Return an element's potential in PySCF's form, from its name or basis set, or None."""
     if not isinstance(name, str):
         return name
     plain = re.sub(r"^unc|[-_ ]|@.*", "", name.lower())
@@ -137,7 +137,7 @@ def _load_potential(name: Any, symbol: str) -> Any:
             if potential := require("pyscf", "chem").gto.basis.load_ecp(candidate, symbol):
                 return potential
         except (RuntimeError, KeyError, OSError, TypeError, ValueError):
-            continue  # PySCF has many ways to say that a basis comes with no potential.
+            continue  # PySCF has many ways to say that a basis set comes with no potential.
     return None
 
 
@@ -152,7 +152,7 @@ def _lone_atom(symbol: str, basis: Any) -> Any:
 
 
 def _describes_core(atom: Any) -> bool:
-    """Say whether an atom's basis can hold a 1s electron, as one for valence shells cannot."""
+    """Say whether an atom's basis set can hold a 1s electron, as a valence-only one cannot."""
     charge = atom.atom_charge(0)
     if charge <= 2:
         return True

@@ -1,6 +1,6 @@
 """Clifford+T circuits, with the error budget split between sampling and rotations.
 
-Each rotation's gates are drawn too, so its error counts in second order and the infidelities add.
+Each rotation's gates are random too, so its error counts in second order and the infidelities add.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ class CliffordT:
         circuit: The circuit. Any ancillas come after the Hamiltonian's qubits.
         t_count: Its T gates.
         t_depth: Its layers of T gates.
-        num_steps: The steps that were drawn.
+        num_steps: The number of qDRIFT samples or Trotter steps.
         infidelity: The infidelity from sampling and rotations together, averaged over the samples
             of both and over the decomposition's inputs.
         is_bound: Whether that is a proved bound, or an estimate.
@@ -59,16 +59,16 @@ def clifford_t(
     seed: Seed = None,
     max_gates: int = MAX_GATES,
 ) -> CliffordT:
-    """Draw a Clifford+T circuit for ``exp(-i * time * H)`` that meets a target in all.
+    """Compile ``exp(-i * time * H)`` to a random Clifford+T circuit, within a total infidelity.
 
-    The target holds on average over samples, so use a new circuit for each few shots.
+    The target is met on average over random circuits, so use a new one every few shots.
 
     Args:
         decomposition: The groups; make them with ``cost="t_count"`` for the fewest T gates, or
             with the default cost for the least T depth.
         time: The time.
-        infidelity: The target.
-        sampling: As in :meth:`Decomposition.circuit`.
+        infidelity: The target, for the method and the approximation of rotations together.
+        sampling: How the groups are applied; see :meth:`Decomposition.circuit`.
         rotation_share: The part of the target's square root that goes to rotations. By default
             it is the share that is estimated to need the fewest T gates.
         ancillas: Extra qubits, which must start in zero and end there, for Hamming-weight phasing.
@@ -119,7 +119,7 @@ def steps_within(
         decomposition.steps_for(time, infidelity=sampling_budget(infidelity, s), sampling=sampling)
         for s in (_SHARES if rotation_share is None else [rotation_share])
     }
-    # One sample of the rotations in a step serves all, lest its noise decide.
+    # One sample of the rotations in a step is used for all, so that its noise does not decide.
     each = decomposition.resources(min(choices), sampling).rz_count / min(choices)
 
     def t_gates(num_steps: int) -> float:

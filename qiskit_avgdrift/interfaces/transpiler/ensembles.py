@@ -36,7 +36,7 @@ from qiskit_avgdrift.synthesis.for_device import DeviceTranspiler
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Circuits in a backend's own gates and on its qubits, each with its own samples."""
+    """The result of :func:`ensemble`: independent random circuits, transpiled for a backend."""
 
     circuits: list[QuantumCircuit]
 
@@ -61,7 +61,7 @@ class Ensemble:
     def sampler_jobs(self, shots: int, parameter_values: Any = None) -> list[list[tuple]]:
         """Return :meth:`sampler_pubs` in lists that each fit one job on IBM Runtime.
 
-        A PUB whose shots no job holds comes several times, and :func:`average` joins them.
+        A PUB with too many shots for one job is repeated, and :func:`average` joins the parts.
         """
         pubs = self.sampler_pubs(positive_integer("shots", shots), parameter_values)
         return [
@@ -74,7 +74,7 @@ class Ensemble:
     ) -> list[list[tuple]]:
         """Return :meth:`estimator_pubs` in lists that each fit one job on IBM Runtime.
 
-        A PUB whose shots no job holds comes several times, and :func:`average` joins them.
+        A PUB with too many shots for one job is repeated, and :func:`average` joins the parts.
         """
         pubs = self.estimator_pubs(observables, parameter_values, precision)
         return [
@@ -97,7 +97,7 @@ def ensemble(
     max_gates: int | None = None,
     **options: Any,
 ) -> Ensemble:
-    """Sample a circuit's evolutions several times, and transpile each result for a backend.
+    """Make independent random versions of a circuit with evolutions, transpiled for a backend.
 
     All samples are made before any work is spread over processes, so they are independent, and the
     same for any number of processes.
@@ -105,17 +105,19 @@ def ensemble(
     Args:
         circuit: A circuit with ``PauliEvolutionGate`` objects.
         backend: A backend, or None to describe one in ``options``.
-        circuits: The number of circuits. ``count`` is the same.
-        synthesis: As in :class:`SynthesizeEvolutions`.
+        circuits: The number of circuits. ``count`` is an alias.
+        synthesis: The :class:`AvgDrift` for every evolution. By default, only gates that carry
+            their own are sampled.
         seed: Fixes the samples and the transpiler's choices, whatever the syntheses' own seeds.
-        optimization_level: Qiskit's.
+        optimization_level: Qiskit's optimization level.
         num_processes: The most processes to transpile in.
-        max_gates: The limit on the drawn gates of all circuits together; by default the
+        max_gates: The limit on the sampled gates of all circuits together; by default the
             syntheses' own.
         **options: For ``generate_preset_pass_manager``, such as ``basis_gates``.
 
     Raises:
-        ValueError: If the circuit has no evolution to draw, or the samples are over the limit.
+        ValueError: If the circuit has no evolution to synthesize, or the samples are over the
+            limit.
 
     Examples:
         >>> from qiskit.circuit.library import PauliEvolutionGate
@@ -123,8 +125,8 @@ def ensemble(
         >>> from qiskit.quantum_info import SparsePauliOp
         >>> circuit = QuantumCircuit(1)
         >>> _ = circuit.append(PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 0.2), [0])
-        >>> drawn = ensemble(circuit, None, 8, synthesis=AvgDrift(infidelity=1e-4), seed=1)
-        >>> result = StatevectorEstimator().run(drawn.estimator_pubs({"Z": 2.0})).result()
+        >>> sampled = ensemble(circuit, None, 8, synthesis=AvgDrift(infidelity=1e-4), seed=1)
+        >>> result = StatevectorEstimator().run(sampled.estimator_pubs({"Z": 2.0})).result()
         >>> f"{average(result).mean:.1f}"
         '1.8'
     """

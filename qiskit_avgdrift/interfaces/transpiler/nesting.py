@@ -61,15 +61,15 @@ def bound_base(gate: ControlledGate) -> Gate:
 
 
 def repeating_construct(operation: Operation, is_ours: Selector) -> str | None:
-    """Name what would make Qiskit's own passes repeat or miss a draw; None if nothing would."""
+    """Name what would make Qiskit's own passes repeat or miss a random circuit, or None."""
     if isinstance(operation, PauliEvolutionGate) or not holds_evolution(operation, is_ours):
         return None
     if isinstance(operation, ForLoopOp | WhileLoopOp):
-        return "a loop repeats one draw of an evolution"
+        return "a loop repeats one random circuit"
     if isinstance(operation, AnnotatedOperation) and any(
         isinstance(each, PowerModifier) and abs(each.power) > 1 for each in operation.modifiers
     ):
-        return "an annotated power repeats one draw of an evolution"
+        return "an annotated power repeats one random circuit"
     if is_plainly_controlled(operation) and holds_evolution(
         operation.base_gate,
         lambda gate: is_ours(gate) and isinstance(gate.synthesis, ProductFormula),
@@ -91,6 +91,6 @@ def warn_of_repeats(circuit: QuantumCircuit, is_ours: Selector, is_export: bool)
     found = (repeating_construct(operation, is_ours) for operation in operations_of(circuit))
     cause = next(filter(None, found), None)
     if is_export and sum(count_evolutions(op, is_ours) for op in operations_of(circuit)) > 1:
-        cause = "OpenQASM defines equal gates once, which repeats one draw of an evolution"
+        cause = "OpenQASM defines equal gates once, which repeats one random circuit"
     if cause:
         warn_user(f"{cause}, so the error target may be missed: run SynthesizeEvolutions first")

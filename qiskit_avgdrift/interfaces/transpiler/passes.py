@@ -1,4 +1,4 @@
-"""A pass that synthesizes evolutions before Qiskit can merge them or reuse one draw."""
+"""A pass that synthesizes evolutions before Qiskit can merge them or reuse one random circuit."""
 
 from __future__ import annotations
 
@@ -21,12 +21,13 @@ from qiskit_avgdrift.synthesis.hardware import Hardware
 
 
 class SynthesizeEvolutions(TransformationPass):
-    """Replaces each ``PauliEvolutionGate`` by its own draw, wherever in a circuit it lies.
+    """A transpiler pass that gives each ``PauliEvolutionGate`` an independent random circuit.
 
     It is meant for a preset pass manager's ``pre_init`` stage. It reaches into nested, controlled
     and annotated gates and into control flow. A ``for`` loop or a whole power around an evolution
-    is unrolled, since repeating one draw adds its errors coherently. A loop that cannot be unrolled
-    is left to repeat its draw, with a warning. ``max_gates`` holds for all of a circuit's samples.
+    is unrolled, since repeating one random circuit adds its errors coherently. A loop that cannot
+    be unrolled is left to repeat its circuit, with a warning. ``max_gates`` applies to all of a
+    circuit's samples.
 
     Args:
         synthesis: What to synthesize every evolution with. By default, only gates that carry an
@@ -41,8 +42,8 @@ class SynthesizeEvolutions(TransformationPass):
         >>> from qiskit.quantum_info import SparsePauliOp
         >>> step = QuantumCircuit(1)
         >>> _ = step.append(PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 0.2), [0])
-        >>> draw = SynthesizeEvolutions(AvgDrift(infidelity=1e-3), seed=1)
-        >>> "rz" in draw(phase_estimation(2, step)).count_ops()
+        >>> synthesize = SynthesizeEvolutions(AvgDrift(infidelity=1e-3), seed=1)
+        >>> "rz" in synthesize(phase_estimation(2, step)).count_ops()
         True
     """
 
@@ -74,7 +75,7 @@ class SynthesizeEvolutions(TransformationPass):
         return Rewriter(self._synthesis).applies_to(circuit)
 
     def rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Return a new draw of a circuit."""
+        """Return the circuit with its evolutions sampled anew."""
         streams = streams_of(find_caller()) or Streams(counts=self._counts)
         device = None if self._coupling_map is None else Hardware.of(self._coupling_map)
         return Rewriter(self._synthesis, device, self._seed).draw(circuit, streams)

@@ -1,4 +1,4 @@
-"""Drawing every evolution of a circuit, with controls and powers pushed down to it."""
+"""Synthesizing every evolution of a circuit, with controls and powers pushed down to it."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ class _Place(NamedTuple):
 
 
 class Rewriter:
-    """Draws the circuits of one call, and holds them together to one limit.
+    """Samples the circuits of one call, and holds them together to one limit.
 
     Args:
         synthesis: For every evolution; None for those that carry an :class:`AvgDrift`.
@@ -88,11 +88,11 @@ class Rewriter:
         self._streams, self._gates, self._limit = Streams(), 0, max_gates or 0
 
     def applies_to(self, circuit: QuantumCircuit) -> bool:
-        """Say whether a circuit holds an evolution to draw."""
+        """Say whether a circuit holds an evolution to synthesize."""
         return any(holds_evolution(each, self._is_ours) for each in operations_of(circuit))
 
     def draw(self, circuit: QuantumCircuit, streams: Streams) -> QuantumCircuit:
-        """Return a new draw of a circuit."""
+        """Return the circuit with its evolutions sampled anew."""
         self._streams = streams
         return self._rewritten(circuit)
 
@@ -194,8 +194,8 @@ class Rewriter:
             return
         if isinstance(operation, ForLoopOp | WhileLoopOp):
             warnings.warn(
-                "a loop that cannot be unrolled repeats one draw, so its errors add coherently "
-                "and the bound does not hold across iterations",
+                "a loop that cannot be unrolled repeats one random circuit, so its errors add "
+                "coherently and the bound does not hold across iterations",
                 stacklevel=2,
             )
         place.put(operation.replace_blocks([self._rewritten(block) for block in operation.blocks]))

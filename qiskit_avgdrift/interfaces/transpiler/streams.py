@@ -22,7 +22,7 @@ from qiskit_avgdrift.interfaces.transpiler.callers import Caller
 
 @dataclass
 class Streams:
-    """What one circuit has drawn so far.
+    """What one circuit has sampled so far.
 
     Attributes:
         place: The circuit's place in its list.

@@ -44,35 +44,47 @@ from qiskit_avgdrift.synthesis.routing.in_place import joining
 
 
 class AvgDrift(EvolutionSynthesis):
-    """Synthesizes a ``PauliEvolutionGate`` by sampling groups of commuting terms.
+    """A synthesis for ``PauliEvolutionGate`` that takes an error target instead of a step count.
+
+    Use it where you would use Qiskit's ``QDrift`` or ``SuzukiTrotter``: ``PauliEvolutionGate(H,
+    time, synthesis=AvgDrift(infidelity=1e-3))``. By default it is qDRIFT over groups of commuting
+    terms. To have the method chosen for you, use ``plan(...).synthesis``.
 
     Give at most one of ``num_steps``, ``infidelity``, ``signal_error`` and ``budget``. With none,
-    the target is an infidelity of 0.01. A target holds for each gate, averaged over samples and,
-    unless ``state`` names the input, over Haar-random inputs. :meth:`Decomposition.predict` says
-    whether it is a proved bound, as it is by default. Under controls, an infidelity covers the
-    phase that they expose. Each option can be read and set as an attribute.
+    the target is an infidelity of 0.01. A target applies to each gate, on average over random
+    circuits and, unless you give ``state``, over Haar-random inputs. With the default options it is
+    a proved bound; :meth:`Decomposition.predict` says when it is only an estimate. For a controlled
+    gate, the infidelity includes the error of the global phase. Each option can be read and set as
+    an attribute.
 
     Args:
-        num_steps: The qDRIFT samples, or the repetitions where a product formula takes part.
+        num_steps: The number of qDRIFT samples, or of Trotter steps if the method has a product
+            formula.
         infidelity: The target for the state's infidelity.
-        signal_error: The target for the error of the mean signal of a Hadamard test.
-        budget: The most that a gate's circuit may cost, as in :func:`plan`. It gets the most steps
-            that fit, unless ``num_steps`` is given too.
-        grouping: As in :func:`group_hamiltonian`, like ``weights``, ``cost``, ``effort``,
-            ``backend``, ``coupling_map``, ``layout``, ``routing``, ``shift``, ``orbitals``,
-            ``factorization`` and ``fold``.
-        state: As in :func:`group_hamiltonian`, like ``electrons`` and ``spin_order``. They
-            describe the gate's input, on its qubits without any controls. The input of a second
-            or repeated evolution is another state.
-        sampling: As in :meth:`Decomposition.circuit`, like ``max_gates`` and ``protect``.
-        fit: Fit a lattice's gates to each evolution, as in :func:`plan`. The other options serve
-            where no fit wins. **With** ``state``, **the circuit is right for that state only.**
-        planned_for: Set by :func:`plan`, whose steps are found again for another gate. Setting
-            the steps or a target clears it.
-        budget_cost: What the budget counts, if that is not ``cost``. Set by :func:`plan`, where
-            groups that are shaped for another cost do best.
+        signal_error: The target for the error of ``<exp(-iHt)>``, which a Hadamard test measures.
+        budget: The most that a gate's circuit may cost, in the units of ``cost``. The circuit gets
+            as many steps as fit, unless ``num_steps`` is given too.
+        grouping: How terms are grouped: ``"sorted"``, ``"overlap"``, ``"packets"``, ``"single"`` or
+            ``"factorized"``. :func:`group_hamiltonian` explains these, and the options ``weights``,
+            ``effort``, ``backend``, ``coupling_map``, ``layout``, ``routing``, ``shift``,
+            ``orbitals``, ``factorization`` and ``fold``.
+        cost: The resource to minimize, such as ``"rz_depth"`` or ``"two_qubit"``.
+        state: The gate's input state, on which the error is estimated: a label, a ``Statevector``,
+            a circuit or ``"hartree_fock"``. Like ``electrons`` and ``spin_order``, it describes the
+            gate's qubits without any controls. A second or repeated evolution has a different
+            input.
+        sampling: ``"iid"`` or ``"systematic"`` qDRIFT; ``"trotter1"``, ``"trotter2"`` or
+            ``"trotter4"``; or a partially randomized formula, as ``"hybrid"`` or a :class:`Hybrid`.
+            See :meth:`Decomposition.circuit`, also for ``max_gates`` and ``protect``.
+        fit: For a lattice model, fit the gates variationally to each evolution. The other options
+            apply if no fit is cheaper. **With** ``state``, **the circuit is valid for that state
+            only.**
+        planned_for: Set by :func:`plan`, so that the steps are recomputed for a different gate.
+            Setting the steps or a target clears it.
+        budget_cost: The resource that the budget limits, if that is not ``cost``. Set by
+            :func:`plan`, if groups optimized for another cost do best.
         seed: Fixes the output of each ``transpile`` call, within which every gate and every
-            circuit gets its own samples. Repeated calls of :meth:`synthesize` also draw anew.
+            circuit gets its own samples. Repeated calls of :meth:`synthesize` also sample anew.
 
     Raises:
         TypeError: If an option is unknown.
@@ -136,7 +148,7 @@ class AvgDrift(EvolutionSynthesis):
         return f"AvgDrift({', '.join(changed)})" + (f" of the family {family!r}" if family else "")
 
     def replace(self, **changes: Any) -> AvgDrift:
-        """Return a copy with other options, which shares this one's samples."""
+        """Return a copy with other options, which shares this one's random stream."""
         changed = copy.copy(self)
         changed.options = self.options.replace(**changes)
         return changed
@@ -144,11 +156,11 @@ class AvgDrift(EvolutionSynthesis):
     def on_device(
         self, coupling_map: Any, num_qubits: int, qubits: Sequence[int] | None = None
     ) -> AvgDrift:
-        """Return this synthesis for a gate on a device, sharing its samples.
+        """Return this synthesis for a gate on a device, sharing its random stream.
 
         Args:
             coupling_map: The device, as the option ``backend`` takes it, or its pairs; or None.
-            num_qubits: The gate's.
+            num_qubits: The number of qubits of the gate.
             qubits: The device's qubits that the gate is on, once a layout is chosen. If they are
                 connected, its gates keep to their couplers.
         """
@@ -161,7 +173,7 @@ class AvgDrift(EvolutionSynthesis):
         return self.replace(**changes)
 
     def synthesize(self, evolution: PauliEvolutionGate, *, seed: Seed = None) -> QuantumCircuit:
-        """Draw a circuit for the gate, from ``seed`` if given and else from the object's own.
+        """Return a circuit for the gate, sampled with ``seed`` or else with the object's seed.
 
         Raises:
             TypeError: If ``evolution`` is no ``PauliEvolutionGate``.

@@ -40,7 +40,7 @@ def factorized_steps(system: System, strategy: Strategy) -> Steps:
     size = terms.num_qubits // 2
     about = factorization.num_fitted(size), factorization.mean_field, strategy.shift
     factorizer, extra = system.cached(_factorizer, *about, strategy.effort)
-    # Two rows save an eighth of the gates of one line, and take more layers.
+    # Two rows save an eighth of the gates of one linear chain, and take more layers.
     rows = ladder_of(spin_orbital_qubits(size, system.spin_order))
     place = strategy.device.placement(
         2 * size, None if strategy.device.cost.two_qubit_depth else rows

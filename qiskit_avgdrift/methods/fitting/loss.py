@@ -40,7 +40,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice, time: float) -> Sample:
-        """Return a lattice's state, or seeded random inputs that no confirmation draws."""
+        """Return a lattice's state, or seeded random inputs that no confirmation uses."""
         inputs, rng = lattice.inputs, np.random.default_rng(0xF17)
         spare = max(0, (_SAMPLE_QUBITS if inputs.is_random else FEWEST_QUBITS) - lattice.width)
         count = int(min(2**spare, inputs.dimension or 1))

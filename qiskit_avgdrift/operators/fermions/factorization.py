@@ -1,7 +1,7 @@
 r"""An electronic Hamiltonian as a sum of blocks, each diagonal in orbitals of its own.
 
 A block is :math:`f \cdot \bar n + \bar n \cdot J \bar n / 2`, with :math:`\bar n = n - 1/2` for
-each spin orbital of its basis.
+each spin orbital of its orbital basis.
 """
 
 from __future__ import annotations
@@ -23,21 +23,24 @@ from qiskit_avgdrift.support.checks import one_of, positive_integer, require_mem
 REMAINDERS = ("cheaper", "factorized", "pauli")
 # What is this small beside the largest integral is rounding error.
 _ROUNDING = 1e-14
-# The usual number of fitted blocks, and the most that are quick to fit to many orbitals.
+# The usual number of compressed factors, and the most that are quick to fit to many orbitals.
 _BLOCKS_PER_ORBITAL, _MOST_DEFAULT_BLOCKS = 0.85, 32
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Factorization:
-    """How ``grouping="factorized"`` cuts a Hamiltonian. Whatever the choices, nothing is dropped.
+    """Settings of the double factorization that ``grouping="factorized"`` makes.
+
+    No part of the Hamiltonian is dropped, whatever the settings.
 
     Attributes:
-        fitted: How many blocks with full Coulomb matrices are fitted to the two-body integrals.
-            Zero gives the plain double factorization; None, a few fewer than there are orbitals.
-        mean_field: Whether to use the occupations of ``state``: the fit then favours what acts on
-            that state, and each block's mean field moves into the one-body part.
-        remainder: What the fit leaves becomes ``"factorized"`` blocks of rank one, ``"pauli"``
-            groups, or whichever is ``"cheaper"`` to sample.
+        fitted: The number of compressed factors: blocks with full Coulomb matrices that are
+            optimized to match the two-body integrals. Zero gives the plain double factorization;
+            None, a few fewer than there are orbitals.
+        mean_field: Whether to use the occupations of ``state``. The compression then favours what
+            acts on that state, and each block's mean field moves into the one-body part.
+        remainder: What the compressed factors leave becomes ``"factorized"`` blocks of rank one,
+            ``"pauli"`` groups, or whichever is ``"cheaper"`` to sample.
 
     Examples:
         >>> Factorization.of({"fitted": 4}).settings
@@ -73,7 +76,7 @@ class Factorization:
         return dataclasses.asdict(self)
 
     def num_fitted(self, num_orbitals: int) -> int:
-        """Return how many blocks are fitted; never more than the plain factorization has."""
+        """Return the number of compressed factors; never more than the plain factorization has."""
         usual = min(round(_BLOCKS_PER_ORBITAL * num_orbitals), _MOST_DEFAULT_BLOCKS)
         fitted = usual if self.fitted is None else self.fitted
         return min(fitted, num_orbitals * (num_orbitals + 1) // 2)

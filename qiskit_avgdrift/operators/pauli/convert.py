@@ -27,7 +27,7 @@ Z_BIT, X_BIT, MINUS, PLUS = 1, 2, 4, 8
 
 
 def as_pauli_sum(operator: OperatorLike | Any, *, spin_order: str = "interleaved") -> PauliSum:
-    """Pack an operator, or the sum of a list of operators.
+    """Convert an operator, or the sum of a list of operators, to a :class:`PauliSum`.
 
     Projectors are expanded into Pauli strings, repeated strings are added up and zeros dropped.
 

@@ -97,7 +97,7 @@ class PauliSum:
         *,
         atol: float = 0.0,
     ) -> PauliSum:
-        """Add up packed terms that may repeat, cancel, be the identity or have imaginary dust.
+        """Add up packed terms that may repeat, cancel, be the identity or have imaginary round-off.
 
         Terms keep the order of their first appearance. Those whose sum is at most ``atol`` in
         magnitude are dropped.

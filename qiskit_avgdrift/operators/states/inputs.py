@@ -16,12 +16,13 @@ from qiskit_avgdrift.support.checks import positive_integer
 def hartree_fock_state(
     num_qubits: int, electrons: Electrons, *, spin_order: str = "interleaved"
 ) -> QuantumCircuit:
-    """Return the circuit that fills the lowest orbitals, under the Jordan-Wigner mapping.
+    """Return a circuit for the Hartree-Fock determinant, under the Jordan-Wigner mapping.
 
     Args:
         num_qubits: The number of spin orbitals.
-        electrons: Their total number, with alpha taking an odd one; or alpha and beta apart.
-        spin_order: As in :func:`~qiskit_avgdrift.hamiltonians.from_integrals`.
+        electrons: The number of electrons, which fill the lowest orbitals: in total, with an odd
+            one as alpha, or as (alpha, beta).
+        spin_order: ``"interleaved"``, or ``"blocked"`` for all alpha orbitals first.
 
     Raises:
         ValueError: If the electrons do not fit.

@@ -39,7 +39,7 @@ _LONGEST_TURN = 1.5
 # Twins are compared at about so many times at least, and stop at the first that fails.
 _CHECKS = 10
 # Twice the bond dimension is hoped to reach further: by this share of the time, or by that in which
-# a qubit turns by this angle. Heisenberg chains gain 1.1 radians from Neel, and 1.8 at low energy.
+# a qubit turns by this angle. That is about what a spin chain gains after a quench.
 _HOPED_SHARE, _HOPED_RADIANS = 0.6, 1.8
 # The bonds of so few particles stop growing, so a larger dimension is always worth a try.
 _FEW_PARTICLES = 5

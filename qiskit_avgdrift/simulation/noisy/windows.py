@@ -25,8 +25,8 @@ _CORES = {10: 4, 8: 4, 6: 2, 4: 2}
 _ENTRY_WORK, _RUN_WORK = 2.2, 3e4
 # After so many errors on each wire, nothing is left to simulate.
 _HOPELESS_LOSS = 3.0
-#: A value is taken to decay by the errors on so many wires around it. That is within 1.4 times of
-#: the largest error of twelve-qubit chains, ladders and molecules on IBM Fez.
+#: A value is taken to decay by the errors on so many wires around it. The number is empirical: it
+#: matches noisy simulations of chains, ladders and molecules to within a factor of 1.4.
 FELT_WIRES = 3
 _LETTER_OF_BITS = np.array([0, 3, 1, 2])
 

@@ -1,4 +1,4 @@
-"""The one comparison of drawn evolutions with the exact one, on whichever engine."""
+"""The one comparison of sampled evolutions with the exact one, on whichever engine."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol

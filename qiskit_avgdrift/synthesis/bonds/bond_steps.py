@@ -37,7 +37,7 @@ class Bond(NamedTuple):
     coeffs: tuple[float, ...]
 
 
-# Release 0.2 pickled it under this name.
+# Stored pickles refer to it by this name.
 _Bond = Bond
 
 

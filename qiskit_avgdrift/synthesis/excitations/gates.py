@@ -2,9 +2,9 @@ r"""The gates of excitations between neighbouring modes, for a known determinant
 
 An excitation mixes two patterns of its modes. A ladder of CX makes them differ in one qubit, the
 *target*, which then turns where the other qubits say so. That is the construction of Yordanov,
-Arvidsson-Shukur and Barnes (arXiv:2005.14475), here on a line. A control is left out where no
-pattern that can occur needs it, and so is a CX whose control is known. The first double excitation
-thus takes 3 gates, and one on any input 17 on a line.
+Arvidsson-Shukur and Barnes (arXiv:2005.14475), here on a linear chain of qubits. A control is left
+out where no pattern that can occur needs it, and so is a CX whose control is known. The first
+double excitation thus takes 3 gates, and one on any input 17 on such a chain.
 """
 
 from __future__ import annotations

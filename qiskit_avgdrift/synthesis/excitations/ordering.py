@@ -1,4 +1,4 @@
-"""The order of modes on a line that needs the fewest fermionic swaps for a list of excitations.
+"""The order of modes on a linear chain that needs the fewest fermionic swaps for some excitations.
 
 Before each excitation its modes gather around one of them, the *anchor*, and none is sent back.
 The first order is free, since the input is a determinant, and so is the last, since bits can be

@@ -10,7 +10,8 @@ import numpy as np
 from qiskit_avgdrift.synthesis.costs import Cost
 from qiskit_avgdrift.synthesis.program import Program
 
-#: The edition of new steps. The first has no clusters, and no second search for depth.
+#: The version of the gate search for new steps. Stored steps of version 1 are rebuilt without
+#: clusters, and without a second search for depth.
 EDITION = 2
 
 

@@ -26,7 +26,7 @@ from qiskit_avgdrift.synthesis.frames.gray_code import gray_code_circuit
 from qiskit_avgdrift.synthesis.program import Program, concatenate
 from qiskit_avgdrift.synthesis.reordering import reordered
 
-#: The most qubits of a cluster. On a molecule this wide, the beam search already loses.
+#: The most qubits of a cluster. At this width the beam search stops paying off.
 MAX_CLUSTER = 8
 # These bound the time to find and order clusters: the terms, the clusters, and the pairs
 # of supports or of clusters that meet on a qubit.
@@ -79,7 +79,7 @@ def tiled(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> Route | None:
         offsets: Where each block starts, then the end of the last.
         aim: What to spend least of.
     """
-    # Bonds serve terms on two qubits.
+    # Terms on two qubits are handled as bonds.
     if len(terms) > _MAX_TERMS or not 2 < count_bits(terms.x | terms.z).max() <= MAX_CLUSTER:
         return None
     owners = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))

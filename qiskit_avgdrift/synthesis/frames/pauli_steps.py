@@ -57,7 +57,7 @@ class PauliSteps(Steps):
         self._programs: dict[Hashable, Program] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 0.1 pickled a bare tree.
+        # An older pickle holds a bare tree.
         edges = state.pop("edges", None)
         self.device = None if edges is None else CouplingTree(edges, edges[:0])
         self.__dict__.update(state)

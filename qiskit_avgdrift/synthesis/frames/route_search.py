@@ -40,7 +40,7 @@ def _styles(terms: PauliSum, offsets: np.ndarray, aim: Aim) -> list[Style]:
     affordable /= 1 + aim.depth_share + twice
     count = int(np.clip(aim.effort * min(affordable, _MAX_TRIES / (1 + twice)), 1, 1000))
     rng, styles = np.random.default_rng(0), []
-    # Short strings, as on a lattice, grow in a frame that is not drawn back home.
+    # Short strings, as on a lattice, grow in a frame that is not pulled back home.
     is_sparse = 4 * count_bits(terms.x | terms.z).mean() < terms.num_qubits
     # Among many qubits, one that stands early is easy to find and not worth a detour.
     scale = 1 if is_sparse else min(1, (_TUNED_WIDTH / terms.num_qubits) ** 2)

@@ -16,7 +16,7 @@ _GATE_WORK, _QUBIT_WORK, _GROWING_WORK = 5e3, 100.0, 5e3
 # The most for one pass through all terms, or one grouping: in all, or else for each term.
 _MOST_WORK, _MOST_OF_A_TERM = 1.5e9, 4e5
 # The tries and the window of a search suit terms of up to this work, as a small molecule's on a
-# line of qubits.
+# linear chain of qubits.
 _USUAL_OF_A_TERM = 1.2e5
 # At an effort of 1 a search takes as long as so many terms in the smallest window.
 _SEARCHED_TERMS = 20_000

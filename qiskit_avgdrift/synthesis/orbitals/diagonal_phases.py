@@ -113,7 +113,7 @@ def _along_paths(qubits: list[int]) -> _Rows:
 
 
 def _walk(size: int, first: int = 0, beside: int | None = None) -> _Rows:
-    """Two CX a pair: each qubit in turn walks up a line, and leaves its parities behind.
+    """Two CX a pair: each qubit in turn walks up a chain, and leaves its parities behind.
 
     With one more CX each, it meets the qubits of a row ``beside`` those wires that it reaches.
     """

@@ -36,7 +36,7 @@ class Wiring:
 
     Without a coupling map each mode stays on its qubit. So it does where the map has the spins as
     the rows of a ladder, and each layer of phases then reverses both rows. On any other map the
-    modes are moved into one line, which each layer reverses, and missing links are bridged.
+    modes are moved into one linear chain, which each layer reverses, and missing links are bridged.
 
     Attributes:
         qubits: The user's qubit of each mode.

@@ -1,4 +1,4 @@
-"""Drawing Clifford+T gates for all the rotations of a circuit."""
+"""Sampling Clifford+T gates for all the rotations of a circuit."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def approximate_rotations(
     ancillas: int = 0,
     max_gates: int = MAX_GATES,
 ) -> QuantumCircuit:
-    """Replace the Rz gates by drawn Clifford+T gates, with the right global phase.
+    """Replace the Rz gates by random Clifford+T gates, with the right global phase.
 
     Averaged over these random choices, and for any input, it adds at most ``infidelity`` to the
     circuit's infidelity and half as much to the error of its signal.

@@ -55,7 +55,7 @@ class Sequence(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """Draws ``over`` with the probability ``chance``, and else ``under``."""
+    """Chooses ``over`` with the probability ``chance``, and else ``under``."""
 
     under: Sequence
     over: Sequence

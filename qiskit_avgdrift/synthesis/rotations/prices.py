@@ -11,11 +11,11 @@ _OFFSET = -1.0
 
 
 def estimate_t_count(num_rotations: float, infidelity: float) -> float:
-    r"""Estimate the T gates of so many Rz gates, which together may add this infidelity.
+    r"""Estimate the T gates that approximate some Rz gates to within a total infidelity.
 
-    It is :math:`R (1.5 \log_2(R / r) - 1)` for :math:`R` rotations by arbitrary angles, and no
-    ancilla. They add at most :math:`r / 2` to the error of a signal. Rotations that merge, or whose
-    angles are below about :math:`\sqrt{r / R}`, cost less.
+    It is :math:`R (1.5 \log_2(R / r) - 1)` for :math:`R` rotations by arbitrary angles at
+    infidelity :math:`r`, with no ancilla. They add at most :math:`r / 2` to the error of a signal.
+    Rotations that merge, or whose angles are below about :math:`\sqrt{r / R}`, cost less.
 
     Raises:
         ValueError: If the number is negative or the infidelity is not above zero.

@@ -119,7 +119,7 @@ def annealed(
 
 @subroutine
 def _below(state: np.ndarray, count: int) -> int:
-    """Draw an integer, by Knuth's linear congruence."""
+    """Return a random integer, by Knuth's linear congruence."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return (integer(state[0] >> np.uint64(33)) * count) >> 31
 

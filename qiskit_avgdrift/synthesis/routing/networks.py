@@ -116,7 +116,7 @@ def _ground(hardware: Hardware, size: int) -> _Ground:
 
 
 def _mode_grounds(wanted: Wanted, hardware: Hardware, is_fixed: bool) -> Iterator[_Ground]:
-    """Yield wires for fermions: one line, and two rows if no hop joins the two spins."""
+    """Yield wires for fermions: one chain, and two rows if no hop joins the two spins."""
     size, pairs = wanted.num_qubits, np.array(wanted.pairs)
     species, order = _species(wanted), _narrow_order(pairs, size)
     in_rows = order[np.argsort(species[order], kind="stable")]
@@ -164,7 +164,8 @@ def _puzzle(wanted: Wanted, ground: _Ground, is_fixed: bool) -> Puzzle:
     if is_fixed:
         tolls += _TOLL * swap * distances[0, np.argsort(ground.sites)]
     elif ground.start is not None and not wanted.has_free_order:
-        # Modes owe gates for leaving their order: the user's on a line, and its own in a row.
+        # Modes owe gates for leaving their order: the user's on a linear chain, and its own in a
+        # row.
         is_line = ground.links is not None and len(ground.swapping) == size - 1
         homes = np.arange(size) if is_line else ground.start
         tolls += _TOLL * swap * abs(homes[:, None] - np.arange(size))
@@ -233,13 +234,13 @@ def _start(puzzle: Puzzle, known: list[np.ndarray], effort: float, seed: int) ->
 
 
 def _path(ground: _Ground, size: int) -> np.ndarray | None:
-    """Return sites in a line along which qubits can swap."""
+    """Return sites in a linear chain along which qubits can swap."""
     placement = embedded(Hardware.coupled(ground.swapping, len(ground.sites)), line(size), size)
     return None if placement is None else np.array(placement.sites)
 
 
 def _odd_even(pairs: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Return tracks on a line that swap all odd and all even neighbours in turn, until all met."""
+    """Return tracks on a chain that swap odd and even neighbours in turn, until all have met."""
     order, places = order.copy(), [np.argsort(order)] * 2
     waiting = np.ones(len(pairs), bool)
     while (waiting := waiting & (np.abs(np.diff(places[-1][pairs]))[:, 0] > 1)).any():
@@ -250,7 +251,7 @@ def _odd_even(pairs: np.ndarray, order: np.ndarray) -> np.ndarray:
 
 
 def _hub_walk(wanted: Wanted) -> np.ndarray | None:
-    """Return tracks on a line for an impurity, which walks through its bath; None for other bonds.
+    """Return tracks on a chain for an impurity that walks through its bath; None for other bonds.
 
     The impurity's two spins start side by side in the middle. Annealing seldom finds so deep a
     network, in which every swap merges into a hop.

@@ -208,7 +208,7 @@ def model_of(hardware: Hardware, *, with_dead_pairs: bool = True) -> Target:
 
 
 def along_a_path(hardware: Hardware, num_qubits: int) -> Placement:
-    """Return qubits in a line or, where the device has none so long, close together.
+    """Return qubits in a linear chain or, where the device has none so long, close together.
 
     Either is without dead parts if it can be.
 

@@ -67,7 +67,7 @@ def test_branches_and_while_loops():
         circuit.append(evolution(), range(3))
     with otherwise, circuit.while_loop((0, 0)):
         circuit.append(evolution(), range(3))
-    with pytest.warns(UserWarning, match="repeats one draw"):
+    with pytest.warns(UserWarning, match="repeats one random circuit"):
         first, second = synthesized(circuit).data[1].operation.blocks
     loop = second.data[0].operation.blocks[0]
     assert first.count_ops() == draws(1).count_ops() != loop.count_ops()
@@ -180,7 +180,9 @@ def looped(gate):
     ("repeat", "cause"), [(looped, "a loop"), (lambda g: wrapped(power(wrapped(g), 4)), "power")]
 )
 def test_plain_transpile_warns_of_a_repeated_draw(repeat, cause):
-    with pytest.warns(UserWarning, match=f"{cause} repeats one draw.*SynthesizeEvolutions"):
+    with pytest.warns(
+        UserWarning, match=f"{cause} repeats one random circuit.*SynthesizeEvolutions"
+    ):
         transpile(repeat(evolution()), basis_gates=["u", "cx", "for_loop"], optimization_level=0)
 
 

@@ -146,7 +146,7 @@ def test_fitted_gates_refuse_what_they_were_not_fitted_for():
     assert not groups.predict(2.0, 9, "trotter4").is_bound
     with pytest.raises(ValueError, match="takes no num_steps"):
         chain_plan().synthesis.replace(num_steps=3)
-    with pytest.raises(ValueError, match="rests on simulation"):
+    with pytest.raises(ValueError, match="needs simulation"):
         plan(CHAIN, 1.0, 1e-3, fit=True, bounds_only=True)
 
 
