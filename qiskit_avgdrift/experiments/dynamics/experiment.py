@@ -87,7 +87,8 @@ class DynamicsExperiment(ReadsObservables[DynamicsResult], PrintedTimes):
         times: The times, as they were given.
         names: The name of each observable.
         error: The target for the method's error, or the error reached with a budget or ``"auto"``.
-        method: The name of the method.
+        method: The name of the method at the last time. An earlier time may use a simpler formula
+            on the same blocks, or with ``error="auto"`` any other method on them.
         steps: For each time, the steps of its longest circuit.
         errors: For each time, the estimated error of the method, in the chosen ``metric``.
         bases: For each time, the evidence for that error. It is ``"exact"``; ``"simulated"``, on

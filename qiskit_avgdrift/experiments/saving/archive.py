@@ -1,6 +1,6 @@
 """The file of an experiment: a NumPy ``.npz`` archive with a JSON header, and no pickled objects.
 
-``docs/experiments.md`` describes the format.
+``docs/formats.md`` describes the format.
 """
 
 from __future__ import annotations
