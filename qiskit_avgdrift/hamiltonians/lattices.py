@@ -95,7 +95,8 @@ def hubbard(
 
     :math:`H = -t \sum_{ij\sigma} (a^\dagger_{i\sigma} a_{j\sigma} + h.c.)
     + U \sum_i n_{i\uparrow} n_{i\downarrow} - \mu \sum_{i\sigma} n_{i\sigma}`, with the graph as in
-    :func:`heisenberg` and the spins as in :func:`from_integrals`.
+    :func:`heisenberg`. Site i has spin up on qubit 2i and spin down on qubit 2i + 1, unless
+    ``spin_order="blocked"`` puts all up spins first. A qubit is 1 if its mode is occupied.
 
     Examples:
         >>> hubbard(3).num_qubits

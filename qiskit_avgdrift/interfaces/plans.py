@@ -394,10 +394,14 @@ class Plan(Experiment[Average], PrintedPlan):
         return cls(made, aim, problem, **others)
 
     def _table(self, candidates: Sequence[Candidate], resources: Sequence[str]) -> Table:
+        # A cost such as T gates is none of the resources, and so needs a column.
+        counts = self.best.resources.by_name()
+        has_cost = not any(math.isclose(counts[name], self.best.cost) for name in resources)
         header = (
             "method",
             "steps",
             *(_TITLES[name] for name in resources),
+            *["cost"] * has_cost,
             self.target.name,
             "basis",
         )
@@ -406,6 +410,7 @@ class Plan(Experiment[Average], PrintedPlan):
                 each.name,
                 each.num_steps,
                 *(round(each.resources.by_name()[name]) for name in resources),
+                *[round(each.cost)] * has_cost,
                 each.error,
                 each.basis,
             )

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -12,7 +14,7 @@ from qiskit_avgdrift import (
 )
 from qiskit_avgdrift.experiments.dynamics import on_device, printing
 from qiskit_avgdrift.experiments.printed_plans import dropout_lines, few_times
-from qiskit_avgdrift.hamiltonians import ising, syk
+from qiskit_avgdrift.hamiltonians import heisenberg, ising, syk
 from qiskit_avgdrift.interfaces.cli import main
 from qiskit_avgdrift.planning.search import Dropout
 from qiskit_avgdrift.support.tables import Report, Table
@@ -112,3 +114,12 @@ def test_a_wide_table_rounds_its_numbers_and_loses_no_word():
     printed = str(Report([table]))
     assert width(printed) <= 100 < width(table)
     assert printed.count("1.235e+14") == 5 and set(name.split()) < set(printed.split())
+
+
+def test_a_cost_that_is_no_resource_has_its_own_column():
+    in_t_gates, in_layers = (plan(heisenberg(4), 1, 1e-2, cost) for cost in ("t_count", "rz_depth"))
+    rows = [row.split("|") for row in str(in_t_gates).splitlines()]
+    header, _, first, *_ = itertools.dropwhile(lambda row: row[0].strip() != "method", rows)
+    place = [each.strip() for each in header].index("cost")
+    assert first[place].strip() == f"{in_t_gates.best.cost:,.0f}"
+    assert "cost" not in str(in_layers)

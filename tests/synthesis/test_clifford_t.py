@@ -4,7 +4,7 @@ import qiskit.synthesis
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, SparsePauliOp
 
 from qiskit_avgdrift import clifford_t, estimate_t_count, group_hamiltonian
 from qiskit_avgdrift.synthesis.rotations import approximate_rotations, t_count_and_depth
@@ -129,3 +129,8 @@ def test_the_price_is_near_that_of_built_rotations():
 def test_bad_requests(target, options, cause):
     with pytest.raises(ValueError, match=cause):
         clifford_t(group_hamiltonian(random_operator(1, 1, seed=1)), 0.3, target, **options)
+
+
+def test_a_hamiltonian_in_place_of_its_groups_is_named():
+    with pytest.raises(TypeError, match=r"not SparsePauliOp.*group_hamiltonian"):
+        clifford_t(SparsePauliOp("X"), 0.1, 1e-2)

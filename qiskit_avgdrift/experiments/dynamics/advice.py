@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_avgdrift.errors.noise import ErrorParts, Noise, error_parts
-from qiskit_avgdrift.experiments.dynamics.moments import Entry, Moment
+from qiskit_avgdrift.experiments.dynamics.moments import Entry, Moment, at_times
 from qiskit_avgdrift.experiments.dynamics.noise import noise_in
 from qiskit_avgdrift.experiments.dynamics.on_device import Emitted, RunSettings
 from qiskit_avgdrift.experiments.primitives.pubs import DEFAULT_SHOTS, count_bases
@@ -28,6 +28,8 @@ _SHOT_SHARE = 1 / 3
 _LOST_SHARE, _SOME_LOSS, _LARGE_ERROR = 0.8, 0.3, 0.1
 # Another way to plan is named where noise is so many times the method's error.
 _NOISE_DOMINATES = 3.0
+# A remark says so where the method's error is this many times the total, of which noise is part.
+_CANCELLING = 2.0
 
 Circuits = Sequence[tuple[Entry, Emitted]]
 
@@ -113,6 +115,12 @@ def advice_on(
         remarks.append(f"Run with precision={precision:g}, and shots add little to that error.")
     if settings.has_target and overall.noise > _NOISE_DOMINATES * overall.method > 0:
         remarks.append("Noise outweighs the method's error, so error='auto' should do better.")
+    cancels = np.array([each.method > _CANCELLING * each.total for each in rows])
+    if cancels.any():
+        remarks.append(
+            f"The total {at_times(quench.times, cancels)} is far below the method's error. It "
+            "counts on errors that cancel, and so on the device's calibration being right."
+        )
     if any("rzz" in emitted.circuit.count_ops() for _, emitted in circuits):
         remarks.append(FRACTIONAL_GATES)
     names = ["time", "method_error", "noise", "readout", "shot_noise", "total_error"]

@@ -279,7 +279,7 @@ class EnergyCost(PrintedPlan):
                 column[f"cost for {state}"] = own.get(state)
         cells = ([label, *(each.get(label) for each in columns)] for label in columns[-1])
         rows = [[f"{x:.3g}" if isinstance(x, float) else x for x in row] for row in cells]
-        notes = ["Circuits, shots and qubits are exact, and gates are estimates."]
+        notes = ["Circuits, shots and qubits are counted. Gates and errors are estimates."]
         if self.cost_range is not None:
             span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in self.cost_range))
             notes += [_OF_RANGE, f"With qDRIFT planned for each, the best method costs {span}."]

@@ -15,8 +15,8 @@ from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.support.tables import Report, Table
 
 UPPER_BOUND = (
-    "This is an upper bound: the energy of a state in the sampled subspace. The true energy lies "
-    "lower, by an amount that the samples do not show."
+    "This is an upper bound: the energy of a state in the sampled subspace. Unless that holds "
+    "all determinants, the true energy lies lower by an amount that the samples do not show."
 )
 # A state whose mean of S^2 is off by more is not of the spin that was asked for.
 _SPIN_TOLERANCE = 0.05

@@ -126,6 +126,8 @@ def compile_command(output: str | None, **given: Any) -> None:
     notes = "qDRIFT's gate counts are estimates."
     notes += " Its T gates are counted without merging rotations, so high." * given["clifford_t"]
     notes += f" Ours are means over {count} circuits." * (count > 1)
+    if not method.decomposition.inputs.is_haar:
+        notes += "\nThe circuit is the evolution alone: prepare the input state before it."
     if layouts and count == 1:
         notes += "\nThe qubits start on the device's {} and end on {}.".format(*layouts.values())
     elif layouts:

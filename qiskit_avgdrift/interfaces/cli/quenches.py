@@ -12,6 +12,7 @@ import numpy as np
 from qiskit import qasm2, qpy
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Pauli
+from scipy.sparse.csgraph import shortest_path
 
 from qiskit_avgdrift.experiments.accuracy.records import csv_text
 from qiskit_avgdrift.hamiltonians.files.pauli_formula import is_formula, parse_formula
@@ -30,10 +31,13 @@ from qiskit_avgdrift.interfaces.cli.output import (
     save_picture,
 )
 from qiskit_avgdrift.interfaces.cli.primitives import primitive_for
+from qiskit_avgdrift.operators.bonds import Bonds
 from qiskit_avgdrift.operators.pauli import PauliSum, as_pauli_sum
 from qiskit_avgdrift.operators.pauli.pauli_sum import widened
+from qiskit_avgdrift.operators.states.determinant_search import label_of
 from qiskit_avgdrift.support.checks import positive_number
 from qiskit_avgdrift.support.files import atomic_write, check_writable
+from qiskit_avgdrift.synthesis.coupling import graph_of
 
 # The decimals of a time that are kept after the first digit of the longest.
 _DIGITS = 14
@@ -77,7 +81,13 @@ def read_operator(text: str, width: int, spin_order: str) -> PauliSum:
     if is_formula(text):
         terms = parse_formula(text, repr(text))
     else:
-        terms = read_source(text, if_applicable={"spin_order": spin_order}).terms
+        try:
+            terms = read_source(text, if_applicable={"spin_order": spin_order}).terms
+        except FileNotFoundError:
+            raise FileNotFoundError(
+                f"{text!r} is no file and no model. Write an operator as a label (IZZI) or in "
+                'Paulis with their qubits ("Z3 Z4 + 0.5 X3")'
+            ) from None
     if terms.num_qubits > width:
         raise ValueError(
             f"{text!r} acts on qubit {terms.num_qubits - 1}, and the last is {width - 1}"
@@ -199,7 +209,8 @@ _STATE = click.Option(
     ["--state"],
     help="The initial state: a bitstring such as 0011 with qubit 0 rightmost, ``neel``, "
     "``hartree_fock``, or a circuit in a .qpy or OpenQASM 2 .qasm file. The default is "
-    "all zeros.",
+    "all zeros. On a bipartite lattice of spins or electrons, ``neel`` is the checkerboard; "
+    "elsewhere it sets every second qubit.",
 )
 
 
@@ -230,8 +241,22 @@ def job_with_state(given: dict[str, Any]) -> tuple[flags.Job, Any]:
     named = "haar" if is_file or state in (None, "neel") else state
     job = flags.Job(given | {"time": None, "state": named})
     if state == "neel":
-        return job, ("01" * job.terms.num_qubits)[-job.terms.num_qubits :]
+        return job, _neel_label(job.terms)
     return job, _read_circuit(state) if is_file else state
+
+
+def _neel_label(terms: PauliSum) -> str:
+    """Return the state in which coupled qubits differ; where there is none, every second qubit.
+
+    In a Hubbard model, hops and interactions make that the checkerboard of spins.
+    """
+    places = np.arange(terms.num_qubits)
+    if (bonds := Bonds.of(terms)) is not None and len(bonds.pairs):
+        graph = graph_of(bonds.pairs, terms.num_qubits)
+        distances = shortest_path(graph, directed=False, unweighted=True, indices=0)
+        if np.isfinite(distances).all() and (distances[bonds.pairs].sum(axis=1) % 2).all():
+            places = distances.astype(int)
+    return label_of(places % 2 == 0)
 
 
 def _figures_of(experiment: Any) -> dict[str, Any]:

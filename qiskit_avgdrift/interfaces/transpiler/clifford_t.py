@@ -78,6 +78,7 @@ def clifford_t(
 
     Raises:
         ImportError: Before Qiskit 2.3, which brought ``gridsynth_rz``.
+        TypeError: If ``decomposition`` is of another type.
         ValueError: If an argument is invalid, or the circuit would be over the limit.
 
     Examples:
@@ -88,6 +89,11 @@ def clifford_t(
         >>> result.is_bound, result.infidelity <= 1e-2, "rz" in result.circuit.count_ops()
         (True, True, False)
     """
+    if not isinstance(decomposition, Decomposition):
+        raise TypeError(
+            f"clifford_t needs a Decomposition, not {type(decomposition).__name__}: make one with "
+            "group_hamiltonian"
+        )
     num_steps = steps_within(decomposition, time, infidelity, sampling, rotation_share)
     prediction, rng = decomposition.predict(time, num_steps, sampling), generator(seed)
     circuit = decomposition.circuit(

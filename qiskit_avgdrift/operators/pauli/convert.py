@@ -1,5 +1,6 @@
 """The operators of Qiskit and of other packages as packed Pauli sums."""
 
+import os
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -138,6 +139,8 @@ def _recognized(operator: Any, spin_order: str) -> Any:
         return foreign
     from_nature = type(operator).__module__.startswith("qiskit_nature")
     hint = ": map it with hamiltonians.from_qiskit_nature" if from_nature else ""
+    if isinstance(operator, str | os.PathLike):
+        hint = ": read a file or a model's name with hamiltonians.load"
     raise TypeError(
         "a Hamiltonian must be a SparsePauliOp, Pauli, SparseObservable or PauliSum, a qubit or "
         "fermionic operator of OpenFermion, PennyLane, ffsim or qiskit-fermions, or a list of "

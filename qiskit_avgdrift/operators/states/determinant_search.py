@@ -153,8 +153,9 @@ def warn_of_lower_determinant(terms: PauliSum, sector: Sector) -> None:
     gain = diagonal.energy(first) - diagonal.energy(lower)
     if gain > diagonal.interaction:
         warnings.warn(
-            f"state='hartree_fock' fills the first orbitals, which are not those of a mean field "
-            f"in order of energy: the determinant {label_of(lower)} lies {gain:.3g} lower. Give "
-            "the state that you mean as a label or a circuit",
+            f"state='hartree_fock' fills the first orbitals, and the determinant {label_of(lower)} "
+            f"lies {gain:.3g} lower. That is normal for stretched bonds. But if the orbitals are "
+            "not those of a mean field in order of energy, as on a lattice, give the state that "
+            "you mean as a label or a circuit",
             stacklevel=2,
         )

@@ -12,6 +12,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit.synthesis import SuzukiTrotter
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.primitives import EstimatorV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_avgdrift import DynamicsExperiment, as_pauli_sum, group_hamiltonian, plan_dynamics
 from qiskit_avgdrift.errors.estimates import FINE
@@ -190,6 +191,29 @@ def test_questions_that_need_no_evolution(hamiltonian, time, observable, value):
 def test_bad_input_is_named(changes, kind, message):
     with pytest.raises(kind, match=message):
         plan_dynamics(**{"hamiltonian": ising(3), "times": 1, "observables": "ZZZ", **changes})
+
+
+@pytest.mark.parametrize(
+    ("source", "label"),
+    [
+        ("heisenberg:2x2", "1001"),
+        ("hubbard:3", "011001"),
+        ("hubbard:3 --spin-order blocked", "010101"),
+        ("ising:3:periodic", "101"),
+    ],
+)
+def test_the_commands_neel_state_is_a_checkerboard(source, label, capsys):
+    assert main(["dynamics", *source.split(), "--times", "0", "--state", "neel", "--json"]) == 0
+    (values,) = json.loads(capsys.readouterr().out)["values"]
+    assert values == pytest.approx([1 - 2 * int(bit) for bit in label[::-1]])
+
+
+def test_a_total_that_counts_on_cancellation_says_so():
+    arguments = (heisenberg(4), [0.5, 1.0], "IIZI", "0101")
+    auto, fine = (plan_dynamics(*arguments, e, backend=FakeManilaV2()) for e in ("auto", 1e-3))
+    assert auto.errors[1] > 2 * auto.total_errors[1]
+    assert "at t = 1 is far below" in str(auto.advice)
+    assert "far below" not in str(fine.advice)
 
 
 def test_the_command_writes_csv_and_json(tmp_path, capsys):
