@@ -2,6 +2,9 @@ project = "qiskit-avgdrift"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
 exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 html_theme = "furo"
+# Code and printed plans are up to 100 columns wide.
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
+html_show_copyright = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
