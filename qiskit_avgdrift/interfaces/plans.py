@@ -410,7 +410,7 @@ class Plan(Experiment[Average], PrintedPlan):
                 each.name,
                 each.num_steps,
                 *(round(each.resources.by_name()[name]) for name in resources),
-                *[round(each.cost)] * has_cost,
+                *[round(each.cost) if each.cost >= 100 else each.cost] * has_cost,
                 each.error,
                 each.basis,
             )

@@ -15,6 +15,7 @@ from qiskit.quantum_info import Pauli
 from scipy.sparse.csgraph import shortest_path
 
 from qiskit_avgdrift.experiments.accuracy.records import csv_text
+from qiskit_avgdrift.experiments.user_warnings import warn_user
 from qiskit_avgdrift.hamiltonians.files.pauli_formula import is_formula, parse_formula
 from qiskit_avgdrift.hamiltonians.files.text import read_text
 from qiskit_avgdrift.hamiltonians.quench import MAX_TIMES, METRICS
@@ -209,8 +210,7 @@ _STATE = click.Option(
     ["--state"],
     help="The initial state: a bitstring such as 0011 with qubit 0 rightmost, ``neel``, "
     "``hartree_fock``, or a circuit in a .qpy or OpenQASM 2 .qasm file. The default is "
-    "all zeros. On a bipartite lattice of spins or electrons, ``neel`` is the checkerboard; "
-    "elsewhere it sets every second qubit.",
+    "all zeros. ``neel`` sets every second qubit, which is the Neel state of a spin chain.",
 )
 
 
@@ -246,17 +246,20 @@ def job_with_state(given: dict[str, Any]) -> tuple[flags.Job, Any]:
 
 
 def _neel_label(terms: PauliSum) -> str:
-    """Return the state in which coupled qubits differ; where there is none, every second qubit.
-
-    In a Hubbard model, hops and interactions make that the checkerboard of spins.
-    """
-    places = np.arange(terms.num_qubits)
-    if (bonds := Bonds.of(terms)) is not None and len(bonds.pairs):
-        graph = graph_of(bonds.pairs, terms.num_qubits)
-        distances = shortest_path(graph, directed=False, unweighted=True, indices=0)
-        if np.isfinite(distances).all() and (distances[bonds.pairs].sum(axis=1) % 2).all():
-            places = distances.astype(int)
-    return label_of(places % 2 == 0)
+    """Return the label with every second qubit set, and warn where that is no antiferromagnet."""
+    label, bonds = label_of(np.arange(terms.num_qubits) % 2 == 0), Bonds.of(terms)
+    if bonds is None or not len(bonds.pairs):
+        return label
+    # All coupled qubits differ in a checkerboard, also in a Hubbard model's.
+    graph = graph_of(bonds.pairs, terms.num_qubits)
+    distances = shortest_path(graph, directed=False, unweighted=True, indices=0)
+    meaning = "--state neel sets every second qubit, which"
+    if np.isfinite(distances).all() and (distances[bonds.pairs].sum(axis=1) % 2).all():
+        if (checkerboard := label_of(distances % 2 == 0)) != label:
+            warn_user(f"{meaning} is no checkerboard here. For that, give --state {checkerboard}")
+    elif bonds.are_fermionic:
+        warn_user(f"{meaning} fills one spin alone if spins are interleaved: give a bitstring")
+    return label
 
 
 def _figures_of(experiment: Any) -> dict[str, Any]:

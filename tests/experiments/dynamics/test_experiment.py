@@ -194,18 +194,22 @@ def test_bad_input_is_named(changes, kind, message):
 
 
 @pytest.mark.parametrize(
-    ("source", "label"),
+    ("source", "advice"),
     [
-        ("heisenberg:2x2", "1001"),
-        ("hubbard:3", "011001"),
-        ("hubbard:3 --spin-order blocked", "010101"),
-        ("ising:3:periodic", "101"),
+        ("heisenberg:2x2", "--state 1001"),
+        ("hubbard:3", "--state 011001"),
+        ("hubbard:3:periodic", "one spin alone"),
+        ("hubbard:3:interaction=0", "one spin alone"),
+        ("ising:4", None),
+        ("ising:4:periodic", None),
     ],
 )
-def test_the_commands_neel_state_is_a_checkerboard(source, label, capsys):
-    assert main(["dynamics", *source.split(), "--times", "0", "--state", "neel", "--json"]) == 0
-    (values,) = json.loads(capsys.readouterr().out)["values"]
-    assert values == pytest.approx([1 - 2 * int(bit) for bit in label[::-1]])
+def test_the_commands_neel_state_warns_where_it_is_no_antiferromagnet(source, advice, capsys):
+    assert main(["dynamics", source, "--times", "0", "--state", "neel", "--json"]) == 0
+    printed = capsys.readouterr()
+    (values,) = json.loads(printed.out)["values"]
+    assert values == pytest.approx([-1, 1] * (len(values) // 2))
+    assert advice in printed.err if advice else "neel" not in printed.err
 
 
 def test_a_total_that_counts_on_cancellation_says_so():
