@@ -37,13 +37,13 @@ def holding(evolution):
 
 
 def seconds(function, repeats=3):
-    """The shortest of a few runs."""
+    """The least CPU time of a few runs."""
     times = []
     for _ in range(repeats):
         gc.collect()
-        start = time.perf_counter()
+        start = time.process_time()
         function()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 

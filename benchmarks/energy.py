@@ -1,18 +1,14 @@
-"""Ground energies against exact diagonalization, how often their intervals hold, and their cost.
+"""How often the error bars of the spectrum protocol hold, against exact diagonalization.
 
-python energy.py accuracy [NAME ...]
-python energy.py coverage [NAME ...]
-python energy.py costs [NAME ...]
+python energy.py [NAME ...]
 """
 
 import dataclasses
 import sys
-import time
 
 import numpy as np
 from common import show
 
-from qiskit_avgdrift import energy_cost, ground_energy
 from qiskit_avgdrift.experiments.energies.ground import DEFAULT_ROUNDS, run_rounds
 from qiskit_avgdrift.experiments.energies.outcomes import NativeRoute
 from qiskit_avgdrift.experiments.energies.spectrum_design import Design, Segment
@@ -56,15 +52,6 @@ def solved(name):
     return terms, electrons, energies[0], float(vectors[0, 0] ** 2)
 
 
-def accuracy(name):
-    terms, electrons, exact, weight = solved(name)
-    start = time.process_time()
-    found = ground_energy(terms, PRECISION, "hartree_fock", electrons=electrons, seed=1)
-    errors = [round(1000 * each, 2) for each in (found.energy - exact, found.stderr, found.bias)]
-    figures = found.rounds, round(found.resources.rz_depth), round(time.process_time() - start)
-    yield name, round(weight, 2), *errors, found.method, *figures
-
-
 class Pooled(NativeRoute):
     """Simulates some draws once at all times. Each seed picks its draws, times and shots."""
 
@@ -104,31 +91,7 @@ def coverage(name):
     yield name, method.name, *held, *sizes, rounds, sum(bool(each.doubts) for each in results)
 
 
-def costs(name):
-    terms, electrons = read_source(name)
-    found = energy_cost(terms, PRECISION, "hartree_fock", electrons=electrons)
-    for each in (found.paper, found.best):
-        gates = (f"{count:.2g}" for count in (each.longest.rz_depth, *each.total))
-        yield name, each.method, each.circuits, *gates
-
-
-STUDIES = {
-    accuracy: (
-        "weight|error, mHa|std. error|bias taken out|method|rounds|longest Rz depth|CPU seconds",
-        ["LiH", "BeH2", "H2O", *STRETCHED],
-    ),
-    coverage: (
-        "method|within 1|within 2|within 3|mean error, mHa|std. error|worst|rounds|warnings",
-        ["LiH", "H2O", "H2@3.0", "H4@2.0", "H4@2.6", "LiH@3.5", "LiH+", "LiH@3.5+"],
-    ),
-    costs: (
-        "method|circuits|longest Rz depth|total Rz depth|rotations|two-qubit gates|T gates",
-        ["LiH", "H2O", "N2", "femoco"],
-    ),
-}
-
 if __name__ == "__main__":
-    for study, (header, names) in STUDIES.items():
-        if sys.argv[1:2] in ([], [study.__name__]):
-            rows = (row for name in sys.argv[2:] or names for row in study(name))
-            show(("molecule", *header.split("|")), rows)
+    header = "method|within 1|within 2|within 3|mean error, mHa|std. error|worst|rounds|warnings"
+    names = sys.argv[1:] or ["H2@3.0", "H4@2.0", "H4@2.6", "LiH@3.5", "H2O"]
+    show(("molecule", *header.split("|")), (row for name in names for row in coverage(name)))

@@ -4,9 +4,7 @@ import numpy as np
 from common import gate, holding, show, system
 from qiskit import transpile
 from qiskit.synthesis import QDrift
-from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
-from qiskit_ibm_runtime.fake_provider import FakeTorino
 
 from qiskit_avgdrift import group_hamiltonian
 
@@ -24,33 +22,24 @@ def counts(circuits, **options):
     return np.mean([(circuit.size(is_pair), circuit.depth(is_pair)) for circuit in done], axis=0)
 
 
-def compare(name, device, peers=("ladders", "default", "rustiq"), effort=1):
+def compare(name):
     terms = system(name)
     time = 1 / terms.l1_norm
     bound = group_hamiltonian(terms, "single").infidelity_bound(time, STEPS)
     config = HLSConfig(
-        PauliEvolution=[
-            ("avgdrift", {"infidelity": bound, "cost": "two_qubit", "seed": 1, "effort": effort})
-        ]
+        PauliEvolution=[("avgdrift", {"infidelity": bound, "cost": "two_qubit", "seed": 1})]
     )
-    ours = counts([holding(gate(terms, time))] * DRAWS, hls_config=config, **device)
+    ours = counts([holding(gate(terms, time))] * DRAWS, hls_config=config, **BASIS)
     row = [name, "{:,.0f} / {:,.0f}".format(*ours)]
-    for peer in peers:
+    for peer in ("ladders", "default", "rustiq"):
         evolution = gate(terms, time, QDrift(STEPS // 2, seed=1))
         # Its own circuit has a CX ladder for each term; left as a gate, Qiskit picks a network.
         circuit = evolution.definition if peer == "ladders" else holding(evolution)
         config = HLSConfig(PauliEvolution=[("rustiq", {})]) if peer == "rustiq" else None
-        row.append("{:.2f} / {:.2f}".format(*counts([circuit], hls_config=config, **device) / ours))
+        row.append("{:.2f} / {:.2f}".format(*counts([circuit], hls_config=config, **BASIS) / ours))
     return row
 
 
 if __name__ == "__main__":
     header = ("system", "ours: count / depth", "QDrift ladders", "QDrift default", "QDrift Rustiq")
-    show(header, (compare(name, BASIS) for name in ("LiH", "H2O", "N2", "syk:20", "H2O/cc-pvdz")))
-    show(("effort 3", *header[1:]), [compare("syk:20", BASIS, effort=3)])
-    for title, device in {
-        "line": {"coupling_map": CouplingMap.from_line(20), **BASIS},
-        "heavy-hex": {"backend": FakeTorino()},
-    }.items():
-        rows = (compare(name, device, ("ladders", "default")) for name in ("H2O", "N2", "syk:10"))
-        show((title, *header[1:4]), rows)
+    show(header, map(compare, ("LiH", "H2O", "N2", "syk:20")))

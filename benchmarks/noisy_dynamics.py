@@ -1,11 +1,10 @@
 """`error="auto"` beside settings found by hand and Qiskit's formula, on Aer's noise models.
 
-Give `reference`, `held_out` or `time`. Settings by hand are screened with the package's own density
+Give `reference` or `held_out`. Settings by hand are screened with the package's own density
 matrices, which are quicker. Every error that is printed was then measured with Aer.
 """
 
 import sys
-import time
 
 import numpy as np
 from common import ROOT, show
@@ -15,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import SuzukiTrotter
 from qiskit_ibm_runtime import fake_provider
 
-from qiskit_avgdrift import clear_cache, plan_dynamics
+from qiskit_avgdrift import plan_dynamics
 from qiskit_avgdrift.hamiltonians import grid, heisenberg, hubbard, ising
 from qiskit_avgdrift.interfaces.cli.fake_estimator import _Part
 from qiskit_avgdrift.simulation.noisy import windows
@@ -112,37 +111,6 @@ def row(name, device, operator, state, duration, observables):
     return cells
 
 
-def timings():
-    fez, many = fake_provider.FakeFez(), np.linspace(0, 2, 21)
-    plan_dynamics(heisenberg(4), 1.0, on_each(4, "Z"), "0101", "auto", fez)
-    for name, operator, state, times, observables in [
-        ("heisenberg:10", heisenberg(10), "01" * 5, [2.0], on_each(10, "Z")),
-        ("heisenberg:10", heisenberg(10), "01" * 5, many, on_each(10, "Z")),
-        (
-            "heisenberg:50, one ZZ",
-            heisenberg(50),
-            "01" * 25,
-            [0.2, 0.4, 0.6],
-            [pauli(50, "ZZ", 24, 25)],
-        ),
-        ("hubbard:20", hubbard(20), "1001" * 10, [1.0, 2.0], on_each(40, "Z")),
-        ("ising:100, one Z", ising(100), "0" * 100, many, [pauli(100, "Z", 50)]),
-        ("heisenberg:100", heisenberg(100), "01" * 50, [0.5, 1.0, 2.0], on_each(100, "Z")),
-        ("Ising on all of Fez", ising(fez.coupling_map), "0" * 156, [1.0], on_each(156, "Z")),
-    ]:
-        seconds = []
-        for error in (0.01, "auto") * 2:
-            clear_cache()
-            start = time.process_time()
-            plan_dynamics(operator, times, observables, state, error, fez)
-            seconds.append(time.process_time() - start)
-        plain, auto = min(seconds[::2]), min(seconds[1::2])
-        yield name, len(times), plain, auto, auto / plain
-
-
 if __name__ == "__main__":
-    if sys.argv[1] == "time":
-        show(["job", "times", "plain", "auto", "ratio"], timings())
-    else:
-        header = ["model", "device", "t", "stated", "auto", "by hand", "default", "Qiskit"]
-        show([*header, "auto, gates alone"], (row(*each) for each in CASES[sys.argv[1]]))
+    header = ["model", "device", "t", "stated", "auto", "by hand", "default", "Qiskit"]
+    show([*header, "auto, gates alone"], (row(*each) for each in CASES[sys.argv[1]]))

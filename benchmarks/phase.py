@@ -6,7 +6,6 @@ python phase.py seeds [NAME ...]    the root mean square error over 100 seeds
 python phase.py built [NAME ...]    counted gates and measurements against those of built circuits
 python phase.py shifts [NAME ...]   the commutators' Trotter bias against the true one
 python phase.py damping [NAME ...]  the true damping by samples over that assumed without simulation
-python phase.py noise               the error over three million readings of rounds like FeMoco's
 python phase.py ladder              the error on the worst spectra that each overlap allows
 """
 
@@ -21,7 +20,6 @@ from qiskit_avgdrift import MethodCost, energy_cost
 from qiskit_avgdrift.errors.energies.ground_peak import GroundPeak
 from qiskit_avgdrift.errors.energies.plausible import PlausibleStates
 from qiskit_avgdrift.errors.energies.trotter_bias import formula_shifts
-from qiskit_avgdrift.experiments.energies.likelihood import Shots, lowest_peak
 from qiskit_avgdrift.experiments.energies.outcomes import native_start
 from qiskit_avgdrift.experiments.energies.phase import estimate_phase
 from qiskit_avgdrift.experiments.energies.phase_designer import Designer
@@ -190,37 +188,6 @@ def open_shells(name):
     show(("state", "Toffoli gates"), rows)
 
 
-def noise(designs, readings=10_000):
-    """Draw the outcomes of some runs' shots many times, and read in full those with a false peak.
-
-    The other readings are taken to have the runs' own mean squared error.
-    """
-    interval, rng, errors, outliers = 1.57, np.random.default_rng(0), [], []
-    best = Rounds.of(STDERR, 1, 133.2, interval, 0, 5.3e-3)
-    for _ in range(int(designs)):
-        taken = []
-
-        def measure(multiples, angles, rng, taken=taken):
-            dampings = np.exp(-best.decay * interval * multiples)
-            taken.append((multiples, angles, dampings))
-            return np.where(rng.uniform(-1, 1, len(angles)) < dampings * np.cos(angles), 1.0, -1.0)
-
-        errors.append(estimate_phase(best, (0.0, 1e9), measure, rng).peak.energy)
-        shots = Shots(*map(np.concatenate, zip(*taken, strict=True)), None)
-        grid = np.linspace(-np.pi, np.pi, 6 * shots.times.max(), endpoint=False)
-        waves, means = shots.waves(grid), shots.waves(np.zeros(1))
-        outcomes = np.where(rng.uniform(-1, 1, (readings, means.size)) < means, 1.0, -1.0)
-        # Well under the evidence at which a further line counts.
-        evidence = 5.3 + np.log1p(np.abs(grid) * shots.times.max() / np.pi)
-        bar = np.sqrt(2 * (waves**2).sum(axis=1) * evidence)
-        for each in outcomes[((outcomes - means) @ waves.T > bar).any(axis=1)]:
-            outliers.append(lowest_peak(shots._replace(outcomes=each), 1).energy / interval)
-    count = len(errors) * readings
-    usual, rare = np.mean(np.square(errors)), np.sum(np.square(outliers)) / count
-    far = int(np.sum(np.abs(outliers) > 0.02))
-    return count, best.total_shots, 1e3 * np.sqrt(usual), 1e3 * np.sqrt(usual + rare), far
-
-
 def rounds(overlap, damping=0.2):
     """Run the quickest ladder of error 1 on two lines, at gaps in units of one over its time."""
     tops = pull(overlap) * np.geomspace(1.03, 14, 40)
@@ -262,7 +229,6 @@ TABLES = {
         ("", "draws: true / start's", "true / assumed", "chosen method", "true / assumed"),
         ["H6", "H2O", *STRETCHED, *LATTICES],
     ),
-    "noise": (noise, ("readings", "shots", "usual, mHa", "with outliers", "over 20 mHa"), [300]),
     "ladder": (
         rounds,
         ("overlap", "longest", "total time", "shots", "gap 4.5", "7", "100"),

@@ -1,18 +1,14 @@
-"""Does a plan meet its target, and would it with fewer steps?
+"""Does a plan for a wide lattice meet its target, and would it with fewer steps?
 
-Usage: planner.py [small] [wide] [lattices] [molecules]
-
-Errors are measured on the whole system, with inputs and draws that the planner has not seen.
+Errors are measured on the whole system, with inputs that the planner has not seen.
 """
 
-import sys
 import time as clock
 
 from common import show, system
 
 from qiskit_avgdrift import estimate_errors, plan
 
-TARGET = 1e-3
 # Name, time, target, cost and state. None of these was used to set a margin.
 WIDE = [
     ("ising:4x4:field=2.5", 2, 1e-2, "two_qubit", "haar"),
@@ -23,7 +19,6 @@ WIDE = [
     ("ising:22:field=0.7", 1.5, 1e-3, "two_qubit", "haar"),
     ("ising:3x7:field=3", 0.6, 1e-2, "rz_count", "+" * 21),
 ]
-MOLECULES = [("LiH", 2, 4), ("; ".join(f"H 0 0 {z}" for z in range(6)), 2, 6), ("H2O", 1, 10)]
 
 
 def timed_plan(*arguments, **options):
@@ -38,30 +33,6 @@ def measured(candidate, time, steps, inputs, draws):
     ).infidelity
 
 
-def small():
-    def row(name, reach):
-        terms = system(name)
-        time = reach / terms.l1_norm
-        result = plan(terms, time, TARGET)
-        best, rivals = result.best, []
-        for each in result.candidates:
-            if steps := int(each.num_steps * best.cost / 1.5 / each.cost):
-                rivals.append(measured(each, time, steps, 2, 4) / TARGET)
-        error = measured(best, time, best.num_steps, 2, 16) / TARGET
-        return (
-            name,
-            reach,
-            best.name.split(" (")[0],
-            round(best.cost),
-            error,
-            min(rivals, default=None),
-        )
-
-    header = ("system", "t lambda", "choice", "Rz depth", "error / target", "least at 2/3 the cost")
-    names = ("LiH", "H2O", "syk:8", "heisenberg:14", "hubbard:2x3")
-    show(header, (row(name, reach) for name in names for reach in (1, 30)))
-
-
 def wide():
     header = ("system", "t", "target", "choice", "steps", "basis", "error / target", "a step fewer")
     for name, time, target, cost, state in WIDE:
@@ -74,30 +45,5 @@ def wide():
         show((*header, "CPU seconds"), [row])
 
 
-def lattices():
-    cases = [("heisenberg:16", 4, 1e-2), ("heisenberg:16", 4, 1e-6)]
-    cases += [("heisenberg:100", 4, 1e-2), ("heisenberg:10x10", 1, 1e-3), ("ising:10x10", 1, 1e-3)]
-    rows = []
-    for name, time, target in cases:
-        result, seconds = timed_plan(system(name), time, target, "two_qubit")
-        best = result.best
-        rows.append((name, time, target, best.name, best.num_steps, round(best.cost), seconds))
-    show(("system", "t", "target", "choice", "steps", "two-qubit", "CPU seconds"), rows)
-
-
-def molecules():
-    rows = []
-    for name, time, electrons in MOLECULES:
-        about = {"state": "hartree_fock", "electrons": electrons}
-        result, seconds = timed_plan(system(name), time, TARGET, "two_qubit", **about)
-        best = result.best
-        error = measured(best, time, best.num_steps, 1, 400) / TARGET
-        label = "H6" if ";" in name else name
-        rows.append((label, time, best.name, best.num_steps, round(best.cost), error, seconds))
-    show(("system", "t", "choice", "steps", "two-qubit", "error / target", "CPU seconds"), rows)
-
-
-TABLES = {table.__name__: table for table in (small, wide, lattices, molecules)}
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or TABLES:
-        TABLES[chosen]()
+    wide()

@@ -10,7 +10,6 @@ from functools import cache
 
 import ffsim
 import numpy as np
-from pyomo.environ import SolverFactory
 from pyscf import ao2mo, fci
 from pyscf.fci import selected_ci
 from qiskit import QuantumCircuit, transpile
@@ -53,6 +52,8 @@ def sqdrift(case, samples, times, skips_trivial, seed, count=120, routed=False):
     passes = [QDriftTrotterization(samples, filter_trivial=skips_trivial, rng=seed)]
     options = {"optimization_level": 1, "basis_gates": ["cx", "rz", "sx", "x"]}
     if routed:
+        from pyomo.environ import SolverFactory
+
         solver = SolverFactory("appsi_highs")
         solver.options["time_limit"] = SOLVER_SECONDS
         passes.append(RelabelModes(solver=solver))

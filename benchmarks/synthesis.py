@@ -26,7 +26,7 @@ def compare(name, steps):
 
 
 def in_new_process(setup, timed, **environment):
-    script = f"import time; {setup}; t = time.perf_counter(); {timed}; print(time.perf_counter()-t)"
+    script = f"import time; {setup}; t = time.process_time(); {timed}; print(time.process_time()-t)"
     return float(
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | environment)
     )
