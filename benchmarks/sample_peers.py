@@ -1,6 +1,6 @@
 """Other ways to get bitstrings: IBM's SqDRIFT and Krylov recipes, LUCJ, and two classical ones.
 
-Relabelling the modes of SqDRIFT needs `pip install pyomo highspy`.
+It needs qiskit-fermions. Relabelling the modes of SqDRIFT needs `pip install pyomo highspy`.
 """
 
 import itertools
