@@ -166,6 +166,8 @@ class StepsTuner(Tuner):
         """Return the steps that are expected to pass, or fewer if those cost more than this."""
         if self.expected <= cost:
             return self._steps
+        if not cost:
+            return 0
         # A circuit also pays for its two ends, so its cost is not proportional to its steps.
         steps = max(1, int(self._steps * cost / self.expected))
         own = self._cost_of(self._method.draft, steps) or cost

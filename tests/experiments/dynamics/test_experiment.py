@@ -28,7 +28,13 @@ from qiskit_avgdrift.methods.formula import Formula
 from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.synthesis.costs import DEPTH
-from tests.experiments.dynamics.references import exact_values, free_fermion_z, on_each, pauli
+from tests.experiments.dynamics.references import (
+    CHAINS,
+    exact_values,
+    free_fermion_z,
+    on_each,
+    pauli,
+)
 
 IDEAL = StatevectorEstimator()
 MPS = {"method": "matrix_product_state", "max_memory_mb": -1}
@@ -247,3 +253,10 @@ def test_the_command_writes_csv_and_json(tmp_path, capsys):
 def test_the_command_names_bad_flags(flags, message, capsys):
     assert main(["dynamics", "ising:3", *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_leading_method_without_gates_leaves_no_cheaper_steps_to_try():
+    state, observable = "0" * 26 + "1" * 4, pauli(30, "Z", 20)
+    experiment = plan_dynamics(heisenberg(30, (0.5, 0.5, 0)), 6, observable, state)
+    right = free_fermion_z(np.full(29, 0.5), [6], np.arange(30) < 4, np.zeros(30))[0, 20]
+    assert experiment.run(CHAINS).values[0, 0] == pytest.approx(right, abs=0.01)
