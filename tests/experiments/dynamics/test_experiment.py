@@ -29,7 +29,6 @@ from qiskit_avgdrift.methods.strategy import Strategy
 from qiskit_avgdrift.operators.states.given import as_state
 from qiskit_avgdrift.synthesis.costs import DEPTH
 from tests.experiments.dynamics.references import (
-    CHAINS,
     exact_values,
     free_fermion_z,
     on_each,
