@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from qiskit_avgdrift.support.checks import finite_number, one_of
+from qiskit_avgdrift.support.checks import UnsuitableMethod, finite_number, one_of
 from qiskit_avgdrift.synthesis.program import Resources
 
 COSTS = ("rz_depth", "rz_count", "two_qubit", "two_qubit_depth", "t_count", "toffoli")
@@ -52,6 +52,15 @@ GATE_COUNT = Cost(two_qubit=1.0)
 #: Ends the name of a method that was optimized for two-qubit gates, and also has the least depth.
 FOR_THE_COUNT = "optimized for gate count"
 CostLike: TypeAlias = str | Mapping[str, float] | Cost
+_Plan = TypeVar("_Plan")
+
+
+def shallower(own: _Plan, for_count: Callable[[], _Plan], depth: Callable[[_Plan], float]) -> _Plan:
+    """Return a plan for depth, unless one for the count can be made and is shallower."""
+    try:
+        return min(own, for_count(), key=depth)
+    except UnsuitableMethod:
+        return own
 
 
 def as_cost(cost: CostLike) -> Cost:

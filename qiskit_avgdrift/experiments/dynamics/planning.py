@@ -24,10 +24,9 @@ from qiskit_avgdrift.operators.blocks import Blocks
 from qiskit_avgdrift.planning.search import Dropout, search, with_safe_shift
 from qiskit_avgdrift.sampling import Schedule
 from qiskit_avgdrift.simulation.system import System
-from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.synthesis.budgets import OverBudget
 from qiskit_avgdrift.synthesis.calibration import Calibration
-from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, GATE_COUNT
+from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, GATE_COUNT, shallower
 from qiskit_avgdrift.synthesis.expected_resources import MAX_GATES
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
@@ -145,13 +144,12 @@ def _shallowest(emitter: Emitter, system: System, strategy: Strategy, scope: Sco
     scope = scope._replace(allowance=Allowance(scope.allowance.total))
     # Shared layers depend on the circuits of all times.
     times = [] if emitter.settings.max_layers else [quench.last_time]
-    try:
-        strategy = strategy.replace(cost=GATE_COUNT)
-        rival = planned_moments(quench, system, strategy, scope, counting)
-        rival = rival._replace(method=f"{rival.method}, {FOR_THE_COUNT}")
-        return min(own, rival, key=lambda each: _longest_cost(emitter, each, times))
-    except UnsuitableMethod:
-        return own
+
+    def for_count() -> Planned:
+        found = planned_moments(quench, system, strategy.replace(cost=GATE_COUNT), scope, counting)
+        return found._replace(method=f"{found.method}, {FOR_THE_COUNT}")
+
+    return shallower(own, for_count, lambda each: _longest_cost(emitter, each, times))
 
 
 def _longest_cost(emitter: Emitter, planned: Planned, times: Collection[float] = ()) -> float:

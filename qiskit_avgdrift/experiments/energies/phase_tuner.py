@@ -40,7 +40,7 @@ from qiskit_avgdrift.planning.search import search
 from qiskit_avgdrift.planning.tuners import Choice, Tuner
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod
-from qiskit_avgdrift.synthesis.costs import Cost
+from qiskit_avgdrift.synthesis.costs import Cost, shallower
 from qiskit_avgdrift.synthesis.program import Resources
 
 # Groups whose qDRIFT costs so many times the best are not worth the commutators of their formula.
@@ -106,11 +106,8 @@ class PhaseSearch:
         own = best.designer.finished(best.design)
         if not self.task.strategy.device.cost.is_two_qubit_depth:
             return own
-        try:
-            rival = PhaseSearch(self.task.for_count(), self.target, self._simulate).best
-        except UnsuitableMethod:
-            return own
-        return min(own, rival, key=_depth_of_all_shots)
+        about = (self.task.for_count(), self.target, self._simulate)
+        return shallower(own, lambda: PhaseSearch(*about).best, _depth_of_all_shots)
 
     def _centred(self, problem: Problem, label: str, strategy: Strategy) -> Formula:
         return Formula(label, self.peak.centred(self._groups(strategy)), strategy, is_named=True)

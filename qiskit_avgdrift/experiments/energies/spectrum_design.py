@@ -25,6 +25,7 @@ from qiskit_avgdrift.planning.tuners import Choice
 from qiskit_avgdrift.sampling import Hybrid, Split
 from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod, positive_integer, positive_number
+from qiskit_avgdrift.synthesis.costs import shallower
 
 #: The first longest time, times the precision. Peaks closer than about twice the precision merge.
 RESOLUTION = 0.5
@@ -122,10 +123,7 @@ class Segment(NamedTuple):
             about = (each.method, each.sampling, steps, design.max_time / steps)
             return two_way_resources(*about, is_joined=True).two_qubit_depth
 
-        try:
-            return min(own, cls._searched(task.for_count(), design, samplings), key=depth)
-        except UnsuitableMethod:
-            return own
+        return shallower(own, lambda: cls._searched(task.for_count(), design, samplings), depth)
 
     @classmethod
     def _searched(cls, task: Task, design: Design, samplings: Collection[str]) -> Segment:

@@ -43,7 +43,7 @@ from qiskit_avgdrift.simulation.system import System
 from qiskit_avgdrift.support.checks import UnsuitableMethod
 from qiskit_avgdrift.support.progress import progress
 from qiskit_avgdrift.synthesis.budgets import OverBudget
-from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, GATE_COUNT
+from qiskit_avgdrift.synthesis.costs import FOR_THE_COUNT, GATE_COUNT, shallower
 from qiskit_avgdrift.synthesis.frames.pauli_steps import PauliSteps
 from qiskit_avgdrift.synthesis.steps import Run
 
@@ -106,14 +106,15 @@ class SampleTask:
         own = self._searched()
         if not self.settings.cost.is_two_qubit_depth or self.settings.budget is not None:
             return own
+        return shallower(
+            own, self._for_count, lambda e: max(c.resources.two_qubit_depth for c in e.circuits)
+        )
+
+    def _for_count(self) -> Planned:
         strategy = self.strategy.replace(cost=GATE_COUNT)
         settings = self.settings._replace(cost=GATE_COUNT)
-        try:
-            rival = replace(self, strategy=strategy, settings=settings)._searched()
-        except UnsuitableMethod:
-            return own
-        rival = rival._replace(method=f"{rival.method}, {FOR_THE_COUNT}")
-        return min(own, rival, key=lambda e: max(c.resources.two_qubit_depth for c in e.circuits))
+        found = replace(self, strategy=strategy, settings=settings)._searched()
+        return found._replace(method=f"{found.method}, {FOR_THE_COUNT}")
 
     def _searched(self) -> Planned:
         times, budget = self.times, self.settings.budget

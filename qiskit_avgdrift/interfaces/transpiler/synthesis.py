@@ -185,7 +185,7 @@ class AvgDrift(EvolutionSynthesis):
         if (streams := streams_of(caller)) is None:
             return self._circuit(evolution, seed, caller)
         if streams.is_last is None:
-            is_ours = selector(getattr(evolution, "synthesis", None) is not self)
+            is_ours = self._selector(evolution)
             later = (
                 operations_of(each) for each in caller.batch[-1:] if each is not caller.circuit
             )
@@ -193,6 +193,10 @@ class AvgDrift(EvolutionSynthesis):
         # Qiskit calls once for each gate, and frees its work when a circuit is done.
         with span_calls("Synthesizing the evolutions", caller.work if streams.is_last else None):
             return self._circuit(evolution, seed, caller)
+
+    def _selector(self, evolution: PauliEvolutionGate) -> Selector:
+        """Return the test for our gates: all of them, unless this one came by carrying us."""
+        return selector(getattr(evolution, "synthesis", None) is not self)
 
     @shows_progress("Synthesizing an evolution")
     def _circuit(self, evolution: PauliEvolutionGate, seed: Seed, caller: Caller) -> QuantumCircuit:
@@ -205,8 +209,7 @@ class AvgDrift(EvolutionSynthesis):
             streams.claim_input(options)
             if isinstance(caller.circuit, QuantumCircuit) and not streams.is_checked:
                 streams.is_checked = True
-                is_carried = getattr(evolution, "synthesis", None) is self
-                warn_of_repeats(caller.circuit, selector(not is_carried), caller.is_export)
+                warn_of_repeats(caller.circuit, self._selector(evolution), caller.is_export)
             seed = streams.next(options.seed)
         protect = options.protect and not caller.adds_controls
         rng = generator(seed)

@@ -26,7 +26,6 @@ from qiskit_avgdrift.synthesis.orbitals.wiring import Wiring
 from qiskit_avgdrift.synthesis.program import Program, concatenate
 from qiskit_avgdrift.synthesis.steps import DiagonalFactors, Piece, Pulses, Steps
 
-_FEWEST_GATES = GATE_COUNT
 # The pulses of turns are kept until they hold this many numbers.
 _REMEMBERED_PULSES = 2_000_000
 
@@ -51,7 +50,7 @@ class OrbitalSteps(Steps):
         blocks: Blocks,
         inner: Steps,
         ranks: np.ndarray,
-        cost: Cost = _FEWEST_GATES,
+        cost: Cost = GATE_COUNT,
         pairs: np.ndarray | None = None,
     ) -> None:
         if blocks.bases is None:
@@ -238,7 +237,7 @@ def in_orbitals(
     rotation: np.ndarray,
     spin_order: str,
     original: PauliSum,
-    cost: Cost = _FEWEST_GATES,
+    cost: Cost = GATE_COUNT,
     pairs: np.ndarray | None = None,
 ) -> Steps:
     """Return the steps of Pauli blocks in other orbitals, as steps on the user's qubits.
